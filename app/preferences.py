@@ -10,8 +10,8 @@ import platformdirs
 
 from .. import resources
 from ..study.errors import InputError
-from ..study.files import read_json, write_json
 from ..study.progress import Progress, portion
+from ..study.storage.files import read_json, write_json
 
 _MOST_RECENT = 8
 
@@ -68,7 +68,7 @@ def demo_study(progress: Progress) -> Path:
     from ..protocols import simulate
     from ..protocols.protocol import Protocol
     from ..study import Study
-    from ..study.shelf import Shelf
+    from ..study.storage.shelf import Shelf
 
     path = home() / "Demo"
     if not (path / "study.json").exists() or not Study(path).subjects():

@@ -67,7 +67,7 @@ def open_window(study: Path) -> Any:
 
 
 def connect(window: Any, protocol: Any, rig: Any, workspace: str = "Record") -> Any:
-    from grasplab.protocols.plan import Setup
+    from grasplab.protocols.session.plan import Setup
 
     link = window.desk.session
     window.workspace(workspace)

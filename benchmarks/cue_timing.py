@@ -13,10 +13,10 @@ from _shared import connect, open_window, scratch, spin
 
 from grasplab.hardware.loopback import Listener, measure_delay
 from grasplab.hardware.rig import Rig, Sound
-from grasplab.protocols.plan import Options
 from grasplab.protocols.protocol import Protocol
+from grasplab.protocols.session.plan import Options
 from grasplab.study import Study
-from grasplab.study.stream_files import read_stamps
+from grasplab.study.storage.stream_files import read_stamps
 
 SERVER = ["pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", "--log-level=0"]
 MODULES = ["-L", "module-native-protocol-unix", "-L", "module-null-sink rate=48000"]

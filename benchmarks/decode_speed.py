@@ -10,10 +10,10 @@ import numpy as np
 from _shared import Cost, cost_of, scratch
 
 from grasplab.decoding import decode
-from grasplab.decoding.folds import make_folds
-from grasplab.decoding.parallel import seeded
-from grasplab.decoding.recipe import Recipe
-from grasplab.decoding.trials import Trials
+from grasplab.decoding.evaluation.folds import make_folds
+from grasplab.decoding.evaluation.parallel import seeded
+from grasplab.decoding.evaluation.trials import Trials
+from grasplab.decoding.velocity.recipe import Recipe
 from grasplab.protocols import simulate
 from grasplab.protocols.protocol import Protocol
 from grasplab.study import Run, Study

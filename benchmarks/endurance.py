@@ -9,7 +9,7 @@ from support import counter_slips, virtual_rig
 
 from grasplab.protocols import record
 from grasplab.protocols.protocol import Protocol
-from grasplab.protocols.session import Session
+from grasplab.protocols.session.session import Session
 from grasplab.study import Study
 
 

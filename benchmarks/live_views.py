@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from PySide6.QtWidgets import QApplication
 from support import virtual_rig
 
-from grasplab.decoding.scalp import scalp_layout
-from grasplab.protocols.plan import Options
+from grasplab.decoding.maps.scalp import scalp_layout
 from grasplab.protocols.protocol import Protocol
-from grasplab.widgets.chart import Scale
+from grasplab.protocols.session.plan import Options
+from grasplab.widgets.plots.chart import Scale
 
 
 def plain_curves_ms(signals: list[np.ndarray], size: Any) -> float:

@@ -8,8 +8,8 @@ from support import virtual_rig
 
 from grasplab import decoding
 from grasplab.protocols import simulate
-from grasplab.protocols.plan import Options
 from grasplab.protocols.protocol import Protocol
+from grasplab.protocols.session.plan import Options
 
 # The full load: 45 electrodes at 600 Hz, 8 muscles at 2000 Hz and a glove.
 GRASPS = Protocol.load("pei2025").changed(conditions=["execution"], repetitions=8)

@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PySide6.QtWidgets import QApplication
 
-from grasplab.decoding.scalp import scalp_layout
+from grasplab.decoding.maps.scalp import scalp_layout
 from grasplab.protocols import simulate
 
 

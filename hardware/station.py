@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 from ..study.electrodes import standard_name, standard_names
-from ..study.readers.channels import distinct_names
-from ..study.ring import Ring
+from ..study.importing.readers.channels import distinct_names
 from ..study.streams import Kind, Layout
+from ..study.timing.ring import Ring
 from .calibration import Calibration, calibrated
 from .clock import Clock
 from .cues import Cues

@@ -1,2 +1,2 @@
-from .recording import record as record
+from .session.recording import record as record
 from .simulation import simulate as simulate

@@ -8,8 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ..hardware.emulators.limbs import Intent
 from ..study.errors import InputError
-from ..study.runs import Condition
 from ..study.settings import Section, SettingsFile
+from ..study.storage.runs import Condition
 
 
 class Montage(SettingsFile):

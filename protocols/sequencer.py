@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ..study.runs import Condition
+from ..study.storage.runs import Condition
 from .protocol import Protocol, Task
 
 Phase = Literal["rest", "place", "prepare", "action", "relax", "paused", "done"]

@@ -5,16 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from ..decoding.parallel import map_in_parallel, single_threaded_algebra
+from ..decoding.evaluation.parallel import map_in_parallel, single_threaded_algebra
 from ..hardware.emulators.limbs import rng_for
 from ..hardware.emulators.participant import Participant, Source
 from ..study.errors import InputError
 from ..study.events import Event, Trial, append_events
-from ..study.files import new_folder
 from ..study.progress import Progress, silent
-from ..study.runs import Condition, Run, RunDescription, StoredStream
-from ..study.store import FIRST_VISIT, Study, StudyPath
-from ..study.stream_files import StreamWriter
+from ..study.storage.files import new_folder
+from ..study.storage.runs import Condition, Run, RunDescription, StoredStream
+from ..study.storage.store import FIRST_VISIT, Study, StudyPath
+from ..study.storage.stream_files import StreamWriter
 from ..study.streams import MICROVOLT, Layout
 from .protocol import Protocol, intent_for, load_protocol
 

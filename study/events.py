@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .files import AppendOnlyFile
+from .storage.files import AppendOnlyFile
 
 Event = dict[str, Any]
 """One line of the log: a ``type``, and the fields that docs/study-format.md lists for it."""

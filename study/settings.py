@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from .. import resources
 from .errors import AmbiguousInput, InputError, nearest
-from .files import replace_file
+from .storage.files import replace_file
 from .text import read_text
 
 MOST_BYTES = 1_000_000

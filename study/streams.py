@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from .timeline import LONGEST_BRIDGED_S, Timeline
+from .timing.timeline import LONGEST_BRIDGED_S, Timeline
 
 Kind = Literal["eeg", "emg", "kinematics", "other"]
 KIND_NAMES: dict[str, str] = {

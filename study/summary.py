@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .quality import channel_sd
-from .runs import Run
-from .shelf import Shelf
-from .store import Study
-from .stream_files import stored_samples
+from .storage.runs import Run
+from .storage.shelf import Shelf
+from .storage.store import Study
+from .storage.stream_files import stored_samples
 from .streams import Stream
 
 
@@ -18,8 +18,8 @@ def info(path: str | Path, **options: Any) -> dict[str, Any]:
     """Describe a study or a recording. ``options`` are those of ``import_run``."""
     if Path(path).is_dir():
         return study_summary(Study(path))
-    from .readers import read_file
-    from .readers.recording import ReadOptions
+    from .importing.readers import read_file
+    from .importing.readers.recording import ReadOptions
 
     recording = read_file(Path(path), answers := ReadOptions(**options))
     answers.check_picks()

@@ -12,7 +12,7 @@ from grasplab.hardware.rig import Rig
 from grasplab.protocols.protocol import Protocol
 from grasplab.study import Study, import_run
 from grasplab.study.events import Trial
-from grasplab.study.runs import RunDescription
+from grasplab.study.storage.runs import RunDescription
 from grasplab.study.streams import Layout, Stream
 
 ROOT = Path(__file__).parent.parent

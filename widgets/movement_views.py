@@ -12,9 +12,9 @@ from PySide6.QtWidgets import QSlider, QWidget
 
 from ..study.joints import joint_title
 from .basics import button, label, row
-from .chart import Role
 from .hand_model import DEFAULT_VIEW, render_hand, turned
-from .marks import faded, pen_of, small_font
+from .plots.chart import Role
+from .plots.marks import faded, pen_of, small_font
 from .theme import theme
 
 _MOST_PIXELS = 440

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .chart import Role
+from .plots.chart import Role
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...decoding.recipe import band_name
-from ...decoding.results import Result
-from ...decoding.scalp import can_map
+from ...decoding.evaluation.results import Result
+from ...decoding.maps.scalp import can_map
+from ...decoding.velocity.recipe import band_name
 from ...study.electrodes import sensorimotor
 from ...study.errors import InputError
-from ...widgets.chart import Chart, Heat, Line, Panel, Rule, Scale, Scalp
+from ...widgets.plots.chart import Chart, Heat, Line, Panel, Rule, Scale, Scalp
 
 MEASURES = {
     "change": "ERD/ERS, from before the cue",
@@ -263,7 +263,7 @@ def electrode_views(result: Result) -> Chart:
 
 
 def component(result: Result, number: int) -> Chart:
-    from ...decoding.components import RATE
+    from ...decoding.maps.components import RATE
 
     arrays, place = result.arrays, number - 1
     pattern, size = arrays["patterns"][place], float(abs(arrays["patterns"][place]).max())

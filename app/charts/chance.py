@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...decoding.results import Result, p_text
+from ...decoding.evaluation.results import Result, p_text
 from ...study.errors import InputError
-from ...widgets.chart import Bars, Chart, Panel, Rule
+from ...widgets.plots.chart import Bars, Chart, Panel, Rule
 
 _TESTED = {"decode": "skill", "classify": "tested_auc", "reconstruct": "tested_skill"}
 _HOW = {

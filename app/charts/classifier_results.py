@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...decoding.results import Result, p_text
-from ...decoding.scalp import can_map
+from ...decoding.evaluation.results import Result, p_text
+from ...decoding.maps.scalp import can_map
 from ...study.errors import InputError
-from ...widgets.chart import Bars, Chart, Heat, Line, Panel, Rule, Scale, Scalp, Table
+from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Rule, Scale, Scalp, Table
 from .headline import number
 
 KERNELS = {3: "Gaussian", 0: "Linear", 1: "Quadratic", 2: "Cubic"}

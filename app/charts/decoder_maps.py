@@ -2,8 +2,8 @@
 
 import math
 
-from ...decoding.results import Result
-from ...widgets.chart import Chart, Scale
+from ...decoding.evaluation.results import Result
+from ...widgets.plots.chart import Chart, Scale
 from .brain import bands_of, head_panels
 
 KINDS = {

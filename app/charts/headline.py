@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...study.errors import counted, listing
-from ...widgets.chart import Table
+from ...widgets.plots.chart import Table
 
 Summary = Mapping[str, Any]
 _HELD_OUT = {

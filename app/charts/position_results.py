@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ...decoding.results import Result
-from ...decoding.scalp import can_map
-from ...decoding.trials import distinct
+from ...decoding.evaluation.results import Result
+from ...decoding.evaluation.trials import distinct
+from ...decoding.maps.scalp import can_map
 from ...study.errors import InputError
 from ...study.joints import joint_title
-from ...widgets.chart import Bars, Chart, Heat, Line, Panel, Scale, Scalp, Span
+from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Scale, Scalp, Span
 from .postures import path_chart, result_joints
 
 IMPORTANCE = {

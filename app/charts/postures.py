@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...decoding.results import Result
+from ...decoding.evaluation.results import Result
 from ...study.errors import InputError
 from ...study.joints import TEN_JOINTS, joint_title
-from ...widgets.chart import Chart, Line, Panel, Picture
 from ...widgets.hand_model import Flexion, is_hand, render_hand
 from ...widgets.palette import LIGHT, Palette
+from ...widgets.plots.chart import Chart, Line, Panel, Picture
 
 _STRIP_POSTURES, _PIXELS = 6, 220
 _COMPARED_SYNERGIES, MOST_SUBJECTS = 3, 8

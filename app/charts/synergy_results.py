@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...decoding.results import Result
+from ...decoding.evaluation.results import Result
 from ...study.errors import InputError, counted
 from ...study.joints import joint_title
-from ...widgets.chart import Bars, Chart, Heat, Line, Panel, Rule, Scale
+from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Rule, Scale
 
 MEASURES = {
     "r": "r",

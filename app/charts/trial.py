@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...decoding.filters import butterworth
+from ...decoding.signals.filters import butterworth
 from ...study.errors import counted
 from ...study.events import Trial
 from ...study.joints import TEN_JOINTS, joint_key, joint_title
-from ...study.runs import Run
+from ...study.storage.runs import Run
 from ...study.streams import KIND_NAMES, Stream
-from ...widgets.chart import Chart, Line, Panel, Rule, Span
+from ...widgets.plots.chart import Chart, Line, Panel, Rule, Span
 
 _AROUND_S = 1.5
 _TIME = "Time from the cue (s)"

@@ -6,8 +6,8 @@ import threading
 import time
 from contextlib import suppress
 
-from ...protocols.session import Session
-from ...protocols.status import Status, instruction, minutes
+from ...protocols.session.session import Session
+from ...protocols.session.status import Status, instruction, minutes
 from ...study.errors import InputError
 
 _KEYS = "Enter: continue   p: pause   r [reason]: reject   n text: note   q: stop"

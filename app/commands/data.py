@@ -123,7 +123,7 @@ def import_run(
 ) -> None:
     """Add one run, or many, to a study, which is created if need be."""
     from ...study import import_many, import_run
-    from ...study.batch import names_many
+    from ...study.importing.batch import names_many
     from ...study.summary import run_summary
 
     settings: dict[str, Any] = {
@@ -247,8 +247,8 @@ def remove(
     json: JsonFlag = False,
 ) -> None:
     """Move a run to the study's bin, or erase a subject who has withdrawn."""
-    from ...study.review import erase_subject as erase
-    from ...study.review import remove_run
+    from ...study.storage.review import erase_subject as erase
+    from ...study.storage.review import remove_run
 
     if run and not erase_subject:
         remove_run(study, run)

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ...study.errors import InputError
-from ...study.files import replace_file
 from ...study.progress import Progress, portion, silent
-from ...study.store import Study, StudyPath
+from ...study.storage.files import replace_file
+from ...study.storage.store import Study, StudyPath
 from .content import compose
 from .document import Document, as_html, as_pdf
 

@@ -9,13 +9,13 @@ from importlib.metadata import version
 from typing import Any
 
 from ... import decoding
-from ...decoding.results import Result, is_out_of_date, load_result, stored_summaries
+from ...decoding.evaluation.results import Result, is_out_of_date, load_result, stored_summaries
 from ...study.errors import InputError
 from ...study.progress import Progress, portion
-from ...study.runs import Run
-from ...study.shelf import Shelf
-from ...study.store import Study
-from ...widgets.chart import Chart, Table
+from ...study.storage.runs import Run
+from ...study.storage.shelf import Shelf
+from ...study.storage.store import Study
+from ...widgets.plots.chart import Chart, Table
 from ..charts import (
     brain,
     chance,

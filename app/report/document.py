@@ -8,8 +8,8 @@ from typing import Any, Literal
 from xml.sax.saxutils import escape
 
 from ...resources import FOLDER
-from ...widgets.chart import Chart, Table
 from ...widgets.palette import LIGHT
+from ...widgets.plots.chart import Chart, Table
 from .drawing import WIDTH_IN, draw_png
 
 

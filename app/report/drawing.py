@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...decoding.scalp import EXTENT, head_outline, scalp_layout
-from ...widgets.chart import (
+from ...decoding.maps.scalp import EXTENT, head_outline, scalp_layout
+from ...widgets.palette import DIVERGING, LIGHT, SEQUENTIAL, dashes_of
+from ...widgets.plots.chart import (
     Bars,
     Chart,
     Heat,
@@ -27,7 +28,6 @@ from ...widgets.chart import (
     Scalp,
     Span,
 )
-from ...widgets.palette import DIVERGING, LIGHT, SEQUENTIAL, dashes_of
 
 WIDTH_IN = 7.0
 _STYLE: Any = {

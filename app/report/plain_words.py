@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...decoding.recipe import band_name
+from ...decoding.velocity.recipe import band_name
 from ...study.errors import counted, listing
-from ...study.runs import Run
-from ...study.store import Study, natural_order
+from ...study.storage.runs import Run
+from ...study.storage.store import Study, natural_order
 from ...study.streams import KIND_NAMES
-from ...widgets.chart import Table
+from ...widgets.plots.chart import Table
 from ..charts.headline import about, live_figures, number
 
 Summary = Mapping[str, Any]

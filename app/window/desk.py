@@ -9,11 +9,11 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from ...study.errors import InputError
 from ...study.progress import Cancelled, Progress
-from ...study.runs import Run
-from ...study.store import Study
+from ...study.storage.runs import Run
+from ...study.storage.store import Study
 from .. import preferences
 from .jobs import Jobs
-from .session_link import SessionLink
+from .session.link import SessionLink
 
 
 def explanation(error: BaseException) -> str:

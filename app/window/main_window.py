@@ -21,16 +21,16 @@ from PySide6.QtWidgets import (
 
 from ... import study as studies
 from ...study.errors import InputError
-from ...study.files import replace_file
-from ...study.spreadsheet import csv_bytes
-from ...study.store import Study
+from ...study.exporting.spreadsheet import csv_bytes
+from ...study.storage.files import replace_file
+from ...study.storage.store import Study
 from ...widgets.basics import STRETCH, button, column, framed, label, row
-from ...widgets.figure import Figure, exports
+from ...widgets.plots.figure import Figure, exports
 from ...widgets.theme import theme
 from .. import preferences
 from .desk import Desk
-from .report_dialog import ReportDialog
-from .study_panel import StudyPanel
+from .study.panel import StudyPanel
+from .study.report_dialog import ReportDialog
 from .welcome import Welcome
 
 # Each is the class <Name>Workspace in <name>_workspace.py, loaded when first shown.
@@ -88,7 +88,7 @@ class MainWindow(QMainWindow):
     def workspace(self, name: str) -> Any:
         """Bring a workspace to the front."""
         if name not in self._workspaces:
-            module = import_module(f".{name.lower()}_workspace", __package__)
+            module = import_module(f".{name.lower()}.workspace", __package__)
             self._workspaces[name] = getattr(module, f"{name}Workspace")(self.desk)
             self._stack.addWidget(self._workspaces[name])
         self._stack.setCurrentWidget(self._workspaces[name])
@@ -109,14 +109,14 @@ class MainWindow(QMainWindow):
             )
 
     def import_run(self) -> QWidget:
-        from .import_dialog import ImportDialog
+        from .study.import_dialog import ImportDialog
 
         dialog = ImportDialog(self.desk)
         dialog.open()
         return dialog
 
     def _simulate(self) -> None:
-        from .simulate_dialog import SimulateDialog
+        from .study.simulate_dialog import SimulateDialog
 
         SimulateDialog(self.desk).open()
 

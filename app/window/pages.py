@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 
 from PySide6.QtWidgets import QWidget
 
-from ...decoding.results import Result
+from ...decoding.evaluation.results import Result
 from ...study.errors import InputError
 from ...widgets.basics import STRETCH, column, row
-from ...widgets.chart import Chart, Table
 from ...widgets.fields import Choice, Field, Form, Options
-from ...widgets.figure import Figure
+from ...widgets.plots.chart import Chart, Table
+from ...widgets.plots.figure import Figure
 
 Selector = tuple[str, str, Callable[[Result], Options]]
 """A choice's caption, its tooltip, and its options for a result."""

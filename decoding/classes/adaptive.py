@@ -11,9 +11,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from ...study.errors import InputError
-from ..features import Shapes, checked_features, split_blocks
-from ..kernel_views import KernelView, views_of
-from ..trials import groups_of
+from ..evaluation.trials import groups_of
+from ..signals.features import Shapes, checked_features, split_blocks
+from ..signals.kernel_views import KernelView, views_of
 
 MOST_ROWS = 6000
 _PENALTIES = (0.1, 1.0, 10.0)

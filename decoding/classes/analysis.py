@@ -10,16 +10,23 @@ import numpy as np
 from ...study.electrodes import standard_names
 from ...study.errors import InputError, listing, nearest
 from ...study.progress import Progress, portion, silent
-from ...study.runs import Run
-from ...study.store import Study, StudyPath
-from ..features import Signal
-from ..folds import Scheme, make_folds, pools_subjects
-from ..parallel import map_in_parallel, seeded, single_threaded_algebra
-from ..recipe import band_name
-from ..request import Input, Request, by_subject, complete_subjects, having, input_name
-from ..results import Result
-from ..saving import EVERYONE, Model, SavedDecoder, conclude, decoder_to_score, is_simulated
-from ..selection import check_fit, layout_of, shared_channels, shared_window
+from ...study.storage.runs import Run
+from ...study.storage.store import Study, StudyPath
+from ..evaluation.folds import Scheme, make_folds, pools_subjects
+from ..evaluation.parallel import map_in_parallel, seeded, single_threaded_algebra
+from ..evaluation.request import Input, Request, by_subject, complete_subjects, having, input_name
+from ..evaluation.results import Result
+from ..evaluation.saving import (
+    EVERYONE,
+    Model,
+    SavedDecoder,
+    conclude,
+    decoder_to_score,
+    is_simulated,
+)
+from ..evaluation.selection import check_fit, layout_of, shared_channels, shared_window
+from ..signals.features import Signal
+from ..velocity.recipe import band_name
 from .evaluation import Evaluation, Tested, draw_labellings
 from .examples import Parts, check_classes, class_names, load_examples, shared_parts
 from .recipe import LIVE_WINDOW_S, ClassifierRecipe, ClassInputs

@@ -9,9 +9,9 @@ from sklearn.metrics import roc_auc_score
 
 from ...study.electrodes import sensorimotor
 from ...study.errors import InputError, listing
-from ..features import REGIONS, Features
-from ..folds import Fold, draw_pairings
-from ..trials import Trials, groups_of
+from ..evaluation.folds import Fold, draw_pairings
+from ..evaluation.trials import Trials, groups_of
+from ..signals.features import REGIONS, Features
 from .adaptive import AdaptiveClassifier
 from .examples import Examples
 from .maibam import MaibamClassifier

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...study.errors import InputError, counted, listing, nearest
 from ...study.progress import Progress
-from ...study.runs import Run, Window
-from ..cache import cached
-from ..features import Features
-from ..filters import sliding
-from ..selection import layout_of
-from ..trials import Trials, measure_batches, stretch_batches
+from ...study.storage.runs import Run, Window
+from ..evaluation.selection import layout_of
+from ..evaluation.trials import Trials, measure_batches, stretch_batches
+from ..signals.cache import cached
+from ..signals.features import Features
+from ..signals.filters import sliding
 from .recipe import ClassInputs
 
 Parts = tuple[tuple[str, float, float], ...]

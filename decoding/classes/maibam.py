@@ -9,7 +9,7 @@ from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..components import patterns_of, unmix
+from ..maps.components import patterns_of, unmix
 from . import maibam_features as measures
 from .svm import KERNELS, Setting, left_out_scores, solve, tune
 

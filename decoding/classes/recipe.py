@@ -8,9 +8,9 @@ from pydantic import BaseModel, Field
 from scipy import signal as scipy_signal
 
 from ...study.settings import SettingsFile
-from ..features import Block, EmgFeatures, Extractor, Signal, slow_potentials
-from ..filters import BandFilter, cut_band_warnings, tiles, window_means
-from ..recipe import Band, Cleaning, Order, Validation, band_name
+from ..signals.features import Block, EmgFeatures, Extractor, Signal, slow_potentials
+from ..signals.filters import BandFilter, cut_band_warnings, tiles, window_means
+from ..velocity.recipe import Band, Cleaning, Order, Validation, band_name
 
 LIVE_WINDOW_S = 1.0
 _SLOW_BINS, _EMG_BINS = 16, 5

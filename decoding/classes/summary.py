@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..features import EYES, REGIONS, SENSORIMOTOR
-from ..parallel import seeded
-from ..results import signal_names, verdict
-from ..statistics import permutation_p, skill_interval
-from ..trials import Trials, groups_of
+from ..evaluation.parallel import seeded
+from ..evaluation.results import signal_names, verdict
+from ..evaluation.statistics import permutation_p, skill_interval
+from ..evaluation.trials import Trials, groups_of
+from ..signals.features import EYES, REGIONS, SENSORIMOTOR
 from .evaluation import Tested, area_under_curve
 from .recipe import ClassInputs
 from .svm import KERNELS

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 from sklearn.base import BaseEstimator
 
-from ..kernel_views import whitener
+from ..signals.kernel_views import whitener
 from .model import Checkpoint, PositionModel
 
 _MOST_LANDMARKS = 1000

@@ -10,15 +10,15 @@ from pydantic import Field
 
 from ...study.errors import InputError, listing
 from ...study.progress import Progress, portion, silent
-from ...study.runs import Run
-from ...study.store import Study, StudyPath
-from ..features import Signal
-from ..parallel import map_in_parallel, seeded, single_threaded_algebra
-from ..request import Input, Request, by_subject, having, input_name
-from ..results import Result
-from ..saving import Model, conclude, decoder_to_score, is_simulated
-from ..selection import check_fit, layout_of, shared_channels, shared_joints
-from ..statistics import skill
+from ...study.storage.runs import Run
+from ...study.storage.store import Study, StudyPath
+from ..evaluation.parallel import map_in_parallel, seeded, single_threaded_algebra
+from ..evaluation.request import Input, Request, by_subject, having, input_name
+from ..evaluation.results import Result
+from ..evaluation.saving import Model, conclude, decoder_to_score, is_simulated
+from ..evaluation.selection import check_fit, layout_of, shared_channels, shared_joints
+from ..evaluation.statistics import skill
+from ..signals.features import Signal
 from . import evaluation
 from .evaluation import Split
 from .features import PositionInputs

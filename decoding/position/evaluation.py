@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..folds import Fold
-from ..statistics import correlation
+from ..evaluation.folds import Fold
+from ..evaluation.statistics import correlation
 from .adaptive import AdaptivePositionModel
 from .features import PositionInputs
 from .model import Checkpoint, PositionModel

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel
 from scipy import fft
 
-from ..features import LOWEST_RAW_EMG_RATE, EmgFeatures, Signal, slow_potentials
-from ..filters import tiles, window_means
+from ..signals.features import LOWEST_RAW_EMG_RATE, EmgFeatures, Signal, slow_potentials
+from ..signals.filters import tiles, window_means
 
 WINDOW_S, PER_SECOND = 1.0, 8
 EEG_BANDS = tuple((low, low + 3) for low in range(1, 40, 4))

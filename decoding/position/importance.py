@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...study.runs import Run
-from ..filters import BandFilter
-from ..recipe import Cleaning
-from ..selection import layout_of
-from ..statistics import correlation
-from ..trials import stretch_batches
+from ...study.storage.runs import Run
+from ..evaluation.selection import layout_of
+from ..evaluation.statistics import correlation
+from ..evaluation.trials import stretch_batches
+from ..signals.filters import BandFilter
+from ..velocity.recipe import Cleaning
 from .features import PER_SECOND, WINDOW_S, Column
 from .model import PositionModel
 from .windows import Windows

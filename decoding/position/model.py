@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import validate_data
 
-from ..features import checked_features
+from ..signals.features import checked_features
 
 Checkpoint = Callable[[], object]
 _OUTLIER_SD = 6.0

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..parallel import seeded
-from ..results import error_comparison, signal_names, verdict
-from ..saving import Model
-from ..statistics import correlation, permutation_p, skill, skill_interval
-from ..trials import groups_of
+from ..evaluation.parallel import seeded
+from ..evaluation.results import error_comparison, signal_names, verdict
+from ..evaluation.saving import Model
+from ..evaluation.statistics import correlation, permutation_p, skill, skill_interval
+from ..evaluation.trials import groups_of
 from .comparison import compare_models
 from .evaluation import Estimated
 from .features import WINDOW_S, PositionInputs

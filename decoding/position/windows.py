@@ -10,13 +10,13 @@ import numpy as np
 
 from ...study.errors import InputError
 from ...study.progress import Progress
-from ...study.runs import Run
-from ..cache import cached
-from ..features import Signal
-from ..folds import Fold
-from ..movement import positions_at
-from ..selection import layout_of, resting_run
-from ..trials import Columns, distinct, groups_of, measure_batches, stretch_batches
+from ...study.storage.runs import Run
+from ..evaluation.folds import Fold
+from ..evaluation.selection import layout_of, resting_run
+from ..evaluation.trials import Columns, distinct, groups_of, measure_batches, stretch_batches
+from ..signals.cache import cached
+from ..signals.features import Signal
+from ..signals.movement import positions_at
 from .features import EEG_BANDS, PER_SECOND, WINDOW_S, PositionInputs, band_powers, usable_bands
 
 FOLDS = 5

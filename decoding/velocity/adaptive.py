@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...study.errors import InputError
-from ..features import Shapes, split_blocks
-from ..kernel_views import RidgePath, shifted, views_of
-from ..synergies import Synergies
+from ..signals.features import Shapes, split_blocks
+from ..signals.kernel_views import RidgePath, shifted, views_of
+from ..synergies.model import Synergies
 from .synergy_decoder import Refit, SynergyDecoder, group_means
 
 MOST_TRIALS = 6000

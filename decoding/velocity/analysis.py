@@ -9,21 +9,35 @@ import numpy as np
 
 from ...study.errors import InputError
 from ...study.progress import Progress, portion, silent
-from ...study.runs import Run, Window
-from ...study.spool import Spool
-from ...study.store import Study, StudyPath
-from ..features import REGIONS, Features, Signal
-from ..folds import Fold, Scheme, draw_pairings, make_folds, pools_subjects
-from ..parallel import map_in_parallel, seeded, single_threaded_algebra
-from ..recipe import COMPARED_BANDS, Recipe, band_name
-from ..request import DecodeRequest, Input, by_subject, complete_subjects, having, input_name
-from ..results import Result
-from ..saving import EVERYONE, Model, SavedDecoder, conclude, decoder_to_score, is_simulated
-from ..selection import check_fit, shared_channels, shared_joints, shared_window
-from ..trials import groups_of
+from ...study.storage.runs import Run, Window
+from ...study.storage.spool import Spool
+from ...study.storage.store import Study, StudyPath
+from ..evaluation.folds import Fold, Scheme, draw_pairings, make_folds, pools_subjects
+from ..evaluation.parallel import map_in_parallel, seeded, single_threaded_algebra
+from ..evaluation.request import (
+    DecodeRequest,
+    Input,
+    by_subject,
+    complete_subjects,
+    having,
+    input_name,
+)
+from ..evaluation.results import Result
+from ..evaluation.saving import (
+    EVERYONE,
+    Model,
+    SavedDecoder,
+    conclude,
+    decoder_to_score,
+    is_simulated,
+)
+from ..evaluation.selection import check_fit, shared_channels, shared_joints, shared_window
+from ..evaluation.trials import groups_of
+from ..signals.features import REGIONS, Features, Signal
 from .borrowing import borrow, lenders
 from .dataset import Dataset, Inputs, load_dataset
 from .evaluation import Evaluation, FoldOutcome
+from .recipe import COMPARED_BANDS, Recipe, band_name
 from .summary import Outcome, gather, summarise
 
 

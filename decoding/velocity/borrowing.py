@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...study.errors import InputError
-from ...study.runs import Run
-from ...study.store import Study
-from ..synergies import Synergies
+from ...study.storage.runs import Run
+from ...study.storage.store import Study
+from ..synergies.model import Synergies
 from .dataset import Inputs, run_movements
 
 

@@ -8,13 +8,13 @@ from pydantic import BaseModel
 
 from ...study.errors import InputError, counted, listing
 from ...study.progress import Progress, silent
-from ...study.runs import Run, Window
-from ..cache import cached
-from ..features import Block, Extractor, Features, Signal, extractor_for
-from ..movement import trial_movements
-from ..recipe import Band, Movement, Recipe
-from ..selection import layout_of, resting_run
-from ..trials import Trials, groups_of, measure_batches, stretch_batches
+from ...study.storage.runs import Run, Window
+from ..evaluation.selection import layout_of, resting_run
+from ..evaluation.trials import Trials, groups_of, measure_batches, stretch_batches
+from ..signals.cache import cached
+from ..signals.features import Block, Extractor, Features, Signal, extractor_for
+from ..signals.movement import trial_movements
+from .recipe import Band, Movement, Recipe
 
 
 class Inputs(BaseModel, frozen=True):

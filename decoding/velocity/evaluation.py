@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..features import Features
-from ..folds import Fold
-from ..statistics import correlation, squared_error
-from ..synergies import Synergies
-from ..trials import Columns
+from ..evaluation.folds import Fold
+from ..evaluation.statistics import correlation, squared_error
+from ..evaluation.trials import Columns
+from ..signals.features import Features
+from ..synergies.model import Synergies
 from .adaptive import AdaptiveDecoder
 from .dataset import Dataset, Inputs, mean_executed
 from .least_squares import LeastSquaresDecoder

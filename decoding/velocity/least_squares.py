@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..features import Shapes, split_blocks
-from ..synergies import principal_axes
+from ..signals.features import Shapes, split_blocks
+from ..synergies.model import principal_axes
 from .synergy_decoder import Refit, SynergyDecoder, group_means
 
 

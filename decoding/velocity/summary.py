@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..features import EYES, SENSORIMOTOR
-from ..folds import pools_subjects
-from ..parallel import seeded
-from ..recipe import COMPARED_BANDS, band_name
-from ..request import DecodeRequest
-from ..results import error_comparison, signal_names, stated, verdict
-from ..saving import Model
-from ..statistics import friedman_p, permutation_p, skill, skill_interval
-from ..synergy_analysis import SynergySet, describe_synergies
-from ..trials import Trials, groups_of
+from ..evaluation.folds import pools_subjects
+from ..evaluation.parallel import seeded
+from ..evaluation.request import DecodeRequest
+from ..evaluation.results import error_comparison, signal_names, stated, verdict
+from ..evaluation.saving import Model
+from ..evaluation.statistics import friedman_p, permutation_p, skill, skill_interval
+from ..evaluation.trials import Trials, groups_of
+from ..signals.features import EYES, SENSORIMOTOR
+from ..synergies.analysis import SynergySet, describe_synergies
 from .dataset import Dataset, Inputs
 from .evaluation import FoldOutcome, Scores
+from .recipe import COMPARED_BANDS, band_name
 
 _PLOTTED_SAMPLES_PER_CYCLE = 10
 _EYES_WORTH_A_WARNING = 0.05

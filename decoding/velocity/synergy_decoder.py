@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import validate_data
 
 from ...study.errors import InputError, listing
-from ..features import checked_features
-from ..synergies import Synergies
+from ..signals.features import checked_features
+from ..synergies.model import Synergies
 
 Refit = Callable[[np.ndarray], np.ndarray]
 

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ...study.errors import listing
-from ...study.readers.channels import stream_channels
+from ...study.importing.readers.channels import stream_channels
 from ...study.streams import MICROVOLT, Kind
 from ...study.units import TO_MICROVOLTS
 from ..clock import Clock

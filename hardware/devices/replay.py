@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...study.runs import Run
+from ...study.storage.runs import Run
 from ...study.streams import KIND_NAMES, Kind
 from ..clock import Clock
 from .interface import Chunk, Description, DeviceError, DeviceSettings
@@ -32,7 +32,7 @@ class Replay:
         self._settings = settings
 
     def open(self, clock: Clock) -> Description:
-        from ...study.readers import read_file
+        from ...study.importing.readers import read_file
 
         source, kind = Path(self._settings.source), self._settings.kind
         is_run = (source / "run.json").is_file()

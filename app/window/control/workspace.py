@@ -1,0 +1,245 @@
+"""Control: can this person drive a hand now?"""
+
+import datetime
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QWidget
+
+from .... import decoding
+from ....decoding.evaluation.results import Result, stored_summaries
+from ....protocols.session.plan import Options
+from ....protocols.session.status import ControlStatus
+from ....study.progress import Progress
+from ....study.storage.runs import Run
+from ....study.storage.shelf import Shelf
+from ....study.storage.store import FIRST_VISIT
+from ....study.streams import Stream
+from ....widgets.basics import STRETCH, Notice, button, column, framed, label, set_role
+from ....widgets.fields import Choice, Form, Number
+from ....widgets.live.traces import TraceView
+from ....widgets.verdict_card import FigureRow
+from ...charts.headline import live_figures
+from ..desk import Desk, explanation
+from ..session.live_movement import LiveMovement
+from ..session.workspace import SessionWorkspace
+
+_INVITATION = (
+    "Connect a rig, then run a saved decoder, or let Grasplab record a short block and train one. "
+    "The rig 'virtual' has an emulated hand."
+)
+_CALIBRATE = None
+_SIGNAL_SECONDS = 8.0
+
+
+class ControlWorkspace(SessionWorkspace):
+    def __init__(self, desk: Desk) -> None:
+        options = Form(
+            {
+                "decoder": Choice(
+                    "Decoder", "Calibrating records a short block, trains on it, and goes live."
+                ),
+                "condition": Choice(
+                    "The subject",
+                    "Someone who cannot move imagines.",
+                    {"execution": "Moves", "imagery": "Imagines"},
+                ),
+                "repetitions": Number(
+                    "Repetitions", "Of each task, in calibrating and live.", 10, (2, 1000)
+                ),
+            }
+        )
+        super().__init__(desk, options, _INVITATION)
+        self.switching = Form(
+            {
+                "threshold": Number(
+                    "Threshold",
+                    "The confidence that a classifier needs to switch.",
+                    Options.threshold,
+                    (0, 1),
+                    2,
+                ),
+                "dwell": Number(
+                    "Dwell time", "For how long it needs it.", Options.dwell, (0, 10), 2, "s"
+                ),
+            }
+        )
+        self.movement, self.score = LiveMovement(self.link, decoded=True), FigureRow()
+        self.traces, self.about = TraceView(_SIGNAL_SECONDS, 80.0), Notice("note")
+        self.hand_state = label(role="muted", wrap=True)
+        self.arm = button(
+            "Arm the hand", lambda: self.link.send("arm"), tip="Only then can a physical hand move."
+        )
+        self.halt = button("Stop the hand  (Esc)", lambda: self.link.send("disarm"), "danger")
+        self.halt.setMinimumHeight(44)
+        for control in (self.arm, self.halt):
+            control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._decoders: dict[str, dict[str, Any]] = {}
+        self._calibrating, self._go_live_with = False, None
+        self._has_begun = self._was_stopped = False
+        self._visit = FIRST_VISIT
+        self._shown_score: object = None
+        options["decoder"].changed.connect(self._describe_decoder)
+        desk.changed.connect(self._list_decoders)
+        self.link.changed.connect(self._show)
+        self.link.refused.connect(self._give_up)
+        self._offer([])
+        self._list_decoders()
+
+    def _live_part(self) -> QWidget:
+        hands = framed(column(self.about, (self.movement, 1), self.score, margin=12))
+        signal = framed(column(label("Signal", "heading"), (self.traces, 1), margin=8, spacing=2))
+        safety = column(
+            STRETCH,
+            self.switching,
+            label("Physical hand", "heading"),
+            self.hand_state,
+            self.arm,
+            self.halt,
+        )
+        return self.beside_panel(framed(column((hands, 3), (signal, 1)), ""), framed(safety, ""))
+
+    def _list_decoders(self) -> None:
+        if study := self.desk.study:
+            self.desk.start(
+                "decoders",
+                "Reading decoders",
+                lambda _: stored_summaries(Shelf.decoders(study)),
+                self._offer,
+            )
+
+    def _offer(self, decoders: list[dict[str, Any]]) -> None:
+        self._decoders = {decoder["name"]: decoder for decoder in decoders}
+        self.options["decoder"].offer(
+            {_CALIBRATE: "Calibrate a new one"} | {name: name for name in self._decoders}
+        )
+        if self._go_live_with in self._decoders:
+            self.options["decoder"].set(self._go_live_with)
+            self._go_live_with = None
+            self._start()
+        self._describe_decoder()
+
+    def _describe_decoder(self) -> None:
+        decoder = self._decoders.get(self.options["decoder"].value())
+        self.switching.setVisible(decoder is None or decoder["kind"] == "classify")
+        if decoder is None and self._calibrating:
+            return
+        if decoder is None:
+            self.about.say(
+                "Start records a short block, trains a decoder on it, and goes live.", "note"
+            )
+        elif decoder["settings"].get("task") == "known":
+            self.about.say("This decoder is told the answer: it gets each trial's task.", "warning")
+        else:
+            self.about.say(f"Offline: {decoder['scores']['verdict']}", "note")
+
+    def _start(self) -> None:
+        values, setup = self.options.values(), self.link.setup
+        self._calibrating, self._has_begun = values["decoder"] is _CALIBRATE, False
+        runs = [run for run in self.desk.runs if setup and run.subject == setup.subject]
+        self._visit = _todays_visit(self.desk, runs)
+        options = Options(
+            self._visit,
+            (values["condition"],),
+            values["repetitions"],
+            decoder=values["decoder"],
+            **self.switching.values(),
+        )
+        self.link.send("start", options)
+        if self._calibrating:
+            self.about.say("Calibrating: a decoder will be trained on this block.", "note")
+
+    def _give_up(self, _: str) -> None:
+        self._calibrating = self._calibrating and self._has_begun
+        self._describe_decoder()
+
+    def _train(self, go_live: bool) -> None:
+        setup, condition, visit = self.link.setup, self.options["condition"].value(), self._visit
+        assert setup
+        protocol, name = (
+            setup.protocol,
+            f"{setup.subject} {datetime.datetime.now():%Y-%m-%d %H.%M.%S}",
+        )
+        settings: dict[str, Any] = {"subjects": [setup.subject], "visits": [visit], "save": name}
+
+        def work(progress: Progress) -> Result:
+            if protocol.limb == "arm":
+                return decoding.reconstruct(setup.study, progress=progress, **settings)
+            analyse = decoding.classify if protocol.parts else decoding.decode
+            return analyse(setup.study, condition=condition, progress=progress, **settings)
+
+        def done(_: Result) -> None:
+            self.panel.setEnabled(True)
+            self._go_live_with = name if go_live and self.link.status else None
+            self.desk.refresh()
+
+        def failed(error: Exception) -> None:
+            self.panel.setEnabled(True)
+            self.about.say(explanation(error), "warning")
+
+        self.panel.setEnabled(False)
+        self.about.say("Training a decoder on the block…", "note")
+        self.desk.start("calibrate", "Training", work, done, failed)
+
+    def _show(self) -> None:
+        if (status := self.link.status) is None:
+            if self._calibrating:
+                self._calibrating = False
+                self._describe_decoder()
+            return
+        if self._calibrating:
+            if status.state == "running":
+                self._has_begun, self._was_stopped = True, status.pausing
+            elif status.state == "finished" and self._has_begun:
+                self._calibrating = False
+                self._train(go_live=not self._was_stopped)
+        if not self.isVisible():
+            return
+        self.movement.refresh()
+        if monitor := self.link.monitors.get("eeg") or self.link.monitors.get("emg"):
+            ring = monitor.shown
+            marks = [(time - ring.newest_time, cue) for time, cue in self.link.cues]
+            shown = _few_channels(Stream.even(ring.layout, ring.latest(_SIGNAL_SECONDS)))
+            self.traces.present(shown.layout, shown.data, ring.count, marks)
+        self.switching.setEnabled(not status.is_recording)
+        self._show_control(status.control, status.state == "running")
+
+    def _show_control(self, control: ControlStatus | None, running: bool) -> None:
+        if (score := control and control.score) != self._shown_score:
+            self._shown_score = score
+            self.score.present(live_figures(score) if score else ())
+        has_hand = bool(control and control.hands and running)
+        self.arm.setEnabled(has_hand and control is not None and not control.armed)
+        self.halt.setEnabled(has_hand)
+        set_role(self.hand_state, "recording" if control and control.armed else "muted")
+        if control is None or not has_hand:
+            self.hand_state.setText(
+                "None is in use. Add one to the rig as an output."
+                if control and running
+                else "Disarmed."
+            )
+        else:
+            state = (
+                "ARMED"
+                if control.armed
+                else f"Stopped: {control.stopped_by}"
+                if control.stopped_by
+                else "Disarmed"
+            )
+            self.hand_state.setText(f"{state}. {', '.join(control.hands)}.")
+
+
+def _few_channels(stream: Stream) -> Stream:
+    """The strip has room for three: those over the hand areas, if the stream has them."""
+    names = stream.layout.channels
+    central = [names.index(name) for name in ("C3", "Cz", "C4") if name in names]
+    return stream.picked(central or range(min(len(names), 3)))
+
+
+def _todays_visit(desk: Desk, runs: list[Run]) -> str:
+    """The subject's visit of today, or else a new one."""
+    visits, today = dict.fromkeys(run.visit for run in runs), datetime.date.today().isoformat()
+    for visit in visits:
+        if desk.study and desk.study.visit_date(runs[0].subject, visit) == today:
+            return visit
+    return next(str(number) for number in range(1, len(visits) + 2) if str(number) not in visits)

@@ -1,0 +1,1 @@
+"""The Decode workspace."""

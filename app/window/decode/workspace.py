@@ -1,0 +1,231 @@
+"""Decode: how close is the decoded movement, and did the signals contribute?"""
+
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QApplication, QStackedWidget, QTabWidget, QWidget
+
+from .... import decoding
+from ....decoding.evaluation.results import Result, is_out_of_date, load_result, stored_summaries
+from ....study.progress import Progress
+from ....study.storage.shelf import Shelf
+from ....widgets.basics import STRETCH, EmptyView, Notice, button, column, framed, row
+from ....widgets.fields import Choice, Several
+from ....widgets.plots.figure import Figure
+from ....widgets.verdict_card import VerdictCard
+from ...charts import headline
+from ...scripts import result_script
+from ..desk import Desk, explanation
+from ..study.report_dialog import ReportDialog
+from .modes import OTHER_RECIPE, Mode, make_modes
+
+_OUT_OF_DATE = "Out of date: trials or channels have changed since this result. Train again."
+
+
+class ResultTabs(QTabWidget):
+    """One kind of result's pages, each filled when first looked at, then the saved results."""
+
+    def __init__(self, mode: Mode, desk: Desk) -> None:
+        super().__init__()
+        self.result: Result | None = None
+        self.pages, self.saved = mode.pages(self, desk), Figure()
+        for title, page in self.pages.items():
+            self.addTab(page, title)
+        self.saved.setContentsMargins(0, 8, 0, 0)
+        self.addTab(self.saved, "Saved results")
+        self.currentChanged.connect(self._fill)
+
+    def present(self, result: Result) -> None:
+        self.result = result
+        for place, page in enumerate(self.pages.values()):
+            self.setTabVisible(place, page.applies_to(result))
+        self._fill()
+
+    def _fill(self) -> None:
+        for page in self.pages.values():
+            leads = page is self.currentWidget() or page is self.widget(0)
+            if leads and self.result and page.result is not self.result:
+                page.present(self.result)
+
+
+class DecodeWorkspace(QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk, self._modes = desk, {mode.kind: mode for mode in make_modes()}
+        self._tabs: dict[str, ResultTabs] = {}
+        self._summaries: list[dict[str, Any]] = []
+        self._is_new_study = True
+        self.result: Result | None = None
+        titles = {kind: mode.title for kind, mode in self._modes.items()}
+        self.kind = Choice("Decode", "What is decoded from the signals.", titles)
+        self.subjects = Several("Subjects", "Whose runs are used.")
+        self.more = button("Settings", self._show_mode, tip="Show or hide the other settings.")
+        self.more.setCheckable(True)
+        self.train = button("Train", self._train, "primary", "Train, then test on held-out trials.")
+        self.problem, self.empty = Notice(), EmptyView()
+        self.script = button(
+            "Copy as script", self._copy_script, "quiet", "Python that gives this result."
+        )
+        self.report = button(
+            "Report…",
+            lambda: ReportDialog(desk, self.result).open(),
+            "quiet",
+            "A PDF for a clinician.",
+        )
+        self.card = VerdictCard(self.report, self.script)
+        self._views = QStackedWidget()
+        self._views.addWidget(self.empty)
+        modes = self._modes.values()
+        controls = row(self.kind, self.subjects, *(mode.main for mode in modes), STRETCH)
+        for control in (self.more, self.train):
+            controls.addWidget(control, alignment=Qt.AlignmentFlag.AlignBottom)
+        views = column(self._views)
+        views.setContentsMargins(12, 2, 12, 6)
+        folded = (mode.more for mode in modes)
+        self.setLayout(
+            column(controls, *folded, self.problem, self.card, (framed(views), 1), margin=10)
+        )
+        for mode in modes:
+            if "recipe" in mode.main.fields:
+                mode.main["recipe"].changed.connect(
+                    partial(self._ask_for_recipe, mode.main["recipe"])
+                )
+        self.kind.changed.connect(self._open_latest)
+        self.kind.changed.connect(lambda: self.problem.say(""))
+        desk.opened.connect(self._forget_study)
+        desk.changed.connect(self._read_shelves)
+        self.present(None)
+        self._read_shelves()
+
+    @property
+    def mode(self) -> Mode:
+        return self._modes[self.kind.value()]
+
+    @property
+    def tabs(self) -> ResultTabs:
+        if self.mode.kind not in self._tabs:
+            self._tabs[self.mode.kind] = tabs = ResultTabs(self.mode, self._desk)
+            tabs.saved.table.cellClicked.connect(lambda line, _: self._open(self._saved()[line]))
+            self._views.addWidget(tabs)
+        return self._tabs[self.mode.kind]
+
+    def _saved(self) -> list[dict[str, Any]]:
+        return [summary for summary in self._summaries if summary["kind"] == self.mode.kind]
+
+    def _forget_study(self) -> None:
+        self._is_new_study = True
+        self.problem.say("")
+        self.present(None)
+
+    def _likely_kind(self) -> str:
+        """That of the latest result; with none, classes if there is no movement to decode."""
+        if self._summaries:
+            return self._summaries[0]["kind"]
+        moves = any(run.layout("kinematics") for run in self._desk.runs)
+        return "classify" if self._desk.runs and not moves else self.kind.value()
+
+    def _show_mode(self) -> None:
+        # The others go first, or the window would grow to hold two modes' settings.
+        for mode in sorted(self._modes.values(), key=lambda mode: mode is self.mode):
+            mode.main.setVisible(mode is self.mode)
+            mode.more.setVisible(mode is self.mode and self.more.isChecked())
+
+    def _read_shelves(self) -> None:
+        if (study := self._desk.study) is None:
+            return
+
+        def show(shelves: list[list[dict[str, Any]]]) -> None:
+            self._summaries, decoders = shelves
+            for kind, mode in self._modes.items():
+                names = {d["name"]: d["name"] for d in decoders if d["kind"] == kind}
+                mode.more["decoder"].offer({None: "No, train one"} | names)
+            if self._is_new_study:
+                self._is_new_study = False
+                with QSignalBlocker(self.kind):
+                    self.kind.set(self._likely_kind())
+            if self.result and self.result["name"] in (None, *(s["name"] for s in self._summaries)):
+                self.present(self.result)
+            else:
+                self._open_latest()
+
+        self.subjects.offer(self._desk.subjects)
+        self.train.setEnabled(bool(self._desk.runs) and "train" not in self._desk.jobs.running)
+        shelves = (Shelf.results(study), Shelf.decoders(study))
+        self._desk.start(
+            "shelves", "Reading results", lambda _: list(map(stored_summaries, shelves)), show
+        )
+
+    def _open_latest(self) -> None:
+        self.present(None)
+        if saved := self._saved():
+            self._open(saved[0])
+
+    def _open(self, summary: dict[str, Any]) -> None:
+        if study := self._desk.study:
+            self._desk.start(
+                "result",
+                "Opening the result",
+                lambda _: load_result(study, summary["name"]),
+                self.present,
+            )
+
+    def present(self, result: Result | None) -> None:
+        self.result = result if result and result["kind"] == self.mode.kind else None
+        self._show_mode()
+        self.card.setVisible(self.result is not None)
+        runs = self._desk.runs
+        if self.result is None:
+            advice = self.mode.invitation if runs else "Import a run or record a session first."
+            self.empty.say("No result yet", advice)
+            self._views.setCurrentWidget(self.empty)
+            return
+        summary = self.result.summary
+        warnings = [_OUT_OF_DATE] * is_out_of_date(summary, runs) + summary["warnings"]
+        self.card.present(
+            headline.about(summary), summary["verdict"], headline.figures(summary), warnings
+        )
+        self._views.setCurrentWidget(self.tabs)
+        self.tabs.present(self.result)
+        saved = self._saved()
+        self.tabs.saved.present(
+            headline.comparison(saved, [is_out_of_date(s, runs) for s in saved])
+        )
+
+    def _train(self) -> None:
+        mode, study = self.mode, self._desk.study
+        settings = mode.main.values() | mode.more.values() | {"subjects": self.subjects.value()}
+
+        def work(progress: Progress) -> Result:
+            return getattr(decoding, mode.kind)(study, progress=progress, **settings)
+
+        def done(result: Result) -> None:
+            mode.more["save"].set(None)
+            self.train.setEnabled(True)
+            if study and self._desk.study and study.path == self._desk.study.path:
+                self.present(result)
+                self._desk.refresh()
+
+        def failed(error: Exception) -> None:
+            self.train.setEnabled(True)
+            self.problem.say(explanation(error))
+            self.present(self.result)
+
+        self.problem.say("")
+        self.train.setEnabled(False)
+        self.empty.say("Training…", "Progress is shown below, where it can also be cancelled.")
+        self._desk.start("train", "Training", work, done, failed)
+
+    def _ask_for_recipe(self, recipe: Choice) -> None:
+        if recipe.value() == OTHER_RECIPE:
+            path = self._desk.ask_path("Open a recipe", "Recipes (*.toml)")
+            if path:
+                recipe.offer({str(path): path.stem} | recipe.options)
+            recipe.box.setCurrentIndex(0)
+
+    def _copy_script(self) -> None:
+        if self.result and self._desk.study:
+            QApplication.clipboard().setText(
+                result_script(self._desk.study.path, self.result.summary)
+            )
+            self._desk.status.emit("Copied Python that reproduces this result.")

@@ -1,0 +1,132 @@
+"""The trial browser: look at each trial, reject or restore it, and mark bad channels."""
+
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QWidget
+
+from ....study.events import Trial
+from ....study.storage import review
+from ....study.storage.runs import Run
+from ....widgets.basics import button, column, framed, label, row
+from ....widgets.fields import Choice, Form, Text
+from ....widgets.plots.chart import Line, category
+from ....widgets.plots.figure import Figure
+from ....widgets.tables import TextTable
+from ..desk import Desk, explanation
+
+
+class TrialsPage(QWidget):
+    def __init__(self, desk: Desk, choices: Form) -> None:
+        super().__init__()
+        self._desk, self._choices, self.figure = desk, choices, Figure()
+        self.run, self.table = Choice("Run", "Whose trials are listed.", widest=200), TextTable()
+        self.reason = Text("", "Why the trial is rejected.", placeholder="Reason")
+        self.verdict = button(
+            "Reject", self._review_trial, tip="Nothing is deleted; it can be restored."
+        )
+        self.channel = Choice(
+            "", "A channel of this run; a click on a trace picks it too.", widest=90
+        )
+        self.mark = button(
+            "Mark bad", self._review_channel, tip="A bad channel is left out of analyses."
+        )
+        self._notes = label(role="caption", wrap=True)
+        controls = (row((self.reason, 1), self.verdict), row((self.channel, 1), self.mark))
+        self._side = framed(
+            column(self.run, (self.table, 1), self._notes, *controls, spacing=4), ""
+        )
+        self._side.setFixedWidth(250)
+        self.setLayout(layout := row(self._side, (self.figure, 1), spacing=12))
+        layout.setContentsMargins(0, 8, 0, 0)
+        for changed in (desk.changed, choices.changed):
+            changed.connect(self._offer_runs)
+        self.run.changed.connect(self._list_trials)
+        self.table.itemSelectionChanged.connect(self._draw)
+        self.channel.changed.connect(self._name_actions)
+        self.figure.canvas.clicked.connect(self._pick_channel)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._offer_runs()
+
+    def _chosen(self) -> tuple[Run, Trial] | None:
+        run = next((run for run in self._desk.runs if run.name == self.run.value()), None)
+        return (
+            (run, run.trials[max(self.table.currentRow(), 0) % len(run.trials)])
+            if run and run.trials
+            else None
+        )
+
+    def _offer_runs(self) -> None:
+        if self.isVisible():
+            subject = self._choices["subject"].value()
+            runs = [run for run in self._desk.runs if run.trials and subject in (None, run.subject)]
+            self.run.offer({run.name: f"{run.name}  {run.condition}" for run in runs})
+            self._list_trials()
+
+    def _list_trials(self) -> None:
+        self._side.setVisible((chosen := self._chosen()) is not None)
+        if chosen is None:
+            self.figure.say("No trials", "Import a run with markers, or record a session.")
+            return
+        run, trial = chosen
+        rows = [
+            (t.number, t.task, f"✕ {t.rejected}" if t.rejected else ", ".join(t.flags))
+            for t in run.trials
+        ]
+        self.table.fill(("No.", "Task", "Flags"), rows)
+        with QSignalBlocker(self.table):
+            self.table.selectRow(run.trials.index(trial))
+        self.channel.offer(
+            [name for s in run.description.streams if s.kind != "other" for name in s.channels]
+        )
+        self._notes.setText(
+            "\n".join(f"Note: {e['text']}" for e in run.events if e["type"] == "note")[:400]
+        )
+        self._draw()
+
+    def _draw(self) -> None:
+        if chosen := self._chosen():
+
+            def build(_: object) -> Any:
+                from ...charts.trial import trial_chart
+
+                return trial_chart(*chosen)
+
+            self._name_actions()
+            self._desk.start(
+                "trial",
+                "Reading the trial",
+                build,
+                lambda chart: self.figure.present(chart, chosen[0].description.simulated),
+                lambda error: self.figure.say("Nothing to show here", explanation(error)),
+            )
+
+    def _name_actions(self) -> None:
+        if chosen := self._chosen():
+            self.verdict.setText("Restore" if chosen[1].rejected else "Reject")
+            self.mark.setText(
+                "Mark good" if self.channel.value() in chosen[0].bad_channels else "Mark bad"
+            )
+
+    def _pick_channel(self, panel: int, _: float, y: float) -> None:
+        if chart := self.figure.canvas.chart:
+            names = [mark.name for mark in chart.panels[panel].marks if isinstance(mark, Line)]
+            self.channel.set(category(names, y))
+
+    def _review(self, **change: Any) -> None:
+        name = self.run.value()
+        self._desk.change(
+            "Saving the review", lambda study: review.relabel_run(study, name, **change)
+        )
+
+    def _review_trial(self) -> None:
+        if chosen := self._chosen():
+            reason = None if chosen[1].rejected else self.reason.value() or "rejected on review"
+            self._review(trials={chosen[1].number: reason})
+
+    def _review_channel(self) -> None:
+        if chosen := self._chosen():
+            name = self.channel.value()
+            self._review(channels={name: "good" if name in chosen[0].bad_channels else "bad"})

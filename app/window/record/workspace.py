@@ -1,0 +1,73 @@
+"""Record: are the signals good, which object is next, and is it being saved?"""
+
+from PySide6.QtWidgets import QWidget
+
+from ....protocols.session.plan import Options, last_session
+from ....widgets.fields import Choice, Form, Number, Text
+from ..desk import Desk
+from ..session.workspace import SessionWorkspace
+
+_CONDITIONS = {
+    (): "The whole protocol",
+    ("rest", "execution"): "Rest and execution",
+    ("execution",): "Execution alone",
+    ("imagery",): "Imagery alone",
+    ("rest",): "Rest alone",
+}
+_RESUME = "resume"
+_INVITATION = (
+    "Enter the subject's code, choose a protocol and a rig, and press Connect. "
+    "The rig 'virtual' rehearses a whole session without hardware."
+)
+
+
+class RecordWorkspace(SessionWorkspace):
+    def __init__(self, desk: Desk) -> None:
+        options = Form(
+            {
+                "visit": Text("Visit", "Runs of one day share a visit.", "1"),
+                "conditions": Choice(
+                    "Record", "Which parts of the protocol to run.", _CONDITIONS, 130
+                ),
+                "repetitions": Number("Repetitions", "Good trials of each task.", 0, (0, 1000)),
+                "paced": Choice(
+                    "Paced by", "What starts each trial.", {False: "The clock", True: "Space bar"}
+                ),
+            }
+        )
+        options["visit"].setFixedWidth(48)
+        options["repetitions"].box.setSpecialValueText("Protocol's")
+        super().__init__(desk, options, _INVITATION)
+        self.setup.form["subject"].changed.connect(self._offer_resuming)
+        desk.changed.connect(self._offer_resuming)
+        self._offer_resuming()
+
+    def _offer_resuming(self) -> None:
+        subject, choice = self.setup.form["subject"].value(), self.options["conditions"]
+        plan = last_session([run for run in self.desk.runs if run.subject == subject])
+        unfinished = plan and plan.remaining() and not self.link.is_recording
+        choice.offer(({_RESUME: "Resume the session"} if unfinished else {}) | _CONDITIONS)
+        if plan and unfinished:
+            choice.set(_RESUME)
+            self.options["visit"].set(plan.visit)
+            if self.link.remote is None:
+                self.setup.form["protocol"].box.setCurrentText(plan.protocol.name)
+
+    def _start(self) -> None:
+        values = self.options.values()
+        resume = values["conditions"] == _RESUME
+        conditions = () if resume else values["conditions"]
+        options = Options(
+            values["visit"],
+            conditions,
+            values["repetitions"] or None,
+            values["paced"],
+            resume=resume,
+        )
+        self.link.send("start", options)
+
+    def _live_part(self) -> QWidget:
+        from .live_views import LiveViews
+
+        self.views = LiveViews(self.link)
+        return self.beside_panel(self.views, self.views.movement)

@@ -1,0 +1,1 @@
+"""What Record and Control share: setting a session up, and running it."""

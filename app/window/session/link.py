@@ -1,0 +1,128 @@
+"""The window's link to the recorder's process: its status, its samples, and commands to it."""
+
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
+from PySide6.QtWidgets import QApplication
+
+if TYPE_CHECKING:
+    from ....decoding.live.monitor import Monitor
+    from ....protocols.session.plan import Setup
+    from ....protocols.session.remote import RemoteSession
+    from ....protocols.session.status import Status
+
+FRAME_MS = 22
+_USUAL_BANDS = {"eeg": (1.0, 40.0), "emg": (20.0, 450.0)}
+_CRASHED = (
+    "The recorder has stopped unexpectedly. Every finished trial is saved. "
+    "Connect again to resume the session."
+)
+
+
+def load_live_modules() -> None:
+    """Slow to import, so a job does it before connecting."""
+    from ....decoding.live import monitor
+    from ....decoding.maps import scalp
+    from ....protocols.session import remote
+
+    scalp.scalp_layout(("C3", "C4", "Fz", "Pz"))
+    del monitor, remote
+
+
+class SessionLink(QObject):
+    changed = Signal()
+    """Emitted every frame while connected."""
+    streams_changed = Signal()
+    runs_changed = Signal()
+    refused = Signal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.remote: RemoteSession | None = None
+        self.setup: Setup | None = None
+        self.status: Status | None = None
+        self.monitors: dict[str, Monitor] = {}
+        self.cues: deque[tuple[float, str]] = deque(maxlen=24)
+        self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._receive)
+
+    @property
+    def is_recording(self) -> bool:
+        return bool(self.status and self.status.is_recording)
+
+    def connect_devices(self, setup: "Setup") -> None:
+        from ....protocols.session.remote import RemoteSession
+
+        self.disconnect_devices()
+        self.remote, self.setup = RemoteSession(setup), setup
+        self._timer.start()
+        self.changed.emit()
+
+    def disconnect_devices(self) -> None:
+        if self.remote:
+            self._timer.stop()
+            self.remote.close()
+            self.remote = self.setup = self.status = None
+            self.monitors = {}
+            self.cues.clear()
+            self.streams_changed.emit()
+            self.changed.emit()
+
+    def send(self, method: str, *arguments: Any) -> None:
+        if self.remote:
+            self.remote.send(method, *arguments)
+
+    def _receive(self) -> None:
+        from ....protocols.session.remote import Refusal, Samples
+
+        if self.remote is None:
+            return
+        arrived: dict[str, list[Samples]] = {}
+        refusal = ""
+        for message in self.remote.receive():
+            if isinstance(message, Samples):
+                arrived.setdefault(message.stream, []).append(message)
+            elif isinstance(message, Refusal):
+                self.refused.emit(refusal := message.text)
+            else:
+                self._take(message)
+        for name in arrived.keys() & self.monitors.keys():
+            self.monitors[name].add(
+                np.concatenate([s.data for s in arrived[name]]), arrived[name][-1].time
+            )
+        if self.status and self.status.control and self.is_recording:
+            self.send("window_is_alive")
+            if self.status.control.armed and (
+                QApplication.activeModalWidget() or QApplication.activePopupWidget()
+            ):
+                self.send("disarm", "a dialog or menu was in the way of the stop key")
+        if self.remote.ended:
+            self.disconnect_devices()
+            self.refused.emit(refusal or _CRASHED)
+            self.runs_changed.emit()
+        self.changed.emit()
+
+    def _take(self, status: "Status") -> None:
+        from ....decoding.live.monitor import Monitor
+
+        before, self.status = self.status, status
+        layouts = {stream.layout.name: stream.layout for stream in status.streams}
+        if layouts != {name: monitor.layout for name, monitor in self.monitors.items()}:
+            self.monitors = {
+                name: kept
+                if (kept := self.monitors.get(name)) and kept.layout == layout
+                else Monitor(layout)
+                for name, layout in layouts.items()
+            }
+            for name in self.monitors.keys() & _USUAL_BANDS.keys():
+                self.monitors[name].set_filter(_USUAL_BANDS[name], None)
+            self.streams_changed.emit()
+        for cue, time in status.cues.items():
+            if time <= status.now and (time, cue) not in self.cues:
+                self.cues.append((time, cue))
+        if before and any(
+            getattr(before, key) != getattr(status, key) for key in ("state", "saved", "run_folder")
+        ):
+            self.runs_changed.emit()

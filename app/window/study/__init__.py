@@ -1,0 +1,1 @@
+"""The study's panel, and the dialogs that add to a study or hand it on."""

@@ -1,0 +1,103 @@
+"""Schemes: which whole trials train and which are held out."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...study.errors import InputError, counted
+from ..velocity.recipe import Validation
+from .trials import Trials, distinct, groups_of
+
+Scheme = Literal["repetitions", "runs", "halves", "subjects"]
+FEWEST_TRAINING_TRIALS = 4
+_HALVES_SHUFFLES = 10
+
+
+@dataclass(frozen=True)
+class Fold:
+    train: np.ndarray
+    test: np.ndarray
+
+
+def pools_subjects(scheme: Scheme) -> bool:
+    return scheme in ("halves", "subjects")
+
+
+def make_folds(
+    trials: Trials,
+    scheme: Scheme,
+    validation: Validation,
+    rng: np.random.Generator,
+    train: str = "execution",
+    test: str = "execution",
+) -> list[Fold]:
+    """Folds over one subject's trials or, for the pooling schemes, over everyone's.
+
+    Trials of the ``train`` condition train, and those of the ``test`` condition are tested.
+    """
+    trainable, testable = trials.condition == train, trials.condition == test
+    who = "The selection" if pools_subjects(scheme) else f"Subject {trials.subject[0]}"
+    for rows, condition in ((trainable, train), (testable, test)):
+        if not rows.any():
+            raise InputError(f"{who} has no usable {condition} trials. Import or record some.")
+    if scheme == "repetitions":
+        held_out = _repetitions(trials, trainable, validation, rng)
+        held_out = [rows | ~trainable for rows in held_out]
+    elif scheme == "runs":
+        held_out = [trials.run == run for run in distinct(trials.run[testable])]
+        if train == test and len(held_out) < 2:
+            raise InputError(
+                f"{who} has one {test} run, and the scheme 'runs' needs two or more. "
+                "Import another, or use the scheme 'repetitions'."
+            )
+    else:
+        held_out = _subjects(trials, scheme, rng)
+    folds = [
+        Fold(np.flatnonzero(trainable & ~out), np.flatnonzero(testable & out)) for out in held_out
+    ]
+    folds = [fold for fold in folds if len(fold.test)]
+    if not folds or min(len(fold.train) for fold in folds) < FEWEST_TRAINING_TRIALS:
+        raise InputError(
+            f"{who} has {counted(int(trainable.sum()), train + ' trial')}, too few for the scheme "
+            f"'{scheme}': every fold needs {FEWEST_TRAINING_TRIALS} to train on and one to test. "
+            "Add runs, or check the labels."
+        )
+    return folds
+
+
+def _repetitions(
+    trials: Trials, trainable: np.ndarray, validation: Validation, rng: np.random.Generator
+) -> list[np.ndarray]:
+    tasks = [rows for rows in groups_of(trials.task, trainable) if trainable[rows[0]]]
+    held_out = np.zeros((validation.folds, len(trials)), bool)
+    if validation.train_fraction is None:
+        order = np.concatenate([rng.permutation(rows) for rows in tasks])
+        held_out[np.arange(len(order)) % validation.folds, order] = True
+        return list(held_out)
+    for fold in held_out:
+        for rows in tasks:
+            training = max(1, min(round(validation.train_fraction * len(rows)), len(rows) - 1))
+            fold[rng.permutation(rows)[training:]] = True
+    return list(held_out)
+
+
+def _subjects(trials: Trials, scheme: Scheme, rng: np.random.Generator) -> list[np.ndarray]:
+    subjects = distinct(trials.subject)
+    if len(subjects) < 2:
+        raise InputError(
+            f"The scheme '{scheme}' needs two or more subjects, and there is one. "
+            "Add a subject, or use the scheme 'repetitions'."
+        )
+    if scheme == "subjects":
+        return [trials.subject == subject for subject in subjects]
+    halves = [rng.permutation(subjects)[: len(subjects) // 2] for _ in range(_HALVES_SHUFFLES)]
+    return [np.isin(trials.subject, half) for half in halves]
+
+
+def draw_pairings(strata: list[np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
+    """The true pairing, then ``count`` random ones within strata: (1 + count, trials) indices."""
+    pairings = np.tile(np.arange(sum(map(len, strata))), (1 + count, 1))
+    for rows in strata:
+        pairings[1:, rows] = rng.permuted(pairings[1:, rows], axis=1)
+    return pairings

@@ -1,0 +1,1 @@
+"""Decoders and signal views on live streams."""

@@ -1,0 +1,172 @@
+"""A saved decoder on live streams. It cuts and measures stretches exactly as it does offline."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...study.errors import InputError, listing
+from ...study.streams import KIND_NAMES, Layout
+from ...study.timing.ring import Ring
+from ..classes.recipe import ClassInputs
+from ..evaluation.saving import Model, SavedDecoder
+from ..evaluation.trials import measure_batches, removing
+from ..position.features import PER_SECOND, PositionInputs
+from ..velocity.dataset import Inputs
+
+_RATE_TOLERANCE = 0.005
+
+
+class Answer(NamedTuple):
+    """``values`` is None where the window was lost. Otherwise it holds velocities (joints,
+    samples), class probabilities, or a position, by the kind of decoder."""
+
+    time: float
+    task: str | None
+    values: np.ndarray | None
+
+
+def differences(model: Model, layouts: Mapping[str, Layout]) -> list[str]:
+    """What keeps a model from running on these streams. The order of channels does not."""
+    found = []
+    for signal, channels in model.inputs["channels"].items():
+        name, rate, layout = KIND_NAMES[signal], model.rates[signal], layouts.get(signal)
+        if layout is None:
+            found.append(f"the rig has no {name}")
+            continue
+        if lacking := [channel for channel in channels if channel not in layout.channels]:
+            found.append(f"the rig lacks the {name} channels {listing(lacking, 12)}")
+        if abs(layout.sfreq / rate - 1) > _RATE_TOLERANCE:
+            found.append(f"the rig's {name} runs at {layout.sfreq:g} Hz, not {rate:g} Hz")
+        units = {
+            unit
+            for channel, unit in zip(layout.channels, layout.units, strict=True)
+            if channel in channels
+        }
+        if units - set(model.units[signal]):
+            found.append(
+                f"the rig's {name} is in {listing(sorted(units))}, not {listing(model.units[signal])}"
+            )
+    return found
+
+
+class _Input:
+    """One signal's ring, and how the decoder's stretch lies around the time that is asked for."""
+
+    def __init__(self, ring: Ring, inputs: Any, signal: str, components: Mapping[str, Any]) -> None:
+        channels = inputs.channels[signal]
+        self.ring, self.columns = ring, ring.layout.indices(channels)
+        self.extractor = inputs.extractor(signal, ring.layout.sfreq)
+        self._projection = removing(components, channels) if signal == "eeg" else None
+        self.seconds = getattr(self.extractor, "seconds", None) or inputs.seconds
+        self.start = inputs.window[0] if isinstance(inputs, Inputs) else -self.seconds
+
+    def stretch(self, time: float) -> np.ndarray | None:
+        """None until its last sample has come; all NaN if it never will."""
+        sfreq, start, before = self.ring.layout.sfreq, time + self.start, self.extractor.before
+        if self.ring.newest_time < start + self.seconds - 2 / sfreq:
+            return None
+        stream = self.ring.stream(self.ring.newest_time - start + before / sfreq + 1)
+        length = round(self.seconds * sfreq)
+        if stream.timeline.nearest_sample(start) + length > len(stream.data):
+            return None
+        stretch = np.full((1, before + length, len(self.columns)), np.nan, np.float32)
+        if (cut := stream.cut(start, self.seconds, before)) is not None:
+            stretch[0] = cut[:, self.columns]
+        return stretch if self._projection is None else stretch @ self._projection
+
+
+class LiveDecoder:
+    """``ask`` for a time, then collect ``answers`` whenever samples have arrived.
+
+    The time is a trial's go cue for a synergy decoder, and a window's end for the other two.
+    """
+
+    def __init__(
+        self,
+        saved: SavedDecoder,
+        subject: str,
+        rings: Mapping[str, Ring],
+        components: Mapping[str, Any],
+    ) -> None:
+        self.kind, self.model = saved.kind, saved.model_for(subject)
+        if misfits := differences(self.model, {name: ring.layout for name, ring in rings.items()}):
+            raise InputError(
+                f"The decoder '{saved.name}' does not fit this rig: {'; '.join(misfits)}. "
+                "Use the rig that it was trained with, or calibrate a new decoder."
+            )
+        kinds = {"decode": Inputs, "classify": ClassInputs, "reconstruct": PositionInputs}
+        self.inputs: Any = kinds[self.kind].model_validate(self.model.inputs)
+        self.signals = {
+            s: _Input(rings[s], self.inputs, s, components) for s in self.inputs.channels
+        }
+        self.is_told_the_task = saved.record["settings"].get("task") == "known"
+        self._asked: deque[tuple[float, str | None]] = deque()
+        self._last_answered, self._history = -np.inf, None
+
+    def ask(self, time: float, task: str | None = None) -> None:
+        self._asked.append((time, task))
+
+    def forget(self) -> None:
+        self._asked.clear()
+
+    def answers(self) -> list[Answer]:
+        ready = []
+        while self._asked:
+            time, task = self._asked[0]
+            stretches = []
+            for signal in self.signals.values():
+                if (stretch := signal.stretch(time)) is None:
+                    return ready
+                stretches.append(stretch)
+            self._asked.popleft()
+            ready.append(Answer(time, task, self._decode(stretches, time, task)))
+        return ready
+
+    def prepare(self) -> None:
+        """Work that can be done while the next window is still some way off."""
+        for signal in self.signals.values():
+            wait = (
+                self._asked[0][0] + signal.start + signal.seconds - signal.ring.newest_time
+                if self._asked
+                else 0
+            )
+            if 0.03 < wait < 0.1:
+                signal.ring.fit_ahead()
+
+    def warm_up(self, task: str) -> None:
+        """The first call loads libraries, which no real window should wait for."""
+        rng = np.random.default_rng(0)
+        lengths = [
+            s.extractor.before + round(s.seconds * s.ring.layout.sfreq)
+            for s in self.signals.values()
+        ]
+        shapes = zip(lengths, (len(s.columns) for s in self.signals.values()), strict=True)
+        self._decode([rng.random((1, *shape), np.float32) for shape in shapes], -np.inf, task)
+        self._history = None
+
+    def _decode(
+        self, stretches: list[np.ndarray], time: float, task: str | None
+    ) -> np.ndarray | None:
+        pairs = zip(stretches, self.signals.values(), strict=True)
+        features = np.hstack(
+            [
+                v.reshape(1, -1)
+                for s, signal in pairs
+                for v in measure_batches(iter([s]), signal.extractor)
+            ]
+        )
+        if not np.isfinite(features).all():
+            return None
+        estimator = self.model.estimator
+        if self.kind == "decode":
+            return estimator.predict(features, [task] if self.is_told_the_task else None).reshape(
+                len(self.inputs.joints), -1
+            )
+        if self.kind == "classify":
+            return estimator.predict_proba(features)[0]
+        if self._history is None or time - self._last_answered > 1.5 / PER_SECOND:
+            self._history = estimator.no_history()
+        self._last_answered = time
+        return estimator.predict(features, history=self._history)[0]

@@ -1,0 +1,1 @@
+"""What happened where on the scalp. These describe the data, and test nothing."""

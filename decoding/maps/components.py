@@ -1,0 +1,161 @@
+"""Independent components of a subject's EEG, and leaving some out of analyses."""
+
+import warnings
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from scipy import signal
+
+from ...study.errors import InputError
+from ...study.progress import Progress, silent
+from ...study.storage.files import write_json
+from ...study.storage.runs import Run
+from ...study.storage.shelf import plain_data
+from ...study.storage.store import Study, StudyPath
+from ..evaluation.results import Result, finding
+from ..evaluation.selection import shared_channels
+from ..signals.cache import cached
+from ..signals.filters import butterworth
+from .activity import eeg_runs
+
+RATE = 100
+_MOST_COMPONENTS, _MOST_SECONDS, _FEWEST_SECONDS, _SHOWN_SECONDS = 20, 240, 20, 12
+_BAND = (1.0, 40.0)
+
+
+def unmix(samples: np.ndarray, count: int, seed: int = 0, infomax: bool = False) -> np.ndarray:
+    """Filters, (components, channels), for (samples, channels); the strongest component first."""
+    centred = samples - samples.mean(axis=0)
+    energies, axes = np.linalg.eigh(np.cov(centred.T).reshape(samples.shape[1], -1))
+    count = min(count, int((energies > 1e-7 * energies.max()).sum()))
+    if not count:
+        raise InputError("The EEG is flat, so it has no components. Check the recording.")
+    whitening = (axes[:, -count:] / np.sqrt(energies[-count:])).T
+    with warnings.catch_warnings(action="ignore"):  # Near-Gaussian components never quite settle.
+        if infomax:
+            import mne
+
+            rotation = mne.preprocessing.infomax(
+                centred @ whitening.T, max_iter=60, rng=seed, verbose="error"
+            )
+        else:
+            from sklearn.decomposition import FastICA
+
+            rotation = (
+                FastICA(whiten=False, random_state=seed).fit(centred @ whitening.T).components_
+            )
+    filters = np.asarray(rotation) @ whitening
+    filters /= (centred @ filters.T).std(axis=0)[:, None]
+    patterns = patterns_of(filters, centred)
+    signs = np.sign(patterns[np.arange(count), abs(patterns).argmax(axis=1)])
+    return (filters * signs[:, None])[np.argsort(-np.square(patterns).sum(axis=1))]
+
+
+def patterns_of(filters: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """How each filter's output shows in the inputs, (outputs, inputs): Haufe et al. 2014, Eq. 6."""
+    centred = samples - samples.mean(axis=0)
+    return np.linalg.lstsq(centred @ filters.T, centred, rcond=None)[0]
+
+
+def _between_trials(run: Run, channels: Sequence[str], most_seconds: float) -> np.ndarray:
+    """Filtered EEG from outside every trial's window, so that no test trial shapes a component."""
+    stream, (start, end) = run.stream("eeg"), run.description.window
+    sfreq, columns = stream.layout.sfreq, stream.layout.indices(channels)
+    free = np.ones(len(stream.data) + 1, bool)
+    free[[-1, *(stretch.last for stretch in stream.timeline.stretches)]] = False
+    for trial in run.trials:
+        first, stop = stream.timeline.sample_at([trial.onset + start, trial.onset + end])
+        free[int(first) : int(stop) + 1] = False
+    ratio, pieces, wanted = Fraction(RATE / sfreq).limit_denominator(200), [], most_seconds * sfreq
+    for first, stop in np.flatnonzero(np.diff(free, prepend=False)).reshape(-1, 2):
+        piece = stream.data[first : min(stop, first + int(wanted))][:, columns].astype(float)
+        if len(piece) >= 0.3 * sfreq and np.isfinite(piece).all():
+            clean = signal.sosfiltfilt(
+                butterworth(_BAND, 2, sfreq), piece, axis=0, padtype="even", padlen=len(piece) - 1
+            )
+            pieces.append(signal.resample_poly(clean, ratio.numerator, ratio.denominator))
+            wanted -= len(piece)
+    return np.concatenate([np.zeros((0, len(channels))), *pieces])
+
+
+def independent_components(
+    study: StudyPath | Study, *, subject: str, progress: Progress = silent
+) -> Result:
+    """FastICA of a subject's rest and of the time between trials, at 1–40 Hz.
+
+    ``patterns`` is (components, electrodes) in µV; ``spectra`` and ``sources`` describe each.
+    ``left_out`` lists, from 1, those that analyses leave out.
+    """
+    runs, notes = eeg_runs(study, subject), list[str]()
+    channels = shared_channels(runs, "eeg", notes)
+    progress(0.1, "Finding components")
+
+    def compute() -> list[np.ndarray]:
+        samples = np.concatenate(
+            [_between_trials(run, channels, _MOST_SECONDS / len(runs)) for run in runs]
+        )
+        if len(samples) < _FEWEST_SECONDS * RATE or len(channels) < 2:
+            raise InputError(
+                f"Components need two electrodes, and {_FEWEST_SECONDS} s of EEG outside the trials' "
+                "windows. Import or record a rest baseline."
+            )
+        filters = unmix(samples, _MOST_COMPONENTS)
+        sources = (samples @ filters.T).T
+        frequencies, spectra = signal.welch(sources, RATE, nperseg=2 * RATE)
+        shown = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
+        return [
+            patterns_of(filters, samples),
+            np.cov(samples.T),
+            frequencies[shown],
+            spectra[:, shown],
+            sources[:, : _SHOWN_SECONDS * RATE],
+        ]
+
+    settings = (
+        "components",
+        channels,
+        [(run.description.uid, run.description.window) for run in runs],
+    )
+    names = ("patterns", "covariance", "frequencies", "spectra", "sources")
+    arrays: dict[str, np.ndarray] = dict(
+        zip(names, cached(runs[0], settings, compute), strict=True)
+    )
+    arrays["variance"] = np.square(arrays["patterns"]).sum(axis=1) / np.trace(arrays["covariance"])
+    left_out = _matching(runs[0].left_out_components, channels, arrays["patterns"])
+    return finding(runs, notes, arrays, electrodes=channels, left_out=left_out)
+
+
+def _matching(stored: dict, channels: Sequence[str], patterns: np.ndarray) -> list[int]:
+    """Numbers change as runs are added, so stored components are found again by their maps."""
+    if not (shared := [name for name in channels if name in stored.get("channels", ())]):
+        return []
+    old = np.array(stored["patterns"])[:, [stored["channels"].index(name) for name in shared]]
+    new = patterns[:, [channels.index(name) for name in shared]]
+    likeness = abs(old @ new.T) / np.linalg.norm(new, axis=1)
+    return sorted(set((likeness.argmax(axis=1) + 1).tolist()))
+
+
+def leave_out_components(study: StudyPath | Study, *, subject: str, numbers: Sequence[int]) -> None:
+    """Take these components, counted from 1, out of every later analysis of the subject's EEG.
+
+    The recording is untouched, and an empty list puts them all back.
+    """
+    study, numbers = Study(study), sorted(set(numbers))
+    path = study.subject_folder(study.known(subject)) / "components.json"
+    if not numbers:
+        with study.writing():
+            path.unlink(missing_ok=True)
+        return
+    found = independent_components(study, subject=subject)
+    patterns = found.arrays["patterns"]
+    if not 1 <= numbers[0] <= numbers[-1] <= len(patterns):
+        raise InputError(f"Subject {subject}'s components are numbered 1 to {len(patterns)}.")
+    content = {
+        "numbers": numbers,
+        "channels": found["electrodes"],
+        "patterns": patterns[np.subtract(numbers, 1)],
+        "covariance": found.arrays["covariance"],
+    }
+    with study.writing():
+        write_json(path, plain_data(content))

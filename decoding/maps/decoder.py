@@ -1,0 +1,127 @@
+"""Where on the scalp the synergy decoder finds its information. These describe; they test nothing."""
+
+import numpy as np
+from sklearn.linear_model import RidgeCV
+
+from ...study.electrodes import placed, positions
+from ...study.errors import InputError
+from ...study.progress import Progress, portion, silent
+from ...study.storage.store import Study, StudyPath
+from ..evaluation.request import having
+from ..evaluation.results import Result, finding
+from ..evaluation.selection import layout_of, shared_channels, shared_joints, shared_window
+from ..evaluation.trials import groups_of
+from ..synergies.model import Synergies, principal_axes
+from ..velocity.dataset import Inputs, load_dataset
+from ..velocity.recipe import RHYTHMS, Recipe, band_name
+from .activity import eeg_runs
+from .components import patterns_of
+from .scalp import can_map
+
+_NEIGHBOURS, _MOST_SYNERGIES, _COEFFICIENTS = 4, 6, 3
+
+
+def independence_density(
+    power: np.ndarray,
+    weights: np.ndarray,
+    tasks: np.ndarray,
+    neighbours: np.ndarray,
+    components: int,
+) -> np.ndarray:
+    """Pei et al. 2022, Eq. 4, as (synergies, electrodes), from power (trials, electrodes, windows)."""
+    density = np.zeros((weights.shape[1], len(neighbours)))
+    for rows in groups_of(tasks):
+        for electrode, patch in enumerate(neighbours):
+            features = power[np.ix_(rows, patch)].reshape(len(rows), -1).astype(float)
+            features -= features.mean(axis=0)
+            scores = features @ principal_axes(features, components, max(len(rows) - 2, 0))[0].T
+            # Standardised components are uncorrelated, so each slope is a plain covariance.
+            slopes = (scores / scores.std(axis=0)).T @ weights[rows] / len(rows)
+            density[:, electrode] += np.linalg.norm(slopes, axis=0)
+    return density
+
+
+def _coefficients(power: np.ndarray) -> np.ndarray:
+    """Each electrode's mean score on the leading components over windows: (3, electrodes)."""
+    courses = power.reshape(-1, power.shape[2]) - power.mean(axis=(0, 1))
+    axes = principal_axes(courses, _COEFFICIENTS, len(courses))[0]
+    scores = (courses @ axes.T).reshape(*power.shape[:2], len(axes)).mean(axis=0).T
+    return np.pad(scores, ((0, _COEFFICIENTS - len(axes)), (0, 0)))
+
+
+def decoder_maps(study: StudyPath | Study, *, subject: str, progress: Progress = silent) -> Result:
+    """Maps from the ``pei2025`` features of all of a subject's trials.
+
+    ``density``, ``weights`` and ``patterns`` are (bands, synergies, electrodes).
+    ``coefficients`` is (bands, conditions, tasks, 3, electrodes).
+    """
+    warnings, recipe = list[str](), Recipe.load("pei2025")
+    runs = having([run for run in eeg_runs(study, subject) if run.kept], ["kinematics"], warnings)
+    if not (executed := [run for run in runs if run.condition == "execution"]):
+        raise InputError("Decoder maps need executed movements. Import or record some.")
+    channels = tuple(placed(shared_channels(runs, "eeg", warnings)))
+    if not can_map(channels):
+        raise InputError("Too few electrodes have 10-05 names to place them on the scalp.")
+    joints, units = shared_joints(executed, None, warnings)
+    window = shared_window(runs, warnings)
+    inputs = Inputs(
+        recipe=recipe,
+        channels={"eeg": channels},
+        window=window,
+        joints=joints,
+        units=units,
+        causal=False,
+    )
+    # The recipe's own 3 Hz high-pass would leave little of delta.
+    inputs = inputs.model_copy(
+        update={"recipe": recipe.changed(cleaning={"common_average": True, "notch": 60})}
+    )
+    bands = {
+        n: band
+        for n, band in RHYTHMS.items()
+        if band[0] < min(layout_of(r, "eeg").sfreq for r in runs) / 2
+    }
+    data = load_dataset(runs, inputs, warnings, list(bands.values()), portion(progress, 0, 0.5))
+    by_band = dict(
+        zip((block.name for block in data.features.blocks), data.features.values, strict=True)
+    )
+    moved, trials = data.executed, data.trials
+    if moved.sum() < 6:
+        raise InputError("Decoder maps need at least six executed trials. Add runs.")
+    weights = Synergies(0.99).fit_transform(data.movements[moved])[:, :_MOST_SYNERGIES]
+    places = positions(channels)
+    neighbours = np.argsort(-places @ places.T, axis=1)[:, : 1 + _NEIGHBOURS]
+    conditions, tasks = sorted(set(trials.condition.tolist())), sorted(set(trials.task.tolist()))
+    maps: dict[str, list] = {"density": [], "weights": [], "patterns": [], "coefficients": []}
+    for done, band in enumerate(bands.values()):
+        progress(0.5 + done / len(bands) / 2, f"Mapping {band_name(band)}")
+        power = by_band[band_name(band)]
+        maps["density"].append(
+            independence_density(
+                power[moved], weights, trials.task[moved], neighbours, int(recipe.model.components)
+            )
+        )
+        level = np.log(power[moved].mean(axis=2, dtype=float) + 1e-12)
+        level = (level - level.mean(axis=0)) / level.std(axis=0).clip(1e-9)
+        ridge = RidgeCV(np.logspace(-1, 4, 11), alpha_per_target=True).fit(
+            level, weights / weights.std(axis=0).clip(1e-9)
+        )
+        filters = ridge.coef_.reshape(weights.shape[1], -1)
+        maps["weights"].append(filters)
+        maps["patterns"].append(
+            [patterns_of(f[None], level)[0] * (level @ f).std() for f in filters]
+        )
+        cells = [
+            [(trials.condition == c) & (trials.task == task) for task in tasks] for c in conditions
+        ]
+        nothing = np.full((_COEFFICIENTS, len(channels)), np.nan)
+        maps["coefficients"].append(
+            [
+                [_coefficients(power[rows]) if rows.any() else nothing for rows in line]
+                for line in cells
+            ]
+        )
+    arrays = {name: np.array(values) for name, values in maps.items()}
+    return finding(
+        runs, warnings, arrays, electrodes=channels, bands=bands, conditions=conditions, tasks=tasks
+    )

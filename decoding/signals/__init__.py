@@ -1,0 +1,1 @@
+"""From recorded streams to features: filters, measures, and their cache."""

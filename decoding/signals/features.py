@@ -1,0 +1,197 @@
+"""What the synergy decoder sees of a trial's EEG and EMG. Offline and live use share this path."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...study.electrodes import near_eyes, sensorimotor
+from ..velocity.recipe import Band, Cleaning, Power, Recipe, band_name
+from .filters import BandFilter, cut_band_warnings, sliding, tiles, window_means
+
+Signal = Literal["eeg", "emg"]
+LOWEST_RAW_EMG_RATE = 150.0
+"""EMG sampled more slowly than this can only be an envelope."""
+_EMG_CLEANING = Cleaning(passband=(20, 450), order=2)
+_POWER_FLOOR = 1e-12
+EYES, SENSORIMOTOR = "eyes", "sensorimotor"
+REGIONS = {EYES: near_eyes, SENSORIMOTOR: sensorimotor}
+"""The electrodes that the artefact check decodes from, each set alone."""
+
+
+Shapes = tuple[tuple[str, int, int], ...]
+"""(measure, channels, steps) for each block of feature columns."""
+
+
+def checked_features(estimator: Any, X: ArrayLike) -> np.ndarray:
+    """As scikit-learn checks what a fitted estimator is given, sparing a live window its cost."""
+    width = getattr(estimator, "n_features_in_", None)
+    if (
+        type(X) is np.ndarray
+        and X.shape == (1, width)
+        and X.dtype.kind == "f"
+        and np.isfinite(X).all()
+    ):
+        return X.astype(float)
+    from sklearn.utils.validation import check_is_fitted, validate_data
+
+    check_is_fitted(estimator)
+    return validate_data(estimator, X, reset=False, dtype=float)
+
+
+def split_blocks(X: np.ndarray, shapes: Shapes | None) -> list[tuple[str, np.ndarray]]:
+    """Each block's measure and its (trials, channels, steps). No shapes means one power block."""
+    blocks, first = [], 0
+    for measure, channels, steps in shapes or [("power", X.shape[1], 1)]:
+        blocks.append(
+            (measure, X[:, first : first + channels * steps].reshape(-1, channels, steps))
+        )
+        first += channels * steps
+    return blocks
+
+
+@dataclass(frozen=True)
+class Block:
+    """A run of feature columns: one measure on some channels, at ``steps`` times."""
+
+    name: str
+    measure: Literal["power", "slow", "emg", "covariance", "signal"]
+    channels: tuple[str, ...]
+    steps: int
+
+
+@dataclass(frozen=True)
+class Features:
+    """Blocks, and for each an array shaped (trials, channels, steps)."""
+
+    blocks: tuple[Block, ...]
+    values: tuple[np.ndarray, ...]
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """(trials, features), as estimators take it."""
+        return np.hstack([values.reshape(len(values), -1) for values in self.values])
+
+    @property
+    def shapes(self) -> Shapes:
+        return tuple((block.measure, len(block.channels), block.steps) for block in self.blocks)
+
+    def rows(self, rows: np.ndarray) -> Self:
+        return replace(self, values=tuple(values[rows] for values in self.values))
+
+    def only(self, wanted: Callable[[Block], bool]) -> Self:
+        pairs = [pair for pair in zip(self.blocks, self.values, strict=True) if wanted(pair[0])]
+        return type(self)(tuple(block for block, _ in pairs), tuple(values for _, values in pairs))
+
+    def on_electrodes(self, wanted: Callable[[str], bool]) -> Self:
+        """The EEG blocks, on some of their electrodes."""
+        blocks, values = [], []
+        for block, array in zip(self.blocks, self.values, strict=True):
+            columns = [column for column, name in enumerate(block.channels) if wanted(name)]
+            if block.measure != "emg" and columns:
+                square = block.measure == "covariance"
+                values.append(array[:, columns][..., columns] if square else array[:, columns])
+                channels = tuple(block.channels[column] for column in columns)
+                blocks.append(replace(block, channels=channels, steps=values[-1].shape[2]))
+        return type(self)(tuple(blocks), tuple(values))
+
+
+class Extractor(Protocol):
+    """Turns stretches, (trials, samples, channels), into one array per block."""
+
+    before: int
+    after: int
+    blocks: tuple[Block, ...]
+    warnings: list[str]
+
+    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]: ...
+
+
+def power_spans(power: Power, seconds: float) -> np.ndarray:
+    if power.windows:
+        return tiles(seconds, power.windows)
+    return sliding(seconds, power.seconds, power.step)
+
+
+def slow_potentials(windows: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """Means of (trials, samples, channels) in time bins, about each trial's own mean."""
+    means = (windows - windows[:, :1]).transpose(0, 2, 1) @ bins
+    return means - means.mean(axis=-1, keepdims=True)
+
+
+class EegFeatures:
+    """Band power in windows and, where the recipe asks, the slow potential in time bins."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        channels: Sequence[str],
+        sfreq: float,
+        seconds: float,
+        causal: bool,
+        extra_bands: Sequence[Band] = (),
+    ) -> None:
+        bands = list(dict.fromkeys([*(recipe.power.bands or [None]), *extra_bands]))
+        self._filter = BandFilter(
+            sfreq, seconds, recipe.cleaning, bands, recipe.power.order, causal
+        )
+        self._spans, self._log = power_spans(recipe.power, seconds), recipe.power.log
+        self._window = round(seconds * sfreq)
+        bins = recipe.model.slow_bins
+        self._bins = window_means(tiles(seconds, bins), sfreq, self._window) if bins else None
+        self.before, self.after = self._filter.before, self._filter.after
+        self.warnings = cut_band_warnings([recipe.cleaning.passband, *bands], sfreq)
+        self.blocks = (
+            *(Block(band_name(band), "power", tuple(channels), len(self._spans)) for band in bands),
+            *([Block("slow potentials", "slow", tuple(channels), bins)] if bins else []),
+        )
+
+    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
+        values = self._filter.power(stretches, self._spans)
+        if self._log:
+            values = [np.log(power + _POWER_FLOOR) for power in values]
+        if self._bins is not None:
+            values.append(
+                slow_potentials(stretches[:, self.before : self.before + self._window], self._bins)
+            )
+        return values
+
+
+class EmgFeatures:
+    """The square root of the EMG's amplitude, which evens out its variance, in spans of time."""
+
+    def __init__(
+        self, spans: np.ndarray, channels: Sequence[str], sfreq: float, seconds: float, causal: bool
+    ) -> None:
+        self._spans = spans
+        self._filter, self._sfreq = None, sfreq
+        self.before = self.after = 0
+        if sfreq >= LOWEST_RAW_EMG_RATE:
+            self._filter = BandFilter(sfreq, seconds, _EMG_CLEANING, [None], 2, causal)
+            self.before, self.after = self._filter.before, self._filter.after
+        self.warnings: list[str] = []
+        self.blocks = (Block("EMG", "emg", tuple(channels), len(self._spans)),)
+
+    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
+        if self._filter:
+            return [self._filter.power(stretches, self._spans)[0] ** 0.25]
+        means = window_means(self._spans, self._sfreq, stretches.shape[1])
+        return [np.sqrt(abs(stretches).transpose(0, 2, 1) @ means)]
+
+
+def extractor_for(
+    signal: Signal,
+    recipe: Recipe,
+    channels: Sequence[str],
+    sfreq: float,
+    seconds: float,
+    causal: bool,
+    extra_bands: Sequence[Band] = (),
+) -> Extractor:
+    if signal == "emg":
+        bins = recipe.model.emg_bins
+        spans = tiles(seconds, bins) if bins else power_spans(recipe.power, seconds)
+        return EmgFeatures(spans, channels, sfreq, seconds, causal)
+    return EegFeatures(recipe, channels, sfreq, seconds, causal, extra_bands)

@@ -1,0 +1,1 @@
+"""Kinematic synergies: the estimator, and describing a study's movements with it."""

@@ -1,0 +1,1 @@
+"""The closed loop, in which a live decoder drives a hand."""

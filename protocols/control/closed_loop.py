@@ -1,0 +1,296 @@
+"""The closed loop: a decoder on its own thread, from the live streams to the hands."""
+
+import gc
+import math
+import threading
+import traceback
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ...decoding.evaluation.parallel import single_threaded_algebra
+from ...decoding.evaluation.saving import EVERYONE, load_decoder
+from ...decoding.live.decoder import Answer, LiveDecoder
+from ...decoding.position.features import PER_SECOND
+from ...decoding.signals.features import LOWEST_RAW_EMG_RATE
+from ...hardware.feed import Delivery
+from ...hardware.hand_driver import HandDriver, pose_of
+from ...hardware.outputs.interface import HandSettings, OutputSettings
+from ...hardware.outputs.lsl_outlet import LslOutletSettings
+from ...hardware.station import Station
+from ...study.errors import InputError
+from ...study.events import Trial
+from ...study.storage.runs import read_left_out
+from ...study.storage.shelf import plain_data
+from ..protocol import Protocol
+from ..session.block import Block
+from ..session.plan import Options, Setup
+from ..session.status import ControlStatus
+from .controllers import CONTROLLERS, ClassController
+
+_CHECKED_S = 0.1
+_RUN_ENDED = "the run ended"
+_RAILING = 0.98
+
+
+class ClosedLoop:
+    """Refuses, on creation, a decoder that does not fit. It runs while a block is attached."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        protocol: Protocol,
+        options: Options,
+        station: Station,
+        outputs: Sequence[OutputSettings],
+    ) -> None:
+        self.saved = saved = load_decoder(setup.existing_study(), options.decoder or "")
+        self._station, self.warnings = station, list[str]()
+        components = read_left_out(setup.study / f"sub-{setup.subject}")
+        rings = {name: tap.ring for name, tap in station.taps.items()}
+        self.decoder = LiveDecoder(saved, setup.subject, rings, components)
+        self.controller = CONTROLLERS[saved.kind](
+            self.decoder, protocol, options, rings.get("kinematics")
+        )
+        if isinstance(self.controller, ClassController):
+            self.controller.class_of = saved.record["settings"]["classes"] or {}
+        self.decoder.warm_up(protocol.tasks[0].name)
+        self._note_doubts(setup, components)
+        hands = [output for output in outputs if isinstance(output, HandSettings)]
+        if hands and not self.controller.moves_fingers and setup.rig.outputs:
+            raise InputError(
+                "This decoder gives no finger angles in degrees, so it cannot drive a hand. "
+                "Use a rig without one."
+            )
+        with ExitStack() as opened:
+            self.hands: list[HandDriver] = []
+            for settings in hands if self.controller.moves_fingers else ():
+                self.hands.append(hand := HandDriver(settings))
+                opened.callback(hand.close)
+                if not hand.answers:
+                    self.warnings.append(
+                        f"{settings.title} does not answer, and is taken to be open: its first move "
+                        "from any other pose is at its own speed. "
+                        "Check that UART is on in its app."
+                    )
+            names, units = self.controller.names, self.controller.units
+            self._outlets = [
+                o.outlet(names, units) for o in outputs if isinstance(o, LslOutletSettings)
+            ]
+            # Idle BLAS threads spin, and would take the cores from the recording.
+            opened.enter_context(single_threaded_algebra())
+            gc.freeze()  # A full collection over the loaded libraries takes a tenth of a second.
+            opened.callback(gc.unfreeze)
+            self._release = opened.pop_all().close
+        self._block: Block | None = None
+        self._next, self._arrived, self._fault, self._asked_go = math.inf, 0.0, "", None
+        self._score: dict[str, Any] = {}
+        self._armed = False
+        self._lock, self._wake, self._closing = threading.Lock(), threading.Event(), False
+        self._thread = threading.Thread(target=self._run, name="decoder", daemon=True)
+        self._thread.start()
+        station.listeners.insert(0, self._hear)
+
+    def _note_doubts(self, setup: Setup, components: dict[str, Any]) -> None:
+        record = self.saved.record
+        told = self.decoder.is_told_the_task
+        doubts = {
+            "None of the decoder's classes is called open or rest, so the hand will only close.": (
+                isinstance(self.controller, ClassController) and not self.controller.can_open
+            ),
+            "The decoder is told each trial's task, so it moves well with no signal at all.": told,
+            "The decoder was trained on simulated data.": record["simulated"]
+            and not setup.rig.is_rehearsal,
+            "The decoder was trained on another subject.": not {setup.subject, EVERYONE}
+            & self.saved.models.keys(),
+            "Other components were left out when the decoder was trained.": record[
+                "components_left_out"
+            ].get(setup.subject)
+            != components.get("numbers"),
+        }
+        self.warnings += [doubt for doubt, applies in doubts.items() if applies]
+
+    def attach(self, block: Block | None) -> None:
+        """Decode during a block's trials; with None, stop."""
+        self.stop(_RUN_ENDED)
+        with self._lock:
+            self._log_disarming()
+            self._block = block if block and block.sequencer.condition != "rest" else None
+            self._arrived = 0.0
+            self.decoder.forget()
+            if self._block:
+                self._block.on_verdict, origin = self._judge, self._block.recorder.origin
+                # Windows end on the run's own eighths of a second, as they do when it is analysed.
+                first = math.ceil((self._station.clock() - origin) * PER_SECOND)
+                self._next = origin + first / PER_SECOND
+                if self.controller.is_continuous:
+                    self.decoder.ask(self._next)
+
+    def tick(self) -> None:
+        block = self._block
+        attempt = block and block.sequencer.attempt
+        if (
+            block
+            and attempt
+            and not self.controller.is_continuous
+            and block.onsets.get("go", self._asked_go) != self._asked_go
+        ):
+            self._asked_go = block.onsets["go"]
+            self.decoder.ask(self._asked_go, attempt.task.name)
+        if block and block.sequencer.phase == "paused":
+            self.stop("the session is paused")
+
+    def arm(self) -> None:
+        if self._block is None or self._block.sequencer.phase == "paused":
+            raise InputError("A hand can be armed only while trials are running.")
+        if self._fault:
+            raise InputError(f"The hand cannot be armed: {self._fault}.")
+        for hand in self.hands:
+            hand.arm()
+        self._block.log("armed")
+
+    @property
+    def was_stopped_for_cause(self) -> bool:
+        return any(hand.stopped_by not in ("", _RUN_ENDED) for hand in self.hands)
+
+    def stop(self, reason: str) -> None:
+        for hand in self.hands:
+            hand.stop(reason)
+
+    def alive(self, fault: str) -> None:
+        for hand in self.hands:
+            hand.alive(fault)
+
+    def close(self) -> None:
+        self._station.listeners.remove(self._hear)
+        self._release()
+        self._closing, self._outlets = True, []
+        self._thread.join(5)
+
+    def summary(self) -> dict[str, Any]:
+        """The running score. Figures that the kind of decoder does not have are None."""
+        blank = dict.fromkeys(("r", "r_blind", "skill"))
+        return plain_data(
+            {
+                "decoded": self.controller.trials,
+                **blank,
+                **self._score,
+                "told_the_task": self.decoder.is_told_the_task,
+            }
+        )
+
+    def status(self) -> ControlStatus:
+        return ControlStatus(
+            decoder=self.saved.name,
+            output=self.controller.output,
+            units=self.controller.units,
+            caption=self._fault or self.controller.caption,
+            score=self.summary(),
+            hands=tuple(
+                f"{hand.settings.title} ({hand.settings.safe_state} when stopped)"
+                for hand in self.hands
+            ),
+            armed=any(hand.armed for hand in self.hands),
+            stopped_by=next((hand.stopped_by for hand in self.hands if hand.stopped_by), ""),
+            latencies=tuple(self.hands[0].latencies) if self.hands else (),
+        )
+
+    def _hear(self, stream: str, delivery: Delivery) -> None:
+        if stream in self.decoder.signals:
+            # The first since the decoder last looked, so that a latency is never understated.
+            self._arrived = self._arrived or delivery.received
+            self.alive(f"the {stream.upper()} is stale")
+            self._wake.set()
+
+    def _run(self) -> None:
+        while not self._closing:
+            self._wake.wait(0.02)
+            self._wake.clear()
+            self.alive("the decoder hangs")
+            with self._lock:
+                if block := self._block:
+                    self._step_safely(block)
+
+    def _step_safely(self, block: Block) -> None:
+        """Whatever goes wrong, the hand must stop and the recording go on."""
+        try:
+            self._step(block)
+        except Exception as error:
+            if not self._fault:
+                traceback.print_exc()
+            self._fail(f"the decoder failed ({error})")
+        self._log_disarming()
+
+    def _log_disarming(self) -> None:
+        was_armed, self._armed = self._armed, any(hand.armed for hand in self.hands)
+        if self._block and was_armed and not self._armed:
+            self._block.log("disarmed", reason=self.hands[0].stopped_by)
+
+    def _fail(self, fault: str) -> None:
+        self._fault = fault
+        self.stop(fault)
+
+    def _step(self, block: Block) -> None:
+        arrived, self._arrived, now = self._arrived, 0.0, self._station.clock()
+        if bad := self._bad_signal():
+            self._fail(bad)
+        while self.controller.is_continuous and self._next <= now:
+            self._next += 1 / PER_SECOND
+            self.decoder.ask(self._next)
+        for answer in self.decoder.answers():
+            if answer.values is None:
+                self._fail("a window of the signal was lost")
+            elif not np.isfinite(answer.values).all():
+                self._fail("the decoder's output is not a number")
+            else:
+                self._fault = bad
+                self.controller.take(answer, answer.values, now)
+                self._send(arrived or self._arrived or None)
+                self._store(block, answer, answer.values)
+        if not (bad or self.controller.is_continuous):
+            # The next trial is a fresh start; the hand stays disarmed until armed.
+            self._fault = ""
+        if self.controller.advance(now):
+            self._send(None)
+        self.decoder.prepare()
+
+    def _send(self, arrived: float | None) -> None:
+        output = self.controller.output
+        for hand in self.hands:
+            hand.command(pose_of(output), arrived)
+        for outlet in self._outlets:
+            outlet.push_sample(list(output.values()))
+
+    def _store(self, block: Block, answer: Answer, values: np.ndarray) -> None:
+        state = (
+            {"state": self.controller.caption}
+            if isinstance(self.controller, ClassController)
+            else {}
+        )
+        block.log("decoded", time=answer.time, values=np.round(values, 4).tolist(), **state)
+
+    def _bad_signal(self) -> str:
+        for name, signal in self.decoder.signals.items():
+            recent, layout = signal.ring.latest(_CHECKED_S)[:, signal.columns], signal.ring.layout
+            is_envelope = name == "emg" and layout.sfreq < LOWEST_RAW_EMG_RATE  # Flat at rest.
+            if len(recent) > 2:
+                low, high = recent.min(axis=0), recent.max(axis=0)
+                limit = _RAILING * self._station.taps[name].feed.description.full_scale
+                good = (low > -limit) & (high < limit) & ((high > low) | is_envelope)
+                if not good.all():
+                    return f"the signal of {layout.channels[signal.columns[int(good.argmin())]]} is bad"
+        return ""
+
+    def _judge(self, trial: Trial) -> None:
+        with self._lock:
+            if (block := self._block) and trial.rejected is None:
+                self._step_safely(block)  # The trial's last window may still be unanswered.
+                protocol = block.sequencer.protocol
+                stop = trial.onset + protocol.action_seconds(protocol.task(trial.task))
+                self.controller.score_trial(
+                    trial.task, trial.onset, stop, block.sequencer.condition
+                )
+                self._score = self.controller.score()
+                block.log("score", **self.summary())

@@ -1,0 +1,260 @@
+"""From a live decoder's answers to what the hand does, and a running score, for each kind."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...decoding.evaluation.statistics import correlation, skill, squared_error
+from ...decoding.live.decoder import Answer, LiveDecoder
+from ...decoding.position.features import WINDOW_S
+from ...decoding.position.windows import hamming_mean, target_times
+from ...decoding.signals.movement import positions_at, trial_movements
+from ...study.errors import InputError, listing
+from ...study.joints import TEN_JOINTS, joint_key
+from ...study.storage.runs import Condition
+from ...study.timing.ring import Ring
+from ...study.units import kinematic_unit
+from ..protocol import Protocol
+from ..session.plan import Options
+
+Angles = dict[str, float]
+_OPENING = re.compile(r"open|release|rest|relax", re.IGNORECASE)
+_GRASP = dict(zip(TEN_JOINTS, (35.0, 40.0, *[50.0, 60.0] * 4), strict=True))
+_OPEN = dict.fromkeys(TEN_JOINTS, 0.0)
+_HOLD_S = 1.0
+
+
+class Controller:
+    """``output`` is the hand's joint angles, or a position, by name."""
+
+    is_continuous = True
+
+    def __init__(
+        self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
+    ) -> None:
+        self.decoder, self._protocol, self._options = decoder, protocol, options
+        self.output: Angles = {}
+        self.caption, self.trials = "", 0
+        self.names: tuple[str, ...] = tuple(
+            map(joint_key, getattr(decoder.inputs, "joints", TEN_JOINTS))
+        )
+        self.units: tuple[str, ...] = getattr(decoder.inputs, "units", ("deg",) * len(self.names))
+        layout = glove.layout if glove else None
+        measured = (
+            dict(zip(map(joint_key, layout.channels), layout.units, strict=True)) if layout else {}
+        )
+        fits = all(
+            kinematic_unit(measured.get(n, "?"))[0] == unit
+            for n, unit in zip(self.names, self.units, strict=True)
+        )
+        self.glove = glove if fits else None
+
+    @property
+    def moves_fingers(self) -> bool:
+        return any(
+            name in TEN_JOINTS and unit == "deg"
+            for name, unit in zip(self.names, self.units, strict=True)
+        )
+
+    def take(self, answer: Answer, values: np.ndarray, now: float) -> None:
+        raise NotImplementedError
+
+    def advance(self, now: float) -> bool:
+        """Whether the output has changed with time alone."""
+        return False
+
+    def score_trial(self, task: str, go: float, stop: float, condition: Condition) -> None:
+        raise NotImplementedError
+
+    def score(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+class SynergyController(Controller):
+    """Plays the decoded movement once its window has ended, holds it, and returns."""
+
+    is_continuous = False
+
+    def __init__(
+        self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
+    ) -> None:
+        super().__init__(decoder, protocol, options, glove)
+        self._rest = decoder.model.extras["posture"].astype(float)
+        self._playing: tuple[float, np.ndarray] = (-np.inf, self._rest[None])
+        self._decoded: dict[float, np.ndarray] = {}
+        self._scores: list[list[float]] = []
+        self.output = dict(zip(self.names, self._rest.tolist(), strict=True))
+        known = decoder.model.estimator.tasks_.tolist()
+        if decoder.is_told_the_task and (
+            new := [t.name for t in protocol.tasks if t.name not in known]
+        ):
+            raise InputError(
+                f"The decoder must be told the task, and does not know {listing(new)}. Train it on those."
+            )
+        latest = min(map(protocol.action_seconds, protocol.tasks)) + protocol.timing.relax
+        if decoder.inputs.window[1] > latest:
+            raise InputError(
+                f"The decoder needs {decoder.inputs.window[1]:g} s after the go cue, and a trial of "
+                f"this protocol ends after {latest:g} s. Choose a longer protocol."
+            )
+
+    def take(self, answer: Answer, values: np.ndarray, now: float) -> None:
+        self._decoded[answer.time] = values.ravel()
+        self._playing = (
+            now,
+            self._rest + values.T.cumsum(axis=0) / self.decoder.inputs.recipe.movement.rate,
+        )
+        self.advance(now)
+
+    def advance(self, now: float) -> bool:
+        (began, path), rate = self._playing, self.decoder.inputs.recipe.movement.rate
+        over = now - began - len(path) / rate - _HOLD_S
+        pose = path[int(min((now - began) * rate, len(path) - 1))]
+        before, pose = self.output, pose + (self._rest - pose) * np.clip(2 * over, 0, 1)
+        self.output = dict(zip(self.names, pose.tolist(), strict=True))
+        self.caption = "Decoded movement" if over < 0.5 else "Moves when a trial's window ends"
+        return self.output != before
+
+    def score_trial(self, task: str, go: float, stop: float, condition: Condition) -> None:
+        if (decoded := self._decoded.pop(go, None)) is None:
+            return
+        self.trials += 1
+        inputs, model = self.decoder.inputs, self.decoder.model
+        if condition == "execution" and self.glove:
+            glove = self.glove.stream(self.glove.newest_time - go - inputs.window[0] + 2)
+            recorded = trial_movements(
+                glove,
+                inputs.joints,
+                [go + inputs.window[0]],
+                inputs.seconds,
+                inputs.recipe.movement,
+            )[1].ravel()
+        elif condition == "imagery" and task in model.extras["task_movements"]:
+            recorded = model.extras["task_movements"][task]
+        else:
+            return
+        blind = model.estimator.blind(1, [task] if self.decoder.is_told_the_task else None)[0]
+        # With the task known, imagery's target is the blind guess itself, so it adds nothing to skill.
+        counts = not (condition == "imagery" and self.decoder.is_told_the_task)
+        if np.isfinite(recorded).all():
+            guesses = np.array([decoded, blind])
+            self._scores.append(
+                [*correlation(guesses, recorded), *(counts * squared_error(guesses, recorded))]
+            )
+
+    def score(self) -> dict[str, Any]:
+        if not self._scores:
+            return {}
+        r, r_blind, error, blind_error = np.transpose(self._scores)
+        return {"r": r.mean(), "r_blind": r_blind.mean(), "skill": skill(error, blind_error)}
+
+
+class ClassController(Controller):
+    """Switches to a class once it has been above the threshold for the dwell time."""
+
+    def __init__(
+        self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
+    ) -> None:
+        super().__init__(decoder, protocol, options, glove)
+        self.classes: list[str] = decoder.model.estimator.classes_.tolist()
+        self.output, self.caption = _OPEN, "Undecided"
+        self._leading: tuple[str | None, float] = (None, 0.0)
+        self._switches: list[tuple[float, str | None]] = [(-np.inf, None)]
+        self._cued: list[tuple[str, str | None]] = []
+        self.class_of: Mapping[str, str] = {}
+
+    @property
+    def can_open(self) -> bool:
+        return any(map(_OPENING.search, self.classes))
+
+    def take(self, answer: Answer, values: np.ndarray, now: float) -> None:
+        best = (
+            self.classes[int(values.argmax())] if values.max() >= self._options.threshold else None
+        )
+        if best != self._leading[0]:
+            self._leading = (best, answer.time)
+        if (
+            best
+            and best != self._switches[-1][1]
+            and answer.time - self._leading[1] >= self._options.dwell - 1e-6
+        ):
+            self._switches = [*self._switches[-200:], (answer.time, best)]
+            self.output = _OPEN if _OPENING.search(best) else _GRASP
+        chosen = self._switches[-1][1]
+        self.caption = (
+            f"{chosen} ({values[self.classes.index(chosen)]:.0%})" if chosen else "Undecided"
+        )
+
+    def score_trial(self, task: str, go: float, stop: float, condition: Condition) -> None:
+        """Each cue is judged by where the hand stands when that cue's time is up."""
+        self.trials += 1
+        for name, _, end in self._protocol.part_spans() or [
+            (self.class_of.get(task, task), 0, stop - go)
+        ]:
+            if name in self.classes:
+                self._cued.append(
+                    (name, [chosen for time, chosen in self._switches if time <= go + end][-1])
+                )
+
+    def score(self) -> dict[str, Any]:
+        if not self._cued:
+            return {}
+        wanted = [name for name, _ in self._cued]
+        right = sum(name == chosen for name, chosen in self._cued)
+        chance = max(map(wanted.count, set(wanted))) / len(wanted)
+        return {
+            "cues": len(wanted),
+            "right": right,
+            "accuracy": right / len(wanted),
+            "chance": chance,
+        }
+
+
+class PositionController(Controller):
+    def __init__(
+        self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
+    ) -> None:
+        super().__init__(decoder, protocol, options, glove)
+        self._estimates: list[tuple[float, np.ndarray]] = []
+        self._pairs: list[np.ndarray] = []
+        self.caption = "Estimated position"
+
+    def take(self, answer: Answer, values: np.ndarray, now: float) -> None:
+        self.output = dict(zip(self.names, values.tolist(), strict=True))
+        self._estimates.append((answer.time, values))
+
+    def score_trial(self, task: str, go: float, stop: float, condition: Condition) -> None:
+        self.trials += 1
+        estimates, self._estimates = self._estimates, []
+        if condition != "execution" or self.glove is None:
+            return
+        glove = self.glove.stream(self.glove.newest_time - go + 2)
+        for end, estimate in estimates:
+            if go <= end - WINDOW_S / 2 and end <= stop:
+                recorded = hamming_mean(
+                    positions_at(
+                        glove, self.decoder.inputs.joints, target_times(end - WINDOW_S, end)
+                    ).T
+                )
+                self._pairs += (
+                    [np.array([estimate, recorded])] if np.isfinite(recorded).all() else []
+                )
+
+    def score(self) -> dict[str, Any]:
+        if len(self._pairs) < 3:
+            return {}
+        model = self.decoder.model.estimator
+        estimates, recorded = (
+            (np.array(self._pairs) - model.target_mean_) / model.target_sd_
+        ).transpose(1, 2, 0)
+        gain = skill(squared_error(estimates, recorded), np.square(recorded))
+        return {"r": correlation(estimates, recorded).mean(), "r_blind": 0.0, "skill": gain}
+
+
+CONTROLLERS = {
+    "decode": SynergyController,
+    "classify": ClassController,
+    "reconstruct": PositionController,
+}

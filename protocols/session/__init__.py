@@ -1,0 +1,1 @@
+"""A session being recorded, from connecting its rig to saving its runs."""

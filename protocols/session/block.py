@@ -1,0 +1,149 @@
+"""One condition of a session being recorded as one run: cues go out, and trials get a verdict."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+
+import numpy as np
+
+from ...hardware.emulators.bench import Bench
+from ...hardware.sound import Cue
+from ...hardware.station import Station
+from ...study.events import Event, Trial
+from ...study.storage.recorder import Recorder
+from ..protocol import Flag, intent_for
+from ..sequencer import Attempt, Sequencer
+from .checks import check_trial, resting_emg_level
+
+_MOVEMENT_FLAGS = ("no movement", "late movement", "EMG in imagery", "blink")
+
+
+class Block:
+    """``bench`` is the virtual rig, whose participant must be told what a person would hear."""
+
+    def __init__(
+        self,
+        sequencer: Sequencer,
+        recorder: Recorder,
+        station: Station,
+        bench: Bench | None,
+        resting_emg: np.ndarray | None,
+    ) -> None:
+        self.sequencer, self.recorder, self._station, self._bench = (
+            sequencer,
+            recorder,
+            station,
+            bench,
+        )
+        self.resting_emg = resting_emg
+        self.trials: list[Trial] = []
+        self.rejected_in_a_row = 0
+        self.onsets: dict[str, float] = {}
+        self.on_verdict: Callable[[Trial], None] = lambda _: None
+        self._rejection: str | None = None
+
+    def log(self, kind: str, **fields: object) -> None:
+        event: Event = {"type": kind, "time": self._station.clock()} | fields
+        self.recorder.add_event(event)
+
+    def advance(self, now: float, given: list[Cue]) -> None:
+        for cue in given:
+            if cue.onset is not None:
+                self.onsets.setdefault(cue.name, cue.onset)
+                speaker = self._station.cues.speaker
+                how = (
+                    "visual"
+                    if speaker is None
+                    else "tone"
+                    if speaker.trusts_driver
+                    else "tone, estimated"
+                )
+                self.log("cue", cue=cue.name, time=cue.onset, given=how)
+        if attempt := self.sequencer.advance(now):
+            self._announce(attempt)
+        if self.sequencer.awaits_verdict and not self._awaits_samples(now):
+            flags = self._check()
+            self._conclude(self._rejection or ", ".join(self._rejecting(flags)) or None, flags)
+
+    def reject(self, reason: str) -> None:
+        """Reject the trial under way or, before its go cue, the last one."""
+        if self.sequencer.attempt and "go" in self.onsets:
+            self._rejection = reason
+        elif self.trials and (last := self.trials[-1]).rejected is None:
+            self.log("reject", number=last.number, reason=reason)
+            self.trials[-1] = Trial(last.number, last.task, last.onset, reason, last.flags)
+            self.sequencer.revoke(self.sequencer.protocol.task(last.task))
+
+    def interrupt(self, reason: str) -> None:
+        """Pause now. A trial that has begun is kept as rejected, and queued again."""
+        self.sequencer.pause()
+        if self.sequencer.attempt is None:
+            return
+        cues = self._station.cues
+        cues.cancel()
+        if "go" not in self.onsets:
+            self.sequencer.withdraw()
+            if self._bench:
+                self._bench.tell(withdrawn=True)
+            return
+        if "stop" not in self.onsets:
+            cues.plan("stop", self._station.clock())
+        self._conclude(reason, [])
+        self.rejected_in_a_row = 0
+
+    def _announce(self, attempt: Attempt) -> None:
+        protocol, self.onsets, self._rejection = self.sequencer.protocol, {}, None
+        for name, time in attempt.cues.items():
+            self._station.cues.plan(name, time, protocol.tasks.index(attempt.task))
+        if self._bench:
+            intent = intent_for(
+                protocol, attempt.task, attempt.cues["go"], self.sequencer.condition
+            )
+            self._bench.tell(intent=asdict(intent))
+        if (emg := self._station.main("emg")) and self.resting_emg is None and emg.ring.count:
+            self.resting_emg = resting_emg_level(emg.ring.latest(1.0))
+
+    def _awaits_samples(self, now: float) -> bool:
+        """Whether a device that is late, but within its patience, still owes some of the window."""
+        attempt, clock = self.sequencer.attempt, self._station.clock
+        assert attempt
+        end = self.onsets.get("go", attempt.cues["go"]) + self.sequencer.protocol.window[1]
+        return any(
+            now < attempt.ends + tap.feed.settings.delay + tap.feed.settings.patience * clock.speed
+            and tap.ring.stream(1).timeline.span[1] < end + 1 / tap.layout.sfreq
+            for tap in self._station.taps.values()
+        )
+
+    def _check(self) -> list[Flag]:
+        protocol, go, taps = self.sequencer.protocol, self.onsets.get("go"), self._station.taps
+        if go is None:
+            return ["missing signal"]
+        start, end = protocol.window
+        seconds = self._station.clock() - go - start + 1
+        return check_trial(
+            {name: tap.ring.stream(seconds) for name, tap in taps.items()},
+            (go + start, go + end),
+            self.sequencer.condition,
+            protocol.checks,
+            {name: tap.feed.description.full_scale for name, tap in taps.items()},
+            self.resting_emg,
+            moves_once=protocol.limb == "hand" and not protocol.parts,
+        )
+
+    def _rejecting(self, flags: list[Flag]) -> list[Flag]:
+        # A replayed recording does not follow the cues, and repeating a trial would not mend that.
+        replayed = any(feed.settings.type == "replay" for feed in self._station.feeds)
+        rejecting = self.sequencer.protocol.checks.reject
+        return [f for f in flags if f in rejecting and not (replayed and f in _MOVEMENT_FLAGS)]
+
+    def _conclude(self, reason: str | None, flags: list[Flag]) -> None:
+        attempt = self.sequencer.attempt
+        assert attempt
+        onset = self.onsets.get("go", attempt.cues["go"])
+        self.trials.append(
+            trial := Trial(len(self.trials) + 1, attempt.task.name, onset, reason, tuple(flags))
+        )
+        self.recorder.add_event(trial.event())
+        self.sequencer.judge(reason is None)
+        self.rejected_in_a_row = self.rejected_in_a_row + 1 if reason and not self._rejection else 0
+        self.on_verdict(trial)
+        self.onsets = {}

@@ -1,0 +1,95 @@
+"""Automatic checks of a trial that has just been recorded."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...study.electrodes import placed, positions
+from ...study.storage.runs import Condition, Window
+from ...study.streams import Stream
+from ..protocol import Checks, Flag
+
+_RAILING = 0.98
+_STILL_MOVING = 0.3
+"""The share of its peak speed above which a hand has not finished at the window's end."""
+
+
+def moving_mean(values: np.ndarray, length: int) -> np.ndarray:
+    length = max(1, min(length, len(values) - 1))
+    sums = np.cumsum(values, axis=0, dtype=float)
+    return (sums[length:] - sums[:-length]) / length
+
+
+def emg_level(samples: np.ndarray, sfreq: float) -> np.ndarray:
+    """Each muscle's RMS in its most active quarter of a second."""
+    power = np.square(samples - np.median(samples, axis=0))
+    return np.sqrt(moving_mean(power, round(0.25 * sfreq)).max(axis=0))
+
+
+def resting_emg_level(samples: np.ndarray) -> np.ndarray:
+    """Each muscle's RMS at rest, unmoved by the odd twitch."""
+    return 1.4826 * np.nanmedian(abs(samples - np.nanmedian(samples, axis=0)), axis=0)
+
+
+def check_trial(
+    streams: Mapping[str, Stream],
+    window: Window,
+    condition: Condition,
+    checks: Checks,
+    full_scales: Mapping[str, float],
+    resting_emg: np.ndarray | None,
+    moves_once: bool,
+) -> list[Flag]:
+    """``window`` is on the streams' clock. ``moves_once`` says that the movement should end in it."""
+    flags: list[Flag] = []
+    for name, stream in streams.items():
+        layout = stream.layout
+        if layout.kind == "other":
+            continue
+        samples = stream.cut(window[0], window[1] - window[0])
+        if samples is not None and layout.kind == "kinematics":
+            times = np.arange(*window, 1 / layout.sfreq)
+            samples = stream.resampled(times, range(len(layout.channels)))
+        if samples is None or len(samples) < 3 or not np.isfinite(samples).all():
+            flags.append("missing signal")
+            continue
+        if layout.kind != "kinematics":
+            railing = abs(samples).max() >= _RAILING * full_scales.get(name, np.inf)
+            if railing or not np.ptp(samples, axis=0).all():
+                flags.append("bad signal")
+        if name == "eeg" and _blink(samples, stream) > checks.blink_microvolts:
+            flags.append("blink")
+        if name == "kinematics" and condition == "execution":
+            flags += _movement_flags(samples, stream, checks, moves_once)
+        if name == "emg" and condition == "imagery" and resting_emg is not None:
+            level = emg_level(samples, layout.sfreq)
+            if (level > checks.emg_over_rest * resting_emg)[resting_emg > 0].any():
+                flags.append("EMG in imagery")
+    return list(dict.fromkeys(flags))
+
+
+def _blink(samples: np.ndarray, eeg: Stream) -> float:
+    """The largest slow swing, in µV, of the three electrodes nearest the eyes."""
+    names = placed(eeg.layout.channels)
+    if not names:
+        return 0.0
+    frontal = [names[place] for place in np.argsort(-positions(names)[:, 1])[:3]]
+    trace = samples[:, eeg.layout.indices(frontal)].mean(axis=1, dtype=float)
+    slow = moving_mean(trace, round(0.08 * eeg.layout.sfreq))
+    steps = np.arange(len(slow))
+    slow = slow - np.polyval(np.polyfit(steps, slow, min(1, len(slow) - 1)), steps)
+    return float(abs(slow - np.median(slow)).max())
+
+
+def _movement_flags(
+    samples: np.ndarray, hand: Stream, checks: Checks, moves_once: bool
+) -> list[Flag]:
+    # Where some sensors are calibrated, the others' counts are on no comparable scale.
+    degrees = [place for place, unit in enumerate(hand.layout.units) if unit == "deg"]
+    step = max(1, round(0.1 * hand.layout.sfreq))
+    smooth = moving_mean(samples[:, degrees or slice(None)], step)
+    if np.ptp(smooth, axis=0).max() < checks.least_movement:
+        return ["no movement"]
+    speed = np.linalg.norm(smooth[step:] - smooth[:-step], axis=1)
+    late = moves_once and len(speed) and speed[-1] > _STILL_MOVING * speed.max()
+    return ["late movement"] if late else []

@@ -1,0 +1,112 @@
+"""Connecting a session's rig, real or virtual, and calibrating its glove."""
+
+import secrets
+import time
+from contextlib import ExitStack
+
+import numpy as np
+
+from ...hardware.calibration import Calibration, Pose, fit_calibration
+from ...hardware.clock import Clock
+from ...hardware.devices import DEVICES
+from ...hardware.emulators.bench import Bench, BenchPlan
+from ...hardware.outputs import OUTPUTS
+from ...hardware.rig import typed_tables
+from ...hardware.station import Station
+from ...study.errors import InputError
+from ...study.storage.store import Study
+from .plan import Setup
+
+_POSE_S = 0.4
+_MEMORY_BEYOND_TRIAL_S = 10.0
+
+
+class Connection:
+    def __init__(self, setup: Setup) -> None:
+        self._setup, rig, protocol = setup, setup.rig, setup.protocol
+        self.details = setup.subject_details()
+        self._poses: dict[Pose, np.ndarray] = {}
+        self.bench: Bench | None = None
+        with ExitStack() as opened:
+            devices, self.outputs = rig.devices, rig.outputs
+            if rig.virtual:
+                self.bench = self._start_bench(rig.virtual.model_dump())
+                opened.callback(self.bench.close)
+                devices = typed_tables(self.bench.devices, DEVICES, "device")
+                self.outputs = rig.outputs or typed_tables(self.bench.outputs, OUTPUTS, "output")
+            clock = Clock(rig.virtual.speed if rig.virtual else 1.0)
+            memory = max(map(protocol.trial_seconds, protocol.tasks)) + _MEMORY_BEYOND_TRIAL_S
+            self.station = Station(rig, devices, clock, setup.visual_cues, memory)
+            opened.callback(self.station.close)
+            self.station.calibrate(self.calibration)
+            if self.bench and self.station.glove and not self.calibration:
+                self._calibrate_participant()
+            self.close = opened.pop_all().close
+
+    @property
+    def calibration(self) -> Calibration:
+        """The subject's, if it was made with this kind of glove."""
+        stored = self.details.get("glove", {})
+        return stored.get("sensors", {}) if stored.get("model") == self._glove_model() else {}
+
+    def ask_for(self, pose: Pose | None) -> None:
+        if self.bench:
+            self.bench.tell(pose=pose)
+
+    def capture(self, pose: Pose) -> bool:
+        """Take the hand's present pose; returns whether that completed a calibration."""
+        glove = self.station.glove
+        if glove is None or glove.feed.problem or not glove.ring.count:
+            raise InputError("No glove is streaming, so there is nothing to calibrate.")
+        if pose == "flat":
+            self._poses = {}
+        held = np.nanmedian(glove.ring.latest(_POSE_S), axis=0)
+        self._poses[pose] = (held - glove.offsets) / glove.gains
+        if len(self._poses) < 2:
+            return False
+        self.ask_for(None)
+        sensors = fit_calibration(glove.layout.channels, self._poses["flat"], self._poses["fist"])
+        self.details["glove"] = {"model": self._glove_model(), "sensors": sensors}
+        self.station.calibrate(sensors)
+        return True
+
+    def store_details(self, study: Study) -> None:
+        if self.details:
+            study.describe_subject(self._setup.subject, **self.details)
+
+    def _glove_model(self) -> str | None:
+        glove = self.station.glove
+        return (
+            glove
+            and f"{len(glove.columns)} sensors, {getattr(glove.feed.settings, 'bits', 8)} bits"
+        )
+
+    def _start_bench(self, virtual: dict) -> Bench:
+        setup, signals = self._setup, self._setup.protocol.signals
+        for trait, usual in (("coupling", 1.0), ("hand", setup.protocol.side)):
+            if virtual[trait] is None:
+                virtual[trait] = self.details.get(trait, usual)
+            self.details.setdefault(trait, virtual[trait])
+        # The count of runs keeps a second session with one seed from repeating the first's noise.
+        seed = (
+            secrets.randbelow(2**31)
+            if setup.seed is None
+            else 1000 * setup.seed + len(setup.earlier_runs())
+        )
+        return Bench(
+            BenchPlan(
+                setup.subject,
+                seed,
+                setup.protocol.limb,
+                signals.electrodes,
+                signals.model_dump(),
+                virtual,
+            )
+        )
+
+    def _calibrate_participant(self) -> None:
+        for pose in ("flat", "fist"):
+            self.ask_for(pose)
+            time.sleep(0.3 + _POSE_S / self.station.clock.speed)
+            self.capture(pose)
+        time.sleep(0.1)

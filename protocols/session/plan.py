@@ -1,0 +1,152 @@
+"""What a session is to record, and where an interrupted one left off."""
+
+import secrets
+import shutil
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...hardware.rig import Rig
+from ...study.errors import InputError
+from ...study.storage.runs import Condition, Run
+from ...study.storage.store import FIRST_VISIT, Study, check_code
+from ...study.streams import Layout
+from ..protocol import Protocol, load_protocol
+
+UNATTENDED_REST_S = 5.0
+_SPARE_BYTES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that must be known to connect the devices."""
+
+    study: Path
+    subject: str
+    protocol: Protocol
+    rig: Rig
+    visual_cues: bool = False
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        check_code(self.subject, "subject")
+        if self.seed is not None and self.seed < 0:
+            raise InputError("A seed is a whole number from 0 up.")
+        if any(run.description.simulated != self.rig.is_rehearsal for run in self.earlier_runs()):
+            has, adds = (
+                ("real", "a rehearsal") if self.rig.is_rehearsal else ("simulated", "real data")
+            )
+            raise InputError(
+                f"Subject {self.subject} has {has} runs, and {adds} would be mixed in with them. "
+                "Use another subject code or another study."
+            )
+
+    def existing_study(self) -> Study | None:
+        return Study(self.study) if (self.study / "study.json").exists() else None
+
+    def earlier_runs(self) -> list[Run]:
+        study = self.existing_study()
+        return study.runs([self.subject]) if study and self.subject in study.subjects() else []
+
+    def subject_details(self) -> dict:
+        study = self.existing_study()
+        return study.subject_details(self.subject) if study else {}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What is chosen at the start. Unattended skips the break and shortens the rest baseline."""
+
+    visit: str | None = None
+    conditions: Sequence[Condition] = ()
+    repetitions: int | None = None
+    paced: bool = False
+    unattended: bool = False
+    resume: bool = False
+    decoder: str | None = None
+    threshold: float = 0.7
+    dwell: float = 0.25
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.threshold <= 1 and 0 <= self.dwell <= 10):
+            raise InputError("Give a threshold from 0 to 1, and a dwell time from 0 to 10 s.")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``earlier`` holds the runs that this session already has."""
+
+    protocol: Protocol
+    visit: str
+    seed: int
+    session: str = field(default_factory=lambda: uuid.uuid4().hex)
+    earlier: Sequence[Run] = ()
+
+    def history(self, condition: Condition) -> list[tuple[str, bool]]:
+        runs = (run for run in self.earlier if run.condition == condition)
+        return [(trial.task, trial.rejected is None) for run in runs for trial in run.trials]
+
+    def remaining(self) -> list[Condition]:
+        def is_done(condition: Condition) -> bool:
+            if condition == "rest":
+                runs = (run for run in self.earlier if run.condition == "rest")
+                return any(event["type"] == "complete" for run in runs for event in run.events)
+            good = [task for task, is_good in self.history(condition) if is_good]
+            return all(
+                good.count(task.name) >= self.protocol.repetitions for task in self.protocol.tasks
+            )
+
+        return [condition for condition in self.protocol.conditions if not is_done(condition)]
+
+    def seconds(self, condition: Condition) -> float:
+        protocol = self.protocol
+        if condition == "rest":
+            return protocol.timing.rest
+        return protocol.repetitions * sum(map(protocol.trial_seconds, protocol.tasks))
+
+    def check_space(self, folder: Path, layouts: Sequence[Layout]) -> None:
+        per_second = sum(4 * len(layout.channels) * layout.sfreq + 6000 for layout in layouts)
+        needed = 1.5 * per_second * sum(map(self.seconds, self.remaining())) + _SPARE_BYTES
+        existing = next(path for path in (folder, *folder.parents) if path.exists())
+        if (free := shutil.disk_usage(existing).free) < needed:
+            raise InputError(
+                f"The session needs about {needed / 1e6:,.0f} MB, and {existing} has "
+                f"{free / 1e6:,.0f} MB free. Free some space, or keep the study on another disk."
+            )
+
+
+def last_session(runs: Sequence[Run], visit: str | None = None) -> Plan | None:
+    """The plan of the latest recorded session among a subject's runs."""
+    recorded = [
+        r for r in runs if "session" in r.description.provenance and visit in (None, r.visit)
+    ]
+    if not recorded:
+        return None
+    last = max(recorded, key=lambda run: run.description.provenance["started"])
+    about = last.description.provenance
+    own = [run for run in recorded if run.description.provenance["session"] == about["session"]]
+    return Plan(Protocol.load(about["protocol"]), last.visit, about["seed"], about["session"], own)
+
+
+def make_plan(setup: Setup, options: Options, warnings: list[str]) -> Plan:
+    visit = options.visit and check_code(options.visit, "visit")
+    if options.resume and (plan := last_session(setup.earlier_runs(), visit)):
+        if plan.protocol.name != setup.protocol.name:
+            raise InputError(
+                f"The session to resume ran the protocol '{plan.protocol.name}'. Choose that one."
+            )
+        return plan
+    if options.resume:
+        warnings.append("There was no session to resume, so a new one starts.")
+    protocol = load_protocol(setup.protocol, options.repetitions)
+    if options.conditions:
+        chosen = protocol.changed(conditions=list(dict.fromkeys(options.conditions))).conditions
+        protocol = protocol.changed(
+            conditions=sorted(chosen, key=("rest", "execution", "imagery").index)
+        )
+    if options.unattended:
+        shorter = {"rest": min(protocol.timing.rest, UNATTENDED_REST_S), "between_conditions": 0}
+        protocol = protocol.changed(timing=protocol.timing.model_dump() | shorter)
+    seed = secrets.randbelow(2**31) if setup.seed is None else setup.seed
+    return Plan(protocol, visit or FIRST_VISIT, seed)

@@ -1,0 +1,362 @@
+"""A running session: rest, execution, break and imagery, each condition recorded as one run."""
+
+import datetime
+import time
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...hardware.calibration import Pose
+from ...hardware.feed import Delivery
+from ...study.errors import InputError, counted
+from ...study.events import append_events
+from ...study.storage.recorder import Recorder
+from ...study.storage.runs import Condition, Run, RunDescription, StoredStream
+from ...study.storage.store import Study
+from ..sequencer import Sequencer
+from .block import Block
+from .checks import resting_emg_level
+from .connection import Connection
+from .plan import Options, Plan, Setup, make_plan
+from .status import State, Status, StreamStatus, trial_progress
+
+if TYPE_CHECKING:
+    from ..control.closed_loop import ClosedLoop
+
+_REJECTIONS_BEFORE_PAUSE = 4
+_UNATTENDED_REJECTIONS = 12
+_UNATTENDED_PATIENCE_S = 30.0
+_LEAD_IN_S = 2.0
+
+
+class Session:
+    """Connects on creation. One thread calls ``tick`` often, and the other methods in between."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.connection = setup, Connection(setup)
+        self.station = self.connection.station
+        self.state: State = "ready"
+        self.warnings, self.message, self.failure = list(self.station.warnings), "", ""
+        self.block: Block | None = None
+        self.plan: Plan | None = None
+        self.loop: ClosedLoop | None = None
+        self.saved: list[Run] = []
+        self._options, self._to_do = Options(), list[Condition]()
+        self._held, self._saver = ExitStack(), ThreadPoolExecutor(1, "saver")
+        self._saving: list[Future[Run]] = []
+        self._last_folder: Path | None = None
+        self._alarm, self._alarm_since, self._break_ends = "", 0.0, 0.0
+        self._resting_emg: np.ndarray | None = None
+        self._trials_before, self._last_trial = 0, ""
+        self._rates: dict[str, float | None] = {}
+        self._rates_time, self._stopping = 0.0, False
+        self.station.listeners.append(self._write)
+
+    def start(self, options: Options) -> None:
+        if self.state not in ("ready", "finished"):
+            raise InputError("A session is already running. Stop it first.")
+        if problems := self.station.problems:
+            raise InputError(problems[0])
+        self.warnings = list(self.station.warnings)
+        plan = make_plan(self.setup, options, self.warnings)
+        plan.check_space(self.setup.study, [tap.layout for tap in self.station.taps.values()])
+        if self.station.glove and not self.connection.calibration:
+            self.warnings.append("The glove is not calibrated, so it is recorded in raw counts.")
+        with ExitStack() as held:
+            self.loop = None
+            if options.decoder:
+                from ..control.closed_loop import ClosedLoop
+
+                self.loop = ClosedLoop(
+                    self.setup, plan.protocol, options, self.station, self.connection.outputs
+                )
+                held.callback(self.loop.close)
+                self.warnings += self.loop.warnings
+            self.study = Study.create(self.setup.study)
+            held.enter_context(self.study.writing())
+            self.connection.store_details(self.study)
+            self.plan, self._options, self._to_do = plan, options, plan.remaining()
+            self.saved, self.message, self.failure, self._trials_before = [], "", "", 0
+            self._next_block()
+            self._held = held.pop_all()
+
+    def proceed(self) -> None:
+        """Carry on after a pause or a break, or give the next trial where the experimenter paces."""
+        if self._alarm:
+            raise InputError("The session stays paused until the alarm has cleared.")
+        self.message = ""
+        if self.state == "between":
+            self._next_block()
+        elif self.block:
+            if self.block.sequencer.is_pausing:
+                self.block.log("resume")
+                self.block.rejected_in_a_row = 0
+            self.block.sequencer.proceed()
+
+    def pause(self) -> None:
+        if self.block:
+            self.block.log("pause")
+            self.block.sequencer.pause()
+
+    def reject(self, reason: str = "manually") -> None:
+        if self.block:
+            self.block.reject(reason)
+
+    def note(self, text: str) -> None:
+        if self.block:
+            self.block.log("note", text=text)
+        elif self._last_folder:
+            wait(self._saving)  # The log is being read back and compared.
+            append_events(self._last_folder, [{"type": "note", "text": text}])
+        else:
+            raise InputError("A note belongs to a run. Start the session first.")
+
+    def stop(self, at_once: bool = False) -> None:
+        """End the session after the trial under way, or at once. It can be resumed."""
+        self._to_do = []
+        self.disarm("the session was stopped")
+        if self.block:
+            self._stopping = True
+            self.block.sequencer.pause()
+            if at_once:
+                self.block.interrupt("the session was stopped")
+        elif self.state == "between":
+            self.state = "saving"
+
+    def arm(self) -> None:
+        if self.loop is None or not self.loop.hands:
+            raise InputError(
+                "There is no hand to arm. It needs a decoder, and an output in the rig."
+            )
+        self.loop.arm()
+
+    def disarm(self, reason: str = "the stop key was pressed") -> None:
+        if self.loop:
+            self.loop.stop(reason)
+
+    def window_is_alive(self) -> None:
+        """Once called, it must keep being called: a frozen window has no stop key."""
+        if self.loop:
+            self.loop.alive("the window does not respond")
+
+    def sound_check(self) -> None:
+        if self.block is None:
+            for place, name in enumerate(("prepare", "go", "stop")):
+                self.station.cues.plan(name, self.station.clock() + 0.3 + 0.7 * place)
+
+    def ask_for_pose(self, pose: Pose | None) -> None:
+        self.connection.ask_for(pose)
+
+    def capture_pose(self, pose: Pose) -> None:
+        if self.block:
+            raise InputError("The glove cannot be calibrated in the middle of a run.")
+        self.message = ""
+        if self.connection.capture(pose):
+            self.message = "The glove is calibrated."
+            if study := self.study if self.state == "between" else self.setup.existing_study():
+                self.connection.store_details(study)
+
+    def plug(self, stream: str, plugged: bool) -> None:
+        """Pull or restore a virtual device's cable, to rehearse a fault."""
+        if bench := self.connection.bench:
+            bench.tell(
+                device=self.station.feeds.index(self.station.taps[stream].feed), plugged=plugged
+            )
+
+    def tick(self) -> None:
+        now, given = self.station.clock(), self.station.cues.given()
+        if self.block:
+            self.block.advance(now, given)
+        self._watch()
+        if self.loop:
+            self.loop.tick()
+        if block := self.block:
+            self._steer(block)
+        self._collect_saved()
+        if self.state == "between" and self._options.unattended and not self._alarm:
+            self._next_block()
+        elif self.state == "saving" and not self._saving:
+            self._held.close()
+            self.state = "finished"
+
+    def close(self) -> None:
+        try:
+            self.stop(at_once=True)
+            if self.block:
+                self._end_block(self.block)
+            self._saver.shutdown()
+            self._collect_saved()
+        finally:
+            self._held.close()
+            self.connection.close()
+
+    def _write(self, stream: str, delivery: Delivery) -> None:
+        if block := self.block:
+            block.recorder.add_samples(
+                stream, delivery.data, delivery.stamp, delivery.offset, delivery.segment
+            )
+
+    def _watch(self) -> None:
+        block, disk = self.block, self.block and self.block.recorder.problem
+        problems = self.station.problems + ([f"{disk} Free some space."] if disk else [])
+        alarm = " ".join(problems)
+        if alarm and not self._alarm:
+            self._alarm_since = time.monotonic()
+            if block:
+                block.log("fault", text=alarm)
+                block.interrupt(alarm)
+        elif self._alarm and not alarm and block:
+            block.log("recovered")
+            self.message = "All is streaming again, and the gap is marked. Continue when ready."
+            if self._options.unattended and not self._stopping:
+                block.sequencer.proceed()
+        self._alarm = alarm
+        overdue = alarm and time.monotonic() - self._alarm_since > _UNATTENDED_PATIENCE_S
+        if overdue and self._options.unattended and self.state in ("running", "between"):
+            self._give_up(alarm)
+
+    def _steer(self, block: Block) -> None:
+        if block.trials:
+            trial = block.trials[-1]
+            verdict = f"rejected ({trial.rejected})" if trial.rejected else "good"
+            flags = f", but flagged: {', '.join(trial.flags)}" * (
+                bool(trial.flags) and not trial.rejected
+            )
+            self._last_trial = f"Trial {trial.number}, {trial.task}: {verdict}{flags}"
+        in_a_row = block.rejected_in_a_row
+        if in_a_row >= (
+            _UNATTENDED_REJECTIONS if self._options.unattended else _REJECTIONS_BEFORE_PAUSE
+        ):
+            self.message = (
+                f"{in_a_row} trials in a row failed a check ({block.trials[-1].rejected})."
+            )
+            block.sequencer.pause()
+            if self._options.unattended:
+                self._give_up(self.message)
+        phase = block.sequencer.phase
+        if phase == "done" or (self._stopping and phase == "paused"):
+            self._end_block(block)
+
+    def _give_up(self, reason: str) -> None:
+        self.failure = f"The session stopped early. {reason} Mend that, then resume it."
+        self.stop(at_once=True)
+
+    def _next_block(self) -> None:
+        plan, self._stopping = self.plan, False
+        if plan is None or not self._to_do:
+            self.state = "saving"
+            return
+        condition, now = self._to_do[0], self.station.clock()
+        try:
+            folder = self.study.next_run_folder(self.setup.subject, plan.visit)
+            recorder = Recorder(folder, self._describe(plan, condition), now)
+            self.study.date_visit(Run(folder), datetime.date.today())
+        except OSError as error:
+            raise InputError(f"No run can be started: {error.strerror}. Check the disk.") from None
+        self._to_do.pop(0)
+        history, paced, lead = plan.history(condition), self._options.paced, self.station.cues.lead
+        # Making the files can take a while, and samples are kept only from here on.
+        begins = self.station.clock() + _LEAD_IN_S * (condition != "rest")
+        sequencer = Sequencer(plan.protocol, condition, plan.seed, begins, history, paced, lead)
+        self.block = Block(
+            sequencer, recorder, self.station, self.connection.bench, self._resting_emg
+        )
+        self.state, self._last_trial = "running", ""
+        if self.loop:
+            self.loop.attach(self.block)
+
+    def _describe(self, plan: Plan, condition: Condition) -> RunDescription:
+        taps = self.station.taps.values()
+        provenance: dict[str, Any] = {
+            "session": plan.session,
+            "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds"),
+            "seed": plan.seed,
+            "protocol": plan.protocol.model_dump(mode="json"),
+            "rig": self.setup.rig.model_dump(mode="json"),
+            "decoder": self._options.decoder,
+            "calibration": self.connection.calibration,
+            "impedances_kohm": {n: k for tap in taps for n, k in tap.impedances_kohm.items()},
+        }
+        return RunDescription(
+            condition=condition,
+            origin="recorded",
+            simulated=self.setup.rig.is_rehearsal,
+            window=plan.protocol.window,
+            parts=plan.protocol.part_spans(),
+            streams=tuple(
+                StoredStream(**vars(tap.layout), timing="arrival", delay=tap.feed.settings.delay)
+                for tap in taps
+            ),
+            provenance=provenance,
+        )
+
+    def _end_block(self, block: Block) -> None:
+        sequencer = block.sequencer
+        if sequencer.phase == "done":
+            block.log("complete")
+        if sequencer.condition == "rest" and (emg := self.station.main("emg")) and emg.ring.count:
+            self._resting_emg = resting_emg_level(emg.ring.latest(sequencer.protocol.timing.rest))
+        if self.loop:
+            self.loop.attach(None)
+        self.block, self.message, self._last_folder = None, "", block.recorder.folder
+        self._trials_before += len(block.trials)
+        self._saving.append(self._saver.submit(block.recorder.close))
+        rests = sequencer.protocol.timing.between_conditions * (sequencer.condition != "rest")
+        self._break_ends = self.station.clock() + rests
+        self.state = "between" if self._to_do else "saving"
+
+    def _collect_saved(self) -> None:
+        while self._saving and self._saving[0].done():
+            try:
+                self.saved.append(self._saving.pop(0).result())
+            except (InputError, OSError) as error:
+                self.failure = str(error)
+
+    def status(self) -> Status:
+        now, block, taps = self.station.clock(), self.block, self.station.taps
+        if time.monotonic() - self._rates_time > 1:
+            self._rates_time = time.monotonic()
+            self._rates = {name: tap.ring.measured_rate() for name, tap in taps.items()}
+        streams = tuple(
+            StreamStatus(
+                tap.layout,
+                tap.feed.settings.title,
+                self._rates.get(name),
+                block.recorder.written(name) if block else 0,
+                tap.feed.problem is not None,
+                tap.feed.description.full_scale,
+                tap.impedances_kohm,
+            )
+            for name, tap in taps.items()
+        )
+        later = sum(map(self.plan.seconds, self._to_do)) if self.plan else 0.0
+        progress: dict[str, Any] = {"seconds_left": later}
+        if block:
+            progress = trial_progress(block.sequencer, later)
+        elif self.state == "between":
+            progress |= {"condition": self._to_do[0], "countdown": max(self._break_ends - now, 0.0)}
+        return Status(
+            state=self.state,
+            now=now,
+            streams=streams,
+            visual=self.station.cues.speaker is None,
+            calibrated=bool(self.connection.calibration) if self.station.glove else None,
+            left_handed=self.connection.details.get("hand", self.setup.protocol.side) == "left",
+            alarm=self._alarm or self.failure,
+            message=self.message,
+            warnings=tuple(self.warnings),
+            last_trial=self._last_trial,
+            trials_written=self._trials_before + (block.recorder.trials_written if block else 0),
+            run_folder=block.recorder.folder if block else None,
+            saved=tuple(
+                f"{run.condition} ({counted(len(run.kept), 'trial')})"
+                if run.trials
+                else run.condition
+                for run in self.saved
+            ),
+            control=self.loop.status() if self.loop else None,
+            **progress,
+        )

@@ -1,0 +1,1 @@
+"""Handing a study on: as BIDS, as MNE's objects, and as spreadsheets."""

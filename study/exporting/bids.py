@@ -1,0 +1,275 @@
+"""``export``: a study as a BIDS data set, with its results as tables.
+
+EEG goes through MNE-BIDS. The other streams go beside it as physiological recordings, which
+keep their own rates and units; a run without EEG becomes behavioural data.
+"""
+
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..progress import Progress, silent
+from ..storage.files import new_folder, read_json, write_json
+from ..storage.runs import Run
+from ..storage.shelf import Shelf
+from ..storage.store import Study, StudyPath
+from ..streams import Stream
+from .mne_objects import mne_info
+from .spreadsheet import as_text, csv_bytes
+
+GAP = "BAD_ACQ_SKIP"
+_EVENT_COLUMNS = {
+    "trial_type": "The trial's task; or note, or BAD_ACQ_SKIP where missing EEG is filled with zeros.",
+    "trial": "The trial's number in its run.",
+    "window_start": "Where the analysed part of the trial starts, in seconds from the onset.",
+    "window_end": "Where the analysed part of the trial ends, in seconds from the onset.",
+    "rejected": "Why the trial was rejected; n/a for a kept trial.",
+    "flags": "What the automatic checks found, between semicolons.",
+    "parts": "The classes that divide the trial, as name:start:end between semicolons.",
+    "text": "A note's text.",
+}
+TimeMap = Callable[[Any], np.ndarray]
+
+
+def export(
+    study: StudyPath | Study, out: str | Path, *, progress: Progress = silent
+) -> dict[str, Any]:
+    """Write a study into a new or empty folder. A failure leaves nothing behind."""
+    study, out = Study(study), Path(out).absolute()
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} is not empty. Choose a new folder.")
+    if not (runs := study.runs()):
+        raise InputError("The study has no runs to export.")
+    for codes in ({run.subject for run in runs}, {run.visit for run in runs}):
+        if len(set(map(_label, codes))) < len(codes):
+            raise InputError(
+                "BIDS drops '-' and '_' from codes, which makes two alike. Relabel one."
+            )
+    try:
+        with new_folder(out) as root:
+            for done, run in enumerate(runs):
+                progress(done / len(runs), f"Exporting run {run.name}")
+                _write_run(root, run)
+            _describe(root, study, runs)
+            results = _write_results(root / "derivatives" / "grasplab", study)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {out}: {error.strerror}. Check the space there."
+        ) from error
+    return {"path": str(out), "runs": len(runs), "results": results}
+
+
+def _label(code: str) -> str:
+    return re.sub("[-_]", "", code)
+
+
+def _write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> None:
+    def cell(value: Any) -> str:
+        if isinstance(value, str):
+            return as_text(" ".join(value.replace('"', "'").split())) or "n/a"
+        return "n/a" if value is None else f"{value:.10g}"
+
+    lines = [
+        "\t".join(columns),
+        *("\t".join(cell(row.get(column)) for column in columns) for row in rows),
+    ]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+
+
+def _write_run(root: Path, run: Run) -> None:
+    streams = [stream for stream in run.streams() if len(stream.data) > 1]
+    eeg = next((stream for stream in streams if stream.layout.name == "eeg"), None)
+    subject, visit = _label(run.subject), _label(run.visit)
+    folder = root / f"sub-{subject}" / f"ses-{visit}" / ("eeg" if eeg else "beh")
+    stem = f"sub-{subject}_ses-{visit}_task-{run.condition}_run-{run.number:02}"
+    folder.mkdir(parents=True, exist_ok=True)
+    in_file, events = _write_eeg(root, run, eeg) if eeg else (np.asarray, [])
+    start, end = run.description.window
+    parts = ";".join(f"{name}:{a:g}:{b:g}" for name, a, b in run.description.parts)
+    for trial in run.trials:
+        about = {
+            "trial": trial.number,
+            "rejected": trial.rejected,
+            "flags": ";".join(trial.flags),
+            "parts": parts,
+        }
+        timing = {
+            "onset": float(in_file(trial.onset)),
+            "duration": max(end, 0),
+            "window_start": start,
+            "window_end": end,
+        }
+        events.append({"trial_type": trial.task} | timing | about)
+    for note in (event for event in run.events if event["type"] == "note"):
+        onset = max(float(in_file(note.get("time", 0.0))), 0.0)
+        events.append({"onset": onset, "duration": 0, "trial_type": "note", "text": note["text"]})
+    if events:
+        events.sort(key=lambda event: event["onset"])
+        _write_table(folder / f"{stem}_events.tsv", events, ["onset", "duration", *_EVENT_COLUMNS])
+        write_json(
+            folder / f"{stem}_events.json",
+            {key: {"Description": text} for key, text in _EVENT_COLUMNS.items()},
+        )
+    for stream in (stream for stream in streams if stream is not eeg):
+        _write_physio(
+            folder / f"{stem}_recording-{_label(stream.layout.name)}_physio", stream, in_file, run
+        )
+
+
+def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, list[dict[str, Any]]]:
+    """Returns the map from the run's clock to the file's seconds, and the gaps as events."""
+    import mne
+    import mne_bids
+
+    sfreq, timeline = eeg.layout.sfreq, eeg.timeline
+    filled = np.where(
+        timeline.breaks, np.round(np.diff(timeline.times) * sfreq - 1).clip(1), 0
+    ).astype(int)
+    knots = timeline.samples + np.cumsum([0, *filled])
+    data = np.insert(eeg.data, np.repeat(timeline.samples[1:], filled), np.nan, axis=0)
+    edges = np.flatnonzero(
+        np.diff(np.isnan(data).all(axis=1), prepend=False, append=False)
+    ).reshape(-1, 2)
+    gaps = [{"onset": a / sfreq, "duration": (b - a) / sfreq, "trial_type": GAP} for a, b in edges]
+    info, factors = mne_info(eeg.layout, run.bad_channels)
+    info["line_freq"] = (
+        run.description.provenance.get("protocol", {}).get("signals", {}).get("mains")
+    )
+    raw = mne.io.RawArray(np.nan_to_num(data.T) * factors[:, None], info, verbose="error")
+    entities = {"task": run.condition, "run": f"{run.number:02}", "datatype": "eeg"}
+    path = mne_bids.BIDSPath(_label(run.subject), _label(run.visit), root=root, **entities)
+    with warnings.catch_warnings(action="ignore"):  # It regrets the events, which are written here.
+        mne_bids.write_raw_bids(
+            raw, path, format="BrainVision", allow_preload=True, verbose="error"
+        )
+
+    def in_file(times: Any) -> np.ndarray:
+        inside = np.clip(times, *timeline.span)
+        return np.interp(inside, timeline.times, knots / sfreq) + (times - inside)
+
+    return in_file, gaps
+
+
+def _write_physio(stem: Path, stream: Stream, in_file: TimeMap, run: Run) -> None:
+    layout, data, (start, end) = stream.layout, stream.data, stream.timeline.span
+    if len(stream.timeline.samples) > 2:  # BIDS wants an even rate, so gaps become n/a.
+        times = np.arange(start, end, 1 / layout.sfreq)
+        data, end = (
+            stream.resampled(times, range(len(layout.channels))).astype(np.float32),
+            times[-1],
+        )
+    start, end = in_file(np.array([start, end])).tolist()
+    packing: Any = {"method": "gzip", "compresslevel": 1, "mtime": 0, "filename": ""}
+    with stem.with_suffix(".tsv.gz").open("wb") as file:
+        pd.DataFrame(data).to_csv(
+            file,
+            sep="\t",
+            header=False,
+            index=False,
+            na_rep="n/a",
+            lineterminator="\n",
+            compression=packing,
+        )
+    columns = {
+        name: {"Units": unit} | ({"Description": "Marked bad."} if name in run.bad_channels else {})
+        for name, unit in zip(layout.channels, layout.units, strict=True)
+    }
+    timing = {
+        "SamplingFrequency": float(f"{(len(data) - 1) / (end - start):.12g}"),
+        "StartTime": start,
+    }
+    write_json(stem.with_suffix(".json"), columns | timing | {"Columns": list(layout.channels)})
+
+
+def _describe(root: Path, study: Study, runs: Sequence[Run]) -> None:
+    simulated = {run.subject for run in runs if run.description.simulated}
+    people = []
+    for code in dict.fromkeys(run.subject for run in runs):
+        details, visits = (
+            study.subject_details(code),
+            dict.fromkeys(r.visit for r in runs if r.subject == code),
+        )
+        person = {
+            "participant_id": f"sub-{_label(code)}",
+            "code": code,
+            "handedness": details.get("hand"),
+        }
+        people.append(
+            person
+            | {
+                "affected_side": details.get("affected_side"),
+                "simulated": "yes" if code in simulated else "no",
+            }
+        )
+        sessions = [
+            {"session_id": f"ses-{_label(v)}", "code": v, "date": study.visit_date(code, v)}
+            for v in visits
+        ]
+        name = root / person["participant_id"] / f"{person['participant_id']}_sessions"
+        _write_table(name.with_suffix(".tsv"), sessions, list(sessions[0]))
+    _write_table(root / "participants.tsv", people, list(people[0]))
+    code = {"code": {"Description": "The code in the Grasplab study."}}
+    described = {
+        "affected_side": "The impaired side, if any.",
+        "simulated": "Whether a computer model made the data.",
+    }
+    write_json(
+        root / "participants.json",
+        code | {key: {"Description": text} for key, text in described.items()},
+    )
+    write_json(root / "sessions.json", code | {"date": {"Description": "The day of the visit."}})
+    path = root / "dataset_description.json"
+    made_by = {"Name": "Grasplab", "Version": version("grasplab")}
+    description = (
+        read_json(path) if path.exists() else {"BIDSVersion": "1.9.0", "DatasetType": "raw"}
+    )
+    description.pop("Authors", None)
+    write_json(
+        path,
+        description
+        | {"Name": study.path.name + " (simulated)" * bool(simulated), "GeneratedBy": [made_by]},
+    )
+    (root / "README").write_text(
+        "Exported from Grasplab. Each run's task is its condition, and its events file lists the "
+        "trials, rejected ones included. EMG and kinematics are in the physio files.\n"
+        + "The participants marked as simulated are computer models, not people.\n"
+        * bool(simulated),
+        encoding="utf-8",
+    )
+
+
+def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in row.items() if not isinstance(value, dict | list)}
+
+
+def _headline(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A leaky split's scores go in columns of their own, beside the honest ones."""
+    leaky = {f"leaky_{key}": value for key, value in (summary.get("leaky") or {}).items()}
+    return _flat(summary) | _flat(summary.get("honest") or {}) | leaky | _flat(summary["settings"])
+
+
+def _write_results(folder: Path, study: Study) -> int:
+    """One table of all results, and for each result one table per breakdown."""
+
+    def write(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+        columns = list(dict.fromkeys(key for row in rows for key in row))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(csv_bytes([columns, *([row.get(key) for key in columns] for row in rows)]))
+
+    shelf = Shelf.results(study)
+    summaries = {name: shelf.record(name) for name in shelf.names()}
+    for name, summary in summaries.items():
+        for key, rows in summary.items():
+            if isinstance(rows, list) and rows and isinstance(rows[0], dict) and key.isidentifier():
+                marked = [_flat(row) | {"simulated": summary["simulated"]} for row in rows]
+                write(folder / shelf.place(name).name / f"{key}.csv", marked)
+    if summaries:
+        write(folder / "results.csv", [_headline(summary) for summary in summaries.values()])
+    return len(summaries)

@@ -1,0 +1,164 @@
+"""Importing many runs in one go, from a pattern of file names or from a BIDS data set."""
+
+import glob
+import re
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import AmbiguousInput, InputError
+from ..progress import Progress, silent
+from ..storage.runs import Condition, Run
+from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code, natural_order
+from .bids import BidsRun, bids_runs
+from .one_run import AlreadyImported, ImportPlan, add_plan, plan_import
+from .readers.recording import ReadOptions
+from .sources import Content, Sources, read_sources
+
+_FIELD = re.compile(r"\{([\w,]+)\}")
+
+
+@dataclass(frozen=True)
+class FileRun:
+    """One match of a pattern. It is read and planned as a ``BidsRun`` is."""
+
+    subject: str
+    visit: str
+    sources: Sources
+
+    @property
+    def details(self) -> dict[str, str]:
+        return {}
+
+    def read(self) -> Content:
+        return read_sources(self.sources)
+
+    plan = staticmethod(plan_import)
+
+
+@dataclass(frozen=True)
+class Imported:
+    runs: list[Run]
+    warnings: list[str]
+
+
+def names_many(path: str | Path | None) -> bool:
+    """Whether a path is a folder or a pattern, and not one file."""
+    if not path or Path(path).is_file():
+        return False
+    return Path(path).is_dir() or bool(_FIELD.search(str(path)))
+
+
+def find_runs(sources: Sources) -> tuple[Sequence[FileRun | BidsRun], list[str]]:
+    """The runs that the sources name, without reading them, and warnings."""
+    if not (paths := sources.paths()):
+        raise InputError("There is nothing to import. Give a pattern or a BIDS folder.")
+    first = next(iter(paths.values()))
+    if first.is_dir():
+        return bids_runs(first, sources.options)
+    if not names_many(first):
+        return [FileRun("", "", sources)], []
+    runs = []
+    for fields in _matches(first.as_posix()):
+        try:
+            filled = {role: _filled(path, fields) for role, path in paths.items()}
+        except KeyError as error:
+            raise InputError(f"The field {error} is not in the pattern {first}.") from None
+        subject, visit = fields.get("subject", ""), fields.get("visit", "")
+        runs.append(FileRun(subject, visit, replace(sources, **filled)))
+    if not runs:
+        raise InputError(f"No file matches {first}. Check the pattern and the folder.")
+    return runs, []
+
+
+def _filled(pattern: Path, fields: Mapping[str, str]) -> Path:
+    return Path(_FIELD.sub(lambda found: fields[found[1]], str(pattern)))
+
+
+def _matches(pattern: str) -> Iterator[dict[str, str]]:
+    pieces = _FIELD.split(pattern)
+    texts, names = pieces[::2], pieces[1::2]
+    expression = re.escape(texts[0])
+    for place, (name, text) in enumerate(zip(names, texts[1:], strict=True)):
+        first, allowed = names.index(name), name.replace(",", "|") if "," in name else "[^/]+?"
+        group = f"(?P=_{first})" if first < place else f"(?P<_{first}>{allowed})"
+        expression += group + re.escape(text)
+    found = glob.glob("*".join(map(glob.escape, texts)))  # noqa: PTH207 (the pattern may be absolute)
+    for path in sorted(found, key=natural_order):
+        if match := re.fullmatch(expression, Path(path).as_posix()):
+            yield {names[int(key[1:])]: value for key, value in match.groupdict().items()}
+
+
+def import_many(
+    study: StudyPath | Study,
+    file: str | Path | None = None,
+    *,
+    subject: str | None = None,
+    visit: str = FIRST_VISIT,
+    condition: Condition = "execution",
+    kinematics: str | Path | None = None,
+    emg: str | Path | None = None,
+    events: str | Path | None = None,
+    labels: Mapping[str, str] | None = None,
+    window: Sequence[float] | None = None,
+    again: bool = False,
+    progress: Progress = silent,
+    **options: Any,
+) -> Imported:
+    """Add every run of a BIDS folder, or of a pattern such as ``S{subject}R{run}.edf``.
+
+    The other files' patterns use the same fields. ``subject`` and ``visit`` stand in where the
+    names give none. Runs that the study has are skipped, and a failure changes nothing.
+    """
+    files = {"file": file, "kinematics": kinematics, "emg": emg, "events": events}
+    sources = Sources.named(ReadOptions(**options), **files)
+    found, warnings = find_runs(sources)
+    for item in found:
+        if not (item.subject or subject):
+            raise InputError("Put {subject} in the pattern, or give --subject CODE.")
+        check_code(item.subject or subject or "", "subject")
+    names = []
+    with Study.extending(study) as target, _undoing_on_failure(target):
+        for done, item in enumerate(found):
+            code = item.subject or subject or ""
+            progress(done / len(found), f"Importing run {done + 1} of {len(found)}")
+            with _naming(f"Run {done + 1} of {len(found)}, subject {code}"):
+                plan: ImportPlan = item.plan(item.read(), condition, labels, window)
+            try:
+                run = add_plan(target, plan, code, item.visit or visit, again)
+            except AlreadyImported as copy:
+                warnings.append(f"Skipped a recording that is already run {copy.run.name}.")
+                continue
+            names.append(run.name)
+            warnings += [f"{run.name}: {warning}" for warning in plan.warnings]
+        for code, details in {item.subject: item.details for item in found}.items():
+            if details and code in target.subjects():
+                target.describe_subject(code, **details | target.subject_details(code))
+    return Imported([run for run in Study(study).runs() if run.name in names], warnings)
+
+
+@contextmanager
+def _naming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except AmbiguousInput:
+        raise
+    except InputError as error:
+        raise InputError(f"{place}: {error} Nothing was imported.") from error
+
+
+@contextmanager
+def _undoing_on_failure(study: Study) -> Iterator[None]:
+    def entries() -> set[Path]:
+        return {path for depth in range(3) for path in study.path.glob("sub-*" + "/*" * depth)}
+
+    before = entries()
+    try:
+        yield
+    except BaseException:
+        for path in sorted(entries() - before, reverse=True):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        raise

@@ -1,0 +1,65 @@
+"""Other programs' files.
+
+A reader is a module with ``SUFFIXES`` and ``read(path, options)``. One that shares its suffix
+with others also has ``recognises(path)``, and stands before them in ``READERS``.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...errors import InputError
+from ...text import check_file
+from . import bci2000, mne_formats, ninapro, variables, xdf
+from .recording import MOST_FILE_BYTES, ReadOptions, Recording, check_times
+from .tables import motive, samples, trigno, workbook
+from .tables.events import read_events
+
+READERS = (mne_formats, bci2000, xdf, ninapro, variables, trigno, motive, workbook, samples)
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+
+
+def known_suffixes() -> list[str]:
+    return list(dict.fromkeys(suffix for reader in READERS for suffix in reader.SUFFIXES))
+
+
+def read_file(path: Path, options: ReadOptions | None = None) -> Recording:
+    """Read any supported file."""
+    if (suffix := _HEADER_OF.get(path.suffix.lower())) and path.with_suffix(suffix).exists():
+        path = path.with_suffix(suffix)
+    check_file(path, MOST_FILE_BYTES)
+    for reader in READERS:
+        if path.name.lower().endswith(reader.SUFFIXES):
+            with explaining_damage(path):
+                if getattr(reader, "recognises", bool)(path):
+                    return check_times(path, reader.read(path, options or ReadOptions()))
+    raise InputError(
+        f"{path.name} is in no format that Grasplab reads. Export it as one of: "
+        f"{' '.join(known_suffixes())}."
+    )
+
+
+def read_markers(path: Path, options: ReadOptions) -> Recording:
+    """Read a table of events, or the markers of any supported file."""
+    check_file(path, MOST_FILE_BYTES)
+    with explaining_damage(path):
+        if path.suffix.lower() in workbook.SUFFIXES:
+            return workbook.read_events(path, options)
+        if path.suffix.lower() in samples.SUFFIXES and not bci2000.recognises(path):
+            return read_events(path, options)
+    return read_file(path, options)
+
+
+@contextmanager
+def explaining_damage(path: Path) -> Iterator[None]:
+    """Other libraries meet a damaged file with any exception at all."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"{path.name} is damaged, cut short or in another format ({cause}). "
+            "Copy or export it again."
+        ) from error

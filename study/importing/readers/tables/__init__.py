@@ -1,0 +1,1 @@
+"""Delimited text and workbooks, and the vendors' exports that are such tables."""

@@ -1,0 +1,105 @@
+"""Delsys exports, from Trigno Discover and EMGworks. Each column has a rate of its own."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from ....units import known_unit
+from ..channels import split_by_kind
+from ..recording import ReadOptions, Recording, check_size, first_text
+from .table import Table, TableText
+
+SUFFIXES = (".csv",)
+_RATE = re.compile(r"(\d+(?:[.,]\d+)?) ?Hz")
+_FRAME_S = 0.0135
+
+
+class _Channel(NamedTuple):
+    name: str
+    unit: str
+    sfreq: float
+    start: float
+    values: np.ndarray
+
+
+def recognises(path: Path) -> bool:
+    return bool(re.search(r"Trigno Discover|\b[Xx] ?\[[Ss]\]", first_text(path)))
+
+
+def read(path: Path, options: ReadOptions) -> Recording:
+    text = TableText.read(path, options.encoding)
+    from_discover = "Trigno Discover" in first_text(path)
+    groups: dict[tuple[float, float], list[_Channel]] = defaultdict(list)
+    for channel in _discover(text) if from_discover else _emgworks(text.table()):
+        groups[channel.sfreq, channel.start].append(channel)
+    streams = []
+    for (sfreq, start), channels in sorted(groups.items(), reverse=True):
+        length = max(np.flatnonzero(np.isfinite(c.values)).max(initial=0) + 1 for c in channels)
+        check_size(path, len(channels), int(length), sfreq)
+        data = np.column_stack([np.resize(c.values, length) for c in channels])
+        names = [channel.name for channel in channels]
+        kinds = ["emg" if re.search(r"(?i)EMG[^:]*$", name) else "other" for name in names]
+        unstated = known_unit(options.unit or "") or ("" if from_discover else "V")
+        units = [c.unit or unstated * (k == "emg") for c, k in zip(channels, kinds, strict=True)]
+        part = Recording(split_by_kind(data, names, units, kinds, sfreq))
+        part.shift(start)
+        streams += part.streams
+    if not streams:
+        raise InputError(f"{path.name} holds no samples. Export it again.")
+    return Recording(streams, warnings=text.warnings)
+
+
+def _discover(text: TableText) -> Iterator[_Channel]:
+    """Below the title: sensors, modes, channel names and, in later versions, rates."""
+    filled = [line for line, row in enumerate(text.rows) if any(row)]
+    title = [n for n in filled if "Trigno Discover" in " ".join(text.rows[n])]
+    filled = [line for line in filled if line >= min(title, default=0)]
+    named = next((n for n in filled[4:8] if re.match(r"[A-Z]+ \w.*\(", text.rows[n][0])), None)
+    if named is None:
+        raise InputError(f"{text.source} has no row of channel names. Export it again.")
+    headings, below = text.rows[named], text.rows[named + 1]
+    has_rates = any(map(_RATE.fullmatch, below))
+    padding = [""] * len(headings)
+    sensors = list(accumulate([*text.rows[filled[3]], *padding], lambda last, cell: cell or last))
+    rates = [*below, *padding] if has_rates else headings
+    columns = [column for column, heading in enumerate(headings) if heading]
+    table = text.table((headings, padding, named + 1 + has_rates), keep_empty_rows=True)
+    for place, column in enumerate(columns):
+        name, _, bracket = headings[column].partition(" (")
+        if "Time Series" in name:
+            continue
+        if not (rate := _RATE.search(rates[column])):
+            raise InputError(f"{text.source} gives no rate for '{name}'. Export it again.")
+        sfreq = _exact_rate(float(rate[1].replace(",", ".")))
+        unit = known_unit(bracket.partition(")")[0]) or ""
+        yield _Channel(f"{sensors[column]}: {name}", unit, sfreq, 0.0, table.numbers(place))
+
+
+def _emgworks(table: Table) -> Iterator[_Channel]:
+    """Each channel follows its own time column, which is padded once the channel has ended."""
+    for column in range(1, len(table.names)):
+        if (table.names[column - 1].lower(), table.units[column - 1]) != ("x", "s"):
+            continue
+        times = table.numbers(column - 1)
+        length = int(np.argmin(np.append(np.diff(times) > 0, False))) + 1
+        if np.nanmax(times, initial=-np.inf) > times[length - 1]:
+            raise InputError(
+                f"{table.source}, line {table.cells.index[length]}: the times of "
+                f"'{table.names[column]}' stop rising. Export it again, with more decimals."
+            )
+        if length > 1:
+            sfreq = _exact_rate(float(f"{(length - 1) / (times[length - 1] - times[0]):.6g}"))
+            values = np.where(np.arange(len(times)) < length, table.numbers(column), np.nan)
+            yield _Channel(table.names[column], table.units[column], sfreq, times[0], values)
+
+
+def _exact_rate(stated: float) -> float:
+    """Trigno sends whole samples per frame; a rounded 1259 Hz would drift 0.12 s in 10 minutes."""
+    exact = round(stated * _FRAME_S) / _FRAME_S
+    return exact if abs(exact - stated) < 0.5 else stated

@@ -1,0 +1,167 @@
+"""One run on disk: its description, its streams and its event log."""
+
+import hashlib
+import uuid
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from ..errors import InputError
+from ..events import Event, Trial, append_events, bad_channels_in, read_events, trials_in
+from ..streams import Kind, Layout, Stream
+from .files import read_json, write_json
+from .stream_files import Timing, read_stream, stored_samples, write_markers, write_stream
+
+Condition = Literal["execution", "imagery", "rest"]
+Window = tuple[float, float]
+
+
+def read_left_out(subject_folder: Path) -> dict[str, Any]:
+    path = subject_folder / "components.json"
+    return read_json(path) if path.exists() else {}
+
+
+class StoredStream(BaseModel, frozen=True):
+    name: str = Field(pattern=r"^[a-z0-9_-]+$")
+    kind: Kind
+    sfreq: float = Field(gt=0)
+    channels: tuple[str, ...] = Field(min_length=1)
+    units: tuple[str, ...]
+    timing: Timing = "stamped"
+    delay: float = 0.0
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.name, self.kind, self.sfreq, self.channels, self.units)
+
+
+class RunDescription(BaseModel, frozen=True):
+    """The content of ``run.json``. ``parts`` divide each trial into classes: (name, start, end)."""
+
+    uid: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    condition: Condition
+    origin: Literal["recorded", "imported", "simulated"]
+    simulated: bool = False
+    window: Window = (0.0, 2.0)
+    parts: tuple[tuple[str, float, float], ...] = ()
+    streams: tuple[StoredStream, ...] = ()
+    program_version: str = Field(default_factory=lambda: version("grasplab"))
+    provenance: dict[str, Any] = {}
+
+    def write(self, folder: Path) -> None:
+        write_json(folder / "run.json", self.model_dump(mode="json"))
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run as it was when first read. Ask the study again to see later changes."""
+
+    folder: Path
+
+    @property
+    def subject(self) -> str:
+        return self.folder.parent.parent.name.removeprefix("sub-")
+
+    @property
+    def visit(self) -> str:
+        return self.folder.parent.name.removeprefix("ses-")
+
+    @property
+    def number(self) -> int:
+        return int(self.folder.name.removeprefix("run-"))
+
+    @property
+    def name(self) -> str:
+        """``subject/visit/number``, as commands take it."""
+        return f"{self.subject}/{self.visit}/{self.number}"
+
+    @cached_property
+    def description(self) -> RunDescription:
+        path = self.folder / "run.json"
+        try:
+            return RunDescription.model_validate(read_json(path))
+        except ValidationError as error:
+            key = ".".join(map(str, error.errors()[0]["loc"]))
+            raise InputError(f"{path} is damaged at '{key}'. Restore it from a backup.") from None
+
+    @property
+    def condition(self) -> Condition:
+        return self.description.condition
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return read_events(self.folder)
+
+    @cached_property
+    def trials(self) -> list[Trial]:
+        """Finished trials in order of time, rejected ones included. A rest baseline has none."""
+        return [] if self.condition == "rest" else trials_in(self.events)
+
+    @property
+    def kept(self) -> list[Trial]:
+        return [trial for trial in self.trials if trial.rejected is None]
+
+    @property
+    def bad_channels(self) -> frozenset[str]:
+        return bad_channels_in(self.events)
+
+    @cached_property
+    def left_out_components(self) -> dict[str, Any]:
+        """The independent components that analyses take out of this subject's EEG, if any."""
+        return read_left_out(self.folder.parent.parent)
+
+    def layout(self, kind: Kind) -> Layout | None:
+        """The layout of the run's main stream of a kind, which is the first."""
+        return next((s.layout for s in self.description.streams if s.kind == kind), None)
+
+    def stream(self, name: str) -> Stream:
+        """A stream by its name, or the main one of a kind (``"eeg"``), mapped into memory."""
+        stored = self.description.streams
+        for found in [s for s in stored if s.name == name] + [s for s in stored if s.kind == name]:
+            return read_stream(self.folder, found.layout, found.timing, found.delay)
+        raise InputError(f"Run {self.name} has no stream '{name}'.")
+
+    def streams(self) -> list[Stream]:
+        return [self.stream(stored.name) for stored in self.description.streams]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with anything that an analysis of this run depends on."""
+        description = self.description
+        state = (
+            self.name,
+            description.model_dump_json(include={"uid", "condition", "window", "parts", "streams"}),
+            [stored_samples(self.folder, stored.layout) for stored in description.streams],
+            [(trial.number, trial.task, trial.onset) for trial in self.kept],
+            sorted(self.bad_channels),
+            self.left_out_components,
+        )
+        return hashlib.sha256(repr(state).encode()).hexdigest()[:20]
+
+    def write_marker_files(self) -> None:
+        """Show the kept trials to programs that open the BrainVision files."""
+        for stream in self.streams():
+            start, end = stream.timeline.span
+            markers = [
+                (round(float(stream.timeline.sample_at(trial.onset))), trial.task)
+                for trial in self.kept
+                if start <= trial.onset < end
+            ]
+            write_markers(self.folder, stream.layout.name, markers)
+
+
+def write_run(
+    folder: Path, description: RunDescription, streams: Sequence[Stream], events: Sequence[Event]
+) -> None:
+    """Write a complete run into an empty folder."""
+    for stream in streams:
+        write_stream(folder, stream)
+    append_events(folder, events)
+    stored = tuple(StoredStream(**asdict(stream.layout)) for stream in streams)
+    description.model_copy(update={"streams": stored}).write(folder)
+    Run(folder).write_marker_files()

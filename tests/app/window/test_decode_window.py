@@ -1,0 +1,151 @@
+import csv
+
+import pytest
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QImage
+from PySide6.QtWidgets import QApplication, QMessageBox
+from support import snapshot
+
+from grasplab.app.window.study.import_dialog import ImportDialog
+from grasplab.app.window.study.relabel_dialog import RelabelDialog
+from grasplab.decoding import decode
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+@pytest.fixture
+def decoded(window, own_study):
+    decode(own_study, permutations=19, compare_bands=True)
+    window.desk.open(own_study)
+    window.settle()
+    return window.workspace("Decode")
+
+
+def point_in(canvas, panel, x, y):
+    canvas.finish()
+    QApplication.processEvents()
+    return canvas.mapFromScene(canvas.plots[panel].vb.mapViewToScene(QPointF(x, y)))
+
+
+def test_reach_imports_and_decodes_by_clicks(window, qtbot, data, tmp_path):
+    for number in (1, 2, 3):
+        if number == 1:
+            window.import_run().study.set(str(tmp_path / "reach"))
+        else:
+            qtbot.mouseClick(window.panel.import_button, LEFT)
+        dialog = next(d for d in window.findChildren(ImportDialog) if d.isVisible())
+        qtbot.keyClicks(dialog.files["file"].box, str(data / "reach" / f"run-{number}.vhdr"))
+        qtbot.keyClicks(
+            dialog.files["kinematics"].box, str(data / "reach" / f"run-{number}_hand.csv")
+        )
+        qtbot.waitUntil(dialog.ok.isEnabled, timeout=60_000)
+        if number == 1:  # Later imports are offered the same.
+            for line, task in enumerate(("left", "right")):
+                dialog.markers.item(line, 2).setText(task)
+            dialog.form["end"].set(1.7)
+        assert dialog.form["end"].value() == 1.7
+        assert dialog.outcome.text().startswith("60 trials: left")
+        assert dialog.channels.texts(2)[0].endswith("µV")
+        assert (tmp_path / "reach").exists() == (number > 1)
+        qtbot.mouseClick(dialog.ok, LEFT)
+        window.settle()
+    workspace = window.workspace("Decode")
+    qtbot.keyClick(workspace.mode.main["scheme"].box, Qt.Key.Key_Down)
+    qtbot.mouseClick(workspace.train, LEFT)
+    window.settle()
+    assert workspace.card.verdict.text().startswith("The EEG helped")
+    assert (workspace.result["trials"], workspace.result["settings"]["scheme"]) == (180, "runs")
+    qtbot.keyClick(workspace.mode.main["recipe"].box, Qt.Key.Key_Down)
+    qtbot.mouseClick(workspace.train, LEFT)
+    window.settle()
+    assert "no evidence" in workspace.card.verdict.text()
+    assert len(workspace.tabs.saved.content.rows) == 2
+
+
+def test_every_page_draws_and_the_window_fits_a_small_screen(window, decoded):
+    for title, page in decoded.tabs.pages.items():
+        decoded.tabs.setCurrentWidget(page)
+        window.settle()
+        assert page.figure.content is not None, title
+        assert page.figure.title.text().endswith("(simulated)")
+    assert (window.width(), window.height()) == (1366, 768)
+
+
+def test_changing_the_kind_of_analysis_never_widens_the_window(window, decoded):
+    for kind in ("reconstruct", "decode", "classify", "decode"):
+        decoded.kind.set(kind)
+        window.settle()
+        assert window.width() == 1366
+
+
+def test_a_click_on_the_table_opens_that_cell(decoded, qtbot):
+    table, velocities = decoded.tabs.pages["Subjects × tasks"], decoded.tabs.pages["Velocities"]
+    decoded.tabs.setCurrentWidget(table)
+    qtbot.mouseClick(
+        table.figure.canvas.viewport(), LEFT, pos=point_in(table.figure.canvas, 0, 2, 1)
+    )
+    assert decoded.tabs.currentWidget() is velocities
+    assert velocities.figure.content.title.startswith("Subject 02, lateral")
+
+
+def test_zoom_and_cursor_are_linked(decoded):
+    figure = decoded.tabs.pages["Velocities"].figure
+    canvas = figure.canvas
+    canvas.scene().sigMouseMoved.emit(canvas.mapToScene(point_in(canvas, 1, 1.0, 0)))
+    assert "Recorded" in figure.reading.text()
+    assert "Blind baseline" in figure.reading.text()
+    canvas.plots[0].vb.setXRange(0.5, 1, padding=0)
+    canvas.plots[0].vb.sigRangeChangedManually.emit([True, True])
+    assert canvas.plots[7].vb.viewRange()[0] == pytest.approx([0.5, 1])
+
+
+def test_a_figure_exports_its_picture_and_numbers(window, decoded, tmp_path, monkeypatch):
+    figure = decoded.tabs.pages["Velocities"].figure
+    for suffix, action in figure._formats.items():
+        monkeypatch.setattr(window.desk, "ask_path", lambda *_, s=suffix: tmp_path / f"figure.{s}")
+        action.trigger()
+    assert QImage(str(tmp_path / "figure.png")).width() == 2 * figure.canvas.width()
+    assert "Index MCP" in (tmp_path / "figure.svg").read_text(encoding="utf-8")
+    rows = list(
+        csv.DictReader((tmp_path / "figure.csv").read_text(encoding="utf-8-sig").splitlines())
+    )
+    arrays = decoded.result.arrays
+    expected = arrays["recorded"][
+        (arrays["subject"] == "01") & (arrays["task"] == "cylindrical"), 0, 50
+    ]
+    assert (float(rows[50]["value"]), rows[50]["data"]) == (
+        pytest.approx(expected.mean()),
+        "simulated",
+    )
+
+
+def test_the_copied_script_gives_the_same_result(decoded, qtbot):
+    qtbot.mouseClick(decoded.script, LEFT)
+    exec(QApplication.clipboard().text(), scope := {})
+    assert scope["result"]["skill"] == decoded.result["skill"]
+
+
+def test_training_can_be_cancelled_and_stores_nothing(window, decoded, qtbot, own_study):
+    before = snapshot(own_study / "results")
+    decoded.mode.more["permutations"].set(20_000)
+    qtbot.mouseClick(decoded.train, LEFT)
+    qtbot.mouseClick(window.cancel, LEFT)
+    window.desk.jobs.close()
+    assert decoded.problem.text() == "Cancelled."
+    assert decoded.train.isEnabled()
+    assert snapshot(own_study / "results") == before
+
+
+def test_a_wrong_run_is_relabelled_or_removed(window, decoded, qtbot):
+    dialog = RelabelDialog(window.desk, window.desk.runs[1])
+    dialog.tasks.item(0, 2).setText("<b>=1+1 é")
+    qtbot.mouseClick(dialog.ok, LEFT)
+    window.settle()
+    assert "<b>=1+1 é" in {trial.task for trial in window.desk.runs[1].kept}
+    assert decoded.card.warnings.text().startswith("Out of date")
+    window.panel.tree.setCurrentItem(window.panel.tree.topLevelItem(0).child(2))
+    window.panel._menu.actions()[1].trigger()
+    box = window.findChild(QMessageBox)
+    qtbot.mouseClick(next(b for b in box.buttons() if b.text() == "Move to the bin"), LEFT)
+    window.settle()
+    assert len(window.desk.runs) == 5

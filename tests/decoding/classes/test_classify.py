@@ -1,0 +1,244 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+from sklearn.base import clone
+from sklearn.metrics import roc_auc_score
+from sklearn.svm import SVC
+from support import add_run, import_fist, light_protocol, stream
+
+from grasplab.decoding import AdaptiveClassifier, classify
+from grasplab.decoding.classes import maibam_features, svm
+from grasplab.decoding.classes.evaluation import Evaluation, ranked_pairs
+from grasplab.decoding.classes.recipe import ClassifierRecipe
+from grasplab.decoding.classes.summary import paired_comparison
+from grasplab.decoding.evaluation.saving import _pack
+from grasplab.protocols import simulate
+from grasplab.study import Study
+from grasplab.study.progress import Cancelled
+
+RNG = np.random.default_rng(0)
+
+
+def quick(name, **changes):
+    settings = {
+        "tuning_steps": 4,
+        "inner_folds": 3,
+        "validation": {"folds": 2, "train_fraction": 0.7},
+    }
+    return ClassifierRecipe.load(name).changed(**settings | changes).model_dump()
+
+
+@pytest.fixture(scope="module")
+def bottle(tmp_path_factory):
+    return simulate(
+        tmp_path_factory.mktemp("bottle"), protocol=light_protocol(20, "maibam2024"), subjects=1
+    ).path
+
+
+def test_time_features_equal_scipy():
+    x = RNG.gamma(2, size=70)
+    expected = [
+        (
+            w.min(),
+            w.max(),
+            np.median(w),
+            w.mean(),
+            stats.tstd(w),
+            stats.tvar(w),
+            sum(abs(w[1:] - w[:-1])),
+            abs(w).mean(),
+            np.linalg.norm(w) / 50**0.5,
+            stats.skew(w),
+            stats.kurtosis(w, fisher=False),
+        )
+        for w in (x[:50], x[20:])
+    ]
+    np.testing.assert_allclose(
+        maibam_features.time_features(x[None, None], 100)[0, 0], np.mean(expected, axis=0)
+    )
+
+
+def test_band_power_and_coherence_equal_scipys_welch():
+    x = RNG.normal(size=(2, 128)) + RNG.normal(size=128)
+    settings = {"fs": 256, "nperseg": 64, "nfft": 128}
+    frequencies, density = signal.welch(x[0], **settings)
+    squared = signal.coherence(*x, **settings)[1]
+    for place, (low, high) in enumerate(maibam_features.BANDS):
+        inside = (frequencies >= low) & (frequencies < high)
+        assert maibam_features.band_power(x[None, :, None], 256)[0, 0, place] == pytest.approx(
+            2 * density[inside].sum()
+        )
+        assert maibam_features.coherence(x[None, :, None], 256)[0, 0, 1, place] == pytest.approx(
+            squared[inside].mean(), rel=1e-4
+        )
+
+
+def test_a_two_second_part_has_the_papers_windows():
+    windows = maibam_features.windows_of(np.arange(512) / 256, 256, 0.5, 1.0)
+    assert windows[:, 0].tolist() == [0.5, 1.5]
+
+
+@pytest.mark.parametrize(
+    ("kernel", "plain"),
+    [
+        ("linear", {"kernel": "poly", "degree": 1}),
+        ("quadratic", {"kernel": "poly", "degree": 2, "coef0": 1}),
+        ("cubic", {"kernel": "poly", "coef0": 1}),
+        ("gaussian", {}),
+    ],
+)
+def test_kernels_equal_scikit_learns(kernel, plain):
+    X, y, setting = RNG.normal(size=(40, 5)), np.arange(40) % 2, svm.Setting(kernel, 3.0, 0.7)
+    weights, offsets = svm.solve(setting.matrix(X[:30], X[:30]), np.eye(2, dtype=bool)[y[:30]], 3.0)
+    expected = (
+        SVC(C=3, gamma=1 / (5 * 0.7**2), **plain).fit(X[:30], y[:30]).decision_function(X[30:])
+    )
+    np.testing.assert_allclose(
+        (setting.matrix(X[30:], X[:30]) @ weights + offsets)[:, 1], expected, atol=1e-3
+    )
+
+
+def test_relabelling_equals_refitting():
+    X, y, groups = RNG.normal(size=(50, 8)), np.tile(["a", "b"], 25), np.arange(40) // 2
+    other = RNG.permutation(y[:40])
+    scores = AdaptiveClassifier().fit(X[:40], y[:40], groups).relabelling(X[40:])(other)
+    refitted = clone(AdaptiveClassifier()).fit(X[:40], other, groups)
+    np.testing.assert_allclose(scores, refitted._kernel(X[40:]) @ refitted.dual_, atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "least_auc"), [("maibam-time", 0.9), ("maibam-synergy", 0.7)])
+def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources(
+    bottle, name, least_auc
+):
+    result = classify(bottle, recipe=quick(name), permutations=39)
+    assert result["auc"] > least_auc
+    assert list(result["kernels"]) == ["linear", "quadratic", "cubic", "gaussian"]
+    chosen = result["chosen"]["01"]
+    assert sum(chosen.values()) == 2 * 15
+    assert (
+        sum(count for electrode, count in chosen.items() if electrode.rstrip("h")[-1] in "135") > 18
+    )
+    assert result.arrays["searches"].shape == (1, 4, 4, 3)
+
+
+@pytest.mark.parametrize("name", ["adaptive", "maibam-time", "maibam-synergy"])
+def test_nothing_fitted_depends_on_the_test_trials(bottle, monkeypatch, name):
+    def spy(self, number, fold, checkpoint):
+        for _ in range(2):
+            _pack(self.train(fold.train, checkpoint), arrays := {})
+            fitted.append(arrays)
+            self._matrix[self.examples.rows(fold.test)] *= 7
+            self.examples.labels[fold.test] = self.examples.labels[fold.test, ::-1]
+        raise Cancelled
+
+    fitted = []
+    monkeypatch.setattr(Evaluation, "run_fold", spy)
+    with pytest.raises(Cancelled):
+        classify(bottle, recipe=quick(name), permutations=0)
+    np.testing.assert_equal(*fitted)
+
+
+def test_the_parts_and_windows_of_a_trial_stay_on_one_side(bottle, monkeypatch):
+    def spy(self, number, fold, checkpoint):
+        rows = np.arange(len(self._matrix)).reshape(len(self.examples.trials), -1)
+        sides.append([np.isin(rows, self.examples.rows(side)) for side in (fold.train, fold.test)])
+        raise Cancelled
+
+    sides = []
+    monkeypatch.setattr(Evaluation, "run_fold", spy)
+    with pytest.raises(Cancelled):
+        classify(bottle, causal=True, permutations=0, workers=1)
+    ((trained, tested),) = sides
+    assert trained.shape[1] > 2  # Grasp and open, each in several windows.
+    assert (trained == trained[:, :1]).all()
+    assert tested.any()
+    assert not (trained & tested).any()
+
+
+def test_six_grasps_trained_on_execution_and_tested_on_imagery(grasplab, simulated):
+    result = grasplab("classify", simulated, "--test", "imagery", "--permutations", 39)
+    assert (len(result["classes"]), result["chance"], result["credited"]) == (
+        6,
+        pytest.approx(1 / 6),
+        True,
+    )
+    assert result["accuracy"] == pytest.approx(
+        np.trace(result["confusion"]) / np.sum(result["confusion"])
+    )
+
+
+def test_real_fists_and_shuffled_labels(data, tmp_path):
+    real = Study(import_fist(tmp_path / "real", 2, (4, 8, 12)))
+    assert classify(real, scheme="runs", permutations=0)["auc"] > 0.85
+    results = []
+    for seed in range(10):
+        for run in real.runs():
+            tasks = np.random.default_rng([seed, run.number]).permutation(
+                [trial.task for trial in run.kept]
+            )
+            trials = [(trial.onset, str(task)) for trial, task in zip(run.kept, tasks, strict=True)]
+            add_run(
+                tmp_path / str(seed),
+                [run.stream("eeg").picked(range(21))],
+                trials,
+                window=(0.5, 2.5),
+            )
+        results.append(classify(tmp_path / str(seed), scheme="runs", permutations=39))
+    assert np.mean([result["auc"] for result in results]) == pytest.approx(0.5, abs=0.08)
+    assert sum(result["credited"] for result in results) <= 2
+
+
+def test_ranked_pairs_give_scikit_learns_auc():
+    rng = np.random.default_rng(0)
+    labels, scores = rng.choice(["a", "b"], 50), rng.integers(0, 9, 50)
+    right, pairs = ranked_pairs(labels, np.array(["a", "b"]), np.column_stack([-scores, scores]))
+    assert right / pairs == pytest.approx(roc_auc_score(labels, scores))
+
+
+def test_p_is_uniform_on_noise_although_folds_are_balanced_for_the_true_labels(tmp_path):
+    ps = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        trials = list(zip(range(2, 62, 3), rng.permutation(["a", "b"] * 10).tolist(), strict=True))
+        add_run(tmp_path / str(seed), [stream("eeg", rng.normal(size=(6500, 2)), 100)], trials)
+        ps.append(classify(tmp_path / str(seed), permutations=39, seed=seed, workers=1)["p"])
+    assert stats.kstest(ps, "uniform").pvalue > 0.05
+
+
+def test_the_paired_test_equals_scipy():
+    first, second = [0.9, 0.8, 0.7], [0.7, 0.75, 0.55]
+    found = paired_comparison(
+        {"a": dict(zip("xyz", first, strict=True)), "b": dict(zip("xyz", second, strict=True))}
+    )
+    assert found["p"] == pytest.approx(stats.ttest_rel(first, second).pvalue)
+
+
+def test_one_class_few_trials_and_no_signal_are_explained(grasplab, simulated, tmp_path):
+    assert "only one class" in grasplab("classify", simulated, "--class", "hook", fails=True)
+    assert "Did you mean 'hook'" in grasplab("classify", simulated, "--class", "hock", fails=True)
+    add_run(tmp_path / "few", [stream("eeg", RNG.normal(size=(999, 2)), 100)], [(1, "a"), (4, "b")])
+    assert "too few" in grasplab("classify", tmp_path / "few", fails=True)
+    add_run(
+        tmp_path / "flat",
+        [stream("eeg", np.zeros((9999, 2)), 100)],
+        [(n, "ab"[n % 2]) for n in range(1, 90, 3)],
+    )
+    assert "usable signal" in grasplab("classify", tmp_path / "flat", fails=True)
+
+
+def test_every_view_draws_and_the_report_covers_it(window, grasplab, bottle, tmp_path):
+    classify(
+        bottle, recipe=quick("maibam-time", electrodes=["C3", "FC3", "CP3", "C1"]), permutations=9
+    )
+    window.desk.open(bottle)
+    window.settle()
+    workspace = window.workspace("Decode")
+    workspace.kind.set("classify")
+    window.settle()
+    assert set(workspace.result["chosen"]["01"]) == {"C3", "FC3", "CP3", "C1"}
+    for title, page in workspace.tabs.pages.items():
+        workspace.tabs.setCurrentWidget(page)
+        page.figure.canvas.finish()
+        assert (page.figure.content is None) == (title == "Feature sets")
+    grasplab("report", bottle, tmp_path / "r.html")
+    assert "confusion matrix" in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -1,0 +1,283 @@
+import mne
+import numpy as np
+import pytest
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtWidgets import QApplication
+from support import add_run, import_fist, light_protocol, stream
+
+from grasplab import decoding
+from grasplab.decoding.evaluation.results import is_out_of_date
+from grasplab.decoding.evaluation.trials import stretch_batches
+from grasplab.decoding.maps.components import patterns_of
+from grasplab.decoding.maps.decoder import independence_density
+from grasplab.hardware.emulators.head import CODING_AREAS
+from grasplab.protocols import simulate
+from grasplab.study import Study, epochs
+from grasplab.widgets.hand_model import Flexion, render_hand, skeleton
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+def mean_change(result, band, task=0, condition=0):
+    times, (start, end) = result.arrays["times"], result["window"]
+    course = result.arrays["change"][condition, task, list(result["bands"]).index(band)]
+    return dict(
+        zip(
+            result["electrodes"],
+            course[:, (times >= start) & (times <= end)].mean(axis=1),
+            strict=True,
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("hand", "source", "side"), [("right", "C3", "135"), ("left", "C4", "246")]
+)
+def test_maps_peak_over_the_planted_source(tmp_path, hand, source, side):
+    study = simulate(
+        tmp_path, protocol=light_protocol(15, conditions=["execution"]), subjects=1, hand=hand
+    )
+    change = mean_change(decoding.scalp_activity(study), "mu")
+    assert min(change, key=change.get) == source
+    maps = decoding.decoder_maps(study, subject="01")
+    pattern = maps.arrays["patterns"][list(maps["bands"]).index("beta"), 0]
+    planted = CODING_AREAS[0] if hand == "right" else CODING_AREAS[0].replace("3", "4")
+    assert planted in [maps["electrodes"][n] for n in np.argsort(-abs(pattern))[:3]]
+    assert maps["electrodes"][maps.arrays["density"][3, 0].argmax()][-1] in side
+
+
+@pytest.fixture(scope="module")
+def fist(data, tmp_path_factory):
+    study = tmp_path_factory.mktemp("fist")
+    for subject in (1, 2, 3):
+        import_fist(study, subject, (3, 7, 11))
+    return study
+
+
+@pytest.fixture(scope="module")
+def raws(data):
+    """Subject 1's executed runs, read and re-referenced by MNE alone."""
+    found = [mne.io.read_raw(data / "fist" / f"S001R{n:02}.edf", preload=True) for n in (3, 7, 11)]
+    return [raw.set_eeg_reference() for raw in found]
+
+
+def mne_epochs(raws, start, end):
+    parts = [
+        mne.Epochs(
+            raw,
+            mne.events_from_annotations(raw, {"T1": 1, "T2": 2})[0],
+            tmin=start,
+            tmax=end,
+            baseline=None,
+            preload=True,
+        ).set_annotations(None)
+        for raw in raws
+    ]
+    return mne.concatenate_epochs(parts)
+
+
+def test_erd_agrees_with_mne(fist, raws):
+    ours = decoding.scalp_activity(fist, subjects="01")
+    envelopes = [
+        raw.copy().filter(8, 13, method="iir").apply_hilbert(envelope=True) for raw in raws
+    ]
+    cut = mne_epochs(envelopes, -2.5, 3.5)
+    power = mne.baseline.rescale(
+        (cut.get_data() ** 2).mean(axis=0), cut.times, tuple(ours["baseline"]), "percent"
+    )
+    theirs = 100 * power[:, (cut.times >= 0.5) & (cut.times <= 2.5)].mean(axis=1)
+    assert abs(np.array(list(mean_change(ours, "mu").values())) - theirs).max() < 3
+    assert theirs.min() < -20
+
+
+def test_spectrum_power_and_coherence_agree_with_mne(fist, raws):
+    ours, cut = (
+        decoding.electrode_activity(fist, electrode="C3", subjects="01").arrays,
+        mne_epochs(raws, -3, 4).pick("C3.."),
+    )
+    spectrum = cut.compute_psd(
+        "welch", fmin=2, fmax=45, tmin=0.5, tmax=2.499, n_fft=160, n_overlap=80
+    )
+    np.testing.assert_allclose(
+        ours["spectrum"][0], 1e12 * spectrum.get_data().mean(axis=0)[0], rtol=1e-3
+    )
+    frequencies = ours["frequencies"]
+    power, itc = cut.compute_tfr(
+        "morlet", frequencies, n_cycles=frequencies / 2, average=True, return_itc=True
+    )
+    at = cut.time_as_index(ours["times"], use_rounding=True)
+    np.testing.assert_allclose(ours["coherence"][0], itc.data[0][:, at], atol=0.02)
+    np.testing.assert_allclose(ours["power"][0], 1e12 * power.data[0][:, at] / 160, rtol=0.02)
+
+
+@pytest.mark.parametrize("band", ["mu", "beta"])
+def test_each_fist_desynchronises_the_opposite_side_in_the_group_mean(fist, band):
+    group = decoding.scalp_activity(fist)
+    left, right = (
+        mean_change(group, band, 1 + group["tasks"].index(task)) for task in ("left", "right")
+    )
+    # Both sides drop for either fist, so it is the balance between them that must shift.
+    assert left["C3"] - left["C4"] > right["C3"] - right["C4"] + 5
+    assert right["C3"] < right["C4"]
+
+
+def test_density_equals_the_papers_equation():
+    rng = np.random.default_rng(0)
+    power, weights, tasks = (
+        rng.normal(size=(40, 2, 3)),
+        rng.normal(size=(40, 1)),
+        np.repeat(["a", "b"], 20),
+    )
+    expected = 0
+    for rows in (slice(20), slice(20, 40)):
+        scores = np.linalg.svd(power[rows, 0] - power[rows, 0].mean(axis=0), full_matrices=False)[
+            0
+        ][:, :2]
+        design = np.column_stack([scores / scores.std(axis=0), np.ones(20)])
+        expected += np.linalg.norm(np.linalg.lstsq(design, weights[rows])[0][:2])
+    assert independence_density(power, weights, tasks, np.array([[0], [1]]), 2)[
+        0, 0
+    ] == pytest.approx(expected)
+
+
+def test_a_pattern_ignores_the_channel_that_only_cancels_noise():
+    signal, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    pattern = patterns_of(np.array([[1.0, -1.0]]), np.column_stack([signal + noise, noise]))
+    np.testing.assert_allclose(pattern, [[1, 0]], atol=0.05)
+
+
+def test_leaving_the_blink_component_out_removes_blinks_and_is_recorded(own_study):
+    def largest_frontal():
+        run = Study(own_study).run("01/1/2")
+        batches = stretch_batches(run, "eeg", run.layout("eeg").channels, (-3, 3))
+        return max(np.nanmax(batch[..., 4]) for batch in batches)
+
+    before, blinking = decoding.decode(own_study, subjects="01", permutations=0), largest_frontal()
+    found = decoding.independent_components(own_study, subject="01")
+    number = int(found.arrays["patterns"][:, found["electrodes"].index("Fz")].argmax()) + 1
+    decoding.leave_out_components(own_study, subject="01", numbers=[number])
+    assert largest_frontal() < blinking / 2
+    assert is_out_of_date(before.summary, Study(own_study).runs())
+    assert decoding.decode(own_study, subjects="01", permutations=0)["components_left_out"] == {
+        "01": [number]
+    }
+    assert decoding.independent_components(own_study, subject="01")["left_out"] == [number]
+    decoding.leave_out_components(own_study, subject="01", numbers=[])
+    assert not is_out_of_date(before.summary, Study(own_study).runs())
+
+
+def test_trials_as_mne_epochs(fist, data):
+    ours = epochs(fist, subject="01")
+    theirs = mne_epochs([mne.io.read_raw(data / "fist" / "S001R03.edf")], 0.5, 2.5 - 1 / 160)
+    np.testing.assert_allclose(ours.get_data()[:15], theirs.get_data(), atol=1e-10)
+    assert (len(ours["left"]) + len(ours["right"]), ours.tmin) == (45, 0.5)
+
+
+def test_the_hand_has_five_digits_that_curl_and_a_left_one_is_its_mirror():
+    flat = render_hand({}, 232, "#808080", view=(0, 0))[..., 3] > 128
+    assert (np.diff(flat[45].astype(int)) == 1).sum() == 4
+    assert flat[:, :45].any()
+    assert not flat[:, -35:].any()  # The thumb stands out on one side only.
+    tips = [skeleton(angles)[6][1] for angles in ({}, {"index_mcp": 90, "index_pip": 90})]
+    assert tips[1][1] < 86 < tips[0][1]
+    np.testing.assert_array_equal(
+        render_hand({}, 50, "#808080", left=True), render_hand({}, 50, "#808080")[:, ::-1]
+    )
+    negative = Flexion.fitted(["I MCP", "I PIP"], ["deg"] * 2, np.array([[0, -5], [-60, -80]]))
+    assert negative(np.array([-30, -40])) == {"index_mcp": 30, "index_pip": 40}
+
+
+def explore(window, study):
+    window.desk.open(study)
+    window.settle()
+    return window.workspace("Explore")
+
+
+def test_every_page_draws_with_a_note_and_a_script(window, own_study):
+    workspace = explore(window, own_study)
+    for title in workspace._makers:
+        page = workspace.page(title)
+        window.settle()
+        page.figure.canvas.finish()
+        assert len(page.figure.content.note) > 40, title
+        if hasattr(page, "script"):
+            page.script.click()
+            exec(QApplication.clipboard().text(), scope := {})
+            np.testing.assert_equal(scope["result"].arrays, page.result.arrays)
+    for kind in ("synergies", "bands", "coefficients"):
+        (page := workspace.page("Decoder maps")).form["kind"].set(kind)
+        assert len(page.figure.content.panels) >= 5
+    assert (window.width(), window.height()) == (1366, 768)
+
+
+def test_the_slider_moves_the_maps_and_a_click_opens_the_electrode(window, qtbot, simulated):
+    workspace = explore(window, simulated)
+    page = workspace.page("Scalp maps")
+    window.settle()
+    canvas = page.figure.canvas
+    canvas.finish()
+    executed, imagined, difference = (panel.marks[0] for panel in page.figure.content.panels)
+    assert executed.scale == imagined.scale
+    np.testing.assert_allclose(difference.values, executed.values - imagined.values, atol=1e-3)
+    before = canvas.plots[0].items[0].image.copy()
+    page.time.go_to(-2)
+    assert not np.array_equal(canvas.plots[0].items[0].image, before)
+    qtbot.wait(50)
+    qtbot.mouseClick(
+        canvas.viewport(),
+        LEFT,
+        pos=canvas.mapFromScene(canvas.plots[0].vb.mapViewToScene(QPointF(0.45, 0))),
+    )
+    window.settle()
+    assert workspace.page("Electrode").figure.content.title == "Electrode C4"
+
+
+def test_reviewing_in_the_trial_browser(window, qtbot, own_study):
+    page = explore(window, own_study).page("Trials")
+    page.table.selectRow(2)
+    page.reason.set("<b>blink</b>")
+    for control in (page.verdict, page.mark):
+        qtbot.mouseClick(control, LEFT)
+        window.settle()
+    run = Study(own_study).run("01/1/2")
+    assert (run.trials[2].rejected, run.bad_channels) == ("<b>blink</b>", {"F7"})
+    assert (page.verdict.text(), page.figure.title.textFormat()) == (
+        "Restore",
+        Qt.TextFormat.PlainText,
+    )
+    qtbot.mouseClick(page.verdict, LEFT)
+    window.settle()
+    assert Study(own_study).run("01/1/2").trials[2].rejected is None
+
+
+def test_a_bare_study_shows_what_it_can_and_says_why_not_the_rest(window, tmp_path):
+    eeg = stream("eeg", np.random.default_rng(0).normal(size=(9000, 3)), 100, ["E1", "E2", "E3"])
+    add_run(tmp_path / "bare", [eeg], [(onset, "a") for onset in range(5, 85, 8)])
+    workspace = explore(window, tmp_path / "bare")
+    reasons = {}
+    for title in workspace._makers:
+        page = workspace.page(title)
+        window.settle()
+        reasons[title] = page.figure.content is None and page.figure.empty.advice.text()
+    assert {title for title, reason in reasons.items() if reason} == {
+        "Scalp maps",
+        "Decoder maps",
+        "Synergy mixer",
+        "Postures",
+    }
+    assert "10-05 names" in reasons["Scalp maps"]
+    assert "no kinematics" in reasons["Synergy mixer"]
+    assert "no rest or imagery" in workspace.page("Spectrograms").figure.content.title
+
+
+def test_the_hands_follow_the_velocity_plots_cursor(window, simulated):
+    decoding.decode(simulated, permutations=0)
+    window.desk.open(simulated)
+    window.settle()
+    page = window.workspace("Decode").tabs.pages["Velocities"]
+    flexion = []
+    for time in (0.0, 1.9):
+        page.figure.canvas.cursor_moved.emit(time)
+        flexion.append([angles["middle_pip"] for _, _, angles in page.hands.hands])
+    assert flexion[0] == pytest.approx([6, 6], abs=1)
+    assert min(flexion[1]) > 35

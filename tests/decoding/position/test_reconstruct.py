@@ -1,0 +1,276 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+from support import add_run, light_protocol, stream
+
+from grasplab.decoding import NetworkModel, reconstruct
+from grasplab.decoding.evaluation.saving import _pack, _unpack
+from grasplab.decoding.position import analysis, evaluation, features, networks
+from grasplab.decoding.position.comparison import compare_models
+from grasplab.decoding.position.windows import window_targets
+from grasplab.protocols import simulate
+from grasplab.study import Study, import_run
+from grasplab.study.progress import Cancelled
+
+RNG = np.random.default_rng(0)
+
+
+@pytest.fixture(scope="module")
+def arm(tmp_path_factory):
+    protocol = light_protocol(1, "fernandez2016")
+    return simulate(tmp_path_factory.mktemp("arm"), protocol=protocol, subjects=1).path
+
+
+def test_emg_features_of_a_small_signal_by_hand():
+    x = np.array([[[1.0, -2, 3, 3, -1, 0, 4, -2], [2] * 8]])
+    found = dict(
+        zip(
+            features.EMG_FEATURES, features.emg_features(x, np.array([3.5, 3.5]))[0, 0], strict=True
+        )
+    )
+    assert found == pytest.approx(
+        {
+            "IEMG": 16,
+            "MAV": 2,
+            "MAV1": (0.5 * 1 + 2 + 3 + 3 + 1 + 0 + 0.5 * 4 + 0.5 * 2) / 8,
+            "MAV2": (0.5 * 1 + 2 + 3 + 3 + 1 + 0 + 0.5 * 4 + 0 * 2) / 8,
+            "MAVS": 7 / 4 - 9 / 4,
+            "SSI": 44,
+            "VAR": 44 / 7,
+            "RMS": 5.5**0.5,
+            "WL": 3 + 5 + 0 + 4 + 1 + 4 + 6,
+            "ZC": 3,
+            "SSC": 2,
+            "WAMP": 4,
+            "SSM": 44 / (44 + 32),
+        }
+    )
+
+
+def test_band_powers_equal_scipys_periodogram_and_snr_is_in_decibels():
+    x = RNG.normal(size=256) + np.arange(256) / 9
+    density = signal.periodogram(x, 256, np.hamming(256), detrend="linear")[1]
+    expected = density[1:41].reshape(10, 4).sum(axis=1)
+    inputs = features.PositionInputs(
+        features="published",
+        channels={"eeg": ("C3",)},
+        rates={"eeg": 256},
+        rest={"eeg": [(expected / 10).tolist()]},
+        joints=(),
+        units=(),
+    )
+    np.testing.assert_allclose(
+        inputs.extractor("eeg", 256)(x[None, :, None])[0][0, 0], [*expected, *[10] * 10]
+    )
+
+
+def test_the_target_is_the_hamming_weighted_mean(tmp_path):
+    times = np.arange(4000) / 1000
+    run = add_run(tmp_path, [stream("kinematics", times[:, None] ** 2, 1000, ["x"], "mm")], [])
+    expected = np.average(times[1125:2125] ** 2, weights=np.hamming(1000))
+    assert window_targets(run, ["x"], np.array([2, 2.125]))[1, 0] == pytest.approx(
+        expected, rel=1e-3
+    )
+
+
+def test_pruning_goh_and_feedback_by_hand():
+    a, b = RNG.normal(size=(2, 500))
+    assert networks.without_redundant(np.column_stack([a, b, -a + 0.1 * b, a + b])).tolist() == [
+        0,
+        1,
+        3,
+    ]
+    network = networks.Network()
+    network.layers_ = [
+        np.array([[1.0, -1], [3, 0]]),
+        np.array([[2.0], [-2]]),
+        np.zeros(2),
+        np.zeros(1),
+    ]
+    np.testing.assert_allclose(network.goh_importance(), [(0.25 + 1) / 2, 0.75 / 2])
+    earlier = networks.earlier_estimates(
+        np.array([[1.0], [2], [3], [4]]), np.array([0, 1, 2, 50]), 2
+    )
+    assert earlier.tolist() == [[0, 0], [1, 0], [2, 1], [0, 0]]
+
+
+@pytest.mark.parametrize("name", [*networks.EIGHT, "TCPS2", "TSMR3"])
+def test_each_network_uses_its_signals_and_survives_saving(name, monkeypatch):
+    monkeypatch.setattr(networks, "HIDDEN_SIZES", (4, 12))
+    X = np.random.default_rng(1).normal(size=(700, 8))
+    y = np.column_stack([X[:, 0], X[:, 7]])  # The first follows the EEG, and the second the EMG.
+    model, arrays = NetworkModel(name, eeg_features=4).fit(X[:600], y[:600]), {}
+    estimates = _unpack(_pack(model, arrays), arrays).predict(X[600:])
+    np.testing.assert_array_equal(estimates, model.predict(X[600:]))
+    follows = stats.pearsonr(estimates, y[600:]).statistic > 0.8
+    assert follows.tolist() == [not name.startswith("EM"), not name.startswith("EE")]
+    assert len(model.networks_) == (2 if name[-1] == "T" or "SM" in name else 1)
+
+
+def test_zero_substitution_finds_the_planted_channels(arm):
+    def ranked(**options):
+        found = reconstruct(arm, permutations=0, **options)["importance"]["01"]["channels"]
+        return [found["names"][n] for n in np.argsort(found["zero_substitution"])[::-1]]
+
+    assert set(ranked()[:3]) == {"EMG1", "EMG2", "EMG3"}
+    assert set(ranked(input="eeg")[:2]) <= {
+        "FC4",
+        "C2",
+        "C4",
+        "P2",
+        "FC2",
+    }  # Around FC4, CP4 and C2.
+
+
+def test_nothing_fitted_depends_on_the_held_out_windows(arm, monkeypatch):
+    def spy(name, inputs, windows, split, *others):
+        for _ in range(2):
+            _pack(run_split(name, inputs, windows, split, *others).model, arrays := {})
+            fitted.append(arrays)
+            windows.features[split[0].test] *= 7
+            windows.target[split[0].test] += 100
+        raise Cancelled
+
+    fitted, run_split = [], evaluation.run_split
+    monkeypatch.setattr(evaluation, "run_split", spy)
+    with pytest.raises(Cancelled):
+        reconstruct(arm, permutations=0, workers=1)
+    assert fitted[0]
+    np.testing.assert_equal(*fitted)
+
+
+def test_the_published_split_is_labelled_and_scores_even_when_time_shifted(grasplab, arm):
+    result = grasplab("reconstruct", arm, "--model", "CPS", "--split", "random", "--fits", 1)
+    assert (result["features"], result["r"]) == (372, result["leaky"]["r"])
+    assert result["leaky"]["r_time_shifted"] > 0.4
+    assert result["honest"]["r"] > 0.8
+    assert "inflated" in result["warnings"][0]
+
+
+def test_time_shifted_movement_falls_to_chance(arm, tmp_path):
+    run, results = Study(arm).runs()[1], []
+    for seed in range(6):
+        hand = run.stream("kinematics")
+        moved = stream(
+            "kinematics", np.roll(hand.data, (35 + 21 * seed) * 120, axis=0), 120, "xyz", "mm"
+        )
+        add_run(
+            tmp_path / str(seed),
+            [run.stream("emg"), moved],
+            [(t.onset, t.task) for t in run.kept],
+            window=(0, 20),
+        )
+        results.append(reconstruct(tmp_path / str(seed), permutations=39))
+    assert abs(np.mean([result["r"] - result["r_time_shifted"] for result in results])) < 0.15
+    assert sum(result["credited"] for result in results) <= 1
+
+
+def test_ninapro_holds_out_whole_repetitions_with_a_gap(grasplab, data, tmp_path, monkeypatch):
+    run, seen, original = (
+        import_run(tmp_path, data / "ninapro" / "S1_A1_E1.mat", subject="1"),
+        [],
+        analysis.block_folds,
+    )
+    monkeypatch.setattr(
+        analysis,
+        "block_folds",
+        lambda w, *rest: seen.append((w, original(w, *rest))) or seen[-1][1],
+    )
+    result = grasplab("reconstruct", tmp_path)
+    assert (result["r"] >= 0.82, len(result["by_joint"]), result["p"]) == (True, 10, 0.005)
+    assert result["r_time_shifted"] < result["r"] - 0.2
+    assert result["tested_skill"] == pytest.approx(result["skill"], abs=1e-3)
+    windows, splits = seen[0]
+    for fold, _ in splits:
+        assert abs(windows.time[fold.train, None] - windows.time[fold.test]).min() >= 2
+        inside = [
+            np.isin(np.flatnonzero(abs(windows.time - t.onset - 3) < 2.5), fold.test).mean()
+            for t in run.kept
+        ]
+        assert sorted(inside) == [0] * 96 + [1] * 24
+    assert "needs EEG" in grasplab("reconstruct", tmp_path, "--model", "SMR", fails=True)
+
+
+def test_feedback_does_not_drift_away_on_real_emg(data, tmp_path, monkeypatch):
+    def spy(name, inputs, windows, split, *others):
+        scores.append(run_split(name, inputs, windows, split, *others).r.mean())
+        raise Cancelled
+
+    scores, run_split = [], evaluation.run_split
+    monkeypatch.setattr(evaluation, "run_split", spy)
+    monkeypatch.setattr(networks, "HIDDEN_SIZES", (60,))
+    import_run(tmp_path, data / "ninapro" / "S1_A1_E1.mat", subject="1", window=(0, 5))
+    with pytest.raises(Cancelled):
+        reconstruct(tmp_path, model="TCPS2", permutations=0)
+    assert scores[0] > 0.7
+
+
+def test_model_statistics_equal_scipy():
+    scores = {
+        name: RNG.normal(0.5 + 0.02 * n, 0.05, (6, 5))
+        for n, name in enumerate(("CPS", "EES", "EMS", "TCPS0", "TCPS1"))
+    }
+    found, means = compare_models(scores), {name: r.mean(axis=1) for name, r in scores.items()}
+    assert found["kruskal_p"] == pytest.approx(
+        stats.kruskal(means["CPS"], means["EES"], means["EMS"]).pvalue
+    )
+    assert found["t_tests"][0]["p"] == pytest.approx(
+        stats.ttest_rel(means["TCPS0"], means["CPS"]).pvalue
+    )
+    assert found["feedback_anova_p"]["TCPS"] == pytest.approx(
+        stats.ttest_ind(means["TCPS0"], means["TCPS1"]).pvalue
+    )
+    assert found["pairs"][0]["d"] == pytest.approx(
+        stats.ttest_ind(means["CPS"], means["EES"]).statistic / 3**0.5
+    )
+    assert found["models"][0]["low"] == pytest.approx(
+        stats.ttest_1samp(means["CPS"], 0).confidence_interval().low
+    )
+
+
+def test_comparing_notes_what_is_left_out_and_every_view_draws(
+    window, grasplab, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(networks, "HIDDEN_SIZES", (4,))
+    monkeypatch.setattr(networks, "_MOST_EPOCHS", 4)
+    position = np.sin(np.arange(6000)[:, None] / [90, 140])
+    streams = [
+        stream("emg", 2 + position + RNG.normal(0, 0.1, (6000, 2)), 100),
+        stream("kinematics", position, 100, "xy", "mm"),
+    ]
+    add_run(tmp_path / "study", streams, [])
+    result = reconstruct(tmp_path / "study", compare=True, split="random", fits=1)
+    assert {row["model"] for row in result["comparison"]["models"]} == {
+        "adaptive",
+        "CPS",
+        "CPT",
+        "EMS",
+        "EMT",
+        *(f"TCPS{n}" for n in range(9)),
+    }
+    assert all(
+        any(note in warning for warning in result["warnings"])
+        for note in ("EES, EET, SMR, SMA", "ZC, SSC and WAMP")
+    )
+    window.desk.open(tmp_path / "study")
+    window.settle()
+    workspace = window.workspace("Decode")
+    workspace.kind.set("reconstruct")
+    window.settle()
+    for title, page in workspace.tabs.pages.items():
+        workspace.tabs.setCurrentWidget(page)
+        page.figure.canvas.finish()
+        assert page.figure.content, title
+    grasplab("report", tmp_path / "study", tmp_path / "r.html")
+    assert "Leaky chance r" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_search_can_be_cancelled(arm):
+    def cancel_soon(fraction, step):
+        if step.startswith("Fold"):
+            raise Cancelled
+
+    before = len(list(arm.glob("results/*")))
+    with pytest.raises(Cancelled):
+        reconstruct(arm, model="TSMR", progress=cancel_soon)
+    assert len(list(arm.glob("results/*"))) == before

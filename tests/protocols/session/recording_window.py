@@ -1,0 +1,23 @@
+"""A window that resumes a session and prints the recorder's process and each trial it shows."""
+
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    from PySide6.QtWidgets import QApplication
+    from support import light_protocol, virtual_rig
+
+    from grasplab.app.window.main_window import MainWindow
+    from grasplab.protocols.session.plan import Options, Setup
+
+    application, window = QApplication([]), MainWindow()
+    link, protocol = window.desk.session, light_protocol(200, conditions=["execution"])
+    link.connect_devices(Setup(Path(sys.argv[1]), "01", protocol, virtual_rig(speed=8), seed=3))
+    link.send("start", Options(unattended=True, resume=True))
+    link.changed.connect(
+        lambda: (
+            link.status and print(link.remote.process.pid, link.status.trials_written, flush=True)
+        )
+    )
+    link.refused.connect(application.quit)
+    application.exec()

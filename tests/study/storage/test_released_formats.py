@@ -1,0 +1,58 @@
+"""What a release saved must open in every later one. Add fixtures; never change these."""
+
+import shutil
+
+import pytest
+from support import ROOT
+
+from grasplab import decoding
+from grasplab.decoding.evaluation.results import is_out_of_date
+from grasplab.decoding.velocity.recipe import Recipe
+from grasplab.hardware.rig import Rig
+from grasplab.protocols.protocol import Protocol
+from grasplab.study import Study, info
+
+FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
+
+
+@pytest.fixture
+def study(tmp_path):
+    return shutil.copytree(FORMAT_1 / "study", tmp_path / "study")
+
+
+def test_the_study_opens_whole_and_its_results_stand(study):
+    summary = info(study)
+    runs = [
+        (r["run"], r["trials"], r["rejected"], [s["samples"] for s in r["streams"]])
+        for r in summary["runs"]
+    ]
+    assert runs == [
+        ("01/1/1", 0, 0, [640, 1000, 150]),
+        ("01/1/2", 16, 0, [9062, 14160, 2124]),
+        ("01/2/1", 7, 1, [4561, 7122, 1071]),
+    ]
+    results = [decoding.load_result(study, name) for name in summary["results"]]
+    assert [len(result.arrays["null"]) for result in results] == [19] * 4
+    assert not any(is_out_of_date(result.summary, Study(study).runs()) for result in results)
+
+
+@pytest.mark.parametrize(
+    ("command", "decoder", "key", "when_saved"),
+    [
+        ("decode", "velocity", "r", 0.7019),
+        ("decode", "published", "r", 0.4879),
+        ("classify", "classes", "auc", 0.9167),
+        ("reconstruct", "position", "r", 0.7238),
+    ],
+)
+def test_each_decoder_scores_the_later_visit_as_it_did(
+    grasplab, study, command, decoder, key, when_saved
+):
+    result = grasplab(command, study, "--decoder", decoder, "--permutations", 0)
+    assert result[key] == pytest.approx(when_saved, abs=0.002)
+
+
+def test_settings_load():
+    assert Protocol.load(FORMAT_1 / "protocol.toml").repetitions == 8
+    assert Rig.load(FORMAT_1 / "rig.toml").virtual.eeg == "biosemi"
+    assert Recipe.load(FORMAT_1 / "recipe.toml").model.components == 7

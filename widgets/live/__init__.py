@@ -1,0 +1,1 @@
+"""Views that are redrawn many times a second during a session."""

@@ -1,0 +1,116 @@
+"""What the experimenter and the subject are shown of a session."""
+
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtWidgets import QFrame, QGridLayout, QProgressBar, QWidget
+
+from ...protocols.protocol import Protocol
+from ...protocols.session.status import Status, instruction, minutes
+from ..basics import clear, column, label
+from ..palette import DARK
+from ..plots.marks import small_font
+
+_MOST_TASK_BARS = 8
+
+
+class CueCard(QFrame):
+    """The current and the next trial in large type, the progress per task and the time left."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.stage, self.now = label(role="caption", shrinks=True), label(role="huge", shrinks=True)
+        self.task, self.following = (
+            label(role="figure", shrinks=True),
+            label(role="heading", shrinks=True),
+        )
+        self.last = label(role="caption", shrinks=True)  # Wrapping would move the buttons below.
+        self._grid = QGridLayout()
+        self._grid.setVerticalSpacing(1)
+        self._grid.setColumnStretch(1, 1)
+        self._bars: dict[str, tuple] = {}
+        self.setLayout(
+            column(
+                self.stage, self.now, self.task, self.following, self._grid, self.last, spacing=3
+            )
+        )
+
+    def present(self, status: Status, protocol: Protocol) -> None:
+        stage = {"running": status.condition.title(), "between": f"Next: {status.condition}"}
+        left = f"  ·  {minutes(status.seconds_left)} left" * (status.state in stage)
+        self.stage.setText(stage.get(status.state, "Not recording") + left)
+        words = instruction(status, protocol.parts)
+        if status.phase == "place":
+            words = "Place" if status.object else "Next"
+        self.now.setText(
+            f"{words}  {minutes(status.countdown)}" if status.phase == "rest" else words
+        )
+        self.task.setText(status.object or status.task)
+        coming = (
+            f"{status.next_object} ({status.next_task})" if status.next_object else status.next_task
+        )
+        self.following.setText(coming and f"Next: {coming}")
+        self.stage.setText(self.stage.text() + f"  ·  {status.task}" * bool(status.object))
+        self.last.setText(status.last_trial)
+        if status.good or status.state == "ready" or status.phase == "rest" or not self._bars:
+            self._show_counts(status, protocol)
+
+    def _show_counts(self, status: Status, protocol: Protocol) -> None:
+        # The bars stand between runs too, so that the buttons below keep their places.
+        good = {task.name: status.good.get(task.name, 0) for task in protocol.tasks}
+        target = status.repetitions or 1
+        if len(good) > _MOST_TASK_BARS:
+            good, target = {"all tasks": sum(good.values())}, target * len(good)
+        if list(good) != list(self._bars):
+            self._build_bars(list(good))
+        for task, (bar, count) in self._bars.items():
+            bar.setRange(0, target)
+            bar.setValue(good[task])
+            count.setText(f"{good[task]}/{target}" * bool(status.good))
+
+    def _build_bars(self, tasks: list[str]) -> None:
+        clear(self._grid)
+        self._bars = {
+            task: (QProgressBar(textVisible=False), label(role="caption")) for task in tasks
+        }
+        for line, (task, widgets) in enumerate(self._bars.items()):
+            for place, widget in enumerate((label(task[:18], "caption"), *widgets)):
+                self._grid.addWidget(widget, line, place)
+
+
+class SubjectDisplay(QWidget):
+    """A dark full screen with a fixation cross, so that the eyes keep still. A double click toggles that."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWindowTitle("Grasplab: subject display")
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
+        self.shown: tuple[str, str, bool] = ("", "", False)
+
+    def present(self, status: Status, parts: tuple[str, ...]) -> None:
+        shown = (instruction(status, parts), status.object or status.task, status.phase == "action")
+        if shown != self.shown:
+            self.shown = shown
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        words, task, acting = self.shown
+        unit, middle = self.height() / 12, self.height() / 2
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(DARK.page))
+            for text, y, size, colour in (
+                (words, middle - 1.4 * unit, 1.0, DARK.accent if acting else DARK.text),
+                ("●" if acting else "+", middle, 1.0, DARK.accent if acting else DARK.muted),
+                (task, middle + 1.2 * unit, 0.55, DARK.muted),
+            ):
+                painter.setFont(small_font(max(1, round(size * unit))))
+                painter.setPen(QColor(colour))
+                painter.drawText(
+                    QRectF(0, y - unit, self.width(), 2 * unit), Qt.AlignmentFlag.AlignCenter, text
+                )
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self.close()

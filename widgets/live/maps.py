@@ -1,0 +1,227 @@
+"""Scalp maps and a spectrogram that are cheap enough to redraw many times a second."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import (
+    QColor,
+    QImage,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QPen,
+    QPixmap,
+    QTransform,
+)
+from PySide6.QtWidgets import QToolTip, QWidget
+
+from ...decoding.maps.scalp import EXTENT, head_outline, scalp_layout
+from ..basics import tooltip
+from ..plots.chart import Chart, Heat, Panel, Scale, Scalp
+from ..plots.marks import coloured, electrode_at, fade_if_disabled, faded, scalp_pixels, small_font
+from ..theme import theme
+
+_BAR_WIDTH = 46
+_ALIGN = Qt.AlignmentFlag
+FAULT_LETTERS = {"flat": "F", "railing": "R", "mains noise": "M", "high impedance": "Z"}
+
+
+def draw_pixels(painter: QPainter, area: QRectF, pixels: np.ndarray) -> None:
+    """RGBA bytes whose first row is the lowest."""
+    pixels = np.ascontiguousarray(pixels[::-1])
+    image = QImage(
+        pixels.data,
+        pixels.shape[1],
+        len(pixels),
+        4 * pixels.shape[1],
+        QImage.Format.Format_RGBA8888,
+    )
+    painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+    painter.drawImage(area, image)
+
+
+def draw_colour_bar(painter: QPainter, left: float, height: float, scale: Scale) -> None:
+    bar = QRectF(left + 4, 20, 7, height - 36)
+    draw_pixels(painter, bar, coloured(np.linspace(scale.low, scale.high, 32)[:, None], scale))
+    painter.setFont(small_font(10))
+    painter.setPen(QColor(theme.colours.muted))
+    painter.drawText(QPointF(left + 3, 12), scale.label.split()[0])
+    for share in (0, 0.5, 1):
+        value = scale.low + share * (scale.high - scale.low)
+        painter.drawText(
+            QPointF(left + 15, bar.bottom() + 4 - share * bar.height()), f"{value:.3g}"
+        )
+
+
+class _Head(QWidget):
+    picked = Signal(str)
+    margin = 0
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.electrodes: tuple[str, ...] = ()
+        self._outline: tuple[object, QPixmap] = (None, QPixmap())
+        self.setMouseTracking(True)
+        self.setMinimumSize(120, 100)
+
+    def placing(self) -> QTransform:
+        size = min(self.width() - self.margin, self.height()) / 2 / EXTENT
+        return QTransform(size, 0, 0, -size, (self.width() - self.margin) / 2, self.height() / 2)
+
+    def draw_head(self, painter: QPainter, dots: bool) -> None:
+        key = (self.size(), self.electrodes, theme.colours, self.devicePixelRatioF())
+        if self._outline[0] != key:
+            picture = QPixmap(self.size() * self.devicePixelRatioF())
+            picture.setDevicePixelRatio(self.devicePixelRatioF())
+            picture.fill(Qt.GlobalColor.transparent)
+            with QPainter(picture) as pen:
+                self._draw_outline(pen, dots)
+            self._outline = (key, picture)
+        painter.drawPixmap(0, 0, self._outline[1])
+
+    def _draw_outline(self, painter: QPainter, dots: bool) -> None:
+        placing = self.placing()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(QPen(QColor(theme.colours.muted), 1.2))
+        painter.drawPath(placing.map(pg.arrayToQPath(*head_outline().T, connect="finite")))
+        painter.setFont(small_font(10))
+        for side, x in (("L", -1.05), ("R", 0.95)):
+            painter.drawText(placing.map(QPointF(x, 0.8)), side)
+        painter.setPen(QPen(faded("#10151b", 140), 2, c=Qt.PenCapStyle.RoundCap))
+        for x, y in scalp_layout(self.electrodes).points if dots else ():
+            painter.drawPoint(placing.map(QPointF(x, y)))
+
+    def describe(self, electrode: str) -> str:
+        raise NotImplementedError
+
+    def _under(self, event: QMouseEvent) -> str | None:
+        at = self.placing().inverted()[0].map(event.position())
+        return electrode_at(self.electrodes, at.x(), at.y()) if self.electrodes else None
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        text = f"{name}: {self.describe(name)}" if (name := self._under(event)) else ""
+        QToolTip.showText(event.globalPosition().toPoint(), tooltip(text), self)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if name := self._under(event):
+            self.picked.emit(name)
+
+
+class LiveScalp(_Head):
+    margin = _BAR_WIDTH
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._values, self._scale = np.zeros(0), Scale("", 0, 1)
+
+    def present(self, electrodes: tuple[str, ...], values: np.ndarray, scale: Scale) -> None:
+        self.electrodes, self._values, self._scale = electrodes, values, scale
+        self.update()
+
+    def describe(self, electrode: str) -> str:
+        return f"{self._values[self.electrodes.index(electrode)]:.1f} {self._scale.label}"
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.electrodes:
+            with QPainter(self) as painter:
+                area = self.placing().mapRect(QRectF(-EXTENT, -EXTENT, 2 * EXTENT, 2 * EXTENT))
+                fade_if_disabled(painter, self)
+                draw_pixels(painter, area, scalp_pixels(self.electrodes, self._values, self._scale))
+                self.draw_head(painter, dots=True)
+                draw_colour_bar(painter, self.width() - _BAR_WIDTH, self.height(), self._scale)
+
+    def chart(self) -> Chart | None:
+        panel = Panel([Scalp(self.electrodes, self._values, self._scale)], colour_bar=True)
+        return Chart("Band power", "Over the last second.", [panel]) if self.electrodes else None
+
+
+class QualityMap(_Head):
+    """A good electrode is a dot; a faulty one is larger, and carries its fault's letter."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.faults: Mapping[str, str] = {}
+        self._impedances: Mapping[str, float] = {}
+
+    def present(
+        self,
+        electrodes: tuple[str, ...],
+        faults: Mapping[str, str],
+        impedances_kohm: Mapping[str, float],
+    ) -> None:
+        if (electrodes, faults) != (self.electrodes, self.faults):
+            self.update()
+        self.electrodes, self.faults, self._impedances = electrodes, faults, impedances_kohm
+
+    def describe(self, electrode: str) -> str:
+        kohm = self._impedances.get(electrode)
+        return self.faults.get(electrode, "good") + ("" if kohm is None else f", {kohm:.1f} kΩ")
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if not self.electrodes:
+            return
+        layout, placing = scalp_layout(self.electrodes), self.placing()
+        with QPainter(self) as painter:
+            self.draw_head(painter, dots=False)
+            good = theme.colours.accent if self.isEnabled() else theme.colours.line
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setFont(small_font(9))
+            for name, (x, y) in zip(layout.names, layout.points, strict=True):
+                fault, at = self.faults.get(name), placing.map(QPointF(x, y))
+                painter.setPen(Qt.PenStyle.NoPen)
+                painter.setBrush(QColor(theme.colours.alarm if fault else good))
+                painter.drawEllipse(at, *[6.5 if fault else 3.0] * 2)
+                if fault:
+                    painter.setPen(QColor("white"))
+                    painter.drawText(
+                        QRectF(at.x() - 7, at.y() - 7, 14, 14),
+                        _ALIGN.AlignCenter,
+                        FAULT_LETTERS[fault],
+                    )
+
+
+class LiveSpectrogram(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._heat: Heat | None = None
+        self.setMouseTracking(True)
+        self.setMinimumSize(160, 90)
+
+    def present(self, heat: Heat) -> None:
+        self._heat = heat
+        self.update()
+
+    def _area(self) -> QRectF:
+        return QRectF(20, 16, self.width() - 20 - _BAR_WIDTH, self.height() - 32)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if (heat := self._heat) is None:
+            return
+        area, (left, _, low, high) = self._area(), heat.bounds
+        with QPainter(self) as painter:
+            fade_if_disabled(painter, self)
+            draw_pixels(painter, area, coloured(heat.values, heat.scale))
+            draw_colour_bar(painter, area.right(), self.height(), heat.scale)
+            painter.drawText(QPointF(2, 12), "Hz")
+            for hertz in range(10, int(high), 20):
+                y = area.bottom() - (hertz - low) / (high - low) * area.height()
+                painter.drawText(QPointF(2, y + 4), str(hertz))
+            foot = QRectF(area.left(), area.bottom() + 1, area.width(), 14)
+            painter.drawText(foot, _ALIGN.AlignLeft, f"−{-left:.0f} s")
+            painter.drawText(foot, _ALIGN.AlignRight, "now" if self.isEnabled() else "lost")
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        area, at = self._area(), event.position()
+        if (heat := self._heat) and area.contains(at):
+            column = round((at.x() - area.left()) / area.width() * (len(heat.x) - 1))
+            row = round((area.bottom() - at.y()) / area.height() * (len(heat.y) - 1))
+            text = f"{heat.y[row]:.0f} Hz: {heat.values[row, column]:.1f} {heat.scale.label}"
+            QToolTip.showText(event.globalPosition().toPoint(), text, self)
+
+    def chart(self) -> Chart | None:
+        if self._heat is None:
+            return None
+        panel = Panel([self._heat], x_label="Time (s)", y_label="Frequency (Hz)", colour_bar=True)
+        return Chart("Spectrogram", "Power density in windows of half a second.", [panel])

@@ -1,0 +1,1 @@
+"""Charts: their description, which is free of Qt, and their drawing."""
