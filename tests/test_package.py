@@ -9,6 +9,7 @@ import tomllib
 import pytest
 from support import ROOT
 
+SMALL_STUDY = ROOT / "tests" / "fixtures" / "format-1" / "study"
 OPEN_AND_DECODE = """
 import sys, grasplab
 from PySide6.QtWidgets import QApplication
@@ -44,19 +45,19 @@ def test_every_package_is_listed():
     assert set(listed) == {"grasplab", *(".".join(("grasplab", *f.parts)) for f in folders)}
 
 
-def test_the_wheel_decodes_and_opens_the_window_outside_the_checkout(tmp_path, simulated):
+def test_the_wheel_decodes_and_opens_the_window_outside_the_checkout(tmp_path):
     skipped = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__", "tests", "docs")
     shutil.copytree(ROOT, tmp_path / "source", ignore=skipped)
-    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, tmp_path / "source")
+    build = ("-m", "build", "--wheel", "--no-isolation", "--skip-dependency-check")
+    python(*build, "--outdir", tmp_path, tmp_path / "source")
     site = tmp_path / "site"
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), site, "zip")
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"grasplab"}
     # -S keeps the editable install's import hook out, and the libraries are named instead.
     paths = {"PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")])}
-    done = python(
-        "-S", "-c", OPEN_AND_DECODE, site, simulated, cwd=tmp_path, env=os.environ | paths
-    )
-    assert done.stdout.split() == ["True", "144"]
+    study = shutil.copytree(SMALL_STUDY, tmp_path / "study")
+    done = python("-S", "-c", OPEN_AND_DECODE, site, study, cwd=tmp_path, env=os.environ | paths)
+    assert done.stdout.split() == ["True", "23"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
@@ -69,9 +70,9 @@ def test_without_a_display_the_demo_is_decoded_and_printed(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only X11 has a plugin that aborts")
-def test_a_qt_that_cannot_start_is_found_before_it_aborts(grasplab, simulated, monkeypatch):
+def test_a_qt_that_cannot_start_is_found_before_it_aborts(grasplab, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-plugin")
-    assert "libxcb-cursor0" in grasplab(simulated, fails=True)
+    assert "libxcb-cursor0" in grasplab(SMALL_STUDY, fails=True)
 
 
 def test_help_loads_no_heavy_library(tmp_path):
@@ -82,6 +83,6 @@ def test_help_loads_no_heavy_library(tmp_path):
 def test_another_qt_binding_beside_ours_is_not_loaded(tmp_path):
     (tmp_path / "PyQt6").mkdir()
     (tmp_path / "PyQt6" / "__init__.py").write_text("raise SystemExit(9)", encoding="ascii")
-    script = "import grasplab.widgets.marks, pyqtgraph; print(pyqtgraph.Qt.QT_LIB)"
+    script = "import grasplab.widgets.plots.marks, pyqtgraph; print(pyqtgraph.Qt.QT_LIB)"
     environment = os.environ | {"PYQTGRAPH_QT_LIB": "PyQt6"}
     assert python("-c", script, cwd=tmp_path, env=environment).stdout.split() == ["PySide6"]

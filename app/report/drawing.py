@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
@@ -190,7 +191,7 @@ def draw_png(chart: Chart) -> tuple[bytes, float]:
         per_row = 0.6 + 0.24 * len(cells)
     height = min(rows * per_row + 0.3 + 0.7 * any(map(_is_crowded, chart.panels)), 7.5)
     with matplotlib.rc_context(_STYLE):
-        figure = Figure((WIDTH_IN, height), layout="constrained")
+        figure = Figure((WIDTH_IN, height), dpi=170, layout="constrained")
         grid = figure.subplots(
             rows, chart.columns, sharex=chart.link_x, sharey=chart.link_y, squeeze=False
         )
@@ -213,5 +214,5 @@ def draw_png(chart: Chart) -> tuple[bytes, float]:
             figure.legend(
                 keys, [m.name for m in marks], loc="outside lower left", ncols=6, frameon=False
             )
-        figure.savefig(picture := io.BytesIO(), format="png", dpi=170)
+        FigureCanvasAgg(figure).print_png(picture := io.BytesIO())  # savefig would draw it twice.
     return picture.getvalue(), height

@@ -1,22 +1,33 @@
 import csv
+import shutil
 
 import pytest
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication, QMessageBox
-from support import snapshot
+from support import light_protocol, snapshot
 
+from grasplab.app.window.jobs import Job
 from grasplab.app.window.study.import_dialog import ImportDialog
 from grasplab.app.window.study.relabel_dialog import RelabelDialog
 from grasplab.decoding import decode
+from grasplab.protocols import simulate
 
 LEFT = Qt.MouseButton.LeftButton
 
 
+@pytest.fixture(scope="module")
+def analysed(tmp_path_factory):
+    signals = {"montage": "fernandez2016", "eeg_rate": 128, "emg_channels": 0}
+    protocol = light_protocol(4, signals=signals)
+    study = simulate(tmp_path_factory.mktemp("analysed"), protocol=protocol, subjects=2)
+    decode(study, permutations=19, compare_bands=True)
+    return study.path
+
+
 @pytest.fixture
-def decoded(window, own_study):
-    decode(own_study, permutations=19, compare_bands=True)
-    window.desk.open(own_study)
+def decoded(window, analysed, tmp_path):
+    window.desk.open(shutil.copytree(analysed, tmp_path / "study"))
     window.settle()
     return window.workspace("Decode")
 
@@ -125,15 +136,19 @@ def test_the_copied_script_gives_the_same_result(decoded, qtbot):
     assert scope["result"]["skill"] == decoded.result["skill"]
 
 
-def test_training_can_be_cancelled_and_stores_nothing(window, decoded, qtbot, own_study):
-    before = snapshot(own_study / "results")
-    decoded.mode.more["permutations"].set(20_000)
+def test_training_can_be_cancelled_and_stores_nothing(window, decoded, qtbot, monkeypatch):
+    def report_once_cancelled(job, *step, report=Job.report):
+        job.cancelled.wait()
+        report(job, *step)
+
+    monkeypatch.setattr(Job, "report", report_once_cancelled)
+    before = snapshot(results := window.desk.study.path / "results")
     qtbot.mouseClick(decoded.train, LEFT)
     qtbot.mouseClick(window.cancel, LEFT)
     window.desk.jobs.close()
     assert decoded.problem.text() == "Cancelled."
     assert decoded.train.isEnabled()
-    assert snapshot(own_study / "results") == before
+    assert snapshot(results) == before
 
 
 def test_a_wrong_run_is_relabelled_or_removed(window, decoded, qtbot):
@@ -149,3 +164,13 @@ def test_a_wrong_run_is_relabelled_or_removed(window, decoded, qtbot):
     qtbot.mouseClick(next(b for b in box.buttons() if b.text() == "Move to the bin"), LEFT)
     window.settle()
     assert len(window.desk.runs) == 5
+
+
+def test_the_hands_follow_the_velocity_plots_cursor(decoded):
+    page = decoded.tabs.pages["Velocities"]
+    flexion = []
+    for time in (0.0, 1.9):
+        page.figure.canvas.cursor_moved.emit(time)
+        flexion.append([angles["middle_pip"] for _, _, angles in page.hands.hands])
+    assert flexion[0] == pytest.approx([6, 6], abs=1)
+    assert min(flexion[1]) > 35

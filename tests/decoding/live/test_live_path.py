@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import import_reach, light_protocol
+from support import light_protocol
 
 from grasplab import decoding
 from grasplab.decoding.classes.examples import load_examples
@@ -17,7 +17,7 @@ from grasplab.decoding.position import networks
 from grasplab.decoding.position.windows import load_windows
 from grasplab.decoding.velocity.dataset import load_dataset
 from grasplab.protocols import simulate
-from grasplab.study import InputError, Study, remove_run
+from grasplab.study import InputError, Study, import_run, relabel_run, remove_run
 from grasplab.study.progress import silent
 from grasplab.study.timing.ring import Ring
 
@@ -31,17 +31,32 @@ MAIBAM = {
     "validation": {"folds": 2},
 }
 CASES = {
-    "synergies, real": ("reach", "decode", {}),
-    "classes, real": ("reach", "classify", {}),
-    "position, real": ("reach", "reconstruct", {}),
+    "synergies, real": ("reaches", "decode", {}),
+    "classes, real": ("reaches", "classify", {}),
+    "position, real": ("reaches", "reconstruct", {}),
     "published synergies, told the task": (
         "grasps",
         "decode",
         {"recipe": "pei2025", "input": "both"},
     ),
     "published classifier": ("grasps", "classify", {"recipe": MAIBAM}),
-    "network with feedback": ("grasps", "reconstruct", {"model": "TSMR3"}),
+    "network with feedback": (
+        "grasps",
+        "reconstruct",
+        {"model": "TSMR3", "joints": "index_mcp,thumb_ip"},
+    ),
 }
+
+
+@pytest.fixture(scope="module")
+def reaches(data, tmp_path_factory):
+    """The first trials of a real run."""
+    study, folder = tmp_path_factory.mktemp("reaches"), data / "reach"
+    trials = {"labels": {"1": "left", "2": "right"}, "window": (0, 1.7)}
+    hand = folder / "run-1_hand.csv"
+    run = import_run(study, folder / "run-1.vhdr", subject="03", kinematics=hand, **trials)
+    relabel_run(study, run.name, trials={trial.number: "unused" for trial in run.trials[24:]})
+    return study
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +67,8 @@ def grasps(tmp_path_factory):
         "emg_rate": 400,
         "emg_channels": 2,
     }
-    protocol = light_protocol(5, conditions=["rest", "execution"], signals=montage)
+    tasks = [{"name": name} for name in ("hook", "pinch", "tripod")]
+    protocol = light_protocol(6, conditions=["rest", "execution"], signals=montage, tasks=tasks)
     study = simulate(tmp_path_factory.mktemp("grasps"), protocol=protocol, subjects=1)
     decoding.leave_out_components(study, subject="01", numbers=[2])
     return study.path
@@ -81,14 +97,11 @@ def offline(live, run):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_any_chunks_give_the_offline_causal_predictions(case, request, tmp_path, monkeypatch):
+def test_any_chunks_give_the_offline_causal_predictions(case, request, monkeypatch):
     source, kind, options = CASES[case]
     monkeypatch.setattr(networks, "HIDDEN_SIZES", (5,))
-    study = Study(
-        request.getfixturevalue("data") and import_reach(tmp_path)
-        if source == "reach"
-        else request.getfixturevalue(source)
-    )
+    monkeypatch.setattr(networks, "_MOST_EPOCHS", 3)
+    study = Study(request.getfixturevalue(source))
     getattr(decoding, kind)(study, save=case, permutations=0, **options)
     saved, run = load_decoder(study, case), study.runs()[-1]
     streams = {s.layout.name: s for s in run.streams() if s.layout.kind != "kinematics"}

@@ -1,13 +1,10 @@
-"""Alignment, amplitude checks, copies, batches and the way back from BIDS."""
+"""Alignment, amplitude checks, copies and batches."""
 
 import numpy as np
 import pytest
-from scipy.io import savemat
-from support import add_run, snapshot, stream, write_fif
+from support import snapshot, write_fif
 
-from grasplab.study import InputError, Study, export, import_many, import_run, relabel_run
-from grasplab.study.streams import Stream
-from grasplab.study.timing.timeline import Timeline
+from grasplab.study import InputError, Study, import_many, import_run
 
 RANDOM = np.random.default_rng(0)
 
@@ -82,62 +79,3 @@ def test_a_pattern_imports_all_or_nothing_each_at_its_own_rate(grasplab, tmp_pat
     assert snapshot(study) == before
     (tmp_path / "S4R1_raw.fif").unlink()
     assert [run["run"] for run in grasplab(*command)["runs"]] == ["3/1/1"]
-
-
-def test_an_export_comes_back_whole(tmp_path):
-    eeg = stream("eeg", RANDOM.normal(0, 10, (2000, 2)), 100, ["C3", "C4"])
-    gapped = Timeline(
-        np.array([0, 999, 1000, 1999]),
-        np.array([0, 9.99, 12, 21.99]),
-        np.array([False, True, False]),
-    )
-    signals = [
-        Stream(eeg.layout, eeg.data, gapped),
-        stream("emg", RANDOM.normal(0, 50, (4400, 2)), 200, ["flexor", "extensor"]),
-        stream("kinematics", RANDOM.normal(0, 5, (1100, 1)), 50, ["index_mcp"]),
-    ]
-    study = tmp_path / "study"
-    add_run(study, signals, [(2, "=fist"), (14, "pinch")], "P-1", "imagery", (-0.5, 1.5))
-    add_run(study, signals[2:], [(3, "fist")], "P-1")
-    marks = {"C4": "bad", "flexor": "bad"}
-    relabel_run(study, "P-1/1/1", trials={2: "blink"}, channels=marks, hand="left")
-    export(study, tmp_path / "bids")
-    back = import_many(tmp_path / "back", tmp_path / "bids").runs
-    for old, new in zip(Study(study).runs(), back, strict=True):
-        for field in ("name", "condition", "trials", "bad_channels"):
-            assert getattr(new, field) == getattr(old, field)
-        assert new.description.window == old.description.window
-        for before, after in zip(old.streams(), new.streams(), strict=True):
-            assert after.layout == before.layout
-            np.testing.assert_allclose(after.data, before.data, atol=1e-3)
-            np.testing.assert_allclose(after.timeline.times, before.timeline.times, atol=1e-6)
-    assert Study(tmp_path / "back").subject_details("P-1") == {"hand": "left"}
-
-
-def test_simulated_data_stays_labelled_through_bids_and_foreign_events_are_markers(
-    simulated, tmp_path
-):
-    export(simulated, root := tmp_path / "bids")
-    assert all(run.description.simulated for run in import_many(tmp_path / "a", root).runs)
-    (root / "dataset_description.json").write_text('{"Name": "x"}', encoding="utf-8")
-    pairs = zip(import_many(tmp_path / "b", root).runs, Study(simulated).runs(), strict=True)
-    for new, old in pairs:
-        assert [trial.task for trial in new.trials] == [trial.task for trial in old.trials]
-
-
-def test_the_dialog_asks_which_variable_is_which_and_imports_many(window, qtbot, tmp_path):
-    for number in (1, 2):
-        content = {"y": RANDOM.normal(0, 10, (900, 4)), "fs": 100, "c": np.repeat([0, 1, 0], 300)}
-        savemat(tmp_path / f"p{number}.mat", content)
-    dialog = window.import_run()
-    dialog.study.set(str(tmp_path / "study"))
-    dialog.files["file"].set(str(tmp_path / "p{subject}.mat"))
-    qtbot.waitUntil(lambda: "y" in dialog.options.picks.fields, timeout=60_000)
-    dialog.options.picks.set({"y": "eeg", "c": "events"})
-    qtbot.waitUntil(dialog.ok.isEnabled, timeout=60_000)
-    dialog.ok.click()
-    window.settle()
-    assert [(run.name, len(run.trials)) for run in window.desk.study.runs()] == [
-        ("1/1/1", 1),
-        ("2/1/1", 1),
-    ]

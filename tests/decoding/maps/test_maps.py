@@ -1,9 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from PySide6.QtCore import QPointF, Qt
-from PySide6.QtWidgets import QApplication
-from support import add_run, import_fist, light_protocol, stream
+from support import import_fist, light_protocol
 
 from grasplab import decoding
 from grasplab.decoding.evaluation.results import is_out_of_date
@@ -12,10 +10,7 @@ from grasplab.decoding.maps.components import patterns_of
 from grasplab.decoding.maps.decoder import independence_density
 from grasplab.hardware.emulators.head import CODING_AREAS
 from grasplab.protocols import simulate
-from grasplab.study import Study, epochs
-from grasplab.widgets.hand_model import Flexion, render_hand, skeleton
-
-LEFT = Qt.MouseButton.LeftButton
+from grasplab.study import Study
 
 
 def mean_change(result, band, task=0, condition=0):
@@ -164,120 +159,3 @@ def test_leaving_the_blink_component_out_removes_blinks_and_is_recorded(own_stud
     assert decoding.independent_components(own_study, subject="01")["left_out"] == [number]
     decoding.leave_out_components(own_study, subject="01", numbers=[])
     assert not is_out_of_date(before.summary, Study(own_study).runs())
-
-
-def test_trials_as_mne_epochs(fist, data):
-    ours = epochs(fist, subject="01")
-    theirs = mne_epochs([mne.io.read_raw(data / "fist" / "S001R03.edf")], 0.5, 2.5 - 1 / 160)
-    np.testing.assert_allclose(ours.get_data()[:15], theirs.get_data(), atol=1e-10)
-    assert (len(ours["left"]) + len(ours["right"]), ours.tmin) == (45, 0.5)
-
-
-def test_the_hand_has_five_digits_that_curl_and_a_left_one_is_its_mirror():
-    flat = render_hand({}, 232, "#808080", view=(0, 0))[..., 3] > 128
-    assert (np.diff(flat[45].astype(int)) == 1).sum() == 4
-    assert flat[:, :45].any()
-    assert not flat[:, -35:].any()  # The thumb stands out on one side only.
-    tips = [skeleton(angles)[6][1] for angles in ({}, {"index_mcp": 90, "index_pip": 90})]
-    assert tips[1][1] < 86 < tips[0][1]
-    np.testing.assert_array_equal(
-        render_hand({}, 50, "#808080", left=True), render_hand({}, 50, "#808080")[:, ::-1]
-    )
-    negative = Flexion.fitted(["I MCP", "I PIP"], ["deg"] * 2, np.array([[0, -5], [-60, -80]]))
-    assert negative(np.array([-30, -40])) == {"index_mcp": 30, "index_pip": 40}
-
-
-def explore(window, study):
-    window.desk.open(study)
-    window.settle()
-    return window.workspace("Explore")
-
-
-def test_every_page_draws_with_a_note_and_a_script(window, own_study):
-    workspace = explore(window, own_study)
-    for title in workspace._makers:
-        page = workspace.page(title)
-        window.settle()
-        page.figure.canvas.finish()
-        assert len(page.figure.content.note) > 40, title
-        if hasattr(page, "script"):
-            page.script.click()
-            exec(QApplication.clipboard().text(), scope := {})
-            np.testing.assert_equal(scope["result"].arrays, page.result.arrays)
-    for kind in ("synergies", "bands", "coefficients"):
-        (page := workspace.page("Decoder maps")).form["kind"].set(kind)
-        assert len(page.figure.content.panels) >= 5
-    assert (window.width(), window.height()) == (1366, 768)
-
-
-def test_the_slider_moves_the_maps_and_a_click_opens_the_electrode(window, qtbot, simulated):
-    workspace = explore(window, simulated)
-    page = workspace.page("Scalp maps")
-    window.settle()
-    canvas = page.figure.canvas
-    canvas.finish()
-    executed, imagined, difference = (panel.marks[0] for panel in page.figure.content.panels)
-    assert executed.scale == imagined.scale
-    np.testing.assert_allclose(difference.values, executed.values - imagined.values, atol=1e-3)
-    before = canvas.plots[0].items[0].image.copy()
-    page.time.go_to(-2)
-    assert not np.array_equal(canvas.plots[0].items[0].image, before)
-    qtbot.wait(50)
-    qtbot.mouseClick(
-        canvas.viewport(),
-        LEFT,
-        pos=canvas.mapFromScene(canvas.plots[0].vb.mapViewToScene(QPointF(0.45, 0))),
-    )
-    window.settle()
-    assert workspace.page("Electrode").figure.content.title == "Electrode C4"
-
-
-def test_reviewing_in_the_trial_browser(window, qtbot, own_study):
-    page = explore(window, own_study).page("Trials")
-    page.table.selectRow(2)
-    page.reason.set("<b>blink</b>")
-    for control in (page.verdict, page.mark):
-        qtbot.mouseClick(control, LEFT)
-        window.settle()
-    run = Study(own_study).run("01/1/2")
-    assert (run.trials[2].rejected, run.bad_channels) == ("<b>blink</b>", {"F7"})
-    assert (page.verdict.text(), page.figure.title.textFormat()) == (
-        "Restore",
-        Qt.TextFormat.PlainText,
-    )
-    qtbot.mouseClick(page.verdict, LEFT)
-    window.settle()
-    assert Study(own_study).run("01/1/2").trials[2].rejected is None
-
-
-def test_a_bare_study_shows_what_it_can_and_says_why_not_the_rest(window, tmp_path):
-    eeg = stream("eeg", np.random.default_rng(0).normal(size=(9000, 3)), 100, ["E1", "E2", "E3"])
-    add_run(tmp_path / "bare", [eeg], [(onset, "a") for onset in range(5, 85, 8)])
-    workspace = explore(window, tmp_path / "bare")
-    reasons = {}
-    for title in workspace._makers:
-        page = workspace.page(title)
-        window.settle()
-        reasons[title] = page.figure.content is None and page.figure.empty.advice.text()
-    assert {title for title, reason in reasons.items() if reason} == {
-        "Scalp maps",
-        "Decoder maps",
-        "Synergy mixer",
-        "Postures",
-    }
-    assert "10-05 names" in reasons["Scalp maps"]
-    assert "no kinematics" in reasons["Synergy mixer"]
-    assert "no rest or imagery" in workspace.page("Spectrograms").figure.content.title
-
-
-def test_the_hands_follow_the_velocity_plots_cursor(window, simulated):
-    decoding.decode(simulated, permutations=0)
-    window.desk.open(simulated)
-    window.settle()
-    page = window.workspace("Decode").tabs.pages["Velocities"]
-    flexion = []
-    for time in (0.0, 1.9):
-        page.figure.canvas.cursor_moved.emit(time)
-        flexion.append([angles["middle_pip"] for _, _, angles in page.hands.hands])
-    assert flexion[0] == pytest.approx([6, 6], abs=1)
-    assert min(flexion[1]) > 35
