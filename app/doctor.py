@@ -1,6 +1,5 @@
 """``doctor``: whether this computer can show the window, play cues and reach devices."""
 
-from collections.abc import Callable
 from typing import Any
 
 from ..hardware.devices.lsl import list_streams
@@ -49,14 +48,11 @@ def _loopback() -> str:
 
 
 def examine(loopback: bool) -> list[dict[str, Any]]:
-    checks: dict[str, Callable[[], str]] = {
-        "display": _display,
-        "sound": _sound,
-        "serial ports": _ports,
-        "LSL": _streams,
-    }
+    checks = {"display": _display, "sound": _sound, "serial ports": _ports, "LSL": _streams}
+    if loopback:
+        checks["loopback"] = _loopback
     results = []
-    for name, check in (checks | ({"loopback": _loopback} if loopback else {})).items():
+    for name, check in checks.items():
         try:
             results.append({"name": name, "ok": True, "detail": check()})
         except InputError as error:

@@ -16,9 +16,8 @@ class AmbiguousInput(InputError):
     ) -> None:
         self.question, self.option, self.choices = question, option, tuple(choices)
         values = "|".join(self.choices) or "VALUE" if form is None else form
-        super().__init__(
-            f"{question} Say so with --{option.replace('_', '-')} {values}".strip() + "."
-        )
+        flag = f"--{option.replace('_', '-')} {values}".strip()
+        super().__init__(f"{question} Say so with {flag}.")
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:

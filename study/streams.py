@@ -96,9 +96,8 @@ class Stream:
             bridged = (ahead >= 0) & (behind >= 0) & (ahead + behind <= longest)
             beside = np.minimum(abs(ahead), abs(behind)) <= 1.01 / self.layout.sfreq
             # At the edge of a gap the nearest sample holds; what lies across it is unrelated.
-            share = np.where(
-                bridged, behind / (ahead + behind).clip(1e-12), abs(behind) >= abs(ahead)
-            )
+            between = behind / (ahead + behind).clip(1e-12)
+            share = np.where(bridged, between, abs(behind) >= abs(ahead))
             before = samples[following - 1]
             mixed = before + share[:, None] * (samples[following] - before)
             values[:, group] = np.where((bridged | beside)[:, None], mixed, np.nan)

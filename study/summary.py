@@ -17,7 +17,12 @@ from .streams import Stream
 def info(path: str | Path, **options: Any) -> dict[str, Any]:
     """Describe a study or a recording. ``options`` are those of ``import_run``."""
     if Path(path).is_dir():
-        return study_summary(Study(path))
+        study = Study(path)
+        return {
+            "runs": [run_summary(run) for run in study.runs()],
+            "decoders": Shelf.decoders(study).names(),
+            "results": Shelf.results(study).names(),
+        }
     from .importing.readers import read_file
     from .importing.readers.recording import ReadOptions
 
@@ -73,12 +78,4 @@ def run_summary(run: Run) -> dict[str, Any]:
             }
             for stream in run.description.streams
         ],
-    }
-
-
-def study_summary(study: Study) -> dict[str, Any]:
-    return {
-        "runs": [run_summary(run) for run in study.runs()],
-        "decoders": Shelf.decoders(study).names(),
-        "results": Shelf.results(study).names(),
     }

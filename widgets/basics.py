@@ -3,8 +3,9 @@
 import html
 from collections.abc import Callable
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QPainter, QPaintEvent
+import numpy as np
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
     QFrame,
@@ -32,6 +33,18 @@ def set_role(widget: QWidget, role: str) -> None:
 
 def tooltip(text: str) -> str:
     return f"<p>{html.escape(text).replace(chr(10), '<br>')}</p>" if text else ""
+
+
+def fade_if_disabled(painter: QPainter, widget: QWidget) -> None:
+    painter.setOpacity(1.0 if widget.isEnabled() else 0.25)
+
+
+def draw_rgba(painter: QPainter, area: QRectF, pixels: np.ndarray) -> None:
+    """Stretch bytes, (rows from the top, columns, 4), over an area."""
+    pixels, (height, width, _) = np.ascontiguousarray(pixels), pixels.shape
+    image = QImage(pixels.data, width, height, 4 * width, QImage.Format.Format_RGBA8888)
+    painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+    painter.drawImage(area, image)
 
 
 class _ShrinkingLabel(QLabel):

@@ -43,9 +43,8 @@ class Choice(Field):
     def __init__(self, caption: str, tip: str, options: Options = (), widest: int = 160) -> None:
         self.box = QComboBox()
         super().__init__(caption, tip, self.box)
-        self.box.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
+        policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        self.box.setSizeAdjustPolicy(policy)
         self.box.setMaxVisibleItems(20)
         self._values: list[Any] = []
         self._widest = widest

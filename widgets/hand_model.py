@@ -56,38 +56,30 @@ def skeleton(angles: Mapping[str, float]) -> list[Capsule]:
         (np.array([x, 4.0, -2]), np.array([1.15 * x, -16.0, -2]), 17.0, 18.5) for x in (-9, 0, 9)
     ]
     for finger, (knuckle, base, spread, lengths, radius) in _FINGERS.items():
-        bends = [
-            angle(f"{finger}_mcp"),
-            pip := angle(f"{finger}_pip"),
-            angle(f"{finger}_dip", 0.65 * pip),
-        ]
+        pip = angle(f"{finger}_pip")
+        bends = [angle(f"{finger}_mcp"), pip, angle(f"{finger}_dip", 0.65 * pip)]
         splay = np.radians(spread) * np.cos(np.radians(bends[0]))
         along = np.array([np.sin(splay), np.cos(splay), 0])
-        capsules.append((np.array([base, 14.0, -2]), np.array(knuckle, float), 16.5, radius + 2.5))
-        capsules += _chain(
-            np.array(knuckle, float), along, np.array([0, 0, -1.0]), bends, lengths, radius
-        )
+        start = np.array(knuckle, float)
+        capsules.append((np.array([base, 14.0, -2]), start, 16.5, radius + 2.5))
+        capsules += _chain(start, along, np.array([0, 0, -1.0]), bends, lengths, radius)
     # The glove's ten joints leave out the thumb's base, which swings across as the thumb bends.
     swing, root = np.clip(angle("thumb_mcp") / 50, 0, 1), np.array([-17.0, 18, -6])
-    along = _unit(
-        (1 - swing) * np.array([-0.70, 0.68, -0.22]) + swing * np.array([-0.42, 0.58, -0.70])
-    )
+    spread_out, swung = np.array([[-0.70, 0.68, -0.22], [-0.42, 0.58, -0.70]])
+    along = _unit((1 - swing) * spread_out + swing * swung)
     across = np.array([0.85, 0.45, -0.25 + 0.3 * swing])
     knuckle = root + 44 * along
     capsules += [(root, knuckle, 17.0, 13.0), (np.array([-24.0, 58, -2]), knuckle, 11.0, 10.0)]
     bends = [0.75 * angle("thumb_mcp"), angle("thumb_ip")]
-    return capsules + _chain(
-        knuckle, along, _unit(across - across @ along * along), bends, (33, 24), 11.6
-    )
+    inward = _unit(across - across @ along * along)
+    return capsules + _chain(knuckle, along, inward, bends, (33, 24), 11.6)
 
 
 def turned(points: np.ndarray, view: tuple[float, float]) -> np.ndarray:
     """Points, (..., 3), turned about the vertical and then tilted."""
     (c1, c2), (s1, s2) = np.cos(np.radians(view)), np.sin(np.radians(view))
-    turn, tilt = (
-        np.array([[c1, 0, s1], [0, 1, 0], [-s1, 0, c1]]),
-        np.array([[1, 0, 0], [0, c2, -s2], [0, s2, c2]]),
-    )
+    turn = np.array([[c1, 0, s1], [0, 1, 0], [-s1, 0, c1]])
+    tilt = np.array([[1, 0, 0], [0, c2, -s2], [0, s2, c2]])
     return points @ (tilt @ turn).T
 
 
@@ -104,17 +96,13 @@ def render_hand(
     normals, cover = np.zeros((3, size, size), np.float32), np.zeros((size, size), np.float32)
     for start, end, *radii in skeleton(angles):
         ends = turned(np.array([start, end]) - _CENTRE, view)
-        reach = [
-            ends[:, :2].min(axis=0) - max(radii) - pixel,
-            ends[:, :2].max(axis=0) + max(radii) + pixel,
-        ]
-        (x0, y0), (x1, y1) = np.searchsorted(axis, reach)
+        x0, y0 = np.searchsorted(axis, ends[:, :2].min(axis=0) - max(radii) - pixel)
+        x1, y1 = np.searchsorted(axis, ends[:, :2].max(axis=0) + max(radii) + pixel)
         normal, depth, inside = _capsule(axis[x0:x1], axis[y0:y1, None], ends, radii, pixel)
         # Weights that grow steeply with depth, and fade at the rim, hide what is behind and blend
         # what touches.
-        normals[:, y0:y1, x0:x1] += normal * (
-            inside * (normal[2] + 0.02) ** 2 * np.exp((depth / _MELT_MM).clip(-30, 30))
-        )
+        weight = inside * (normal[2] + 0.02) ** 2 * np.exp((depth / _MELT_MM).clip(-30, 30))
+        normals[:, y0:y1, x0:x1] += normal * weight
         np.maximum(cover[y0:y1, x0:x1], inside, out=cover[y0:y1, x0:x1])
     normals /= np.sqrt(np.square(normals).sum(axis=0)).clip(1e-30)
     lit = np.tensordot(_LIGHT, normals, 1).clip(0)
@@ -135,10 +123,8 @@ def _capsule(
     along, aside = (x * dx + y * dy) / flat, (x * dy - y * dx) / flat
     girth = radii[0] + (radii[1] - radii[0]) * (along / flat).clip(0, 1)
     # The nearest sphere lies towards the end that points at the eye, and towards the thicker end.
-    lean = (
-        np.sqrt((girth**2 - aside**2).clip(0)) * (dz / length)
-        + girth * (radii[1] - radii[0]) / flat
-    )
+    lean = np.sqrt((girth**2 - aside**2).clip(0)) * (dz / length)
+    lean += girth * (radii[1] - radii[0]) / flat
     place = ((along + lean) / flat).clip(0, 1)
     radius = radii[0] + (radii[1] - radii[0]) * place
     x, y = x - place * dx, y - place * dy

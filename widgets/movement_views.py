@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, QTimer, Signal
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QSlider, QWidget
 
 from ..study.joints import joint_title
-from .basics import button, label, row
+from .basics import button, draw_rgba, label, row
 from .hand_model import DEFAULT_VIEW, render_hand, turned
 from .plots.chart import Role
 from .plots.marks import faded, pen_of, small_font
@@ -40,10 +40,8 @@ class _Turntable(QWidget):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         moved, self._grip = event.position() - self._grip, event.position()
-        self.view = (
-            self.view[0] + (-0.8 if self.mirrored else 0.8) * moved.x(),
-            self.view[1] + 0.8 * moved.y(),
-        )
+        turn = -moved.x() if self.mirrored else moved.x()
+        self.view = (self.view[0] + 0.8 * turn, self.view[1] + 0.8 * moved.y())
         self.update()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
@@ -65,30 +63,21 @@ class HandView(_Turntable):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         count, across = max(len(self.hands), 1), self.width() > self.height()
-        width, height = (
-            self.width() / (count if across else 1),
-            self.height() / (1 if across else count),
-        )
+        width = self.width() / (count if across else 1)
+        height = self.height() / (1 if across else count)
         side = min(width, height - 14)
+        size = min(round(side * self.devicePixelRatioF()), _MOST_PIXELS)
         with QPainter(self) as painter:
-            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
             painter.setFont(small_font())
             painter.setPen(QColor(theme.colours.muted))
             for place, (caption, role, angles) in enumerate(self.hands):
-                left, top = (
-                    (place * width, (height - side - 14) / 2)
-                    if across
-                    else (0, place * height + (height - side - 14) / 2)
-                )
-                size = min(round(side * self.devicePixelRatioF()), _MOST_PIXELS)
-                pixels = _drawn_hand(
-                    tuple(angles.items()), size, theme.colours.of(role), self.mirrored, self.view
-                )
-                image = QImage(pixels.data, size, size, 4 * size, QImage.Format.Format_RGBA8888)
-                painter.drawImage(QRectF(left + (width - side) / 2, top, side, side), image)
-                painter.drawText(
-                    QRectF(left, top + side, width, 14), Qt.AlignmentFlag.AlignCenter, caption
-                )
+                left, top = (place * width, 0) if across else (0, place * height)
+                top += (height - side - 14) / 2
+                look = (size, theme.colours.of(role), self.mirrored, self.view)
+                pixels = _drawn_hand(tuple(angles.items()), *look)
+                draw_rgba(painter, QRectF(left + (width - side) / 2, top, side, side), pixels)
+                below = QRectF(left, top + side, width, 14)
+                painter.drawText(below, Qt.AlignmentFlag.AlignCenter, caption)
 
 
 class PathView(_Turntable):
@@ -118,19 +107,16 @@ class PathView(_Turntable):
 
         def on_screen(points: np.ndarray) -> np.ndarray:
             upright = (points - (low + high) / 2)[:, [0, 2, 1]] * [1, 1, -1]
-            return turned(upright, self.view)[:, :2] * [scale, -scale] + [
-                self.width() / 2,
-                self.height() / 2,
-            ]
+            middle = [self.width() / 2, self.height() / 2]
+            return turned(upright, self.view)[:, :2] * [scale, -scale] + middle
 
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setFont(small_font())
             labels = {}
             for name, axis in zip(self._names, np.eye(3), strict=False):
-                start, end = (
-                    QPointF(*p) for p in on_screen(np.array([low, low + 0.3 * reach * axis]))
-                )
+                ends = on_screen(np.array([low, low + 0.3 * reach * axis]))
+                start, end = (QPointF(*point) for point in ends)
                 painter.setPen(QColor(theme.colours.line))
                 painter.drawLine(start, end)
                 labels[joint_title(name)] = end + QPointF(3, 3)

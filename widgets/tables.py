@@ -1,6 +1,7 @@
 """A table of plain text."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
@@ -23,10 +24,7 @@ class TextTable(QTableWidget):
         header.setHighlightSections(False)
 
     def fill(
-        self,
-        header: Sequence[str],
-        rows: Sequence[Sequence[object]],
-        editable: Collection[int] = (),
+        self, header: Sequence[str], rows: Sequence[Sequence[Any]], editable: Collection[int] = ()
     ) -> None:
         with QSignalBlocker(self):
             self.setColumnCount(len(header))

@@ -18,9 +18,8 @@ class _Theme(QObject):
     def apply(self, application: QApplication, name: str) -> None:
         """``name`` is light, dark or system."""
         system_is_dark = application.styleHints().colorScheme() == Qt.ColorScheme.Dark
-        self.colours = c = (
-            DARK if name == "dark" or (name == "system" and system_is_dark) else LIGHT
-        )
+        is_dark = system_is_dark if name == "system" else name == "dark"
+        self.colours = c = DARK if is_dark else LIGHT
         palette, role = QPalette(QColor(c.surface), QColor(c.page)), QPalette.ColorRole
         for roles, colour in (
             ((role.WindowText, role.Text, role.ButtonText, role.HighlightedText), c.text),

@@ -28,10 +28,8 @@ class VerdictCard(QFrame):
     def __init__(self, *actions: QWidget) -> None:
         super().__init__()
         self.setProperty("role", "card")
-        self.verdict, self.about = (
-            label(role="verdict", wrap=True),
-            label(role="caption", shrinks=True),
-        )
+        self.verdict = label(role="verdict", wrap=True)
+        self.about = label(role="caption", shrinks=True)
         self.figures, self.warnings = FigureRow(), Notice()
         head = row((self.about, 1), *actions, spacing=2)
         self.setLayout(layout := column(head, self.verdict, self.figures, self.warnings, spacing=5))

@@ -43,19 +43,17 @@ def _pairs(texts: Sequence[str] | None, form: str) -> dict[str, str]:
     return pairs
 
 
+def _without(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    """A command's other options are the arguments of the function behind it."""
+    return {name: value for name, value in options.items() if name not in names}
+
+
 def _print_runs(runs: Sequence[Mapping[str, Any]]) -> None:
-    rows = [
-        (
-            run["run"],
-            run["condition"] + (" (simulated)" if run["simulated"] else ""),
-            run["trials"],
-            run["rejected"],
-            ", ".join(
-                f"{s['name']} {len(s['channels'])} × {s['rate']:.5g} Hz" for s in run["streams"]
-            ),
-        )
-        for run in runs
-    ]
+    rows = []
+    for run in runs:
+        condition = run["condition"] + " (simulated)" * run["simulated"]
+        streams = (f"{s['name']} {len(s['channels'])} × {s['rate']:.5g} Hz" for s in run["streams"])
+        rows.append((run["run"], condition, run["trials"], run["rejected"], ", ".join(streams)))
     print_table(("Run", "Condition", "Trials", "Rejected", "Streams"), rows)
 
 
@@ -72,20 +70,12 @@ def simulate(
     json: JsonFlag = False,
 ) -> None:
     """Make a study of virtual participants."""
+    settings = _without(locals(), "json")
     from ...protocols import simulate
     from ...study import info
 
     with progress_bar() as progress:
-        simulate(
-            study,
-            protocol=protocol,
-            subjects=subjects,
-            coupling=coupling,
-            hand=hand,
-            seed=seed,
-            repetitions=repetitions,
-            progress=progress,
-        )
+        simulate(**settings, progress=progress)
     summary = info(study)
     answer(summary, json, lambda: _print_runs(summary["runs"]))
 
@@ -122,32 +112,21 @@ def import_run(
     json: JsonFlag = False,
 ) -> None:
     """Add one run, or many, to a study, which is created if need be."""
+    settings = _without(locals(), "json", "label")
     from ...study import import_many, import_run
     from ...study.importing.batch import names_many
     from ...study.summary import run_summary
 
-    settings: dict[str, Any] = {
-        "visit": visit,
-        "condition": condition,
-        "kinematics": kinematics,
-        "emg": emg,
-        "events": events,
-        "labels": _pairs(label, "CODE=TASK"),
-        "window": window,
-        "again": again,
-        "pick": _pairs(pick, "NAME=ROLE"),
-    }
-    settings |= {"rate": rate, "time_unit": time_unit, "unit": unit, "encoding": encoding}
-    settings |= {"scale": scale, "sync": sync, "offset": offset}
+    settings |= {"labels": _pairs(label, "CODE=TASK"), "pick": _pairs(pick, "NAME=ROLE")}
     if names_many(file or emg or kinematics):
         with progress_bar() as progress:
-            done = import_many(study, file, subject=subject, progress=progress, **settings)
+            done = import_many(**settings, progress=progress)
         runs = [run_summary(run) for run in done.runs]
         answer({"runs": runs, "warnings": done.warnings}, json, lambda: _print_runs(runs))
         return
     if not subject:
         raise InputError("Say whose run this is with --subject CODE, such as --subject 01.")
-    run = import_run(study, file, subject=subject, **settings)
+    run = import_run(**settings)
     summary = run_summary(run) | {"warnings": run.description.provenance["warnings"]}
 
     def describe() -> None:
@@ -182,9 +161,8 @@ def info(
             return
         for stream in summary["streams"]:
             samples, gaps = counted(stream["samples"], "sample"), counted(stream["gaps"], "gap")
-            print(
-                f"\n{stream['name']} ({stream['kind']}): {samples}, {stream['rate']:g} Hz, {gaps}"
-            )
+            title = f"{stream['name']} ({stream['kind']})"
+            print(f"\n{title}: {samples}, {stream['rate']:g} Hz, {gaps}")
             rows = [
                 (c["name"], "empty" if c["sd"] is None else f"{c['sd']:.5g}", c["unit"])
                 for c in stream["channels"]
@@ -215,6 +193,7 @@ def relabel(
     json: JsonFlag = False,
 ) -> None:
     """Correct a run, review its trials and channels, or describe its subject."""
+    settings = _without(locals(), "json", "task", "reject", "restore", "bad", "good")
     from ...study import relabel_run
     from ...study.summary import run_summary
 
@@ -222,17 +201,10 @@ def relabel(
     if not all(number.isdecimal() for number in reasons):
         raise InputError("--reject takes a trial's number and a reason, as in --reject 7=blink.")
     changed = relabel_run(
-        study,
-        run,
-        subject=subject,
-        visit=visit,
-        condition=condition,
-        window=window,
+        **settings,
         tasks=_pairs(task, "OLD=NEW"),
         trials={int(n): reason for n, reason in reasons.items()} | dict.fromkeys(restore or ()),
         channels=dict.fromkeys(bad or (), "bad") | dict.fromkeys(good or (), "good"),
-        hand=hand,
-        affected_side=affected_side,
     )
     summary = run_summary(changed)
     answer(summary, json, lambda: _print_runs([summary]))

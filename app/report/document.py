@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -58,31 +59,16 @@ def _pdf_styles() -> dict[str, Any]:
 
     # The PDF's built-in fonts lack most accents and signs; Matplotlib brings one that has them.
     for name in ("DejaVuSans", "DejaVuSans-Bold"):
-        pdfmetrics.registerFont(
-            ttfonts.TTFont(name, Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf"))
-        )
+        path = Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf")
+        pdfmetrics.registerFont(ttfonts.TTFont(name, path))
 
     def style(size: float, bold: bool = False, **more: Any) -> Any:
         font = "DejaVuSans-Bold" if bold else "DejaVuSans"
-        return ParagraphStyle(
-            "",
-            **{
-                "fontName": font,
-                "fontSize": size,
-                "leading": 1.35 * size,
-                "textColor": LIGHT.text,
-                "spaceAfter": 4,
-            }
-            | more,
-        )
+        more = {"textColor": LIGHT.text, "spaceAfter": 4} | more
+        return ParagraphStyle("", fontName=font, fontSize=size, leading=1.35 * size, **more)
 
-    boxed = {
-        "borderPadding": 6,
-        "spaceBefore": 8,
-        "spaceAfter": 12,
-        "leftIndent": 6,
-        "rightIndent": 6,
-    }
+    indented = {"leftIndent": 6, "rightIndent": 6}
+    boxed = indented | {"borderPadding": 6, "spaceBefore": 8, "spaceAfter": 12}
     heading = style(11, True, textColor=LIGHT.accent, spaceBefore=9, keepWithNext=True)
     return {
         "title": style(17, True),
@@ -105,39 +91,32 @@ def as_pdf(document: Document) -> bytes:
     styles, width = _pdf_styles(), 72 * WIDTH_IN
 
     def paragraph(text: str, style: str) -> Any:
-        return platypus.Paragraph(
-            escape(text), styles[style], bulletText="•" if style == "point" else None
-        )
+        bullet = "•" if style == "point" else None
+        return platypus.Paragraph(escape(text), styles[style], bulletText=bullet)
+
+    def table(rows: list[Sequence[str]]) -> Any:
+        cells = [
+            [paragraph(str(c)[:600], "cell" if n else "small") for c in row]
+            for n, row in enumerate(rows)
+        ]
+        columns = zip(*rows, strict=True)
+        shares = [4 + min(max(len(str(cell)) for cell in column), 45) for column in columns]
+        widths = [width * share / sum(shares) for share in shares]
+        everywhere = ((0, 0), (-1, -1))
+        rules = [("LINEBELOW", *everywhere, 0.4, LIGHT.line), ("VALIGN", *everywhere, "TOP")]
+        return platypus.Table(cells, widths, style=rules, repeatRows=1, spaceAfter=4)
 
     story = [paragraph(document.title, "title")]
     for part in document.parts:
         if isinstance(part, Text):
-            story += [platypus.PageBreak()] * (part.style == "section") + [
-                paragraph(part.text, part.style)
-            ]
+            if part.style == "section":
+                story.append(platypus.PageBreak())
+            story.append(paragraph(part.text, part.style))
             continue
         if isinstance(part, Plate):
             body = platypus.Image(io.BytesIO(part.png), width, 72 * part.height_in)
         else:
-            cells = [
-                [paragraph(str(c)[:600], "cell" if n else "small") for c in row]
-                for n, row in enumerate([part.header, *part.rows])
-            ]
-            shares = [
-                4 + min(max(len(str(cell)) for cell in column), 45)
-                for column in zip(part.header, *part.rows, strict=True)
-            ]
-            rules = [
-                ("LINEBELOW", (0, 0), (-1, -1), 0.4, LIGHT.line),
-                ("VALIGN", (0, 0), (-1, -1), "TOP"),
-            ]
-            body = platypus.Table(
-                cells,
-                [width * s / sum(shares) for s in shares],
-                style=rules,
-                repeatRows=1,
-                spaceAfter=4,
-            )
+            body = table([part.header, *part.rows])
         caption = [paragraph(part.title, "caption")] if part.title else []
         story.append(platypus.KeepTogether([*caption, body, paragraph(part.note, "small")]))
 
@@ -149,7 +128,6 @@ def as_pdf(document: Document) -> bytes:
 
     margin, file = (A4[0] - width) / 2 - 6, io.BytesIO()
     margins = {"leftMargin": margin, "rightMargin": margin, "topMargin": 36, "bottomMargin": 40}
-    platypus.SimpleDocTemplate(file, pagesize=A4, title=document.title, **margins).build(
-        story, footer, footer
-    )
+    pages = platypus.SimpleDocTemplate(file, pagesize=A4, title=document.title, **margins)
+    pages.build(story, footer, footer)
     return file.getvalue()

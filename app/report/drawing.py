@@ -15,20 +15,8 @@ from matplotlib.patches import Patch
 
 from ...decoding.maps.scalp import EXTENT, head_outline, scalp_layout
 from ...widgets.palette import DIVERGING, LIGHT, SEQUENTIAL, dashes_of
-from ...widgets.plots.chart import (
-    Bars,
-    Chart,
-    Heat,
-    Line,
-    Mark,
-    Panel,
-    Picture,
-    Role,
-    Rule,
-    Scale,
-    Scalp,
-    Span,
-)
+from ...widgets.plots import chart as charts
+from ...widgets.plots.chart import Chart, Mark, Panel, Role, Scale
 
 WIDTH_IN = 7.0
 _STYLE: Any = {
@@ -46,11 +34,8 @@ _STYLE: Any = {
 
 def _stroke(role: Role, width: float = 1.2) -> dict[str, Any]:
     dashes = dashes_of(role)
-    return {
-        "color": LIGHT.of(role),
-        "linestyle": (0, dashes) if dashes else "-",
-        "linewidth": 0.8 if role == "blind" else width,
-    }
+    style = (0, dashes) if dashes else "-"
+    return {"color": LIGHT.of(role), "ls": style, "lw": 0.8 if role == "blind" else width}
 
 
 def _colours(scale: Scale) -> dict[str, Any]:
@@ -61,81 +46,55 @@ def _colours(scale: Scale) -> dict[str, Any]:
 
 def _draw(axes: Any, mark: Mark) -> None:
     match mark:
-        case Line(x, y, _, role, spread, style):
+        case charts.Line(x, y, _, role, spread, style):
+            stroke = _stroke(role, 0.7 if style == "thin" else 1.2)
             if spread is not None:
-                axes.fill_between(
-                    x, y - spread, y + spread, color=LIGHT.of(role), alpha=0.2, linewidth=0
-                )
-            stroke = _stroke(role, 0.7 if style == "thin" else 1.2) | (
-                {"linestyle": ""} if style == "dots" else {}
-            )
-            axes.plot(
-                x,
-                mark.drawn_y,
-                marker="o" if style in ("dots", "both") else "",
-                markersize=2.5,
-                **stroke,
-            )
-        case Bars(x, y, _, role, width, interval):
+                axes.fill_between(x, y - spread, y + spread, color=stroke["color"], alpha=0.2, lw=0)
+            if style == "dots":
+                stroke["ls"] = ""
+            marker = "o" if style in ("dots", "both") else ""
+            axes.plot(x, mark.drawn_y, marker=marker, markersize=2.5, **stroke)
+        case charts.Bars(x, y, _, role, width, interval):
             whiskers = interval and abs(np.array(interval) - y)
             axes.bar(x, y, width, color=LIGHT.of(role), yerr=whiskers, error_kw={"linewidth": 0.7})
-        case Rule(at, _, role, vertical):
+        case charts.Rule(at, _, role, vertical):
             (axes.axvline if vertical else axes.axhline)(at, **_stroke(role))
-        case Span(start, end, name, role):
+        case charts.Span(start, end, name, role):
             axes.axvspan(start, end, color=LIGHT.of(role), alpha=0.1, linewidth=0)
-            axes.text(
-                start,
-                1,
-                name,
-                transform=axes.get_xaxis_transform(),
-                va="top",
-                fontsize=5,
-                clip_on=True,
-            )
-        case Heat(x, y, values, scale, form):
-            picture = axes.imshow(
-                values, extent=mark.bounds, origin="lower", aspect="auto", **_colours(scale)
-            )
-            for (row, column), value in np.ndenumerate(
-                values if form and values.size <= 200 else np.zeros((0, 0))
-            ):
-                ink = (
-                    "black"
-                    if np.dot(picture.to_rgba(value)[:3], [0.3, 0.59, 0.11]) > 0.5
-                    else "white"
-                )
-                axes.text(
-                    x[column],
-                    y[row],
-                    format(value, form) * bool(np.isfinite(value)),
-                    ha="center",
-                    va="center",
-                    color=ink,
-                )
-        case Scalp():
+            along_x = axes.get_xaxis_transform()
+            axes.text(start, 1, name, transform=along_x, va="top", fontsize=5, clip_on=True)
+        case charts.Heat():
+            _draw_heat(axes, mark)
+        case charts.Scalp():
             _draw_head(axes, mark)
-        case Picture(pixels):
+        case charts.Picture(pixels):
             axes.imshow(pixels)
 
 
-def _draw_head(axes: Any, scalp: Scalp) -> None:
+def _draw_heat(axes: Any, heat: charts.Heat) -> None:
+    colours = _colours(heat.scale)
+    picture = axes.imshow(heat.values, extent=heat.bounds, origin="lower", aspect="auto", **colours)
+    if heat.cell_format and heat.values.size <= 200:
+        for (row, column), value in np.ndenumerate(heat.values):
+            is_light = np.dot(picture.to_rgba(value)[:3], [0.3, 0.59, 0.11]) > 0.5
+            text = format(value, heat.cell_format) if np.isfinite(value) else ""
+            ink = "black" if is_light else "white"
+            axes.text(heat.x[column], heat.y[row], text, ha="center", va="center", color=ink)
+
+
+def _draw_head(axes: Any, scalp: charts.Scalp) -> None:
     layout = scalp_layout(scalp.electrodes)
     if scalp.scale:
-        axes.imshow(
-            layout.image(scalp.values),
-            extent=(-EXTENT, EXTENT) * 2,
-            origin="lower",
-            **_colours(scalp.scale),
-        )
+        image = layout.image(scalp.values)
+        axes.imshow(image, extent=(-EXTENT, EXTENT) * 2, origin="lower", **_colours(scalp.scale))
     axes.plot(*head_outline().T, color=LIGHT.muted, linewidth=0.7)
     axes.scatter(*layout.points.T, s=0.6 if scalp.scale else 4, color=LIGHT.text)
     for side, x in (("L", -1.0), ("R", 0.9)):
         axes.text(x, 0.8, side, color=LIGHT.muted)
     for name, (x, y) in zip(layout.names, layout.points, strict=True):
         if name in scalp.marked:
-            axes.scatter(
-                x, y, s=6 if scalp.scale else 30, color=LIGHT.text if scalp.scale else LIGHT.accent
-            )
+            size, colour = (6, LIGHT.text) if scalp.scale else (30, LIGHT.accent)
+            axes.scatter(x, y, s=size, color=colour)
             axes.text(x, y - 0.07, name, ha="center", va="top", fontsize=5.5)
     axes.set_aspect("equal")
 
@@ -168,25 +127,25 @@ def _draw_panel(figure: Figure, axes: Any, panel: Panel) -> None:
             ha="right" if crowded else "center",
         )
     if panel.y_categories:
-        axes.set_yticks(
-            range(len(panel.y_categories)), [_shortened(n, 32) for n in panel.y_categories]
-        )
+        names = [_shortened(name, 32) for name in panel.y_categories]
+        axes.set_yticks(range(len(names)), names)
         axes.invert_yaxis()
     if panel.colour_bar and panel.scale:
-        bar = figure.colorbar(
-            ScalarMappable(**_colours(panel.scale)),
-            cax=axes.inset_axes((1.04, 0.1, 0.02 + 0.03 * panel.is_image, 0.8)),
-        )
-        bar.set_label(panel.scale.label)
+        beside = axes.inset_axes((1.04, 0.1, 0.02 + 0.03 * panel.is_image, 0.8))
+        figure.colorbar(ScalarMappable(**_colours(panel.scale)), beside, label=panel.scale.label)
+
+
+def _key(mark: charts.Line | charts.Bars | charts.Rule) -> Patch | Line2D:
+    if isinstance(mark, charts.Bars):
+        return Patch(color=LIGHT.of(mark.role))
+    return Line2D([], [], **_stroke(mark.role))
 
 
 def draw_png(chart: Chart) -> tuple[bytes, float]:
     """The picture, and its height in inches."""
     rows = math.ceil(len(chart.panels) / chart.columns)
-    per_row = min(
-        WIDTH_IN / chart.columns * (0.95 if chart.panels[0].is_image else 1.0),
-        2.0 if rows == 1 else 1.5,
-    )
+    per_column = WIDTH_IN / chart.columns * (0.95 if chart.panels[0].is_image else 1.0)
+    per_row = min(per_column, 2.0 if rows == 1 else 1.5)
     if len(chart.panels) == 1 and (cells := chart.panels[0].y_categories):
         per_row = 0.6 + 0.24 * len(cells)
     height = min(rows * per_row + 0.3 + 0.7 * any(map(_is_crowded, chart.panels)), 7.5)
@@ -205,14 +164,7 @@ def draw_png(chart: Chart) -> tuple[bytes, float]:
             if chart.link_y and place % chart.columns:
                 axes.set_ylabel("")
         if marks := chart.legend():
-            keys = [
-                Patch(color=LIGHT.of(m.role))
-                if isinstance(m, Bars)
-                else Line2D([], [], **_stroke(m.role))
-                for m in marks
-            ]
-            figure.legend(
-                keys, [m.name for m in marks], loc="outside lower left", ncols=6, frameon=False
-            )
+            keys, names = list(map(_key, marks)), [mark.name for mark in marks]
+            figure.legend(keys, names, loc="outside lower left", ncols=6, frameon=False)
         FigureCanvasAgg(figure).print_png(picture := io.BytesIO())  # savefig would draw it twice.
     return picture.getvalue(), height

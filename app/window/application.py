@@ -5,7 +5,7 @@ import signal
 import sys
 import traceback
 from pathlib import Path
-from types import TracebackType
+from typing import Any
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QIcon
@@ -27,9 +27,7 @@ def run_window(study: Path | None) -> int:
     _collect_garbage_on_this_thread(application)
     window = MainWindow()
 
-    def report(
-        kind: type[BaseException], error: BaseException, trace: TracebackType | None
-    ) -> None:
+    def report(kind: type[BaseException], error: BaseException, trace: Any) -> None:
         traceback.print_exception(kind, error, trace)
         window.desk.complain(error)
 

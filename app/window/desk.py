@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from ...study.errors import InputError
-from ...study.progress import Cancelled, Progress
+from ...study.progress import Cancelled
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
 from .. import preferences
@@ -36,7 +35,8 @@ class Desk(QObject):
 
     def __init__(self, window: QWidget) -> None:
         super().__init__(window)
-        self.window, self.jobs = window, Jobs(self)
+        self.window, self.jobs = window, Jobs(self, self.complain)
+        self.start = self.jobs.start
         self.session = SessionLink(self)
         self.session.runs_changed.connect(self.refresh)
         self.study: Study | None = None
@@ -56,9 +56,8 @@ class Desk(QObject):
 
     def open(self, path: Path) -> None:
         if self.session.setup and self.session.setup.study != path:
-            self.complain(
-                InputError("Devices are connected for this study. Disconnect them first.")
-            )
+            problem = "Devices are connected for this study. Disconnect them first."
+            self.complain(InputError(problem))
             return
         self.start("study", "Opening the study", lambda _: _read(path), self._show)
 
@@ -74,16 +73,6 @@ class Desk(QObject):
             self.opened.emit()
         self.changed.emit()
 
-    def start(
-        self,
-        key: str,
-        step: str,
-        work: Callable[[Progress], Any],
-        done: Callable[[Any], object],
-        failed: Callable[[Exception], object] | None = None,
-    ) -> None:
-        self.jobs.start(key, step, work, done, failed or self.complain)
-
     def change(self, step: str, work: Callable[[Study], object]) -> None:
         """Change the study off the window's thread, then read it again."""
         if study := self.study:
@@ -98,9 +87,8 @@ class Desk(QObject):
     def confirm(self, question: str, verb: str, action: Callable[[], object]) -> None:
         box = self._box(question)
         box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
-        box.addButton(verb, QMessageBox.ButtonRole.DestructiveRole).clicked.connect(
-            lambda: action()
-        )
+        agree = box.addButton(verb, QMessageBox.ButtonRole.DestructiveRole)
+        agree.clicked.connect(lambda: action())
         box.open()
 
     def _box(self, text: str) -> QMessageBox:
@@ -112,12 +100,9 @@ class Desk(QObject):
     def ask_path(self, title: str, patterns: str = "", save_as: str = "") -> Path | None:
         """A file to open, a file to save, or with no patterns a folder."""
         folder = Path(preferences.recall("folder", str(Path.home())))
-        if save_as:
-            name, _ = QFileDialog.getSaveFileName(
-                self.window, title, str(folder / save_as), patterns
-            )
-        elif patterns:
-            name, _ = QFileDialog.getOpenFileName(self.window, title, str(folder), patterns)
+        if save_as or patterns:
+            ask = QFileDialog.getSaveFileName if save_as else QFileDialog.getOpenFileName
+            name, _ = ask(self.window, title, str(folder / save_as), patterns)
         else:
             name = QFileDialog.getExistingDirectory(self.window, title, str(folder))
         if name:

@@ -32,8 +32,9 @@ class Jobs(QObject):
     changed = Signal()
     _ended = Signal(str, object, object, object)
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: QObject, complain: Callable[[Exception], object]) -> None:
         super().__init__(parent)
+        self._complain = complain
         self.running: dict[str, Job] = {}
         self._threads: list[threading.Thread] = []
         self._ended.connect(self._end, Qt.ConnectionType.QueuedConnection)
@@ -46,11 +47,11 @@ class Jobs(QObject):
         step: str,
         work: Callable[[Progress], Any],
         done: Callable[[Any], object],
-        failed: Callable[[Exception], object],
+        failed: Callable[[Exception], object] | None = None,
     ) -> None:
         if key in self.running:
             self.running[key].cancelled.set()
-        job = self.running[key] = Job(done, failed, step)
+        job = self.running[key] = Job(done, failed or self._complain, step)
 
         def run() -> None:
             try:

@@ -33,7 +33,7 @@ from .study.panel import StudyPanel
 from .study.report_dialog import ReportDialog
 from .welcome import Welcome
 
-# Each is the class <Name>Workspace in <name>_workspace.py, loaded when first shown.
+# Each is the class <Name>Workspace in <name>/workspace.py, loaded when first shown.
 WORKSPACES = ("Record", "Explore", "Decode", "Control")
 
 
@@ -58,11 +58,8 @@ class MainWindow(QMainWindow):
         self._stack, self._pages = QStackedWidget(), QStackedWidget()
         self._recording = label(role="recording")
         self._recording.hide()
-        bar = row(
-            self.tabs,
-            STRETCH,
-            *(column(STRETCH, b, STRETCH) for b in (self._recording, self._badge)),
-        )
+        badges = (column(STRETCH, badge, STRETCH) for badge in (self._recording, self._badge))
+        bar = row(self.tabs, STRETCH, *badges)
         bar.setContentsMargins(4, 0, 12, 0)
         work = column(framed(bar, "bar"), (self._stack, 1), spacing=0)
         self._pages.addWidget(self.welcome)
@@ -125,11 +122,8 @@ class MainWindow(QMainWindow):
         ReportDialog(self.desk, shown).open()
 
     def _export_study(self) -> None:
-        if (source := self.desk.study) and (
-            path := self.desk.ask_path(
-                "Name the export's folder", save_as=f"{source.path.name}-bids"
-            )
-        ):
+        title, source = "Name the export's folder", self.desk.study
+        if source and (path := self.desk.ask_path(title, save_as=f"{source.path.name}-bids")):
             self.desk.start(
                 "export",
                 "Exporting",
@@ -181,9 +175,8 @@ class MainWindow(QMainWindow):
             add(view, name, partial(self.tabs.setCurrentIndex, place), f"Ctrl+{place + 1}")
         view.addSeparator()
         for name in ("system", "light", "dark"):
-            item = themes.addAction(
-                add(view, f"{name.title()} theme", partial(self.set_theme, name))
-            )
+            item = add(view, f"{name.title()} theme", partial(self.set_theme, name))
+            themes.addAction(item)
             item.setCheckable(True)
             item.setChecked(name == preferences.recall("theme", "system"))
 
@@ -193,10 +186,8 @@ class MainWindow(QMainWindow):
             theme.apply(application, name)
 
     def _build_status_bar(self) -> None:
-        self._step, self._progress = (
-            label(role="muted"),
-            QProgressBar(textVisible=False, maximum=1000),
-        )
+        self._step = label(role="muted")
+        self._progress = QProgressBar(textVisible=False, maximum=1000)
         self._progress.setFixedWidth(180)
         self.cancel = button("Cancel", self.desk.jobs.cancel, "quiet")
         self._busy = framed(row(self._step, self._progress, self.cancel), "")
@@ -218,17 +209,14 @@ class MainWindow(QMainWindow):
         if not self.isAncestorOf(figure):
             return
         name = re.sub(r"\W+", "-", figure.title.text()).strip("-").lower()[:80]
-        if path := self.desk.ask_path(
-            "Export", f"{suffix.upper()} (*.{suffix})", f"{name}.{suffix}"
-        ):
+        patterns = f"{suffix.upper()} (*.{suffix})"
+        if path := self.desk.ask_path("Export", patterns, f"{name}.{suffix}"):
+            content = csv_bytes(figure.numbers()) if suffix == "csv" else figure.picture(suffix)
             try:
-                replace_file(
-                    path, csv_bytes(figure.numbers()) if suffix == "csv" else figure.picture(suffix)
-                )
+                replace_file(path, content)
             except OSError as error:
-                self.desk.complain(
-                    InputError(f"Cannot save {path}: {error.strerror}. Choose another place.")
-                )
+                problem = f"Cannot save {path}: {error.strerror}. Choose another place."
+                self.desk.complain(InputError(problem))
             else:
                 self.desk.status.emit(f"Saved {path}")
 

@@ -76,11 +76,13 @@ def _write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequenc
             return as_text(" ".join(value.replace('"', "'").split())) or "n/a"
         return "n/a" if value is None else f"{value:.10g}"
 
-    lines = [
-        "\t".join(columns),
-        *("\t".join(cell(row.get(column)) for column in columns) for row in rows),
-    ]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+    lines = [columns, *([cell(row.get(column)) for column in columns] for row in rows)]
+    text = "".join("\t".join(line) + "\n" for line in lines)
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _explain_columns(path: Path, meanings: Mapping[str, str]) -> None:
+    write_json(path, {column: {"Description": text} for column, text in meanings.items()})
 
 
 def _write_run(root: Path, run: Run) -> None:
@@ -93,34 +95,21 @@ def _write_run(root: Path, run: Run) -> None:
     in_file, events = _write_eeg(root, run, eeg) if eeg else (np.asarray, [])
     start, end = run.description.window
     parts = ";".join(f"{name}:{a:g}:{b:g}" for name, a, b in run.description.parts)
+    shared = {"duration": max(end, 0), "window_start": start, "window_end": end, "parts": parts}
     for trial in run.trials:
-        about = {
-            "trial": trial.number,
-            "rejected": trial.rejected,
-            "flags": ";".join(trial.flags),
-            "parts": parts,
-        }
-        timing = {
-            "onset": float(in_file(trial.onset)),
-            "duration": max(end, 0),
-            "window_start": start,
-            "window_end": end,
-        }
-        events.append({"trial_type": trial.task} | timing | about)
+        own = {"onset": float(in_file(trial.onset)), "trial_type": trial.task}
+        review = {"trial": trial.number, "rejected": trial.rejected, "flags": ";".join(trial.flags)}
+        events.append(own | shared | review)
     for note in (event for event in run.events if event["type"] == "note"):
         onset = max(float(in_file(note.get("time", 0.0))), 0.0)
         events.append({"onset": onset, "duration": 0, "trial_type": "note", "text": note["text"]})
     if events:
         events.sort(key=lambda event: event["onset"])
         _write_table(folder / f"{stem}_events.tsv", events, ["onset", "duration", *_EVENT_COLUMNS])
-        write_json(
-            folder / f"{stem}_events.json",
-            {key: {"Description": text} for key, text in _EVENT_COLUMNS.items()},
-        )
+        _explain_columns(folder / f"{stem}_events.json", _EVENT_COLUMNS)
     for stream in (stream for stream in streams if stream is not eeg):
-        _write_physio(
-            folder / f"{stem}_recording-{_label(stream.layout.name)}_physio", stream, in_file, run
-        )
+        name = f"{stem}_recording-{_label(stream.layout.name)}_physio"
+        _write_physio(folder / name, stream, in_file, run)
 
 
 def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, list[dict[str, Any]]]:
@@ -129,19 +118,16 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, list[dict[st
     import mne_bids
 
     sfreq, timeline = eeg.layout.sfreq, eeg.timeline
-    filled = np.where(
-        timeline.breaks, np.round(np.diff(timeline.times) * sfreq - 1).clip(1), 0
-    ).astype(int)
+    lacking = np.round(np.diff(timeline.times) * sfreq - 1).clip(1).astype(int)
+    filled = np.where(timeline.breaks, lacking, 0)
     knots = timeline.samples + np.cumsum([0, *filled])
     data = np.insert(eeg.data, np.repeat(timeline.samples[1:], filled), np.nan, axis=0)
-    edges = np.flatnonzero(
-        np.diff(np.isnan(data).all(axis=1), prepend=False, append=False)
-    ).reshape(-1, 2)
+    missing = np.isnan(data).all(axis=1)
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
     gaps = [{"onset": a / sfreq, "duration": (b - a) / sfreq, "trial_type": GAP} for a, b in edges]
     info, factors = mne_info(eeg.layout, run.bad_channels)
-    info["line_freq"] = (
-        run.description.provenance.get("protocol", {}).get("signals", {}).get("mains")
-    )
+    protocol = run.description.provenance.get("protocol", {})
+    info["line_freq"] = protocol.get("signals", {}).get("mains")
     raw = mne.io.RawArray(np.nan_to_num(data.T) * factors[:, None], info, verbose="error")
     entities = {"task": run.condition, "run": f"{run.number:02}", "datatype": "eeg"}
     path = mne_bids.BIDSPath(_label(run.subject), _label(run.visit), root=root, **entities)
@@ -161,81 +147,54 @@ def _write_physio(stem: Path, stream: Stream, in_file: TimeMap, run: Run) -> Non
     layout, data, (start, end) = stream.layout, stream.data, stream.timeline.span
     if len(stream.timeline.samples) > 2:  # BIDS wants an even rate, so gaps become n/a.
         times = np.arange(start, end, 1 / layout.sfreq)
-        data, end = (
-            stream.resampled(times, range(len(layout.channels))).astype(np.float32),
-            times[-1],
-        )
+        data = stream.resampled(times, range(len(layout.channels))).astype(np.float32)
+        end = times[-1]
     start, end = in_file(np.array([start, end])).tolist()
     packing: Any = {"method": "gzip", "compresslevel": 1, "mtime": 0, "filename": ""}
+    form: Any = {"sep": "\t", "na_rep": "n/a", "lineterminator": "\n"}
     with stem.with_suffix(".tsv.gz").open("wb") as file:
-        pd.DataFrame(data).to_csv(
-            file,
-            sep="\t",
-            header=False,
-            index=False,
-            na_rep="n/a",
-            lineterminator="\n",
-            compression=packing,
-        )
+        pd.DataFrame(data).to_csv(file, header=False, index=False, compression=packing, **form)
     columns = {
         name: {"Units": unit} | ({"Description": "Marked bad."} if name in run.bad_channels else {})
         for name, unit in zip(layout.channels, layout.units, strict=True)
     }
-    timing = {
-        "SamplingFrequency": float(f"{(len(data) - 1) / (end - start):.12g}"),
-        "StartTime": start,
-    }
-    write_json(stem.with_suffix(".json"), columns | timing | {"Columns": list(layout.channels)})
+    rate = float(f"{(len(data) - 1) / (end - start):.12g}")
+    about = {"SamplingFrequency": rate, "StartTime": start, "Columns": list(layout.channels)}
+    write_json(stem.with_suffix(".json"), columns | about)
 
 
 def _describe(root: Path, study: Study, runs: Sequence[Run]) -> None:
     simulated = {run.subject for run in runs if run.description.simulated}
     people = []
     for code in dict.fromkeys(run.subject for run in runs):
-        details, visits = (
-            study.subject_details(code),
-            dict.fromkeys(r.visit for r in runs if r.subject == code),
-        )
+        details, name = study.subject_details(code), f"sub-{_label(code)}"
         person = {
-            "participant_id": f"sub-{_label(code)}",
+            "participant_id": name,
             "code": code,
             "handedness": details.get("hand"),
+            "affected_side": details.get("affected_side"),
+            "simulated": "yes" if code in simulated else "no",
         }
-        people.append(
-            person
-            | {
-                "affected_side": details.get("affected_side"),
-                "simulated": "yes" if code in simulated else "no",
-            }
-        )
+        people.append(person)
         sessions = [
             {"session_id": f"ses-{_label(v)}", "code": v, "date": study.visit_date(code, v)}
-            for v in visits
+            for v in dict.fromkeys(run.visit for run in runs if run.subject == code)
         ]
-        name = root / person["participant_id"] / f"{person['participant_id']}_sessions"
-        _write_table(name.with_suffix(".tsv"), sessions, list(sessions[0]))
+        _write_table(root / name / f"{name}_sessions.tsv", sessions, list(sessions[0]))
     _write_table(root / "participants.tsv", people, list(people[0]))
-    code = {"code": {"Description": "The code in the Grasplab study."}}
+    code = {"code": "The code in the Grasplab study."}
     described = {
         "affected_side": "The impaired side, if any.",
         "simulated": "Whether a computer model made the data.",
     }
-    write_json(
-        root / "participants.json",
-        code | {key: {"Description": text} for key, text in described.items()},
-    )
-    write_json(root / "sessions.json", code | {"date": {"Description": "The day of the visit."}})
+    _explain_columns(root / "participants.json", code | described)
+    _explain_columns(root / "sessions.json", code | {"date": "The day of the visit."})
     path = root / "dataset_description.json"
+    about = read_json(path) if path.exists() else {"BIDSVersion": "1.9.0", "DatasetType": "raw"}
+    about.pop("Authors", None)
+    title = study.path.name + " (simulated)" * bool(simulated)
     made_by = {"Name": "Grasplab", "Version": version("grasplab")}
-    description = (
-        read_json(path) if path.exists() else {"BIDSVersion": "1.9.0", "DatasetType": "raw"}
-    )
-    description.pop("Authors", None)
-    write_json(
-        path,
-        description
-        | {"Name": study.path.name + " (simulated)" * bool(simulated), "GeneratedBy": [made_by]},
-    )
+    write_json(path, about | {"Name": title, "GeneratedBy": [made_by]})
     (root / "README").write_text(
         "Exported from Grasplab. Each run's task is its condition, and its events file lists the "
         "trials, rejected ones included. EMG and kinematics are in the physio files.\n"

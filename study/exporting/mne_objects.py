@@ -16,9 +16,8 @@ def mne_info(layout: Layout, bad: frozenset[str]) -> tuple[Any, np.ndarray]:
     import mne
 
     volts = np.array(layout.units) == MICROVOLT
-    types = [
-        layout.kind if is_volts and layout.kind in ("eeg", "emg") else "misc" for is_volts in volts
-    ]
+    voltage = layout.kind if layout.kind in ("eeg", "emg") else "misc"
+    types = [voltage if is_volts else "misc" for is_volts in volts]
     info = mne.create_info(list(layout.channels), layout.sfreq, types)
     info["bads"] = [name for name in layout.channels if name in bad]
     return info, np.where(volts, 1e-6, 1.0)
@@ -50,20 +49,15 @@ def epochs(
         columns = stream.layout.indices(streams[0].layout.channels)
         for trial in run.kept:
             if (cut := stream.cut(trial.onset + start, end - start)) is not None:
-                uneven = kind == "kinematics"
-                samples.append(
-                    (
-                        stream.resampled(trial.onset + times, columns)
-                        if uneven
-                        else cut[:, columns]
-                    ).T
-                )
+                if kind == "kinematics":  # Its samples may be unevenly spaced.
+                    samples.append(stream.resampled(trial.onset + times, columns).T)
+                else:
+                    samples.append(cut[:, columns].T)
                 rows.append({"run": run.name, "trial": trial.number, "task": trial.task})
     if not rows or window is None:
         raise InputError(f"Subject {subject} has no {condition} trial with {KIND_NAMES[kind]}.")
-    info, factors = mne_info(
-        streams[0].layout, frozenset().union(*(run.bad_channels for run in runs))
-    )
+    bad = frozenset().union(*(run.bad_channels for run in runs))
+    info, factors = mne_info(streams[0].layout, bad)
     if kind == "eeg" and placed(info["ch_names"]):
         info.set_montage("colin27_1005", on_missing="ignore", verbose="error")
     codes = {task: code for code, task in enumerate(sorted({row["task"] for row in rows}), 1)}

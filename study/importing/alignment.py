@@ -41,8 +41,7 @@ def align(
             )
     fits = _fits(fixed, moving)
     if near is not None:
-        closest = min(fits, key=lambda fit: abs(fit[1] - near))
-        fits = [closest]
+        fits = [min(fits, key=lambda fit: abs(fit[1] - near))]
     (count, offset, scale, residuals), *rivals = fits
     if count * 2 <= min(len(fixed), len(moving)):
         raise InputError(
@@ -75,11 +74,8 @@ def _rising_edges(recording: Recording, channel: str) -> np.ndarray | None:
             if re.fullmatch(re.escape(channel), name, re.IGNORECASE):
                 known = np.flatnonzero(np.isfinite(stream.data[:, column]))
                 values = stream.data[known, column]
-                away = (
-                    abs(values - values[: max(len(values) // 200, 1)].mean())
-                    if len(known)
-                    else values
-                )
+                resting = values[: max(len(values) // 200, 1)].mean() if len(known) else 0
+                away = abs(values - resting)
                 high, low = (away > share * away.max(initial=0) for share in (0.6, 0.3))
                 decided = np.flatnonzero(high | ~low)  # Between the two, noise decides nothing.
                 edges = decided[1:][np.diff(high[decided].astype(int)) > 0]
@@ -92,9 +88,8 @@ Fit = tuple[int, float, float, np.ndarray]
 
 def _fits(fixed: np.ndarray, moving: np.ndarray) -> list[Fit]:
     """Count, offset, scale and residuals of each way to pair the pulses, best first."""
-    tolerance = min(
-        _TOLERANCE_S, *(np.median(np.diff(t)) / 3 for t in (fixed, moving) if len(t) > 1), 1
-    )
+    spacings = [np.median(np.diff(times)) for times in (fixed, moving) if len(times) > 1]
+    tolerance = min([_TOLERANCE_S, *(spacing / 3 for spacing in spacings)])
     starts = {(a, b) for a in fixed[:_ANCHORS] for b in moving[:3]}
     starts |= {(a, b) for a in fixed[:3] for b in moving[:_ANCHORS]}
     fits = {}

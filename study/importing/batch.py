@@ -2,7 +2,6 @@
 
 import glob
 import re
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,14 +10,15 @@ from typing import Any
 
 from ..errors import AmbiguousInput, InputError
 from ..progress import Progress, silent
+from ..storage.files import undone_on_failure
 from ..storage.runs import Condition, Run
 from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code, natural_order
 from .bids import BidsRun, bids_runs
 from .one_run import AlreadyImported, ImportPlan, add_plan, plan_import
-from .readers.recording import ReadOptions
 from .sources import Content, Sources, read_sources
 
 _FIELD = re.compile(r"\{([\w,]+)\}")
+_RUN_LEVELS = ("sub-*", "sub-*/*", "sub-*/*/*")
 
 
 @dataclass(frozen=True)
@@ -113,15 +113,13 @@ def import_many(
     The other files' patterns use the same fields. ``subject`` and ``visit`` stand in where the
     names give none. Runs that the study has are skipped, and a failure changes nothing.
     """
-    files = {"file": file, "kinematics": kinematics, "emg": emg, "events": events}
-    sources = Sources.named(ReadOptions(**options), **files)
-    found, warnings = find_runs(sources)
+    found, warnings = find_runs(Sources.named(file, kinematics, emg, events, **options))
     for item in found:
         if not (item.subject or subject):
             raise InputError("Put {subject} in the pattern, or give --subject CODE.")
         check_code(item.subject or subject or "", "subject")
     names = []
-    with Study.extending(study) as target, _undoing_on_failure(target):
+    with Study.extending(study) as target, undone_on_failure(target.path, *_RUN_LEVELS):
         for done, item in enumerate(found):
             code = item.subject or subject or ""
             progress(done / len(found), f"Importing run {done + 1} of {len(found)}")
@@ -148,17 +146,3 @@ def _naming(place: str) -> Iterator[None]:
         raise
     except InputError as error:
         raise InputError(f"{place}: {error} Nothing was imported.") from error
-
-
-@contextmanager
-def _undoing_on_failure(study: Study) -> Iterator[None]:
-    def entries() -> set[Path]:
-        return {path for depth in range(3) for path in study.path.glob("sub-*" + "/*" * depth)}
-
-    before = entries()
-    try:
-        yield
-    except BaseException:
-        for path in sorted(entries() - before, reverse=True):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-        raise

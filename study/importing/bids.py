@@ -132,21 +132,14 @@ class BidsRun:
             for row in listed
         ]
         first = listed[0] if listed else {"window_start": "0", "window_end": "2", "parts": ""}
-        parts = [part.rsplit(":", 2) for part in first["parts"].split(";") if part]
-        return ImportPlan(
-            content,
-            condition,
-            (float(first["window_start"]), float(first["window_end"])),
-            trials,
-            content.warnings,
-            tuple((name, float(start), float(end)) for name, start, end in parts),
-            [
-                {"type": "note", "time": float(r["onset"]), "text": r["text"]}
-                for r in rows
-                if r["text"]
-            ],
-            self._person.get("simulated") == "yes",
-        )
+        window = (float(first["window_start"]), float(first["window_end"]))
+        spans = [part.rsplit(":", 2) for part in first["parts"].split(";") if part]
+        parts = tuple((name, float(start), float(end)) for name, start, end in spans)
+        noted = [row for row in rows if row["text"]]
+        notes = [{"type": "note", "time": float(r["onset"]), "text": r["text"]} for r in noted]
+        simulated = self._person.get("simulated") == "yes"
+        warned = content.warnings
+        return ImportPlan(content, condition, window, trials, warned, parts, notes, simulated)
 
 
 def bids_runs(root: Path, options: ReadOptions) -> tuple[list[BidsRun], list[str]]:
@@ -199,9 +192,8 @@ def _physio(path: Path, options: ReadOptions) -> tuple[Recording, list[str]]:
     stated = [about.get(name, {}).get("Units", "") for name in names]
     units = [known_unit(unit) or unit for unit in stated]
     label = path.name.rpartition("_recording-")[2]
-    kind = next(
-        (k for k in KIND_NAMES if label.startswith(k)), likely_kind(names, units) or "other"
-    )
+    named = next((kind for kind in KIND_NAMES if label.startswith(kind)), None)
+    kind = named or likely_kind(names, units) or "other"
     recording = Recording(split_by_kind(table.to_numpy(), names, units, [kind] * len(names), sfreq))
     recording.shift(float(about["StartTime"]))
     return recording, [n for n in names if about.get(n, {}).get("Description") == "Marked bad."]

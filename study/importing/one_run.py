@@ -13,7 +13,6 @@ from ..events import Event, Trial
 from ..storage.runs import Condition, Run, RunDescription, Window
 from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code
 from ..streams import KIND_NAMES
-from .readers.recording import ReadOptions
 from .sources import Content, Sources, main_signals, read_sources, spans_in_words
 from .trial_labels import check_window, default_window, label_trials
 
@@ -48,10 +47,8 @@ def plan_import(
     labels: Mapping[str, str] | None = None,
     window: Sequence[float] | None = None,
 ) -> ImportPlan:
-    if condition not in get_args(Condition):
-        raise InputError(
-            f"'{condition}' is no condition. {nearest(condition, get_args(Condition))}"
-        )
+    if condition not in (known := get_args(Condition)):
+        raise InputError(f"'{condition}' is no condition. {nearest(condition, known)}")
     trials, used, warnings = ([], [], [])
     if condition != "rest":
         trials, used, warnings = label_trials(content.markers, labels)
@@ -144,6 +141,5 @@ def import_run(
     """
     check_code(subject, "subject")
     check_code(visit, "visit")
-    files = {"file": file, "kinematics": kinematics, "emg": emg, "events": events}
-    content = read_sources(Sources.named(ReadOptions(**options), **files))
+    content = read_sources(Sources.named(file, kinematics, emg, events, **options))
     return write_plan(study, plan_import(content, condition, labels, window), subject, visit, again)

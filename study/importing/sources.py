@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,8 +33,10 @@ class Sources:
     options: ReadOptions = field(default_factory=ReadOptions)
 
     @classmethod
-    def named(cls, options: ReadOptions, **files: str | Path | None) -> Self:
-        return cls(options=options, **{role: Path(path) for role, path in files.items() if path})
+    def named(cls, *files: str | Path | None, **options: Any) -> Self:
+        """From the files in the order of the fields, as a caller gives them."""
+        file, kinematics, emg, events = (Path(path) if path else None for path in files)
+        return cls(file, kinematics, emg, events, ReadOptions(**options))
 
     def paths(self) -> dict[str, Path]:
         roles = ("file", "kinematics", "emg", "events")

@@ -59,6 +59,22 @@ def new_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+@contextmanager
+def undone_on_failure(folder: Path, *patterns: str) -> Iterator[Path]:
+    """If the block fails, delete what it added to a folder under these patterns."""
+
+    def entries() -> set[Path]:
+        return {path for pattern in patterns for path in folder.glob(pattern)}
+
+    before = entries()
+    try:
+        yield folder
+    except BaseException:
+        for path in sorted(entries() - before, reverse=True):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        raise
+
+
 def write_json(path: Path, content: Any) -> None:
     replace_file(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 

@@ -38,10 +38,8 @@ def relabel_run(
         raise InputError(f"'{condition}' is no condition. Use execution, imagery or rest.")
     events = _review_events(found, tasks or {}, trials or {}, channels or {})
     old = {"condition": found.condition, "window": found.description.window}
-    new = {
-        "condition": condition or old["condition"],
-        "window": check_window(window or found.description.window),
-    }
+    new = {"condition": condition or found.condition}
+    new |= {"window": check_window(window or found.description.window)}
     place = (subject or found.subject, visit or found.visit)
     moves = place != (found.subject, found.visit)
     if moves or new != old:
@@ -78,9 +76,8 @@ def _review_events(
     for what, asked in (("task", tasks), ("trial", trials), ("channel", channels)):
         for name in map(str, asked):
             if name not in present[what]:
-                raise InputError(
-                    f"Run {run.name} has no {what} '{name}'. {nearest(name, present[what])}"
-                )
+                hint = nearest(name, present[what])
+                raise InputError(f"Run {run.name} has no {what} '{name}'. {hint}")
     names = {old: check_task_name(new) for old, new in tasks.items() if old != new}
     events: list[Event] = [{"type": "rename", "tasks": names}] if names else []
     for number, reason in trials.items():
@@ -115,17 +112,14 @@ def erase_subject(study: StudyPath | Study, subject: str) -> None:
         ]
         if not doomed:
             study.known(subject)
-        uids = {run.description.uid for run in [*map(Run, doomed), *_runs_if_any(study, subject)]}
+        runs = study.runs([subject]) if subject in study.subjects() else []
+        uids = {run.description.uid for run in [*map(Run, doomed), *runs]}
         for path in [*study.path.glob("results/*/*.json"), *study.path.glob("decoders/*/*.json")]:
             if uids & read_json(path).get("runs", {}).keys():
                 doomed.append(path.parent)
         for folder in [*doomed, study.path / "cache", study.subject_folder(subject)]:
             if folder.exists():
                 shutil.rmtree(folder)
-
-
-def _runs_if_any(study: Study, subject: str) -> list[Run]:
-    return study.runs([subject]) if subject in study.subjects() else []
 
 
 def _drop_empty_folders(gone: Run) -> None:

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +12,7 @@ from filelock import FileLock, Timeout
 from ..errors import InputError, nearest
 from ..events import Event
 from ..streams import Stream
-from .files import new_folder, read_json, write_json
+from .files import new_folder, read_json, undone_on_failure, write_json
 from .runs import Run, RunDescription, write_run
 
 FORMAT_VERSION = 1
@@ -74,7 +73,9 @@ class Study:
             not folder.is_dir() or {p.name for p in folder.iterdir()} - _LEFT_BY_FILE_BROWSERS
         ):
             raise InputError(f"{folder} is in use and is no study. Choose a new or empty folder.")
-        with _explaining_disk_errors(folder), _empty_or_new(folder) as draft:
+        # An empty folder stays in place, since a shell may be in it.
+        filling = undone_on_failure(folder, "*") if folder.exists() else new_folder(folder)
+        with _explaining_disk_errors(folder), filling as draft:
             write_json(draft / "study.json", {"format": FORMAT_VERSION})
             with (study := cls(draft)).writing():
                 yield study
@@ -188,22 +189,6 @@ def _coded_folder(parent: Path, prefix: str, code: str, what: str) -> Path:
                 f"'{other.name.removeprefix(prefix)}'. Use that one, or a distinct code."
             )
     return parent / name
-
-
-@contextmanager
-def _empty_or_new(folder: Path) -> Iterator[Path]:
-    """Fill a folder, or leave it as it was. An empty one stays in place: a shell may be in it."""
-    if not folder.exists():
-        with new_folder(folder) as draft:
-            yield draft
-        return
-    before = set(folder.iterdir())
-    try:
-        yield folder
-    except BaseException:
-        for path in set(folder.iterdir()) - before:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-        raise
 
 
 @contextmanager

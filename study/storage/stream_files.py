@@ -33,15 +33,13 @@ def write_markers(folder: Path, name: str, markers: Iterable[tuple[int, str]] = 
         f"DataFile={name}.eeg",
         "",
         "[Marker Infos]",
-        *(
-            f"Mk{number}=Comment,{_field(label)},{sample + 1},1,0"
-            for number, (sample, label) in enumerate(markers, 1)
-        ),
+        *(f"Mk{n}=Comment,{_field(text)},{at + 1},1,0" for n, (at, text) in enumerate(markers, 1)),
     ]
     replace_file(folder / f"{name}.vmrk", "\n".join(lines) + "\n")
 
 
 def _write_header(folder: Path, layout: Layout) -> None:
+    channels = enumerate(zip(layout.channels, layout.units, strict=True), 1)
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         "",
@@ -58,12 +56,7 @@ def _write_header(folder: Path, layout: Layout) -> None:
         "BinaryFormat=IEEE_FLOAT_32",
         "",
         "[Channel Infos]",
-        *(
-            f"Ch{number}={_field(name)},,1,{_field(unit) or 'n/a'}"
-            for number, (name, unit) in enumerate(
-                zip(layout.channels, layout.units, strict=True), 1
-            )
-        ),
+        *(f"Ch{n}={_field(name)},,1,{_field(unit) or 'n/a'}" for n, (name, unit) in channels),
     ]
     replace_file(folder / f"{layout.name}.vhdr", "\n".join(lines) + "\n")
 

@@ -66,10 +66,8 @@ class Ring:
 
     def fit_ahead(self) -> None:
         """Fit the clock while nobody waits, so that ``stream`` need only extend its line."""
-        if (
-            self._fitted is None
-            or self.count - self._fitted[0].samples[-1] > _FRESH_S / 3 * self.layout.sfreq
-        ):
+        fresh = _FRESH_S / 3 * self.layout.sfreq
+        if self._fitted is None or self.count - self._fitted[0].samples[-1] > fresh:
             with self._lock:
                 stamps = self._held_stamps()
             if len(stamps) and self.count - self.unbroken_since > 3 * self.layout.sfreq:
@@ -83,11 +81,8 @@ class Ring:
             return self._fit(stamps)
         (fitted, segment), last = self._fitted, int(stamps[-1, 0])
         added = last - fitted.samples[-1]
-        if (
-            segment != stamps[-1, 2]
-            or not 0 <= added < _FRESH_S * self.layout.sfreq
-            or fitted.breaks[-1]
-        ):
+        is_fresh = segment == stamps[-1, 2] and 0 <= added < _FRESH_S * self.layout.sfreq
+        if not is_fresh or fitted.breaks[-1]:
             return self._fit(stamps)
         samples, times = fitted.samples.copy(), fitted.times.copy()
         times[-1] += added * (times[-1] - times[-2]) / (samples[-1] - samples[-2])

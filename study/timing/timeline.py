@@ -74,9 +74,8 @@ class Timeline:
 
     @property
     def gaps(self) -> list[tuple[float, float]]:
-        return [
-            (float(self.times[i]), float(self.times[i + 1])) for i in np.flatnonzero(self.breaks)
-        ]
+        cuts = np.flatnonzero(self.breaks)
+        return [(float(self.times[cut]), float(self.times[cut + 1])) for cut in cuts]
 
     @property
     def span(self) -> tuple[float, float]:

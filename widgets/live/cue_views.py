@@ -19,37 +19,32 @@ class CueCard(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self.stage, self.now = label(role="caption", shrinks=True), label(role="huge", shrinks=True)
-        self.task, self.following = (
-            label(role="figure", shrinks=True),
-            label(role="heading", shrinks=True),
-        )
+        self.task = label(role="figure", shrinks=True)
+        self.following = label(role="heading", shrinks=True)
         self.last = label(role="caption", shrinks=True)  # Wrapping would move the buttons below.
         self._grid = QGridLayout()
         self._grid.setVerticalSpacing(1)
         self._grid.setColumnStretch(1, 1)
         self._bars: dict[str, tuple] = {}
-        self.setLayout(
-            column(
-                self.stage, self.now, self.task, self.following, self._grid, self.last, spacing=3
-            )
-        )
+        parts = (self.stage, self.now, self.task, self.following, self._grid, self.last)
+        self.setLayout(column(*parts, spacing=3))
 
     def present(self, status: Status, protocol: Protocol) -> None:
         stage = {"running": status.condition.title(), "between": f"Next: {status.condition}"}
         left = f"  ·  {minutes(status.seconds_left)} left" * (status.state in stage)
-        self.stage.setText(stage.get(status.state, "Not recording") + left)
+        task = f"  ·  {status.task}" * bool(status.object)
+        self.stage.setText(stage.get(status.state, "Not recording") + left + task)
         words = instruction(status, protocol.parts)
         if status.phase == "place":
             words = "Place" if status.object else "Next"
-        self.now.setText(
-            f"{words}  {minutes(status.countdown)}" if status.phase == "rest" else words
-        )
+        elif status.phase == "rest":
+            words += f"  {minutes(status.countdown)}"
+        self.now.setText(words)
         self.task.setText(status.object or status.task)
-        coming = (
-            f"{status.next_object} ({status.next_task})" if status.next_object else status.next_task
-        )
+        coming = status.next_task
+        if status.next_object:
+            coming = f"{status.next_object} ({coming})"
         self.following.setText(coming and f"Next: {coming}")
-        self.stage.setText(self.stage.text() + f"  ·  {status.task}" * bool(status.object))
         self.last.setText(status.last_trial)
         if status.good or status.state == "ready" or status.phase == "rest" or not self._bars:
             self._show_counts(status, protocol)
@@ -104,9 +99,8 @@ class SubjectDisplay(QWidget):
             ):
                 painter.setFont(small_font(max(1, round(size * unit))))
                 painter.setPen(QColor(colour))
-                painter.drawText(
-                    QRectF(0, y - unit, self.width(), 2 * unit), Qt.AlignmentFlag.AlignCenter, text
-                )
+                line = QRectF(0, y - unit, self.width(), 2 * unit)
+                painter.drawText(line, Qt.AlignmentFlag.AlignCenter, text)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)

@@ -5,22 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import (
-    QColor,
-    QImage,
-    QMouseEvent,
-    QPainter,
-    QPaintEvent,
-    QPen,
-    QPixmap,
-    QTransform,
-)
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap, QTransform
 from PySide6.QtWidgets import QToolTip, QWidget
 
 from ...decoding.maps.scalp import EXTENT, head_outline, scalp_layout
-from ..basics import tooltip
+from ..basics import draw_rgba, fade_if_disabled, tooltip
 from ..plots.chart import Chart, Heat, Panel, Scale, Scalp
-from ..plots.marks import coloured, electrode_at, fade_if_disabled, faded, scalp_pixels, small_font
+from ..plots.marks import coloured, electrode_at, faded, scalp_pixels, small_font
 from ..theme import theme
 
 _BAR_WIDTH = 46
@@ -28,31 +19,16 @@ _ALIGN = Qt.AlignmentFlag
 FAULT_LETTERS = {"flat": "F", "railing": "R", "mains noise": "M", "high impedance": "Z"}
 
 
-def draw_pixels(painter: QPainter, area: QRectF, pixels: np.ndarray) -> None:
-    """RGBA bytes whose first row is the lowest."""
-    pixels = np.ascontiguousarray(pixels[::-1])
-    image = QImage(
-        pixels.data,
-        pixels.shape[1],
-        len(pixels),
-        4 * pixels.shape[1],
-        QImage.Format.Format_RGBA8888,
-    )
-    painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-    painter.drawImage(area, image)
-
-
 def draw_colour_bar(painter: QPainter, left: float, height: float, scale: Scale) -> None:
     bar = QRectF(left + 4, 20, 7, height - 36)
-    draw_pixels(painter, bar, coloured(np.linspace(scale.low, scale.high, 32)[:, None], scale))
+    draw_rgba(painter, bar, coloured(np.linspace(scale.low, scale.high, 32)[::-1, None], scale))
     painter.setFont(small_font(10))
     painter.setPen(QColor(theme.colours.muted))
     painter.drawText(QPointF(left + 3, 12), scale.label.split()[0])
     for share in (0, 0.5, 1):
         value = scale.low + share * (scale.high - scale.low)
-        painter.drawText(
-            QPointF(left + 15, bar.bottom() + 4 - share * bar.height()), f"{value:.3g}"
-        )
+        y = bar.bottom() + 4 - share * bar.height()
+        painter.drawText(QPointF(left + 15, y), f"{value:.3g}")
 
 
 class _Head(QWidget):
@@ -128,7 +104,8 @@ class LiveScalp(_Head):
             with QPainter(self) as painter:
                 area = self.placing().mapRect(QRectF(-EXTENT, -EXTENT, 2 * EXTENT, 2 * EXTENT))
                 fade_if_disabled(painter, self)
-                draw_pixels(painter, area, scalp_pixels(self.electrodes, self._values, self._scale))
+                pixels = scalp_pixels(self.electrodes, self._values, self._scale)
+                draw_rgba(painter, area, pixels[::-1])
                 self.draw_head(painter, dots=True)
                 draw_colour_bar(painter, self.width() - _BAR_WIDTH, self.height(), self._scale)
 
@@ -175,11 +152,8 @@ class QualityMap(_Head):
                 painter.drawEllipse(at, *[6.5 if fault else 3.0] * 2)
                 if fault:
                     painter.setPen(QColor("white"))
-                    painter.drawText(
-                        QRectF(at.x() - 7, at.y() - 7, 14, 14),
-                        _ALIGN.AlignCenter,
-                        FAULT_LETTERS[fault],
-                    )
+                    box = QRectF(at.x() - 7, at.y() - 7, 14, 14)
+                    painter.drawText(box, _ALIGN.AlignCenter, FAULT_LETTERS[fault])
 
 
 class LiveSpectrogram(QWidget):
@@ -202,7 +176,7 @@ class LiveSpectrogram(QWidget):
         area, (left, _, low, high) = self._area(), heat.bounds
         with QPainter(self) as painter:
             fade_if_disabled(painter, self)
-            draw_pixels(painter, area, coloured(heat.values, heat.scale))
+            draw_rgba(painter, area, coloured(heat.values[::-1], heat.scale))
             draw_colour_bar(painter, area.right(), self.height(), heat.scale)
             painter.drawText(QPointF(2, 12), "Hz")
             for hertz in range(10, int(high), 20):

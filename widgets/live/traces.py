@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QToolTip, QWidget
 
 from ...study.joints import joint_title
 from ...study.streams import Layout
-from ..basics import tooltip
+from ..basics import fade_if_disabled, tooltip
 from ..plots.chart import Chart, Line, Panel, Rule
-from ..plots.marks import fade_if_disabled, small_font
+from ..plots.marks import small_font
 from ..theme import theme
 
 _LABEL_WIDTH, _FOOT = 44, 14
@@ -61,6 +61,9 @@ class TraceView(QWidget):
         """``data`` ends with sample number ``count`` − 1; marks are (seconds from then, text)."""
         self._layout, self._data, self._count, self._marks = layout, data, count, marks
         self.update()
+
+    def _marks_in_view(self) -> list[tuple[float, str]]:
+        return [(before, text) for before, text in self._marks if -self.seconds < before <= 0]
 
     def _area(self) -> QRectF:
         return QRectF(_LABEL_WIDTH, 0, self.width() - _LABEL_WIDTH, self.height() - _FOOT)
@@ -119,47 +122,38 @@ class TraceView(QWidget):
             }
             scale = f"flexion of {len(layout.channels)} joints"
         for y, text in labels.items():
-            painter.drawText(
-                QRectF(0, max(y, 4) - 7, _LABEL_WIDTH - 4, 14),
-                _ALIGN.AlignRight | _ALIGN.AlignVCenter,
-                text,
-            )
+            box = QRectF(0, max(y, 4) - 7, _LABEL_WIDTH - 4, 14)
+            painter.drawText(box, _ALIGN.AlignRight | _ALIGN.AlignVCenter, text)
         foot = QRectF(area.left(), area.bottom(), area.width(), _FOOT)
         painter.drawText(foot, _ALIGN.AlignLeft, f"−{self.seconds:g} s")
         painter.drawText(foot, _ALIGN.AlignHCenter, scale)
         painter.drawText(foot, _ALIGN.AlignRight, "now" if self.isEnabled() else "lost")
         painter.setPen(QColor(theme.colours.accent))
-        for before, text in self._marks:
-            if -self.seconds < before <= 0:
-                x = area.right() + before / self.seconds * area.width()
-                painter.drawLine(QPointF(x, 0), QPointF(x, area.bottom()))
-                box = QRectF(x + 1, 0, painter.fontMetrics().horizontalAdvance(text) + 6, 13)
-                painter.fillRect(box, QColor(theme.colours.tint))
-                painter.drawText(box, _ALIGN.AlignCenter, text)
+        for before, text in self._marks_in_view():
+            x = area.right() + before / self.seconds * area.width()
+            painter.drawLine(QPointF(x, 0), QPointF(x, area.bottom()))
+            box = QRectF(x + 1, 0, painter.fontMetrics().horizontalAdvance(text) + 6, 13)
+            painter.fillRect(box, QColor(theme.colours.tint))
+            painter.drawText(box, _ALIGN.AlignCenter, text)
 
     def _scale_text(self, layout: Layout) -> str:
         return f"{self.spacing:.4g} {layout.units[0]} between lines"
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        self.spacing = float(
-            np.clip(self.spacing * 2 ** (-event.angleDelta().y() / 240), 1e-3, 1e6)
-        )
+        factor = 2 ** (-event.angleDelta().y() / 240)
+        self.spacing = float(np.clip(self.spacing * factor, 1e-3, 1e6))
         self.update()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         area, at = self._area(), event.position()
         if (layout := self._layout) and area.contains(at):
-            channel = min(
-                int(at.y() / area.height() * len(layout.channels)), len(layout.channels) - 1
-            )
             back = round((area.right() - at.x()) / area.width() * self.seconds * layout.sfreq)
             if back >= len(self._data):
                 return
-            values = self._data[-1 - back]
+            values, down = self._data[-1 - back], at.y() / area.height()
+            channel = min(int(down * len(values)), len(values) - 1)
             if self._shares_one_axis:
-                channel = abs(
-                    values - _MIDDLE_DEG + (at.y() / area.height() - 0.5) * self.spacing
-                ).argmin()
+                channel = abs(values - _MIDDLE_DEG + (down - 0.5) * self.spacing).argmin()
             text = f"{joint_title(layout.channels[channel])}: {values[channel]:.4g} {layout.units[channel]}"
             QToolTip.showText(event.globalPosition().toPoint(), tooltip(text), self)
 
@@ -173,14 +167,7 @@ class TraceView(QWidget):
             Line(times, y, name, "recorded", style="thin", lane=(n, centre, self.spacing))
             for n, (name, y, centre) in enumerate(lanes)
         ]
-        rules = [
-            Rule(before, text, "decoded")
-            for before, text in self._marks
-            if -self.seconds < before <= 0
-        ]
+        rules = [Rule(before, text, "decoded") for before, text in self._marks_in_view()]
         panel = Panel([*lines, *rules], x_label="Time (s)", y_categories=layout.channels)
-        return Chart(
-            self._scale_text(layout),
-            "The last seconds, as filtered for display.",
-            [panel],
-        )
+        note = "The last seconds, as filtered for display."
+        return Chart(self._scale_text(layout), note, [panel])

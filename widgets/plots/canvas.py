@@ -22,13 +22,8 @@ _SLICE_S = 0.04
 def style_axis(axis: Any) -> None:
     axis.setPen(theme.colours.line)
     axis.setTextPen(theme.colours.muted)
-    axis.setStyle(
-        tickFont=small_font(),
-        tickLength=4,
-        maxTickLevel=0,
-        maxTextLevel=0,
-        hideOverlappingLabels=40,
-    )
+    axis.setStyle(tickFont=small_font(), tickLength=4, hideOverlappingLabels=40)
+    axis.setStyle(maxTickLevel=0, maxTextLevel=0)
     axis.setTickDensity(1.4)
     axis.enableAutoSIPrefix(False)
 
@@ -66,32 +61,21 @@ class CategoryAxis(pg.AxisItem):
             ]
         room = 12 if self.orientation == "left" else 6 + 6 * max(map(len, self.categories))
         step = max(1, math.ceil(room * abs(high - low) / max(pixels, 1)))
-        return [
-            (
-                step,
-                [
-                    n
-                    for n in range(0, len(self.categories), step)
-                    if min(low, high) <= n <= max(low, high)
-                ],
-            )
-        ]
+        places = range(0, len(self.categories), step)
+        return [(step, [n for n in places if min(low, high) <= n <= max(low, high)])]
 
     def tickStrings(self, values: list, scale: float, spacing: float) -> list[str]:
-        return (
-            [self.categories[int(np.round(v))] for v in values]
-            if self.categories
-            else super().tickStrings(values, scale, spacing)
-        )
+        if self.categories:
+            return [self.categories[int(np.round(value))] for value in values]
+        return super().tickStrings(values, scale, spacing)
 
 
 def new_plot() -> Any:
-    plot = pg.PlotItem(
-        enableMenu=False, axisItems={side: CategoryAxis(side) for side in ("left", "bottom")}
-    )
+    axes = {side: CategoryAxis(side) for side in ("left", "bottom")}
+    plot = pg.PlotItem(enableMenu=False, axisItems=axes)
     plot.hideButtons()
-    for side in ("left", "bottom"):
-        style_axis(plot.getAxis(side))
+    for axis in axes.values():
+        style_axis(axis)
     return plot
 
 
@@ -174,9 +158,7 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
             (chart, keep_zoom), self._wanted, self.chart = self._wanted, None, None
             kinds = [(p.colour_bar, p.is_image, p.equal_axes, p.height) for p in chart.panels]
             structure = (theme.colours, chart.columns, chart.link_x, chart.link_y, kinds)
-            if (
-                structure != self._structure
-            ):  # Plots are slow to make, so they are kept if they fit.
+            if structure != self._structure:  # Plots are slow to make, so those that fit are kept.
                 self._structure, keep_zoom = structure, False
                 yield from self._build(chart)
             self._cursors = []
@@ -222,12 +204,10 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
         # pyqtgraph's own links line up screen positions, which skews panels of unequal width.
         if self.chart and (leader := self.sender()):
             x_range, y_range = leader.viewRange()  # type: ignore[attr-defined]
+            x = x_range if self.chart.link_x else None
+            y = y_range if self.chart.link_y else None
             for plot in self.plots:
                 if plot.vb is not leader:
-                    x, y = (
-                        (x_range if self.chart.link_x else None),
-                        (y_range if self.chart.link_y else None),
-                    )
                     plot.vb.setRange(xRange=x, yRange=y, padding=0)
 
     def _fill(self, plot: Any, panel: Panel, chart: Chart, place: int) -> None:
@@ -299,11 +279,10 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
             self.cursor_moved.emit(x)
 
     def _click(self, event: Any) -> None:
+        found = self._under(event.scenePos())
         if event.double():
             self.show_all()
-        elif event.button() == Qt.MouseButton.LeftButton and (
-            found := self._under(event.scenePos())
-        ):
+        elif found and event.button() == Qt.MouseButton.LeftButton:
             self.clicked.emit(*found)
 
 

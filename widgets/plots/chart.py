@@ -158,20 +158,9 @@ class Chart:
     link_y: bool = False
     hint: str = ""
 
-    def legend(self) -> list[Line | Bars | Rule | Span]:
-        marks = (
-            m
-            for panel in self.panels
-            for m in panel.marks
-            if not isinstance(m, Heat | Scalp | Picture)
-        )
-        return list(
-            {
-                mark.name: mark
-                for mark in marks
-                if mark.name and not isinstance(mark, Span) and not getattr(mark, "lane", None)
-            }.values()
-        )
+    def legend(self) -> list[Line | Bars | Rule]:
+        marks = (m for p in self.panels for m in p.marks if isinstance(m, Line | Bars | Rule))
+        return list({m.name: m for m in marks if m.name and not getattr(m, "lane", None)}.values())
 
     def rows(self) -> Iterator[Sequence[object]]:
         """Every number in the chart, one to a row, under a header."""

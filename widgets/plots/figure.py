@@ -11,7 +11,7 @@ from ..basics import EmptyView, Notice, button, column, label, row
 from ..tables import TextTable
 from ..theme import theme
 from .canvas import ChartCanvas
-from .chart import Bars, Chart, Line, Rule, Span, Table
+from .chart import Bars, Chart, Line, Rule, Table
 from .marks import pen_of, small_font
 
 FORMATS = {"png": "Picture (PNG)…", "svg": "Drawing (SVG)…", "csv": "Numbers (CSV)…"}
@@ -31,7 +31,7 @@ exports = _Exports()
 class Legend(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.marks: Sequence[Line | Bars | Rule | Span] = ()
+        self.marks: Sequence[Line | Bars | Rule] = ()
         self.setFixedHeight(18)
 
     def sizeHint(self) -> QSize:
@@ -48,9 +48,8 @@ class Legend(QWidget):
         x = 1.0
         for mark in self.marks:
             if isinstance(mark, Bars) or (isinstance(mark, Line) and mark.style == "dots"):
-                painter.fillRect(
-                    QRectF(x + 8, top + 4, 10, 10), QColor(theme.colours.of(mark.role))
-                )
+                colour = QColor(theme.colours.of(mark.role))
+                painter.fillRect(QRectF(x + 8, top + 4, 10, 10), colour)
             else:
                 painter.setPen(pen_of(mark.role))
                 painter.drawLine(QPointF(x, top + 9), QPointF(x + 20, top + 9))
@@ -120,8 +119,9 @@ class Figure(QWidget):
             self._pages.setCurrentWidget(self.canvas)
         elif content:
             self.table.fill(content.header, content.rows)
-        if not isinstance(content, Chart):
-            self._pages.setCurrentWidget(self.table if content else self.empty)
+            self._pages.setCurrentWidget(self.table)
+        else:
+            self._pages.setCurrentWidget(self.empty)
         self._legend.marks = content.legend() if isinstance(content, Chart) else ()
         self._legend.updateGeometry()
         self._legend.update()
@@ -140,14 +140,9 @@ class Figure(QWidget):
         self.note.say(self.content.note if self.content and self.explain.isChecked() else "")
 
     def numbers(self) -> Iterable[Sequence[object]]:
-        content = self.content
-        rows = (
-            content.rows()
-            if isinstance(content, Chart)
-            else [content.header, *content.rows]
-            if content
-            else []
-        )
+        if (content := self.content) is None:
+            return
+        rows = content.rows() if isinstance(content, Chart) else [content.header, *content.rows]
         for place, cells in enumerate(rows):
             yield [*cells, "simulated" if place else "data"] if self.simulated else cells
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QPainter, QPen
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QColor, QFont, QPen
 
 from ...decoding.maps.scalp import EXTENT, head_outline, scalp_layout
 from ..palette import DIVERGING, HEAD_OUTLINE, SEQUENTIAL, dashes_of
@@ -57,10 +56,6 @@ def coloured(values: np.ndarray, scale: Scale) -> np.ndarray:
     return _colour_table(scale.colours).take(np.fmin(places, 256).astype(np.intp), axis=0)
 
 
-def fade_if_disabled(painter: QPainter, widget: QWidget) -> None:
-    painter.setOpacity(1.0 if widget.isEnabled() else 0.25)
-
-
 def scalp_pixels(electrodes: tuple[str, ...], values: np.ndarray, scale: Scale) -> np.ndarray:
     layout = scalp_layout(electrodes)
     pixels = coloured(layout.image(values), scale)
@@ -81,15 +76,8 @@ def items_for(mark: Mark) -> list[Any]:
         case Line():
             return _line_items(mark)
         case Bars(x, y, _, role, width, interval):
-            items = [
-                pg.BarGraphItem(
-                    x=x,
-                    height=np.nan_to_num(y),
-                    width=width,
-                    brush=colours.of(role),
-                    pen=pg.mkPen(None),
-                )
-            ]
+            look = {"width": width, "brush": colours.of(role), "pen": pg.mkPen(None)}
+            items = [pg.BarGraphItem(x=x, height=np.nan_to_num(y), **look)]
             if interval:
                 whiskers = {"top": interval[1] - y, "bottom": y - interval[0], "beam": width / 4}
                 items.append(pg.ErrorBarItem(x=x, y=y, pen=pg.mkPen(colours.text), **whiskers))
@@ -99,15 +87,12 @@ def items_for(mark: Mark) -> list[Any]:
             pens = (pg.mkPen(colours.surface, width=1.3), pen_of(role))
             return [pg.InfiniteLine(at, 90 if vertical else 0, pen) for pen in pens]
         case Span(start, end, name, role):
-            brush = faded(colours.of(role), 28)
-            region = pg.LinearRegionItem(
-                (start, end), brush=brush, pen=pg.mkPen(None), movable=False
-            )
+            look = {"brush": faded(colours.of(role), 28), "pen": pg.mkPen(None)}
+            region = pg.LinearRegionItem((start, end), movable=False, **look)
             region.setZValue(-10)
             if name:
-                tag = pg.InfLineLabel(
-                    region.lines[0], "", position=1, anchors=[(0, 0)] * 2, color=colours.muted
-                )
+                at_the_top = {"position": 1, "anchors": [(0, 0)] * 2}
+                tag = pg.InfLineLabel(region.lines[0], "", color=colours.muted, **at_the_top)
                 tag.setFont(small_font())
                 tag.setFormat(name.replace("{", "{{").replace("}", "}}"))
             return [region]
@@ -154,37 +139,27 @@ def _heat_items(heat: Heat) -> list[Any]:
         for (row, column), value in np.ndenumerate(heat.values):
             if np.isfinite(value):
                 ink = "#10151b" if pixels[row, column, :3] @ [0.3, 0.59, 0.11] > 130 else "#ffffff"
-                items.append(
-                    text_item(format(value, heat.cell_format), heat.x[column], heat.y[row], ink)
-                )
+                text = format(value, heat.cell_format)
+                items.append(text_item(text, heat.x[column], heat.y[row], ink))
     return items
-
-
-def head_items() -> list[Any]:
-    muted = theme.colours.muted
-    pen = pg.mkPen(HEAD_OUTLINE, width=1.3)
-    outline = pg.PlotCurveItem(*head_outline().T, pen=pen, connect="finite", antialias=True)
-    return [outline, text_item("L", -0.98, 0.85, muted), text_item("R", 0.98, 0.85, muted)]
 
 
 def _scalp_items(scalp: Scalp) -> list[Any]:
     layout, colours = scalp_layout(scalp.electrodes), theme.colours
-    items = head_items()
+    pen = pg.mkPen(HEAD_OUTLINE, width=1.3)
+    items = [pg.PlotCurveItem(*head_outline().T, pen=pen, connect="finite", antialias=True)]
+    items += [text_item(side, x, 0.85, colours.muted) for side, x in (("L", -0.98), ("R", 0.98))]
     if scalp.scale:
         pixels = scalp_pixels(scalp.electrodes, scalp.values, scalp.scale)
         items.insert(0, image_item(pixels, -EXTENT, EXTENT, -EXTENT, EXTENT))
         items[0].head = (scalp.electrodes, scalp.marked)
-    dots = faded("#10151b", 130) if scalp.scale else colours.recorded
-    items.append(
-        pg.ScatterPlotItem(pos=layout.points, size=3 if scalp.scale else 6, pen=None, brush=dots)
-    )
+    size, dots = (3, faded("#10151b", 130)) if scalp.scale else (6, colours.recorded)
+    items.append(pg.ScatterPlotItem(pos=layout.points, size=size, pen=None, brush=dots))
     for name, (x, y) in zip(layout.names, layout.points, strict=True):
         if name in scalp.marked:
-            ring = {
-                "pen": pg.mkPen("#ffffff", width=1.5),
-                "brush": "#10151b" if scalp.scale else colours.accent,
-            }
-            items.append(pg.ScatterPlotItem([x], [y], size=9 if scalp.scale else 13, **ring))
+            size, fill = (9, "#10151b") if scalp.scale else (13, colours.accent)
+            ring = pg.mkPen("#ffffff", width=1.5)
+            items.append(pg.ScatterPlotItem([x], [y], size=size, pen=ring, brush=fill))
             tag = text_item(name, x, y, "#10151b" if scalp.scale else colours.text, (0.5, -0.4))
             if scalp.scale:
                 tag.fill = pg.mkBrush(faded("#ffffff", 170))
@@ -197,11 +172,10 @@ def _scalp_items(scalp: Scalp) -> list[Any]:
 def recolour(items: Sequence[Any], marks: Sequence[Mark]) -> bool:
     """Give a drawn scalp map new values, if that is all that differs. It keeps a slider smooth."""
     match items, marks:
-        case [image, *_], [Scalp(electrodes, values, Scale() as scale, marked)] if getattr(
-            image, "head", None
-        ) == (electrodes, marked):
-            image.setImage(scalp_pixels(electrodes, values, scale), autoLevels=False)
-            return True
+        case [image, *_], [Scalp(electrodes, values, Scale() as scale, marked)]:
+            if getattr(image, "head", None) == (electrodes, marked):
+                image.setImage(scalp_pixels(electrodes, values, scale), autoLevels=False)
+                return True
     return False
 
 
@@ -229,11 +203,9 @@ def reading(panel: Panel, x: float, y: float) -> str:
                 return "  ·  ".join(f"{name} {value:.0f}" for name, value in values.items())
             case Heat(xs, ys, values, scale):
                 column, row = abs(xs - x).argmin(), abs(ys - y).argmin()
-                at = (
-                    place(panel.x_categories, xs[column], panel.x_label),
-                    place(panel.y_categories, ys[row], panel.y_label),
-                )
-                return f"{', '.join(at)}: {values[row, column]:.3g} {scale.label}"
+                across = place(panel.x_categories, xs[column], panel.x_label)
+                down = place(panel.y_categories, ys[row], panel.y_label)
+                return f"{across}, {down}: {values[row, column]:.3g} {scale.label}"
             case Line(lane=(lane, _, _)) if lane != round(y):
                 continue
             case Line(xs, ys, name) | Bars(xs, ys, name) if len(xs):

@@ -26,7 +26,17 @@ if TYPE_CHECKING:
     from ....study.importing.one_run import ImportPlan
     from ....study.importing.sources import Content
 
-_ALL_FILES = "All files (*)"
+_FILES = {  # Caption, tip and placeholder.
+    "file": (
+        "Recording",
+        "EEG, or one file with everything. For many runs, type a pattern, "
+        "or choose the dataset_description.json of a BIDS data set.",
+        "A file, or many: S{subject}R{run}.edf",
+    ),
+    "kinematics": ("Kinematics", "Joint angles or positions over time.", "Optional"),
+    "emg": ("EMG", "EMG in a file of its own.", "Optional"),
+    "events": ("Events", "Onsets and labels, to use instead of the markers.", "Optional"),
+}
 _MOST_MARKERS_LISTED = 500
 _BIDS_FILE = "dataset_description.json"
 
@@ -42,51 +52,25 @@ class ImportDialog(Dialog):
             desk, "Into the study", "A new folder starts a new study.", save_as="Study"
         )
         own_study = desk.study and not desk.simulated
-        self.study.set(
-            str(desk.study.path if desk.study and own_study else Path.home() / "My study")
-        )
-        self.files = Form(
-            {
-                "file": PathField(
-                    desk,
-                    "Recording",
-                    "EEG, or one file with everything. For many runs, type a pattern, "
-                    "or choose the dataset_description.json of a BIDS data set.",
-                    _ALL_FILES,
-                    "A file, or many: S{subject}R{run}.edf",
-                ),
-                "kinematics": PathField(
-                    desk,
-                    "Kinematics",
-                    "Joint angles or positions over time.",
-                    _ALL_FILES,
-                    "Optional",
-                ),
-                "emg": PathField(desk, "EMG", "EMG in a file of its own.", _ALL_FILES, "Optional"),
-                "events": PathField(
-                    desk,
-                    "Events",
-                    "Onsets and labels, to use instead of the markers.",
-                    _ALL_FILES,
-                    "Optional",
-                ),
-            },
-            columns=1,
-        )
+        folder = desk.study.path if desk.study and own_study else Path.home() / "My study"
+        self.study.set(str(folder))
+        files = {
+            role: PathField(desk, caption, tip, "All files (*)", placeholder)
+            for role, (caption, tip, placeholder) in _FILES.items()
+        }
+        self.files = Form(files, columns=1)
         self.form = Form(run_fields(), columns=3)
         self.form.set({"subject": desk.subjects[-1] if own_study and desk.subjects else "01"})
         self.options = ImportOptions()
         self.options.hide()
-        self.more = button(
-            "File options", lambda: self.options.setVisible(self.more.isChecked()), "quiet"
-        )
+        self.more = button("File options", role="quiet")
         self.more.setCheckable(True)
+        self.more.toggled.connect(self.options.setVisible)
         self.channels, self.markers = TextTable(), TextTable()
         self.streams = label("Choose a file to see what it holds.", "muted", wrap=True)
         self.outcome, self.warnings = label(role="heading", wrap=True), Notice()
-        left = framed(
-            column(self.study, self.files, self.form, row(self.more, STRETCH), STRETCH), ""
-        )
+        settings = column(self.study, self.files, self.form, row(self.more, STRETCH), STRETCH)
+        left = framed(settings, "")
         left.setFixedWidth(400)
         right = column(self.streams, row((self.channels, 1), (self.markers, 1)), self.outcome)
         self.lay_out((row(left, (right, 1), spacing=16), 1), self.options, self.warnings)
@@ -170,21 +154,18 @@ class ImportDialog(Dialog):
         return {}, default_window(content.markers)
 
     def _tasks(self) -> dict[str, str]:
-        return {
-            m: task for m, task in zip(self._labels, self.markers.texts(2), strict=True) if task
-        }
+        pairs = zip(self._labels, self.markers.texts(2), strict=True)
+        return {marker: task for marker, task in pairs if task}
 
     def _preview(self) -> None:
         if self._content is None:
             return
-        values = self.form.values()
-        labels = self._tasks()
+        values, labels = self.form.values(), self._tasks()
+        condition, window = values["condition"], (values["start"], values["end"])
         try:
-            if self._labels and not labels and values["condition"] != "rest":
+            if self._labels and not labels and condition != "rest":
                 raise InputError("Give at least one marker a task, or import a rest baseline.")
-            self._plan = self._runs[0].plan(
-                self._content, values["condition"], labels, (values["start"], values["end"])
-            )
+            self._plan = self._runs[0].plan(self._content, condition, labels, window)
         except InputError as error:
             self._plan = None
             self.outcome.clear()
@@ -202,7 +183,6 @@ class ImportDialog(Dialog):
         self.ok.setEnabled(self._plan is not None)
         if isinstance(error, AmbiguousInput):
             self.more.setChecked(True)
-            self.options.show()
             self.problem.say(self.options.ask(error))
 
     def submit(self) -> None:
@@ -237,8 +217,7 @@ class ImportDialog(Dialog):
         def opened(many: "Imported | None") -> None:
             self.desk.open(study)
             if many:
-                self.desk.status.emit(
-                    " ".join([f"Imported {counted(len(many.runs), 'run')}.", *many.warnings[:3]])
-                )
+                imported = f"Imported {counted(len(many.runs), 'run')}."
+                self.desk.status.emit(" ".join([imported, *many.warnings[:3]]))
 
         self.finish("Importing", write, opened)

@@ -23,10 +23,8 @@ class StudyPanel(QFrame):
         self._desk = desk
         self.setProperty("role", "side")
         self.setFixedWidth(212)
-        self._name, self._size = (
-            label(role="heading", shrinks=True),
-            label(role="caption", wrap=True),
-        )
+        self._name = label(role="heading", shrinks=True)
+        self._size = label(role="caption", wrap=True)
         self.tree = QTreeWidget(columnCount=2)
         self.tree.setHeaderHidden(True)
         self.tree.setIndentation(12)
@@ -41,9 +39,8 @@ class StudyPanel(QFrame):
         self._edit = button("Edit", role="menu", tip="Relabel or remove what is selected above.")
         self._edit.setMenu(self._menu)
         actions = row(self.import_button, self._edit)
-        self.setLayout(
-            column(self._name, self._size, (self.tree, 1), actions, margin=10, spacing=4)
-        )
+        parts = (self._name, self._size, (self.tree, 1), actions)
+        self.setLayout(column(*parts, margin=10, spacing=4))
         desk.changed.connect(self._fill)
         theme.changed.connect(self._fill)
 

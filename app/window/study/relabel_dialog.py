@@ -12,14 +12,13 @@ from ..dialog import CONDITIONS, Dialog
 
 def run_fields() -> dict:
     """Whose run it is, and how its trials are cut."""
+    seconds = ((-600, 600), 2, "s")
     return {
         "subject": Text("Subject code", "A code such as 01, never a name."),
         "visit": Text("Visit", "Runs of one day share a visit.", "1"),
         "condition": Choice("Condition", "A rest baseline has no trials.", CONDITIONS),
-        "start": Number(
-            "Window start", "Where a trial starts, from its marker.", 0, (-600, 600), 2, "s"
-        ),
-        "end": Number("Window end", "Where a trial ends, from its marker.", 2, (-600, 600), 2, "s"),
+        "start": Number("Window start", "Where a trial starts, from its marker.", 0, *seconds),
+        "end": Number("Window end", "Where a trial ends, from its marker.", 2, *seconds),
     }
 
 
@@ -28,13 +27,10 @@ class RelabelDialog(Dialog):
         super().__init__(desk, f"Relabel run {run.name}", "Relabel")
         self._run = run
         sides = {None: "Not stated", "left": "Left", "right": "Right"}
+        impaired = sides | {"both": "Both", "none": "None"}
         person = {
             "hand": Choice("Handedness", "The hand that the subject prefers.", sides),
-            "affected_side": Choice(
-                "Affected side",
-                "The side that is impaired.",
-                sides | {"both": "Both", "none": "None"},
-            ),
+            "affected_side": Choice("Affected side", "The side that is impaired.", impaired),
         }
         self.form = Form(run_fields() | person, columns=3)
         start, end = run.description.window
@@ -50,12 +46,10 @@ class RelabelDialog(Dialog):
 
     def submit(self) -> None:
         values, study = self.form.values(), self._run.folder.parents[2]
-        window = (values.pop("start"), values.pop("end"))
-        tasks = dict(zip(self._counts, self.tasks.texts(2), strict=True))
+        values["window"] = (values.pop("start"), values.pop("end"))
+        values["tasks"] = dict(zip(self._counts, self.tasks.texts(2), strict=True))
         self.finish(
             "Relabelling",
-            lambda _: review.relabel_run(
-                study, self._run.name, window=window, tasks=tasks, **values
-            ),
+            lambda _: review.relabel_run(study, self._run.name, **values),
             lambda _: self.desk.refresh(),
         )

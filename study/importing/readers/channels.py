@@ -21,7 +21,8 @@ _AUXILIARY = re.compile(
     re.IGNORECASE,
 )
 _KINEMATIC_UNITS = {"deg", "rad", "mm", "cm", "m"}
-_OTHER_TYPES = {"stim", "misc", "eog", "ecg", "aux", "trigger", "marker", "markers", "counter"}
+_OTHER_TYPES = ("stim", "misc", "eog", "ecg", "aux", "trigger", "marker", "markers", "counter")
+_KIND_OF_TYPE: dict[str, Kind] = {"emg": "emg", **dict.fromkeys(_OTHER_TYPES, "other")}
 _MOST_TRIGGER_CODES = 1000
 
 
@@ -67,16 +68,9 @@ def stream_channels(
     for name, entry in zip(names, entries, strict=True):
         stated, typed = entry.get("unit") or "", (entry.get("type") or "").lower()
         # MNE-LSL writes the power of ten, so 0 is volts for what is a voltage.
-        found = (
-            "V" if stated == "0" and typed in ("eeg", "emg", "eog", "ecg") else known_unit(stated)
-        )
-        kinds.append(
-            "other"
-            if typed in _OTHER_TYPES
-            else "emg"
-            if typed == "emg"
-            else kind_of(name, found or "", kind)
-        )
+        in_volts = stated == "0" and typed in ("eeg", "emg", "eog", "ecg")
+        found = "V" if in_volts else known_unit(stated)
+        kinds.append(_KIND_OF_TYPE.get(typed) or kind_of(name, found or "", kind))
         units.append(found or (kinds[-1] != "other" and known_unit(unit)) or UNCALIBRATED)
     return names, units, kinds
 
@@ -120,15 +114,20 @@ def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(distinct)
 
 
+def trigger_markers(data: np.ndarray, names: Sequence[str], timeline: Timeline) -> list[Marker]:
+    """The markers of every channel whose name says that it carries triggers."""
+    columns = [column for column, name in enumerate(names) if is_trigger(name)]
+    return [marker for column in columns for marker in code_markers(data[:, column], timeline)]
+
+
 def code_markers(codes: np.ndarray, timeline: Timeline, prefix: str = "") -> list[Marker]:
     """A marker wherever a stimulus channel steps to a code other than 0, lasting while it holds."""
     codes = np.nan_to_num(codes, posinf=0, neginf=0)
     if not len(codes):
         return []
     steps = np.flatnonzero(np.diff(codes, prepend=0))
-    if (codes[steps] != np.round(codes[steps])).any() or len(
-        set(codes[steps])
-    ) > _MOST_TRIGGER_CODES:
+    levels = np.unique(codes[steps])
+    if (levels != np.round(levels)).any() or len(levels) > _MOST_TRIGGER_CODES:
         return []  # An analogue signal or a counter.
     starts, ends = timeline.time_of(steps), timeline.time_of([*steps[1:], len(codes)])
     return [

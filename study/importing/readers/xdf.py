@@ -16,7 +16,7 @@ from ...events import Marker
 from ...streams import Kind, Stream
 from ...timing.arrivals import fit_arrivals
 from ...timing.timeline import Timeline
-from .channels import code_markers, is_trigger, split_by_kind, stream_channels
+from .channels import split_by_kind, stream_channels, trigger_markers
 from .recording import ReadOptions, Recording, check_size, first_text
 from .tables.samples import timeline_of
 
@@ -57,9 +57,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
         elif isinstance(values, list):
             raise InputError(f"The stream '{name}' holds text. Pick it as events, or leave it out.")
         elif len(times) > 1:
-            streams = _streams(filled[name], role, options)  # type: ignore[arg-type]
-            recording.streams += streams
-            recording.markers += _trigger_markers(streams)
+            for s in _streams(filled[name], role, options):  # type: ignore[arg-type]
+                recording.streams.append(s)
+                recording.markers += trigger_markers(s.data, s.layout.channels, s.timeline)
     recording.shift(-min(stream["time_stamps"][0] for stream in filled.values()))
     return recording
 
@@ -86,9 +86,8 @@ def _by_name(streams: Sequence[Any]) -> dict[str, Any]:
     counts, named = Counter(_text(stream["info"], "name") for stream in streams), {}
     for stream in streams:
         name, host = _text(stream["info"], "name"), _text(stream["info"], "hostname")
-        named[name if counts[name] == 1 else f"{name}@{host}#{stream['info']['stream_id']}"] = (
-            stream
-        )
+        unique = name if counts[name] == 1 else f"{name}@{host}#{stream['info']['stream_id']}"
+        named[unique] = stream
     return named
 
 
@@ -145,21 +144,9 @@ def _fitted_timeline(times: np.ndarray, nominal: float) -> tuple[float, Timeline
     timeline = fit_arrivals(np.arange(len(times)), times, segments, nominal)
     late = times - timeline.time_of(np.arange(len(times)))
     seconds = np.arange(0, len(times), max(round(nominal), 1))
-    if (
-        np.percentile(np.minimum.reduceat(late, seconds), 90) > _WANDER_S
-        and (np.diff(times) > 0).all()
-    ):
+    wander = np.percentile(np.minimum.reduceat(late, seconds), 90)
+    if wander > _WANDER_S and (np.diff(times) > 0).all():
         # No line fits a source that is paced by software, so its stamps are all there is.
         timeline = Timeline.stamped(np.arange(len(times)), times, nominal)
     measured = timeline.measured_rate or nominal
     return (nominal if abs(measured / nominal - 1) < 0.01 else measured), timeline
-
-
-def _trigger_markers(streams: Sequence[Stream]) -> list[Marker]:
-    return [
-        marker
-        for stream in streams
-        for column, name in enumerate(stream.layout.channels)
-        if is_trigger(name)
-        for marker in code_markers(stream.data[:, column], stream.timeline)
-    ]

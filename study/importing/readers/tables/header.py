@@ -13,15 +13,8 @@ Header = tuple[list[str], list[str], int]
 """Column names, their units, and the index of the first row of data."""
 
 TIME_NAMES = (
-    "time",
-    "t",
-    "timestamp",
-    "timestamps",
-    "times",
-    "seconds",
-    "elapsed",
-    "clock",
-    "zeit",
+    *("time", "t", "timestamp", "timestamps", "times"),
+    *("seconds", "elapsed", "clock", "zeit"),
 )
 COUNT_NAMES = ("sample", "samples", "frame", "samplenumber", "sampleindex", "framenumber")
 ONSET_NAMES = ("onset", "start", "starttime", "onsettime", *TIME_NAMES, "latency", *COUNT_NAMES)

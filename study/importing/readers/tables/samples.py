@@ -8,7 +8,7 @@ from ....errors import AmbiguousInput, InputError, counted, listing
 from ....streams import Kind
 from ....timing.timeline import LONGEST_BRIDGED_S, Timeline
 from ....units import known_unit
-from ..channels import code_markers, is_trigger, kind_of, likely_kind, split_by_kind
+from ..channels import is_trigger, kind_of, likely_kind, split_by_kind, trigger_markers
 from ..recording import ReadOptions, Recording, check_size
 from .events import looks_like_events, markers_in
 from .header import COUNT_NAMES, TIME_NAMES, plain
@@ -16,6 +16,7 @@ from .table import Table, read_table
 from .times import read_times
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+_ROW_NAMES = TIME_NAMES + COUNT_NAMES
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -27,9 +28,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 def value_columns(table: Table) -> list[int]:
     """The columns that hold a signal: numbers, and no time or row count."""
-    columns = [
-        c for c, name in enumerate(table.names) if plain(name) not in TIME_NAMES + COUNT_NAMES
-    ]
+    columns = [c for c, name in enumerate(table.names) if plain(name) not in _ROW_NAMES]
     if words := [column for column in columns if table.is_text(column)]:
         names = listing(table.names[column] for column in words)
         table.warnings.append(f"{table.source}: columns of text were left out: {names}.")
@@ -52,18 +51,13 @@ def samples_in(table: Table, options: ReadOptions) -> Recording:
     units = [table.units[c] or ("" if is_trigger(table.names[c]) else stated) for c in columns]
     kind: Kind = options.kind or likely_kind(names, units) or "kinematics"
     kinds: list[Kind] = [kind_of(name, unit, kind) for name, unit in zip(names, units, strict=True)]
-    markers = [
-        marker
-        for place, name in enumerate(names)
-        if is_trigger(name)
-        for marker in code_markers(data[:, place], timeline)
-    ]
+    markers = trigger_markers(data, names, timeline)
     streams = split_by_kind(data, names, units, kinds, sfreq, timeline)
     return Recording(streams, markers, table.warnings, origin=origin)
 
 
 def _row_times(table: Table, options: ReadOptions) -> tuple[np.ndarray, float | None]:
-    column = table.find(TIME_NAMES + COUNT_NAMES)
+    column = table.find(_ROW_NAMES)
     if column is None and table.find(("onset",)) is not None:
         raise InputError(
             f"{table.source} looks like events with no labels. Add a column 'trial_type'."

@@ -52,9 +52,7 @@ class Table:
         cells = self.cells.iloc[:, column].dropna()
         if pd.api.types.is_numeric_dtype(cells):
             return False
-        words = [
-            text for cell in cells[:1000] if (text := _cell_text(cell)).lower() not in _MISSING
-        ]
+        words = [text for text in map(_cell_text, cells[:1000]) if text.lower() not in _MISSING]
         return sum(bool(NUMERIC.fullmatch(word)) for word in words) * 2 < len(words)
 
     def numbers(self, column: int) -> np.ndarray:
@@ -84,7 +82,7 @@ class Table:
             block = replace(self, cells=self.cells.iloc[rows])
             with np.errstate(over="ignore"):
                 data[rows] = np.array([block.numbers(column) for column in columns]).T
-            data[rows][np.isinf(data[rows])] = np.nan
+            data[rows][np.isinf(data[rows])] = np.nan  # Finite, but too large for float32.
         return data
 
 
