@@ -121,7 +121,9 @@ def signatures():
                 target = getattr(target, part, None)
             if target:
                 functions[path] = parameters(target)
-    options = parameters(inspect.getmodule(study.import_run).ReadOptions)
+    # The class behind ``**options`` is private, and its module differs between releases.
+    loaded = [vars(module) for name, module in sys.modules.items() if name.startswith("grasplab.")]
+    options = parameters(next(names["ReadOptions"] for names in loaded if "ReadOptions" in names))
     documented = [
         p for p in options if p.partition("=")[0] in READER_OPTIONS.split() or "=" not in p
     ]
