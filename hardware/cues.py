@@ -2,7 +2,6 @@
 
 import queue
 import threading
-import time
 from contextlib import suppress
 
 from .clock import Clock
@@ -43,14 +42,14 @@ class TriggerBox:
             while (wait := cue.planned - self._clock()) > 0 and not cue.cancelled:
                 if self._closing.is_set():
                     return
-                time.sleep(min(wait / self._clock.speed, 0.02))
+                self._clock.sleep(min(wait / self._clock.speed, 0.02))
             if not cue.cancelled:
                 self._write(code)
                 self._clear()
 
     def _clear(self) -> None:
         if self._settings.latches:
-            time.sleep(_PULSE_S)
+            self._clock.sleep(_PULSE_S)
             self._write(0)
 
     def _write(self, code: int) -> None:
@@ -61,10 +60,8 @@ class TriggerBox:
             while self.problem and not self._closing.wait(0.5):
                 with suppress(DeviceError, OSError):
                     self._port.close()
-                    self._port, self.problem = (
-                        open_serial(self._settings.port, self._settings.baud),
-                        None,
-                    )
+                    self._port = open_serial(self._settings.port, self._settings.baud)
+                    self.problem = None
 
 
 class Cues:
@@ -87,10 +84,15 @@ class Cues:
         return max(0.2, self.speaker.lead if self.speaker else 0.0)
 
     @property
-    def problem(self) -> str | None:
-        return next(
-            (part.problem for part in (self.speaker, self._trigger) if part and part.problem), None
-        )
+    def problems(self) -> list[str]:
+        return [part.problem for part in (self.speaker, self._trigger) if part and part.problem]
+
+    @property
+    def manner(self) -> str:
+        """How cues are given, in the words of the event log."""
+        if self.speaker is None:
+            return "visual"
+        return "tone" if self.speaker.trusts_driver else "tone, estimated"
 
     def plan(self, name: str, at: float, task_number: int | None = None) -> None:
         """A cue without a task is a sound check, and sends no trigger."""

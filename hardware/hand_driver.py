@@ -1,13 +1,13 @@
 """The only way to a physical hand: arming, limits on range and speed, and the watchdog."""
 
 import threading
-import time
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
+from .clock import Clock
 from .devices.interface import DeviceError
 from .outputs.interface import DIGITS, HandSettings
 
@@ -30,21 +30,20 @@ class HandDriver:
     It sends no movement until armed. After a stop it keeps the hand safe until armed again.
     """
 
-    def __init__(self, settings: HandSettings) -> None:
-        self.settings, self._hand = settings, settings.hand()
+    def __init__(self, settings: HandSettings, clock: Clock) -> None:
+        self.settings, self._hand, self._now = settings, settings.hand(clock), clock.real
         self.armed, self.stopped_by = False, ""
         self.latencies: deque[float] = deque(maxlen=400)
         self.answers = self._hand.pose() is not None
         self._pose, self._goal = np.zeros(len(DIGITS)), np.zeros(len(DIGITS))
         self._watched: dict[str, float] = {}
         self._arrived: float | None = None
-        self._lock, self._wake, self._closing = threading.RLock(), threading.Event(), False
-        self._thread = threading.Thread(target=self._run, name="hand", daemon=True)
-        self._thread.start()
+        self._lock = threading.Lock()
+        self._worker = clock.repeat("hand", self._step, last=self._step)
 
     def alive(self, fault: str) -> None:
         """Called regularly from now on; otherwise the hand stops for the reason ``fault``."""
-        self._watched[fault] = time.monotonic()
+        self._watched[fault] = self._now()
 
     def arm(self) -> None:
         with self._lock:
@@ -59,60 +58,50 @@ class HandDriver:
                     f"{self.settings.title} is gone ({error}). Start the session again."
                 ) from None
             self._pose = self._pose if found is None else found
-            self._goal, self._moved = (
-                self._pose.clip(0, self.settings.most_flexion),
-                time.monotonic(),
-            )
-            self.armed, self.stopped_by = True, ""
+            self._goal = self._pose.clip(0, self.settings.most_flexion)
+            self._moved, self.stopped_by = self._now(), ""
+            self.armed = True
 
     def stop(self, reason: str) -> None:
         if self.armed:
             self.stopped_by, self.armed = reason, False
-            self._wake.set()
+            self._worker.wake()
 
     def command(self, pose: np.ndarray, arrived: float | None = None) -> None:
-        """``arrived`` is when the last sample behind it came, by ``time.perf_counter``."""
+        """``arrived`` is when the last sample behind it came, in real seconds."""
         if not np.isfinite(pose).all():
             self.stop("the decoder's output is not a number")
         elif self.armed:
             self._goal, self._arrived = pose.clip(0, self.settings.most_flexion), arrived
-            self._wake.set()
+            self._worker.wake()
 
     def close(self) -> None:
         self.stop("the session ended")
-        self._closing = True
-        self._wake.set()
-        self._thread.join()
+        self._worker.close()
         self._hand.close()
 
     def _overdue(self) -> str:
-        now = time.monotonic()
-        return next(
-            (fault for fault, heard in list(self._watched.items()) if now - heard > PATIENCE_S), ""
-        )
+        since = self._now() - PATIENCE_S
+        return next((fault for fault, heard in list(self._watched.items()) if heard < since), "")
 
-    def _run(self) -> None:
-        last_round = False
-        while not last_round:
-            self._wake.wait(_TICK_S)
-            self._wake.clear()
-            last_round = self._closing
-            with self._lock:
-                if fault := self._overdue():
-                    self.stop(fault)
-                try:
-                    if self.armed:
-                        self._move()
-                except Exception as error:
-                    self.stop(f"the hand fails: {error}")
-                if self.stopped_by:
-                    with suppress(OSError):
-                        self._hand.make_safe(self._pose)
+    def _step(self) -> float:
+        with self._lock:
+            if fault := self._overdue():
+                self.stop(fault)
+            try:
+                if self.armed:
+                    self._move()
+            except Exception as error:
+                self.stop(f"the hand fails: {error}")
+            if self.stopped_by:
+                with suppress(OSError):
+                    self._hand.make_safe(self._pose)
+        return _TICK_S
 
     def _move(self) -> None:
-        now, goal, arrived, self._arrived = time.monotonic(), self._goal, self._arrived, None
+        now, goal, arrived, self._arrived = self._now(), self._goal, self._arrived, None
         step = self.settings.top_speed * min(now - self._moved, 2 * _TICK_S)
         self._pose, self._moved = self._pose + (goal - self._pose).clip(-step, step), now
         self._hand.move(self._pose, goal)
         if arrived is not None:
-            self.latencies.append(time.perf_counter() - arrived)
+            self.latencies.append(self._now() - arrived)

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
 from ..study.electrodes import standard_name, standard_names
 from ..study.importing.readers.channels import distinct_names
-from ..study.streams import Kind, Layout
+from ..study.storage.runs import StoredStream
+from ..study.streams import Layout
 from ..study.timing.ring import Ring
 from .calibration import Calibration, calibrated
 from .clock import Clock
@@ -43,6 +43,10 @@ class Tap:
         return self.ring.layout
 
     @property
+    def stored(self) -> StoredStream:
+        return StoredStream(**vars(self.layout), timing="arrival", delay=self.feed.settings.delay)
+
+    @property
     def impedances_kohm(self) -> dict[str, float]:
         return {standard_name(n) or n: k for n, k in self.feed.description.impedances_kohm.items()}
 
@@ -69,16 +73,13 @@ class Station:
             if peers := [peer for device in devices for peer in getattr(device, "peers", ())]:
                 load_lsl(peers)
             with ThreadPoolExecutor(len(devices)) as pool:
-                attempts = [pool.submit(self._open_feed, device) for device in devices]
+                attempts = [pool.submit(Feed, device, clock, self._deliver) for device in devices]
             for attempt in attempts:
                 if not attempt.exception():
                     opened.callback(attempt.result().close)
             self.feeds = [attempt.result() for attempt in attempts]
             self.taps = self._name_streams()
             self.close = opened.pop_all().close
-
-    def main(self, kind: Kind) -> Tap | None:
-        return self.taps.get(kind)
 
     @property
     def glove(self) -> Tap | None:
@@ -87,7 +88,12 @@ class Station:
     @property
     def problems(self) -> list[str]:
         lost = [f"{feed.settings.title}: {feed.problem}" for feed in self.feeds if feed.problem]
-        return lost + ([self.cues.problem] if self.cues.problem else [])
+        return lost + self.cues.problems
+
+    def has_delivered(self, tap: Tap, time: float) -> bool:
+        """Whether the ring and every listener have the stream's samples up to a time."""
+        with self._lock:
+            return tap.ring.stream(1).timeline.span[1] >= time + 1 / tap.layout.sfreq
 
     def calibrate(self, calibration: Calibration) -> None:
         """Deliver the glove in degrees from now on, or with no calibration in counts."""
@@ -107,12 +113,6 @@ class Station:
                     ) from None
                 self.warnings.append("There is no sound device, so cues are visual.")
         return Cues(None, rig.trigger, self.clock)
-
-    def _open_feed(self, settings: DeviceSettings) -> Feed:
-        # Reading starts at once, or samples would pile up while slower devices connect.
-        feed = Feed(settings, self.clock)
-        feed.start(partial(self._deliver, feed))
-        return feed
 
     def _name_streams(self) -> dict[str, Tap]:
         taps, seen = {}, Counter[str]()
@@ -139,5 +139,5 @@ class Station:
                     data = delivery.data[:, tap.columns] * tap.gains + tap.offsets
                     arrived = delivery.stamp + delivery.offset - feed.settings.delay
                     tap.ring.append(data, arrived, delivery.segment)
-                for listener in tuple(self.listeners):
-                    listener(name, replace(delivery, data=data))
+                    for listener in tuple(self.listeners):
+                        listener(name, replace(delivery, data=data))

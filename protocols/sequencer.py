@@ -59,13 +59,9 @@ class Sequencer:
             cues = self.attempt.cues
             if self._now < min(cues.values()):
                 return "place"
-            return (
-                "prepare"
-                if self._now < cues["go"]
-                else "action"
-                if self._now < cues["stop"]
-                else "relax"
-            )
+            if self._now < cues["go"]:
+                return "prepare"
+            return "action" if self._now < cues["stop"] else "relax"
         if self._now < self._relaxed:
             return "relax"
         if not self.queue and self._rest_left <= 0:

@@ -1,4 +1,3 @@
-import gc
 import json
 import os
 import shutil
@@ -39,9 +38,6 @@ providers.is_local_module_file = lambda path: False
 @pytest.fixture(autouse=True)
 def own_home_and_no_leaked_thread(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("GRASPLAB_HOME", str(tmp_path_factory.mktemp("home")))
-    if not gc.get_freeze_count():
-        gc.collect()
-        gc.freeze()  # A full collection would hold up a real-time test for a tenth of a second.
     before = set(threading.enumerate())
     yield
     leaked = [thread for thread in set(threading.enumerate()) - before if not thread.daemon]
@@ -74,6 +70,16 @@ def simulated(tmp_path_factory):
 def own_study(simulated, tmp_path):
     skipped = shutil.ignore_patterns("results", "decoders", "cache")
     return Path(shutil.copytree(simulated, tmp_path / "study", ignore=skipped))
+
+
+@pytest.fixture
+def stepped(monkeypatch):
+    """Sessions run on this clock and without threads. See ``stepped.py``."""
+    from stepped import step_sessions
+
+    clock = step_sessions(monkeypatch)
+    with clock.teardown:
+        yield clock
 
 
 @pytest.fixture

@@ -29,6 +29,15 @@ def light_protocol(repetitions, name="pei2025", **changes):
     )
 
 
+def small_protocol(repetitions, name="pei2025", **changes):
+    """Lighter still: execution alone, with ten electrodes over the hand areas and no EMG."""
+    montage = ["FC3", "FC1", "C5", "C3", "C1", "CP5", "CP3", "CP1", "Cz", "C4"]
+    signals = {"montage": montage, "eeg_rate": 128, "emg_channels": 0}
+    return light_protocol(
+        repetitions, name, **{"conditions": ["execution"], "signals": signals} | changes
+    )
+
+
 def import_reach(study):
     for number in (1, 2, 3):
         import_run(
@@ -92,7 +101,8 @@ def virtual_rig(**virtual):
     return Rig.load("virtual").changed(virtual=virtual, sound={"cues": "visual"})
 
 
-def wait_until(condition, seconds=30, step=lambda: None):
+def wait_until(condition, seconds=120, step=lambda: None):
+    """For real threads and processes. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "timed out"

@@ -3,7 +3,6 @@
 import queue
 import sys
 import threading
-import time
 from contextlib import suppress
 
 from ...protocols.session.session import Session
@@ -32,9 +31,9 @@ class Attendant:
         if session.state == "ready":
             self._prepare(session)
             return
-        if time.monotonic() - self._looked < 0.03:
+        if session.clock.real() - self._looked < 0.03:
             return
-        self._looked, status = time.monotonic(), session.status()
+        self._looked, status = session.clock.real(), session.status()
         self._report(status, session.setup.protocol.parts)
         try:
             with suppress(queue.Empty):

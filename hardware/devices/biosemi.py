@@ -1,7 +1,6 @@
 """BioSemi ActiveTwo, through ActiView's TCP server."""
 
 import socket
-import time
 from typing import ClassVar
 
 import numpy as np
@@ -14,7 +13,8 @@ from ..clock import Clock
 from .interface import Chunk, Description, DeviceError, DeviceSettings, Rows, connect_tcp, receive
 
 MICROVOLTS_PER_COUNT = 1 / 32
-_PROBE_S = 0.5
+_PROBES_S = (0.5, 2.5)
+"""A hold-up of this computer can spoil the short measurement of the rate, so a long one follows."""
 _MOST_CHANNELS = 320
 
 
@@ -73,26 +73,33 @@ class BioSemi:
     def open(self, clock: Clock) -> Description:
         settings, names = self._settings, self._settings.channels
         self._socket = connect_tcp(settings.host, settings.port, "Start ActiView, with TCP on.")
-        arrivals, deadline = [], time.monotonic() + 3
-        while len(arrivals) < 2 or arrivals[-1][0] - arrivals[0][0] < _PROBE_S * clock.speed:
-            if time.monotonic() > deadline:
-                raise DeviceError("ActiView sends nothing. Press Start there.")
-            if received := receive(self._socket):
-                arrivals.append((clock(), received))
-        probe = b"".join(received for _, received in arrivals)
-        check_channel_count(probe, len(names))
-        self._parser.parse(probe)
-        rate = (
-            (len(probe) - len(arrivals[0][1])) / 3 / len(names) / (arrivals[-1][0] - arrivals[0][0])
-        )
-        if not 0.6 < rate / settings.rate < 1.7:  # ActiView's rates differ by factors of two.
+        arrivals: list[tuple[float, bytes]] = []
+        rate, probe = 0.0, b""
+        for seconds in _PROBES_S:
+            rate = self._probe(clock, arrivals, seconds) / len(names)
+            check_channel_count(probe := b"".join(received for _, received in arrivals), len(names))
+            if 0.6 < rate / settings.rate < 1.7:  # ActiView's rates differ by factors of two.
+                break
+        else:
             raise DeviceError(
                 f"It sends about {rate:.0f} Hz, and the rig says {settings.rate:g}. Correct the "
                 "rig's rate or its channels."
             )
+        self._parser.parse(probe)
         units = [UNCALIBRATED if is_trigger(name) else MICROVOLT for name in names]
         kinds = [kind_of(name, MICROVOLT, "eeg") for name in names]
         return Description(settings.rate, names, units, kinds, 2**23 * MICROVOLTS_PER_COUNT)
+
+    def _probe(self, clock: Clock, arrivals: list[tuple[float, bytes]], seconds: float) -> float:
+        """Listen until the arrivals span some real seconds. Returns the values sent in a second."""
+        assert self._socket
+        deadline = clock.real() + seconds + 2.5
+        while not arrivals or (span := arrivals[-1][0] - arrivals[0][0]) < seconds:
+            if received := receive(self._socket):
+                arrivals.append((clock.real(), received))
+            elif clock.real() > deadline:
+                raise DeviceError("ActiView sends nothing. Press Start there.")
+        return sum(len(received) for _, received in arrivals[1:]) / 3 / span / clock.speed
 
     def read(self) -> Chunk:
         assert self._socket

@@ -1,6 +1,5 @@
 """Playing a study's run or any recording back at its own rate, as if it were live."""
 
-import time
 from pathlib import Path
 from typing import ClassVar
 
@@ -45,13 +44,11 @@ class Replay:
             times = np.arange(*stream.timeline.span, 1 / self._sfreq)
             self._data = stream.resampled(times, range(len(stream.layout.channels)))
         self._clock, self._start, self._sent = clock, clock(), 0
-        layout = stream.layout
-        return Description(
-            self._sfreq, layout.channels, layout.units, [kind] * len(layout.channels)
-        )
+        names, units = stream.layout.channels, stream.layout.units
+        return Description(self._sfreq, names, units, [kind] * len(names))
 
     def read(self) -> Chunk:
-        time.sleep(_CHUNK_S)
+        self._clock.sleep(_CHUNK_S)
         now = self._clock()
         first, self._sent = self._sent, int((now - self._start) * self._sfreq) + 1
         data = self._data.take(np.arange(first, self._sent), axis=0, mode="wrap").astype(np.float32)

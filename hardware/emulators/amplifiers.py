@@ -16,7 +16,7 @@ class BioSemiEmulator(Emulator):
         # ActiveTwo is coupled to DC, so every electrode sits at an offset of its own.
         offsets = rng_for("electrode offsets").uniform(-8000, 8000, len(channels))
         self._offsets = offsets * (np.array(channels) != "counter")
-        super().__init__(self._port)
+        super().__init__(sampler.clock, self._port)
 
     def settings(self) -> dict:
         place = {"port": self._port.number, "rate": self._sampler.sfreq}
@@ -35,7 +35,7 @@ class LslEmulator(Emulator):
     tick_s = 0.008
 
     def __init__(self, sampler: Sampler, channels: Sequence[str]) -> None:
-        super().__init__()
+        super().__init__(sampler.clock)
         self._lsl, self._sampler = load_lsl(), sampler
         self._info = self._lsl.StreamInfo(
             "Virtual EEG", "EEG", len(channels), sampler.sfreq, "float32", uuid.uuid4().hex
@@ -55,9 +55,8 @@ class LslEmulator(Emulator):
             self._outlet = self._lsl.StreamOutlet(self._info)
             self._sampler.restart()
         if (samples := self._sampler.due()) is not None:
-            self._outlet.push_chunk(
-                np.ascontiguousarray(samples, np.float32), self._lsl.local_clock()
-            )
+            chunk = np.ascontiguousarray(samples, np.float32)
+            self._outlet.push_chunk(chunk, self._lsl.local_clock())
 
 
 class TrignoEmulator(Emulator):
@@ -67,8 +66,7 @@ class TrignoEmulator(Emulator):
         self._sampler, self._channels = sampler, list(channels)
         self._commands, self._data = TcpPort(), TcpPort()
         self._frame = max(1, round(sampler.sfreq * 0.0135))
-        super().__init__(self._commands, self._data)
-        self.reset()
+        super().__init__(sampler.clock, self._commands, self._data)
 
     def settings(self) -> dict:
         ports = {"command_port": self._commands.number, "data_port": self._data.number}
@@ -82,10 +80,8 @@ class TrignoEmulator(Emulator):
             self._heard = b""
             self._commands.send(b"Delsys Trigno System Digital Protocol Version 3.6.0 \r\n\r\n")
         self._data.accept()
-        *packets, self._heard = (self._heard + self._commands.receive()).split(b"\r\n\r\n")
-        for command in (
-            line for packet in packets for line in packet.decode("latin-1").split("\r\n")
-        ):
+        packets, _, self._heard = (self._heard + self._commands.receive()).rpartition(b"\r\n\r\n")
+        for command in filter(None, packets.decode("latin-1").split("\r\n")):
             self._data.accept()
             self._commands.send(self._answer(command).encode() + b"\r\n\r\n")
         if self._streaming and (microvolts := self._sampler.due(self._frame)) is not None:

@@ -1,32 +1,32 @@
 """Emulated prosthetic hands, which keep a log of all that reaches them."""
 
 import struct
-import time
 from collections import deque
 
 import numpy as np
 
+from ..clock import Clock
 from .ports import Emulator, serial_port
 
 _LOGGED = 100_000
 
 
 class _HandEmulator(Emulator):
-    """``log`` holds (``time.perf_counter()``, command)."""
+    """``log`` holds (real seconds, command)."""
 
     tick_s = 0.005
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
         self._port = serial_port()
         self.log: deque[tuple[float, np.ndarray]] = deque(maxlen=_LOGGED)
-        super().__init__(self._port)
+        super().__init__(clock, self._port)
 
 
 class AbilityHandEmulator(_HandEmulator):
     """Its commands are six positions in degrees, and it is at once where it was told to be."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, clock: Clock) -> None:
+        super().__init__(clock)
         self.counts, self.has_exited = [0] * 6, False
         self._body, self._escaped = bytearray(), False
 
@@ -49,13 +49,10 @@ class AbilityHandEmulator(_HandEmulator):
         self.has_exited = body[1] == 0x7C
         if body[1] == 0x10 and len(body) == 15:
             self.counts = list(struct.unpack("<6h", body[2:14]))
-            self.log.append((time.perf_counter(), np.array(self.counts) * 150 / 32767))
+            self.log.append((self._clock.real(), np.array(self.counts) * 150 / 32767))
         if not self.has_exited:
-            reply = (
-                body[1:2]
-                + b"".join(struct.pack("<hh", count, 0) for count in self.counts)
-                + bytes(46)
-            )
+            positions = b"".join(struct.pack("<hh", count, 0) for count in self.counts)
+            reply = body[1:2] + positions + bytes(46)
             reply += bytes([-sum(reply) & 0xFF])
             stuffed = b"".join(bytes([0x7D, b ^ 0x20] if b in (0x7D, 0x7E) else [b]) for b in reply)
             self._port.send(b"\x7e" + stuffed + b"\x7e")
@@ -69,4 +66,4 @@ class GraspSwitchEmulator(_HandEmulator):
 
     def tick(self) -> None:
         self._port.accept()
-        self.log.extend((time.perf_counter(), np.array([byte])) for byte in self._port.receive())
+        self.log.extend((self._clock.real(), np.array([byte])) for byte in self._port.receive())

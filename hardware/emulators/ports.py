@@ -3,7 +3,6 @@
 import os
 import select
 import socket
-import threading
 from contextlib import suppress
 from typing import Self
 
@@ -107,17 +106,17 @@ class Sampler:
     """A device's own clock, which runs a little fast or slow, taking samples from a source."""
 
     def __init__(self, source: Source, sfreq: float, clock: Clock, drift_ppm: float = 0.0) -> None:
-        self._source, self._clock, self._drift = source, clock, 1 + drift_ppm * 1e-6
+        self._source, self.clock, self._drift = source, clock, 1 + drift_ppm * 1e-6
         self.restart(sfreq)
 
     def restart(self, sfreq: float | None = None) -> None:
         self.sfreq = sfreq or self.sfreq
-        self._start, self.taken = self._clock(), 0
+        self._start, self.taken = self.clock(), 0
 
     def due(self, frame: int = 1) -> np.ndarray | None:
         """The whole frames of samples taken since the last call, if there are any."""
         rate = self.sfreq * self._drift
-        stop = (int((self._clock() - self._start) * rate) + 1) // frame * frame
+        stop = (int((self.clock() - self._start) * rate) + 1) // frame * frame
         if stop <= self.taken:
             return None
         first, self.taken = self.taken, stop
@@ -129,10 +128,10 @@ class Emulator:
 
     tick_s = 0.004
 
-    def __init__(self, *ports: TcpPort | PtyPort) -> None:
-        self.plugged, self.stalled, self._ports = True, False, ports
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._serve, name=type(self).__name__, daemon=True)
+    def __init__(self, clock: Clock, *ports: TcpPort | PtyPort) -> None:
+        self.plugged, self.stalled = True, False
+        self._clock, self._ports = clock, ports
+        self.reset()
 
     def settings(self) -> dict:
         """The rig's table for connecting to this emulator."""
@@ -145,22 +144,21 @@ class Emulator:
         """Forget what a loss of power would."""
 
     def __enter__(self) -> Self:
-        self._thread.start()
+        self._worker = self._clock.repeat(type(self).__name__, self._step)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._thread.join()
+        self._worker.close()
         for port in self._ports:
             port.close()
 
-    def _serve(self) -> None:
-        while not self._closing.wait(self.tick_s):
-            if not self.plugged:
-                self.reset()
-                for port in self._ports:
-                    port.accept()
-                    port.receive()
-                    port.drop()
-            elif not self.stalled:
-                self.tick()
+    def _step(self) -> float:
+        if not self.plugged:
+            self.reset()
+            for port in self._ports:
+                port.accept()
+                port.receive()
+                port.drop()
+        elif not self.stalled:
+            self.tick()
+        return self.tick_s

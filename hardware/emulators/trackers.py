@@ -12,7 +12,7 @@ from ...study.joints import TEN_JOINTS
 from .limbs import rng_for
 from .ports import LOOPBACK, Emulator, Sampler, serial_port
 
-_ARGUMENT_BYTES = {b"?": 1, b"F": 1, b"U": 1, b"D": 1, b"L": 1, b"N": 1, b"M": 3, b"T": 4}
+_ARGUMENT_BYTES = {b"?": 1, b"F": 1, b"U": 1, b"D": 1, b"L": 1, b"N": 1, b"1": 2, b"M": 3, b"T": 4}
 
 
 @cache
@@ -33,27 +33,16 @@ def glove_counts(angles: np.ndarray, sensors: Sequence[str]) -> np.ndarray:
 
 
 class GloveEmulator(Emulator):
-    """Its sampler gives counts. Above ``highest_rate`` it reports that the rate is too high."""
+    """Its sampler gives counts."""
 
-    def __init__(
-        self, sampler: Sampler, sensors: int, bits: int = 8, highest_rate: float = np.inf
-    ) -> None:
+    def __init__(self, sampler: Sampler, sensors: int, bits: int = 8) -> None:
         self._sampler, self._sensors, self._bits = sampler, sensors, bits
-        self._highest_rate, self._wanted_rate, self._port = (
-            highest_rate,
-            sampler.sfreq,
-            serial_port(),
-        )
-        super().__init__(self._port)
-        self.reset()
+        self._wanted_rate, self._port = sampler.sfreq, serial_port()
+        super().__init__(sampler.clock, self._port)
 
     def settings(self) -> dict:
-        return {
-            "type": "cyberglove",
-            "port": self._port.address,
-            "bits": self._bits,
-            "rate": self._wanted_rate,
-        }
+        model = {"bits": self._bits, "rate": self._wanted_rate}
+        return {"type": "cyberglove", "port": self._port.address} | model
 
     def reset(self) -> None:
         self._streaming, self._heard = None, b""
@@ -67,24 +56,16 @@ class GloveEmulator(Emulator):
             self._port.send(b"".join(map(self._streaming, counts)))
 
     def _record(self, counts: np.ndarray) -> bytes:
-        error = b"es" if self._sampler.sfreq > self._highest_rate else b""
-        return b"S" + np.round(counts).clip(1, 255).astype(np.uint8).tobytes() + error + b"\0"
+        return b"S" + np.round(counts).clip(1, 255).astype(np.uint8).tobytes() + b"\0"
 
     def _wide_record(self, counts: np.ndarray) -> bytes:
-        return (
-            b"00:00:00:00:1S"
-            + np.round(16 * counts).clip(1, 4094).astype(">u2").tobytes()
-            + b"\r\n\0"
-        )
+        values = np.round(16 * counts).clip(1, 4094).astype(">u2")
+        return b"00:00:00:00:1S" + values.tobytes() + b"\r\n\0"
 
     def _obey(self, heard: bytes) -> int:
         """Carry out the first command; returns its length, or 0 if it is not yet whole."""
         letter = heard[:1]
-        length = (
-            (2 if heard[1:2] == b"S" else 3)
-            if letter == b"1"
-            else 1 + _ARGUMENT_BYTES.get(letter, 0)
-        )
+        length = 2 if heard.startswith(b"1S") else 1 + _ARGUMENT_BYTES.get(letter, 0)
         if len(heard) < length:
             return 0
         command = heard[:length]
@@ -95,7 +76,7 @@ class GloveEmulator(Emulator):
             self._sampler.restart(30.0 * command[2])
         elif letter == b"?":
             self._port.send(command + bytes([{b"?G": 3, b"?R": 1}.get(command, self._sensors), 0]))
-        elif letter in _ARGUMENT_BYTES:
+        elif letter in _ARGUMENT_BYTES and letter != b"1":
             if letter == b"T":
                 self._sampler.restart(115_200 / (np.prod(struct.unpack(">HH", command[1:])) or 1))
             self._port.send(letter + b"\0")
@@ -110,11 +91,10 @@ class NatNetEmulator(Emulator):
     _SHOULDER_M = np.array([0.2, 0.1, 1.4])
 
     def __init__(self, sampler: Sampler) -> None:
-        super().__init__()
+        super().__init__(sampler.clock)
         self._sampler, self._socket = sampler, socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind((LOOPBACK, 0))
         self._socket.setblocking(False)
-        self.reset()
 
     def settings(self) -> dict:
         place = {"port": self._socket.getsockname()[1], "rate": self._sampler.sfreq}
@@ -147,8 +127,7 @@ class NatNetEmulator(Emulator):
                 self._send(7, struct.pack("<I", number) + lists + timing)
 
     def _send(self, message: int, payload: bytes) -> None:
-        with suppress(OSError):
-            if self._client:
-                self._socket.sendto(
-                    struct.pack("<HH", message, len(payload)) + payload, self._client
-                )
+        if self._client:
+            with suppress(OSError):
+                header = struct.pack("<HH", message, len(payload))
+                self._socket.sendto(header + payload, self._client)

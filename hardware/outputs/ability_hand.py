@@ -2,13 +2,13 @@
 
 import re
 import struct
-import time
 from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from ..clock import Clock
 from ..devices.interface import DeviceError, open_serial
 from .interface import HandSettings
 
@@ -24,18 +24,14 @@ class AbilityHandSettings(HandSettings):
 
     baud: int = Field(default=460_800, gt=0, description="As set in its app.")
 
-    def hand(self) -> "AbilityHand":
-        return AbilityHand(self)
+    def hand(self, clock: Clock) -> "AbilityHand":
+        return AbilityHand(self, clock)
 
 
 def frame(header: int, degrees: np.ndarray | None = None) -> bytes:
     """Address, header, six positions if any, and a checksum; stuffed, between two flags."""
-    counts = (
-        b""
-        if degrees is None
-        else struct.pack("<6h", *(int(d * _COUNTS_PER_DEGREE) for d in degrees))
-    )
-    body = bytes([_ADDRESS, header]) + counts
+    counts = [] if degrees is None else [int(d * _COUNTS_PER_DEGREE) for d in degrees]
+    body = struct.pack(f"<BB{len(counts)}h", _ADDRESS, header, *counts)
     body += bytes([-sum(body) % 256])
     return b"\x7e" + body.replace(b"\x7d", b"\x7d\x5d").replace(b"\x7e", b"\x7d\x5e") + b"\x7e"
 
@@ -60,17 +56,17 @@ class ReplyParser:
 
 
 class AbilityHand:
-    def __init__(self, settings: AbilityHandSettings) -> None:
+    def __init__(self, settings: AbilityHandSettings, clock: Clock) -> None:
         self._port, self._parser = open_serial(settings.port, settings.baud), ReplyParser()
         self._answers, self._unanswered = False, 0.0
         self._in_control, self._rotator = False, 0.0
-        self._top_speed, self._moved = settings.top_speed, 0.0
+        self._top_speed, self._moved, self._now = settings.top_speed, 0.0, clock.real
 
     def pose(self) -> np.ndarray | None:
         self._waiting_replies()  # Old ones. Flushing a port that is gone raises no OSError.
         self._port.write(frame(_READ_ONLY))
-        deadline, replies = time.monotonic() + 0.2, []
-        while not replies and time.monotonic() < deadline:
+        deadline, replies = self._now() + 0.2, []
+        while not replies and self._now() < deadline:
             replies = self._parser.parse(self._port.read(max(self._port.in_waiting, 1)))
         self._unanswered = 0.0
         if not replies:
@@ -80,15 +76,11 @@ class AbilityHand:
 
     def move(self, pose: np.ndarray, goal: np.ndarray) -> None:
         # The thumb swings across the palm, in negative degrees, as it bends.
-        now = time.monotonic()
+        now = self._now()
         step, self._moved = self._top_speed * min(now - self._moved, 0.02), now
         self._rotator += float(np.clip(-pose[4] - self._rotator, -step, step))
         self._send(pose)
-        if (
-            self._answers
-            and self._unanswered
-            and time.monotonic() - self._unanswered > _MOST_SILENCE_S
-        ):
+        if self._answers and self._unanswered and now - self._unanswered > _MOST_SILENCE_S:
             raise DeviceError("it no longer answers")
 
     def make_safe(self, pose: np.ndarray) -> None:
@@ -103,10 +95,9 @@ class AbilityHand:
 
     def _send(self, pose: np.ndarray) -> None:
         self._in_control = True
-        self._port.write(
-            frame(_POSITION, np.append(pose.clip(0, 100), np.clip(self._rotator, -100, 0)))
-        )
-        self._unanswered = self._unanswered or time.monotonic()
+        rotator = np.clip(self._rotator, -100, 0)
+        self._port.write(frame(_POSITION, np.append(pose.clip(0, 100), rotator)))
+        self._unanswered = self._unanswered or self._now()
         if self._waiting_replies():
             self._answers, self._unanswered = True, 0.0
 

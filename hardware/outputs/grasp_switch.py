@@ -1,11 +1,11 @@
 """A microcontroller that closes or opens a hand on one raw byte."""
 
-import time
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from ..clock import Clock
 from ..devices.interface import open_serial
 from .interface import HandSettings
 
@@ -24,17 +24,18 @@ class GraspSwitchSettings(HandSettings):
         default=2, ge=0, le=10, description="An Arduino restarts when opened."
     )
 
-    def hand(self) -> "GraspSwitch":
-        return GraspSwitch(self)
+    def hand(self, clock: Clock) -> "GraspSwitch":
+        return GraspSwitch(self, clock)
 
 
 class GraspSwitch:
     """Its speed and range are its firmware's. The byte is repeated, so that can have a watchdog."""
 
-    def __init__(self, settings: GraspSwitchSettings) -> None:
-        self._settings, self._port = settings, open_serial(settings.port, settings.baud)
-        self._closed, self._sent = False, 0.0
-        time.sleep(settings.boot_seconds)
+    def __init__(self, settings: GraspSwitchSettings, clock: Clock) -> None:
+        self._port = open_serial(settings.port, settings.baud)
+        self._bytes = {True: bytes([settings.grasp_byte]), False: bytes([settings.open_byte])}
+        self._closed, self._sent, self._now = False, 0.0, clock.real
+        clock.sleep(settings.boot_seconds)
 
     def pose(self) -> np.ndarray:
         return np.zeros(5)
@@ -49,8 +50,6 @@ class GraspSwitch:
         self._port.close()
 
     def _send(self, closed: bool) -> None:
-        if closed != self._closed or time.monotonic() - self._sent > _REPEAT_S:
-            self._port.write(
-                bytes([self._settings.grasp_byte if closed else self._settings.open_byte])
-            )
-            self._closed, self._sent = closed, time.monotonic()
+        if closed != self._closed or self._now() - self._sent > _REPEAT_S:
+            self._port.write(self._bytes[closed])
+            self._closed, self._sent = closed, self._now()

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ...study.settings import Section
+from ..clock import Clock
 
 DIGITS = ("index", "middle", "ring", "little", "thumb")
 """A pose is one flexion in degrees for each of these, 0 being open."""
@@ -44,5 +45,5 @@ class HandSettings(OutputSettings):
     )
     top_speed: float = Field(default=150, gt=0, le=500, description="Degrees a second.")
 
-    def hand(self) -> Hand:
+    def hand(self, clock: Clock) -> Hand:
         raise NotImplementedError

@@ -4,7 +4,6 @@ import gc
 import math
 import threading
 import traceback
-from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -17,43 +16,39 @@ from ...decoding.position.features import PER_SECOND
 from ...decoding.signals.features import LOWEST_RAW_EMG_RATE
 from ...hardware.feed import Delivery
 from ...hardware.hand_driver import HandDriver, pose_of
-from ...hardware.outputs.interface import HandSettings, OutputSettings
+from ...hardware.outputs.interface import HandSettings
 from ...hardware.outputs.lsl_outlet import LslOutletSettings
-from ...hardware.station import Station
 from ...study.errors import InputError
 from ...study.events import Trial
 from ...study.storage.runs import read_left_out
 from ...study.storage.shelf import plain_data
 from ..protocol import Protocol
 from ..session.block import Block
+from ..session.checks import usable
+from ..session.connection import Connection
 from ..session.plan import Options, Setup
 from ..session.status import ControlStatus
 from .controllers import CONTROLLERS, ClassController
 
 _CHECKED_S = 0.1
+_IDLE_S = 0.02
 _RUN_ENDED = "the run ended"
-_RAILING = 0.98
 
 
 class ClosedLoop:
     """Refuses, on creation, a decoder that does not fit. It runs while a block is attached."""
 
     def __init__(
-        self,
-        setup: Setup,
-        protocol: Protocol,
-        options: Options,
-        station: Station,
-        outputs: Sequence[OutputSettings],
+        self, setup: Setup, protocol: Protocol, options: Options, connection: Connection
     ) -> None:
+        station, outputs = connection.station, connection.outputs
         self.saved = saved = load_decoder(setup.existing_study(), options.decoder or "")
         self._station, self.warnings = station, list[str]()
         components = read_left_out(setup.study / f"sub-{setup.subject}")
         rings = {name: tap.ring for name, tap in station.taps.items()}
         self.decoder = LiveDecoder(saved, setup.subject, rings, components)
-        self.controller = CONTROLLERS[saved.kind](
-            self.decoder, protocol, options, rings.get("kinematics")
-        )
+        glove = rings.get("kinematics")
+        self.controller = CONTROLLERS[saved.kind](self.decoder, protocol, options, glove)
         if isinstance(self.controller, ClassController):
             self.controller.class_of = saved.record["settings"]["classes"] or {}
         self.decoder.warm_up(protocol.tasks[0].name)
@@ -67,7 +62,7 @@ class ClosedLoop:
         with ExitStack() as opened:
             self.hands: list[HandDriver] = []
             for settings in hands if self.controller.moves_fingers else ():
-                self.hands.append(hand := HandDriver(settings))
+                self.hands.append(hand := HandDriver(settings, station.clock))
                 opened.callback(hand.close)
                 if not hand.answers:
                     self.warnings.append(
@@ -85,32 +80,26 @@ class ClosedLoop:
             opened.callback(gc.unfreeze)
             self._release = opened.pop_all().close
         self._block: Block | None = None
-        self._next, self._arrived, self._fault, self._asked_go = math.inf, 0.0, "", None
+        self._next, self._arrived, self._fault, self._asked_go = math.inf, 0.0, "", -math.inf
         self._score: dict[str, Any] = {}
-        self._armed = False
-        self._lock, self._wake, self._closing = threading.Lock(), threading.Event(), False
-        self._thread = threading.Thread(target=self._run, name="decoder", daemon=True)
-        self._thread.start()
+        self._armed, self._lock = False, threading.Lock()
+        self._worker = station.clock.repeat("decoder", self._step)
         station.listeners.insert(0, self._hear)
 
     def _note_doubts(self, setup: Setup, components: dict[str, Any]) -> None:
-        record = self.saved.record
-        told = self.decoder.is_told_the_task
-        doubts = {
-            "None of the decoder's classes is called open or rest, so the hand will only close.": (
-                isinstance(self.controller, ClassController) and not self.controller.can_open
-            ),
-            "The decoder is told each trial's task, so it moves well with no signal at all.": told,
-            "The decoder was trained on simulated data.": record["simulated"]
-            and not setup.rig.is_rehearsal,
-            "The decoder was trained on another subject.": not {setup.subject, EVERYONE}
-            & self.saved.models.keys(),
-            "Other components were left out when the decoder was trained.": record[
-                "components_left_out"
-            ].get(setup.subject)
-            != components.get("numbers"),
-        }
-        self.warnings += [doubt for doubt, applies in doubts.items() if applies]
+        record, warn = self.saved.record, self.warnings.append
+        if isinstance(self.controller, ClassController) and not self.controller.can_open:
+            warn(
+                "None of the decoder's classes is called open or rest, so the hand will only close."
+            )
+        if self.decoder.is_told_the_task:
+            warn("The decoder is told each trial's task, so it moves well with no signal at all.")
+        if record["simulated"] and not setup.rig.is_rehearsal:
+            warn("The decoder was trained on simulated data.")
+        if not {setup.subject, EVERYONE} & self.saved.models.keys():
+            warn("The decoder was trained on another subject.")
+        if record["components_left_out"].get(setup.subject) != components.get("numbers"):
+            warn("Other components were left out when the decoder was trained.")
 
     def attach(self, block: Block | None) -> None:
         """Decode during a block's trials; with None, stop."""
@@ -122,24 +111,23 @@ class ClosedLoop:
             self.decoder.forget()
             if self._block:
                 self._block.on_verdict, origin = self._judge, self._block.recorder.origin
+                # Just after connecting, a window would reach back to before the first sample.
+                signals = self.decoder.signals.values()
+                lacking = max(s.seconds - (s.ring.count - 1) / s.ring.layout.sfreq for s in signals)
                 # Windows end on the run's own eighths of a second, as they do when it is analysed.
-                first = math.ceil((self._station.clock() - origin) * PER_SECOND)
+                first = math.ceil((self._station.clock() + max(lacking, 0) - origin) * PER_SECOND)
                 self._next = origin + first / PER_SECOND
                 if self.controller.is_continuous:
                     self.decoder.ask(self._next)
 
     def tick(self) -> None:
-        block = self._block
-        attempt = block and block.sequencer.attempt
-        if (
-            block
-            and attempt
-            and not self.controller.is_continuous
-            and block.onsets.get("go", self._asked_go) != self._asked_go
-        ):
-            self._asked_go = block.onsets["go"]
-            self.decoder.ask(self._asked_go, attempt.task.name)
-        if block and block.sequencer.phase == "paused":
+        if (block := self._block) is None:
+            return
+        attempt, go = block.sequencer.attempt, block.onsets.get("go", self._asked_go)
+        if attempt and go != self._asked_go and not self.controller.is_continuous:
+            self._asked_go = go
+            self.decoder.ask(go, attempt.task.name)
+        if block.sequencer.phase == "paused":
             self.stop("the session is paused")
 
     def arm(self) -> None:
@@ -166,20 +154,13 @@ class ClosedLoop:
     def close(self) -> None:
         self._station.listeners.remove(self._hear)
         self._release()
-        self._closing, self._outlets = True, []
-        self._thread.join(5)
+        self._outlets = []
+        self._worker.close(5)
 
     def summary(self) -> dict[str, Any]:
         """The running score. Figures that the kind of decoder does not have are None."""
-        blank = dict.fromkeys(("r", "r_blind", "skill"))
-        return plain_data(
-            {
-                "decoded": self.controller.trials,
-                **blank,
-                **self._score,
-                "told_the_task": self.decoder.is_told_the_task,
-            }
-        )
+        score = {"decoded": self.controller.trials, "r": None, "r_blind": None, "skill": None}
+        return plain_data(score | self._score | {"told_the_task": self.decoder.is_told_the_task})
 
     def status(self) -> ControlStatus:
         return ControlStatus(
@@ -202,21 +183,19 @@ class ClosedLoop:
             # The first since the decoder last looked, so that a latency is never understated.
             self._arrived = self._arrived or delivery.received
             self.alive(f"the {stream.upper()} is stale")
-            self._wake.set()
+            self._worker.wake()
 
-    def _run(self) -> None:
-        while not self._closing:
-            self._wake.wait(0.02)
-            self._wake.clear()
-            self.alive("the decoder hangs")
-            with self._lock:
-                if block := self._block:
-                    self._step_safely(block)
+    def _step(self) -> float:
+        self.alive("the decoder hangs")
+        with self._lock:
+            if block := self._block:
+                self._decode_safely(block)
+        return _IDLE_S
 
-    def _step_safely(self, block: Block) -> None:
+    def _decode_safely(self, block: Block) -> None:
         """Whatever goes wrong, the hand must stop and the recording go on."""
         try:
-            self._step(block)
+            self._decode(block)
         except Exception as error:
             if not self._fault:
                 traceback.print_exc()
@@ -232,7 +211,7 @@ class ClosedLoop:
         self._fault = fault
         self.stop(fault)
 
-    def _step(self, block: Block) -> None:
+    def _decode(self, block: Block) -> None:
         arrived, self._arrived, now = self._arrived, 0.0, self._station.clock()
         if bad := self._bad_signal():
             self._fail(bad)
@@ -264,33 +243,25 @@ class ClosedLoop:
             outlet.push_sample(list(output.values()))
 
     def _store(self, block: Block, answer: Answer, values: np.ndarray) -> None:
-        state = (
-            {"state": self.controller.caption}
-            if isinstance(self.controller, ClassController)
-            else {}
-        )
+        is_class = isinstance(self.controller, ClassController)
+        state = {"state": self.controller.caption} if is_class else {}
         block.log("decoded", time=answer.time, values=np.round(values, 4).tolist(), **state)
 
     def _bad_signal(self) -> str:
         for name, signal in self.decoder.signals.items():
             recent, layout = signal.ring.latest(_CHECKED_S)[:, signal.columns], signal.ring.layout
             is_envelope = name == "emg" and layout.sfreq < LOWEST_RAW_EMG_RATE  # Flat at rest.
-            if len(recent) > 2:
-                low, high = recent.min(axis=0), recent.max(axis=0)
-                limit = _RAILING * self._station.taps[name].feed.description.full_scale
-                good = (low > -limit) & (high < limit) & ((high > low) | is_envelope)
-                if not good.all():
-                    return f"the signal of {layout.channels[signal.columns[int(good.argmin())]]} is bad"
+            full_scale = self._station.taps[name].feed.description.full_scale
+            if len(recent) > 2 and not (good := usable(recent, full_scale, is_envelope)).all():
+                return f"the signal of {layout.channels[signal.columns[int(good.argmin())]]} is bad"
         return ""
 
     def _judge(self, trial: Trial) -> None:
         with self._lock:
             if (block := self._block) and trial.rejected is None:
-                self._step_safely(block)  # The trial's last window may still be unanswered.
-                protocol = block.sequencer.protocol
+                self._decode_safely(block)  # The trial's last window may still be unanswered.
+                protocol, condition = block.sequencer.protocol, block.sequencer.condition
                 stop = trial.onset + protocol.action_seconds(protocol.task(trial.task))
-                self.controller.score_trial(
-                    trial.task, trial.onset, stop, block.sequencer.condition
-                )
+                self.controller.score_trial(trial.task, trial.onset, stop, condition)
                 self._score = self.controller.score()
                 block.log("score", **self.summary())

@@ -37,26 +37,17 @@ class Controller:
         self.decoder, self._protocol, self._options = decoder, protocol, options
         self.output: Angles = {}
         self.caption, self.trials = "", 0
-        self.names: tuple[str, ...] = tuple(
-            map(joint_key, getattr(decoder.inputs, "joints", TEN_JOINTS))
-        )
+        self.names = tuple(map(joint_key, getattr(decoder.inputs, "joints", TEN_JOINTS)))
         self.units: tuple[str, ...] = getattr(decoder.inputs, "units", ("deg",) * len(self.names))
-        layout = glove.layout if glove else None
-        measured = (
-            dict(zip(map(joint_key, layout.channels), layout.units, strict=True)) if layout else {}
-        )
-        fits = all(
-            kinematic_unit(measured.get(n, "?"))[0] == unit
-            for n, unit in zip(self.names, self.units, strict=True)
-        )
-        self.glove = glove if fits else None
+        decoded = list(zip(self.names, self.units, strict=True))
+        self.moves_fingers = any(name in TEN_JOINTS and unit == "deg" for name, unit in decoded)
+        sensors = zip(glove.layout.channels, glove.layout.units, strict=True) if glove else ()
+        measured = {joint_key(name): kinematic_unit(unit)[0] for name, unit in sensors}
+        self.glove = glove if all(measured.get(name) == unit for name, unit in decoded) else None
+        self._prepare()
 
-    @property
-    def moves_fingers(self) -> bool:
-        return any(
-            name in TEN_JOINTS and unit == "deg"
-            for name, unit in zip(self.names, self.units, strict=True)
-        )
+    def _prepare(self) -> None:
+        raise NotImplementedError
 
     def take(self, answer: Answer, values: np.ndarray, now: float) -> None:
         raise NotImplementedError
@@ -77,19 +68,16 @@ class SynergyController(Controller):
 
     is_continuous = False
 
-    def __init__(
-        self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
-    ) -> None:
-        super().__init__(decoder, protocol, options, glove)
+    def _prepare(self) -> None:
+        decoder, protocol = self.decoder, self._protocol
         self._rest = decoder.model.extras["posture"].astype(float)
         self._playing: tuple[float, np.ndarray] = (-np.inf, self._rest[None])
         self._decoded: dict[float, np.ndarray] = {}
         self._scores: list[list[float]] = []
         self.output = dict(zip(self.names, self._rest.tolist(), strict=True))
         known = decoder.model.estimator.tasks_.tolist()
-        if decoder.is_told_the_task and (
-            new := [t.name for t in protocol.tasks if t.name not in known]
-        ):
+        new = [task.name for task in protocol.tasks if task.name not in known]
+        if decoder.is_told_the_task and new:
             raise InputError(
                 f"The decoder must be told the task, and does not know {listing(new)}. Train it on those."
             )
@@ -102,10 +90,8 @@ class SynergyController(Controller):
 
     def take(self, answer: Answer, values: np.ndarray, now: float) -> None:
         self._decoded[answer.time] = values.ravel()
-        self._playing = (
-            now,
-            self._rest + values.T.cumsum(axis=0) / self.decoder.inputs.recipe.movement.rate,
-        )
+        rate = self.decoder.inputs.recipe.movement.rate
+        self._playing = (now, self._rest + values.T.cumsum(axis=0) / rate)
         self.advance(now)
 
     def advance(self, now: float) -> bool:
@@ -123,14 +109,10 @@ class SynergyController(Controller):
         self.trials += 1
         inputs, model = self.decoder.inputs, self.decoder.model
         if condition == "execution" and self.glove:
-            glove = self.glove.stream(self.glove.newest_time - go - inputs.window[0] + 2)
-            recorded = trial_movements(
-                glove,
-                inputs.joints,
-                [go + inputs.window[0]],
-                inputs.seconds,
-                inputs.recipe.movement,
-            )[1].ravel()
+            start, movement = go + inputs.window[0], inputs.recipe.movement
+            glove = self.glove.stream(self.glove.newest_time - start + 2)
+            _, moved = trial_movements(glove, inputs.joints, [start], inputs.seconds, movement)
+            recorded = moved.ravel()
         elif condition == "imagery" and task in model.extras["task_movements"]:
             recorded = model.extras["task_movements"][task]
         else:
@@ -154,11 +136,8 @@ class SynergyController(Controller):
 class ClassController(Controller):
     """Switches to a class once it has been above the threshold for the dwell time."""
 
-    def __init__(
-        self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
-    ) -> None:
-        super().__init__(decoder, protocol, options, glove)
-        self.classes: list[str] = decoder.model.estimator.classes_.tolist()
+    def _prepare(self) -> None:
+        self.classes: list[str] = self.decoder.model.estimator.classes_.tolist()
         self.output, self.caption = _OPEN, "Undecided"
         self._leading: tuple[str | None, float] = (None, 0.0)
         self._switches: list[tuple[float, str | None]] = [(-np.inf, None)]
@@ -170,53 +149,37 @@ class ClassController(Controller):
         return any(map(_OPENING.search, self.classes))
 
     def take(self, answer: Answer, values: np.ndarray, now: float) -> None:
-        best = (
-            self.classes[int(values.argmax())] if values.max() >= self._options.threshold else None
-        )
+        is_sure = values.max() >= self._options.threshold
+        best = self.classes[int(values.argmax())] if is_sure else None
         if best != self._leading[0]:
             self._leading = (best, answer.time)
-        if (
-            best
-            and best != self._switches[-1][1]
-            and answer.time - self._leading[1] >= self._options.dwell - 1e-6
-        ):
+        has_dwelt = answer.time - self._leading[1] >= self._options.dwell - 1e-6
+        if best and best != self._switches[-1][1] and has_dwelt:
             self._switches = [*self._switches[-200:], (answer.time, best)]
             self.output = _OPEN if _OPENING.search(best) else _GRASP
-        chosen = self._switches[-1][1]
-        self.caption = (
-            f"{chosen} ({values[self.classes.index(chosen)]:.0%})" if chosen else "Undecided"
-        )
+        if chosen := self._switches[-1][1]:
+            self.caption = f"{chosen} ({values[self.classes.index(chosen)]:.0%})"
 
     def score_trial(self, task: str, go: float, stop: float, condition: Condition) -> None:
         """Each cue is judged by where the hand stands when that cue's time is up."""
         self.trials += 1
-        for name, _, end in self._protocol.part_spans() or [
-            (self.class_of.get(task, task), 0, stop - go)
-        ]:
+        whole = [(self.class_of.get(task, task), 0, stop - go)]
+        for name, _, end in self._protocol.part_spans() or whole:
             if name in self.classes:
-                self._cued.append(
-                    (name, [chosen for time, chosen in self._switches if time <= go + end][-1])
-                )
+                choices = [chosen for time, chosen in self._switches if time <= go + end]
+                self._cued.append((name, choices[-1]))
 
     def score(self) -> dict[str, Any]:
         if not self._cued:
             return {}
         wanted = [name for name, _ in self._cued]
         right = sum(name == chosen for name, chosen in self._cued)
-        chance = max(map(wanted.count, set(wanted))) / len(wanted)
-        return {
-            "cues": len(wanted),
-            "right": right,
-            "accuracy": right / len(wanted),
-            "chance": chance,
-        }
+        cues, commonest = len(wanted), max(map(wanted.count, set(wanted)))
+        return {"cues": cues, "right": right, "accuracy": right / cues, "chance": commonest / cues}
 
 
 class PositionController(Controller):
-    def __init__(
-        self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
-    ) -> None:
-        super().__init__(decoder, protocol, options, glove)
+    def _prepare(self) -> None:
         self._estimates: list[tuple[float, np.ndarray]] = []
         self._pairs: list[np.ndarray] = []
         self.caption = "Estimated position"
@@ -233,22 +196,17 @@ class PositionController(Controller):
         glove = self.glove.stream(self.glove.newest_time - go + 2)
         for end, estimate in estimates:
             if go <= end - WINDOW_S / 2 and end <= stop:
-                recorded = hamming_mean(
-                    positions_at(
-                        glove, self.decoder.inputs.joints, target_times(end - WINDOW_S, end)
-                    ).T
-                )
-                self._pairs += (
-                    [np.array([estimate, recorded])] if np.isfinite(recorded).all() else []
-                )
+                times = target_times(end - WINDOW_S, end)
+                recorded = hamming_mean(positions_at(glove, self.decoder.inputs.joints, times).T)
+                if np.isfinite(recorded).all():
+                    self._pairs.append(np.array([estimate, recorded]))
 
     def score(self) -> dict[str, Any]:
         if len(self._pairs) < 3:
             return {}
         model = self.decoder.model.estimator
-        estimates, recorded = (
-            (np.array(self._pairs) - model.target_mean_) / model.target_sd_
-        ).transpose(1, 2, 0)
+        scaled = (np.array(self._pairs) - model.target_mean_) / model.target_sd_
+        estimates, recorded = scaled.transpose(1, 2, 0)
         gain = skill(squared_error(estimates, recorded), np.square(recorded))
         return {"r": correlation(estimates, recorded).mean(), "r_blind": 0.0, "skill": gain}
 

@@ -1,45 +1,35 @@
 """One condition of a session being recorded as one run: cues go out, and trials get a verdict."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
-import numpy as np
-
-from ...hardware.emulators.bench import Bench
 from ...hardware.sound import Cue
-from ...hardware.station import Station
 from ...study.events import Event, Trial
 from ...study.storage.recorder import Recorder
+from ...study.storage.runs import Run
 from ..protocol import Flag, intent_for
 from ..sequencer import Attempt, Sequencer
-from .checks import check_trial, resting_emg_level
+from .checks import check_trial
+from .connection import Connection
 
 _MOVEMENT_FLAGS = ("no movement", "late movement", "EMG in imagery", "blink")
 
 
 class Block:
-    """``bench`` is the virtual rig, whose participant must be told what a person would hear."""
-
-    def __init__(
-        self,
-        sequencer: Sequencer,
-        recorder: Recorder,
-        station: Station,
-        bench: Bench | None,
-        resting_emg: np.ndarray | None,
-    ) -> None:
-        self.sequencer, self.recorder, self._station, self._bench = (
-            sequencer,
-            recorder,
-            station,
-            bench,
-        )
-        self.resting_emg = resting_emg
+    def __init__(self, sequencer: Sequencer, recorder: Recorder, connection: Connection) -> None:
+        self.sequencer, self.recorder = sequencer, recorder
+        self._connection, self._station = connection, connection.station
         self.trials: list[Trial] = []
         self.rejected_in_a_row = 0
         self.onsets: dict[str, float] = {}
         self.on_verdict: Callable[[Trial], None] = lambda _: None
         self._rejection: str | None = None
+        clock = self._station.clock
+        self._writer = clock.repeat("recorder", lambda: recorder.step(clock.real()))
+
+    def save(self) -> Run:
+        self._writer.close()
+        return self.recorder.close()
 
     def log(self, kind: str, **fields: object) -> None:
         event: Event = {"type": kind, "time": self._station.clock()} | fields
@@ -49,15 +39,7 @@ class Block:
         for cue in given:
             if cue.onset is not None:
                 self.onsets.setdefault(cue.name, cue.onset)
-                speaker = self._station.cues.speaker
-                how = (
-                    "visual"
-                    if speaker is None
-                    else "tone"
-                    if speaker.trusts_driver
-                    else "tone, estimated"
-                )
-                self.log("cue", cue=cue.name, time=cue.onset, given=how)
+                self.log("cue", cue=cue.name, time=cue.onset, given=self._station.cues.manner)
         if attempt := self.sequencer.advance(now):
             self._announce(attempt)
         if self.sequencer.awaits_verdict and not self._awaits_samples(now):
@@ -70,7 +52,7 @@ class Block:
             self._rejection = reason
         elif self.trials and (last := self.trials[-1]).rejected is None:
             self.log("reject", number=last.number, reason=reason)
-            self.trials[-1] = Trial(last.number, last.task, last.onset, reason, last.flags)
+            self.trials[-1] = replace(last, rejected=reason)
             self.sequencer.revoke(self.sequencer.protocol.task(last.task))
 
     def interrupt(self, reason: str) -> None:
@@ -82,8 +64,7 @@ class Block:
         cues.cancel()
         if "go" not in self.onsets:
             self.sequencer.withdraw()
-            if self._bench:
-                self._bench.tell(withdrawn=True)
+            self._connection.tell(withdrawn=True)
             return
         if "stop" not in self.onsets:
             cues.plan("stop", self._station.clock())
@@ -94,13 +75,10 @@ class Block:
         protocol, self.onsets, self._rejection = self.sequencer.protocol, {}, None
         for name, time in attempt.cues.items():
             self._station.cues.plan(name, time, protocol.tasks.index(attempt.task))
-        if self._bench:
-            intent = intent_for(
-                protocol, attempt.task, attempt.cues["go"], self.sequencer.condition
-            )
-            self._bench.tell(intent=asdict(intent))
-        if (emg := self._station.main("emg")) and self.resting_emg is None and emg.ring.count:
-            self.resting_emg = resting_emg_level(emg.ring.latest(1.0))
+        intent = intent_for(protocol, attempt.task, attempt.cues["go"], self.sequencer.condition)
+        self._connection.tell(intent=asdict(intent))
+        if self._connection.resting_emg is None:
+            self._connection.measure_resting_emg(1.0)
 
     def _awaits_samples(self, now: float) -> bool:
         """Whether a device that is late, but within its patience, still owes some of the window."""
@@ -109,7 +87,7 @@ class Block:
         end = self.onsets.get("go", attempt.cues["go"]) + self.sequencer.protocol.window[1]
         return any(
             now < attempt.ends + tap.feed.settings.delay + tap.feed.settings.patience * clock.speed
-            and tap.ring.stream(1).timeline.span[1] < end + 1 / tap.layout.sfreq
+            and not self._station.has_delivered(tap, end)
             for tap in self._station.taps.values()
         )
 
@@ -125,7 +103,7 @@ class Block:
             self.sequencer.condition,
             protocol.checks,
             {name: tap.feed.description.full_scale for name, tap in taps.items()},
-            self.resting_emg,
+            self._connection.resting_emg,
             moves_once=protocol.limb == "hand" and not protocol.parts,
         )
 
@@ -139,9 +117,8 @@ class Block:
         attempt = self.sequencer.attempt
         assert attempt
         onset = self.onsets.get("go", attempt.cues["go"])
-        self.trials.append(
-            trial := Trial(len(self.trials) + 1, attempt.task.name, onset, reason, tuple(flags))
-        )
+        trial = Trial(len(self.trials) + 1, attempt.task.name, onset, reason, tuple(flags))
+        self.trials.append(trial)
         self.recorder.add_event(trial.event())
         self.sequencer.judge(reason is None)
         self.rejected_in_a_row = self.rejected_in_a_row + 1 if reason and not self._rejection else 0

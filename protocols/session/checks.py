@@ -31,6 +31,12 @@ def resting_emg_level(samples: np.ndarray) -> np.ndarray:
     return 1.4826 * np.nanmedian(abs(samples - np.nanmedian(samples, axis=0)), axis=0)
 
 
+def usable(samples: np.ndarray, full_scale: float, may_be_flat: bool = False) -> np.ndarray:
+    """For each channel, that it is neither flat, railing nor NaN."""
+    low, high, limit = samples.min(axis=0), samples.max(axis=0), _RAILING * full_scale
+    return (low > -limit) & (high < limit) & ((high > low) | may_be_flat)
+
+
 def check_trial(
     streams: Mapping[str, Stream],
     window: Window,
@@ -53,10 +59,8 @@ def check_trial(
         if samples is None or len(samples) < 3 or not np.isfinite(samples).all():
             flags.append("missing signal")
             continue
-        if layout.kind != "kinematics":
-            railing = abs(samples).max() >= _RAILING * full_scales.get(name, np.inf)
-            if railing or not np.ptp(samples, axis=0).all():
-                flags.append("bad signal")
+        if layout.kind != "kinematics" and not usable(samples, full_scales.get(name, np.inf)).all():
+            flags.append("bad signal")
         if name == "eeg" and _blink(samples, stream) > checks.blink_microvolts:
             flags.append("blink")
         if name == "kinematics" and condition == "execution":

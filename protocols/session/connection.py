@@ -1,20 +1,22 @@
-"""Connecting a session's rig, real or virtual, and calibrating its glove."""
+"""Connecting a session's rig, real or virtual, and measuring the subject's baselines on it."""
 
 import secrets
-import time
+import sys
 from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 
 from ...hardware.calibration import Calibration, Pose, fit_calibration
-from ...hardware.clock import Clock
+from ...hardware.clock import TICK_S, Clock
 from ...hardware.devices import DEVICES
 from ...hardware.emulators.bench import Bench, BenchPlan
 from ...hardware.outputs import OUTPUTS
 from ...hardware.rig import typed_tables
-from ...hardware.station import Station
+from ...hardware.station import Station, Tap
 from ...study.errors import InputError
 from ...study.storage.store import Study
+from .checks import resting_emg_level
 from .plan import Setup
 
 _POSE_S = 0.4
@@ -27,7 +29,10 @@ class Connection:
         self.details = setup.subject_details()
         self._poses: dict[Pose, np.ndarray] = {}
         self.bench: Bench | None = None
+        self.resting_emg: np.ndarray | None = None
         with ExitStack() as opened:
+            opened.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(0.001)  # Tones and device reads must not queue behind analysis.
             devices, self.outputs = rig.devices, rig.outputs
             if rig.virtual:
                 self.bench = self._start_bench(rig.virtual.model_dump())
@@ -40,7 +45,7 @@ class Connection:
             opened.callback(self.station.close)
             self.station.calibrate(self.calibration)
             if self.bench and self.station.glove and not self.calibration:
-                self._calibrate_participant()
+                self._calibrate_participant(self.bench, self.station.glove)
             self.close = opened.pop_all().close
 
     @property
@@ -49,9 +54,14 @@ class Connection:
         stored = self.details.get("glove", {})
         return stored.get("sensors", {}) if stored.get("model") == self._glove_model() else {}
 
-    def ask_for(self, pose: Pose | None) -> None:
+    def tell(self, **message: Any) -> None:
+        """Pass on to a virtual rig what a person would hear, or do to a cable."""
         if self.bench:
-            self.bench.tell(pose=pose)
+            self.bench.tell(**message)
+
+    def measure_resting_emg(self, seconds: float) -> None:
+        if (emg := self.station.taps.get("emg")) and emg.ring.count:
+            self.resting_emg = resting_emg_level(emg.ring.latest(seconds))
 
     def capture(self, pose: Pose) -> bool:
         """Take the hand's present pose; returns whether that completed a calibration."""
@@ -64,7 +74,7 @@ class Connection:
         self._poses[pose] = (held - glove.offsets) / glove.gains
         if len(self._poses) < 2:
             return False
-        self.ask_for(None)
+        self.tell(pose=None)
         sensors = fit_calibration(glove.layout.channels, self._poses["flat"], self._poses["fist"])
         self.details["glove"] = {"model": self._glove_model(), "sensors": sensors}
         self.station.calibrate(sensors)
@@ -76,10 +86,8 @@ class Connection:
 
     def _glove_model(self) -> str | None:
         glove = self.station.glove
-        return (
-            glove
-            and f"{len(glove.columns)} sensors, {getattr(glove.feed.settings, 'bits', 8)} bits"
-        )
+        bits = glove and getattr(glove.feed.settings, "bits", 8)
+        return glove and f"{len(glove.columns)} sensors, {bits} bits"
 
     def _start_bench(self, virtual: dict) -> Bench:
         setup, signals = self._setup, self._setup.protocol.signals
@@ -88,25 +96,18 @@ class Connection:
                 virtual[trait] = self.details.get(trait, usual)
             self.details.setdefault(trait, virtual[trait])
         # The count of runs keeps a second session with one seed from repeating the first's noise.
-        seed = (
-            secrets.randbelow(2**31)
-            if setup.seed is None
-            else 1000 * setup.seed + len(setup.earlier_runs())
-        )
-        return Bench(
-            BenchPlan(
-                setup.subject,
-                seed,
-                setup.protocol.limb,
-                signals.electrodes,
-                signals.model_dump(),
-                virtual,
-            )
-        )
+        seed = secrets.randbelow(2**31)
+        if setup.seed is not None:
+            seed = 1000 * setup.seed + len(setup.earlier_runs())
+        body = (setup.protocol.limb, signals.electrodes)
+        return Bench(BenchPlan(setup.subject, seed, *body, signals.model_dump(), virtual))
 
-    def _calibrate_participant(self) -> None:
-        for pose in ("flat", "fist"):
-            self.ask_for(pose)
-            time.sleep(0.3 + _POSE_S / self.station.clock.speed)
-            self.capture(pose)
-        time.sleep(0.1)
+    def _calibrate_participant(self, bench: Bench, glove: Tap) -> None:
+        for pose in ("flat", "fist", None):
+            bench.tell(pose=pose)
+            bench.catch_up()
+            held = self.station.clock() + (_POSE_S if pose else 0.0)
+            while not (self.station.has_delivered(glove, held) or glove.feed.problem):
+                self.station.clock.sleep(TICK_S)
+            if pose:
+                self.capture(pose)

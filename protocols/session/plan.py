@@ -1,5 +1,6 @@
 """What a session is to record, and where an interrupted one left off."""
 
+import datetime
 import secrets
 import shutil
 import uuid
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from ...hardware.rig import Rig
 from ...study.errors import InputError
-from ...study.storage.runs import Condition, Run
+from ...study.storage.runs import Condition, Run, RunDescription, StoredStream
 from ...study.storage.store import FIRST_VISIT, Study, check_code
 from ...study.streams import Layout
 from ..protocol import Protocol, load_protocol
@@ -34,9 +35,8 @@ class Setup:
         if self.seed is not None and self.seed < 0:
             raise InputError("A seed is a whole number from 0 up.")
         if any(run.description.simulated != self.rig.is_rehearsal for run in self.earlier_runs()):
-            has, adds = (
-                ("real", "a rehearsal") if self.rig.is_rehearsal else ("simulated", "real data")
-            )
+            has = "real" if self.rig.is_rehearsal else "simulated"
+            adds = "a rehearsal" if self.rig.is_rehearsal else "real data"
             raise InputError(
                 f"Subject {self.subject} has {has} runs, and {adds} would be mixed in with them. "
                 "Use another subject code or another study."
@@ -105,6 +105,27 @@ class Plan:
             return protocol.timing.rest
         return protocol.repetitions * sum(map(protocol.trial_seconds, protocol.tasks))
 
+    def describe(
+        self, condition: Condition, rig: Rig, streams: Sequence[StoredStream], **provenance: object
+    ) -> RunDescription:
+        """A run that starts now, with what ``last_session`` needs to resume it."""
+        return RunDescription(
+            condition=condition,
+            origin="recorded",
+            simulated=rig.is_rehearsal,
+            window=self.protocol.window,
+            parts=self.protocol.part_spans(),
+            streams=tuple(streams),
+            provenance={
+                "session": self.session,
+                "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds"),
+                "seed": self.seed,
+                "protocol": self.protocol.model_dump(mode="json"),
+                "rig": rig.model_dump(mode="json"),
+                **provenance,
+            },
+        )
+
     def check_space(self, folder: Path, layouts: Sequence[Layout]) -> None:
         per_second = sum(4 * len(layout.channels) * layout.sfreq + 6000 for layout in layouts)
         needed = 1.5 * per_second * sum(map(self.seconds, self.remaining())) + _SPARE_BYTES
@@ -142,9 +163,8 @@ def make_plan(setup: Setup, options: Options, warnings: list[str]) -> Plan:
     protocol = load_protocol(setup.protocol, options.repetitions)
     if options.conditions:
         chosen = protocol.changed(conditions=list(dict.fromkeys(options.conditions))).conditions
-        protocol = protocol.changed(
-            conditions=sorted(chosen, key=("rest", "execution", "imagery").index)
-        )
+        in_order = [name for name in ("rest", "execution", "imagery") if name in chosen]
+        protocol = protocol.changed(conditions=in_order)
     if options.unattended:
         shorter = {"rest": min(protocol.timing.rest, UNATTENDED_REST_S), "between_conditions": 0}
         protocol = protocol.changed(timing=protocol.timing.model_dump() | shorter)

@@ -1,10 +1,10 @@
 """``record``: a whole session in this process, from connecting to saving."""
 
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...hardware.clock import TICK_S
 from ...hardware.rig import Rig, load_rig
 from ...study.errors import InputError
 from ...study.storage.runs import Condition
@@ -13,7 +13,6 @@ from ..protocol import Protocol
 from .plan import Options, Setup, make_plan
 from .session import Session
 
-TICK_S = 0.005
 _FIRST_SAMPLES_S = 5.0
 """How long a device may take to start streaming before the session is refused."""
 
@@ -45,17 +44,9 @@ def record(
     setup = Setup(
         Path(study).absolute(), subject, Protocol.load(protocol), load_rig(rig), visual_cues, seed
     )
-    options = Options(
-        visit,
-        tuple(conditions),
-        repetitions,
-        paced and not unattended,
-        unattended,
-        resume,
-        decoder,
-        threshold,
-        dwell,
-    )
+    paced = paced and not unattended
+    control = (decoder, threshold, dwell)
+    options = Options(visit, tuple(conditions), repetitions, paced, unattended, resume, *control)
     if not (unattended or attend):
         raise InputError("An attended session waits for an experimenter. Give 'attend'.")
     make_plan(setup, options, [])  # Refuses bad options before any device is touched.
@@ -65,28 +56,23 @@ def record(
     try:
         if attend:
             attend(session)
-        deadline = time.monotonic() + _FIRST_SAMPLES_S
-        while session.station.problems and time.monotonic() < deadline:
-            time.sleep(TICK_S)
+        deadline = session.clock.real() + _FIRST_SAMPLES_S
+        while session.station.problems and session.clock.real() < deadline:
+            session.clock.sleep(TICK_S)
         session.start(options)
         while session.state != "finished":
             session.tick()
-            # Once at the start of each run, and never again after a safety stop.
-            if (
-                arm
-                and (block := session.block)
-                and block is not armed_for
-                and block.sequencer.phase == "place"
-            ):
-                armed_for, was_stopped = block, session.loop and session.loop.was_stopped_for_cause
+            block = session.block
+            if arm and block and block is not armed_for and block.sequencer.phase == "place":
+                armed_for = block  # Once at the start of each run, and never after a safety stop.
                 try:
-                    if not was_stopped:
+                    if not (session.loop and session.loop.was_stopped_for_cause):
                         session.arm()
                 except InputError as error:
                     session.warnings.append(str(error))
             if attend:
                 attend(session)
-            time.sleep(TICK_S)
+            session.clock.sleep(TICK_S)
     except KeyboardInterrupt:
         session.warnings.append("The session was interrupted. --resume carries it on.")
     finally:

@@ -3,20 +3,19 @@
 import multiprocessing
 import signal
 import sys
-import threading
-import time
 import traceback
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...hardware.clock import TICK_S, Clock
 from ...hardware.feed import Delivery
 from ...hardware.priority import raise_priority
 from ...study.errors import InputError
 from .plan import Setup
-from .recording import TICK_S
 from .session import Session
 from .status import Status
 
@@ -75,33 +74,63 @@ class RemoteSession:
         self.ended = True
 
 
-class _Outbox:
-    """Sends on its own thread, which is the only one that a frozen window can hold up."""
+class Server:
+    """The recorder's end. It sends on its own thread, the only one that a frozen window holds up."""
 
-    def __init__(self, pipe: Any) -> None:
-        self._pipe = pipe
-        self.samples: deque[Samples] = deque(maxlen=_MOST_CHUNKS_WAITING)
-        self.refusals: deque[Refusal] = deque(maxlen=20)
-        self.status: deque[Status] = deque(maxlen=1)
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="outbox", daemon=True)
-        self._thread.start()
+    def __init__(self, commands: Any, messages: Any, clock: Clock) -> None:
+        self._commands, self._messages = commands, messages
+        self._samples: deque[Samples] = deque(maxlen=_MOST_CHUNKS_WAITING)
+        self._refusals: deque[Refusal] = deque(maxlen=20)
+        self._status: deque[Status] = deque(maxlen=1)
+        self.outbox = clock.repeat("outbox", self._send, last=self._send)
 
-    def add_samples(self, stream: str, delivery: Delivery) -> None:
-        self.samples.append(Samples(stream, delivery.data, delivery.stamp + delivery.offset))
+    def run(self, setup: Setup) -> Iterator[float]:
+        """Connect and obey the window until it is gone. Yields the seconds to wait at each tick."""
+        try:
+            with closing(Session(setup)) as session:
+                session.station.listeners.append(self._add_samples)
+                has_window, reported = True, 0.0
+                while has_window or session.state not in ("ready", "finished"):
+                    has_window = has_window and self._obey(session)
+                    session.tick()
+                    if session.clock.real() - reported > _SEND_EVERY_S:
+                        reported = session.clock.real()
+                        self._status.append(session.status())
+                    yield TICK_S
+        except Exception as error:
+            self._refuse(error)
 
-    def close(self) -> None:
-        self._closing.set()
-        self._thread.join(1)
+    def _obey(self, session: Session) -> bool:
+        """Returns whether the window is still there."""
+        try:
+            while self._commands.poll():
+                method, arguments = self._commands.recv()
+                try:
+                    getattr(session, method)(*arguments)
+                except Exception as error:  # A command that fails must not end the recording.
+                    self._refuse(error)
+        except (EOFError, OSError):
+            session.disarm("the window is gone")
+            session.stop()
+            return False
+        return True
 
-    def _run(self) -> None:
-        last_round = False
-        with suppress(OSError):
-            while not last_round:
-                last_round = self._closing.wait(_SEND_EVERY_S)
-                queues = (self.status, self.refusals, self.samples)
-                if batch := [queue.popleft() for queue in queues for _ in range(len(queue))]:
-                    self._pipe.send(batch)
+    def _refuse(self, error: Exception) -> None:
+        text = str(error)
+        if not isinstance(error, InputError):
+            traceback.print_exception(error)
+            text = f"The recorder met a fault of its own ({error!r}). Finished trials are safe."
+        self._refusals.append(Refusal(text))
+
+    def _add_samples(self, stream: str, delivery: Delivery) -> None:
+        self._samples.append(Samples(stream, delivery.data, delivery.stamp + delivery.offset))
+
+    def _send(self) -> float:
+        queues = (self._status, self._refusals, self._samples)
+        if batch := [queue.popleft() for queue in queues for _ in range(len(queue))]:
+            with suppress(OSError):
+                self._messages.send(batch)
+        return _SEND_EVERY_S
 
 
 def serve(setup: Setup, commands: Any, messages: Any) -> None:
@@ -109,44 +138,8 @@ def serve(setup: Setup, commands: Any, messages: Any) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     sys.stdout = sys.stderr
-    sys.setswitchinterval(0.001)  # Tones and device reads must not queue behind analysis.
     raise_priority()
-    outbox = _Outbox(messages)
-    try:
-        session = Session(setup)
-        try:
-            session.station.listeners.append(outbox.add_samples)
-            _run(session, commands, outbox)
-        finally:
-            session.close()
-    except Exception as error:
-        outbox.refusals.append(_refusal(error))
-    outbox.close()
-
-
-def _refusal(error: Exception) -> Refusal:
-    if isinstance(error, InputError):
-        return Refusal(str(error))
-    traceback.print_exception(error)
-    return Refusal(f"The recorder met a fault of its own ({error!r}). Finished trials are safe.")
-
-
-def _run(session: Session, commands: Any, outbox: _Outbox) -> None:
-    window_is_gone, reported = False, 0.0
-    while not (window_is_gone and session.state in ("ready", "finished")):
-        try:
-            while not window_is_gone and commands.poll():
-                method, arguments = commands.recv()
-                try:
-                    getattr(session, method)(*arguments)
-                except Exception as error:  # A command that fails must not end the recording.
-                    outbox.refusals.append(_refusal(error))
-        except (EOFError, OSError):
-            window_is_gone = True
-            session.disarm("the window is gone")
-            session.stop()
-        session.tick()
-        if time.monotonic() - reported > _SEND_EVERY_S:
-            reported = time.monotonic()
-            outbox.status.append(session.status())
-        time.sleep(TICK_S)
+    server = Server(commands, messages, clock := Clock())
+    for seconds in server.run(setup):
+        clock.sleep(seconds)
+    server.outbox.close(1)

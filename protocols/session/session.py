@@ -1,27 +1,23 @@
 """A running session: rest, execution, break and imagery, each condition recorded as one run."""
 
 import datetime
-import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ...hardware.calibration import Pose
 from ...hardware.feed import Delivery
-from ...study.errors import InputError, counted
+from ...study.errors import InputError
 from ...study.events import append_events
 from ...study.storage.recorder import Recorder
-from ...study.storage.runs import Condition, Run, RunDescription, StoredStream
+from ...study.storage.runs import Condition, Run
 from ...study.storage.store import Study
 from ..sequencer import Sequencer
 from .block import Block
-from .checks import resting_emg_level
 from .connection import Connection
 from .plan import Options, Plan, Setup, make_plan
-from .status import State, Status, StreamStatus, trial_progress
+from .status import State, Status, StreamStatus, run_news, trial_news, trial_progress
 
 if TYPE_CHECKING:
     from ..control.closed_loop import ClosedLoop
@@ -37,7 +33,7 @@ class Session:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.connection = setup, Connection(setup)
-        self.station = self.connection.station
+        self.station, self.clock = self.connection.station, self.connection.station.clock
         self.state: State = "ready"
         self.warnings, self.message, self.failure = list(self.station.warnings), "", ""
         self.block: Block | None = None
@@ -49,7 +45,6 @@ class Session:
         self._saving: list[Future[Run]] = []
         self._last_folder: Path | None = None
         self._alarm, self._alarm_since, self._break_ends = "", 0.0, 0.0
-        self._resting_emg: np.ndarray | None = None
         self._trials_before, self._last_trial = 0, ""
         self._rates: dict[str, float | None] = {}
         self._rates_time, self._stopping = 0.0, False
@@ -70,9 +65,7 @@ class Session:
             if options.decoder:
                 from ..control.closed_loop import ClosedLoop
 
-                self.loop = ClosedLoop(
-                    self.setup, plan.protocol, options, self.station, self.connection.outputs
-                )
+                self.loop = ClosedLoop(self.setup, plan.protocol, options, self.connection)
                 held.callback(self.loop.close)
                 self.warnings += self.loop.warnings
             self.study = Study.create(self.setup.study)
@@ -145,10 +138,10 @@ class Session:
     def sound_check(self) -> None:
         if self.block is None:
             for place, name in enumerate(("prepare", "go", "stop")):
-                self.station.cues.plan(name, self.station.clock() + 0.3 + 0.7 * place)
+                self.station.cues.plan(name, self.clock() + 0.3 + 0.7 * place)
 
     def ask_for_pose(self, pose: Pose | None) -> None:
-        self.connection.ask_for(pose)
+        self.connection.tell(pose=pose)
 
     def capture_pose(self, pose: Pose) -> None:
         if self.block:
@@ -161,13 +154,11 @@ class Session:
 
     def plug(self, stream: str, plugged: bool) -> None:
         """Pull or restore a virtual device's cable, to rehearse a fault."""
-        if bench := self.connection.bench:
-            bench.tell(
-                device=self.station.feeds.index(self.station.taps[stream].feed), plugged=plugged
-            )
+        device = self.station.feeds.index(self.station.taps[stream].feed)
+        self.connection.tell(device=device, plugged=plugged)
 
     def tick(self) -> None:
-        now, given = self.station.clock(), self.station.cues.given()
+        now, given = self.clock(), self.station.cues.given()
         if self.block:
             self.block.advance(now, given)
         self._watch()
@@ -204,7 +195,7 @@ class Session:
         problems = self.station.problems + ([f"{disk} Free some space."] if disk else [])
         alarm = " ".join(problems)
         if alarm and not self._alarm:
-            self._alarm_since = time.monotonic()
+            self._alarm_since = self.clock.real()
             if block:
                 block.log("fault", text=alarm)
                 block.interrupt(alarm)
@@ -214,25 +205,16 @@ class Session:
             if self._options.unattended and not self._stopping:
                 block.sequencer.proceed()
         self._alarm = alarm
-        overdue = alarm and time.monotonic() - self._alarm_since > _UNATTENDED_PATIENCE_S
+        overdue = alarm and self.clock.real() - self._alarm_since > _UNATTENDED_PATIENCE_S
         if overdue and self._options.unattended and self.state in ("running", "between"):
             self._give_up(alarm)
 
     def _steer(self, block: Block) -> None:
         if block.trials:
-            trial = block.trials[-1]
-            verdict = f"rejected ({trial.rejected})" if trial.rejected else "good"
-            flags = f", but flagged: {', '.join(trial.flags)}" * (
-                bool(trial.flags) and not trial.rejected
-            )
-            self._last_trial = f"Trial {trial.number}, {trial.task}: {verdict}{flags}"
-        in_a_row = block.rejected_in_a_row
-        if in_a_row >= (
-            _UNATTENDED_REJECTIONS if self._options.unattended else _REJECTIONS_BEFORE_PAUSE
-        ):
-            self.message = (
-                f"{in_a_row} trials in a row failed a check ({block.trials[-1].rejected})."
-            )
+            self._last_trial = trial_news(block.trials[-1])
+        most = _UNATTENDED_REJECTIONS if self._options.unattended else _REJECTIONS_BEFORE_PAUSE
+        if (count := block.rejected_in_a_row) >= most:
+            self.message = f"{count} trials in a row failed a check ({block.trials[-1].rejected})."
             block.sequencer.pause()
             if self._options.unattended:
                 self._give_up(self.message)
@@ -249,63 +231,45 @@ class Session:
         if plan is None or not self._to_do:
             self.state = "saving"
             return
-        condition, now = self._to_do[0], self.station.clock()
+        condition, now = self._to_do[0], self.clock()
+        taps = self.station.taps.values()
+        description = plan.describe(
+            condition,
+            self.setup.rig,
+            [tap.stored for tap in taps],
+            decoder=self._options.decoder,
+            calibration=self.connection.calibration,
+            impedances_kohm={n: k for tap in taps for n, k in tap.impedances_kohm.items()},
+        )
         try:
             folder = self.study.next_run_folder(self.setup.subject, plan.visit)
-            recorder = Recorder(folder, self._describe(plan, condition), now)
+            recorder = Recorder(folder, description, now)
             self.study.date_visit(Run(folder), datetime.date.today())
         except OSError as error:
             raise InputError(f"No run can be started: {error.strerror}. Check the disk.") from None
         self._to_do.pop(0)
         history, paced, lead = plan.history(condition), self._options.paced, self.station.cues.lead
         # Making the files can take a while, and samples are kept only from here on.
-        begins = self.station.clock() + _LEAD_IN_S * (condition != "rest")
+        begins = self.clock() + _LEAD_IN_S * (condition != "rest")
         sequencer = Sequencer(plan.protocol, condition, plan.seed, begins, history, paced, lead)
-        self.block = Block(
-            sequencer, recorder, self.station, self.connection.bench, self._resting_emg
-        )
+        self.block = Block(sequencer, recorder, self.connection)
         self.state, self._last_trial = "running", ""
         if self.loop:
             self.loop.attach(self.block)
-
-    def _describe(self, plan: Plan, condition: Condition) -> RunDescription:
-        taps = self.station.taps.values()
-        provenance: dict[str, Any] = {
-            "session": plan.session,
-            "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds"),
-            "seed": plan.seed,
-            "protocol": plan.protocol.model_dump(mode="json"),
-            "rig": self.setup.rig.model_dump(mode="json"),
-            "decoder": self._options.decoder,
-            "calibration": self.connection.calibration,
-            "impedances_kohm": {n: k for tap in taps for n, k in tap.impedances_kohm.items()},
-        }
-        return RunDescription(
-            condition=condition,
-            origin="recorded",
-            simulated=self.setup.rig.is_rehearsal,
-            window=plan.protocol.window,
-            parts=plan.protocol.part_spans(),
-            streams=tuple(
-                StoredStream(**vars(tap.layout), timing="arrival", delay=tap.feed.settings.delay)
-                for tap in taps
-            ),
-            provenance=provenance,
-        )
 
     def _end_block(self, block: Block) -> None:
         sequencer = block.sequencer
         if sequencer.phase == "done":
             block.log("complete")
-        if sequencer.condition == "rest" and (emg := self.station.main("emg")) and emg.ring.count:
-            self._resting_emg = resting_emg_level(emg.ring.latest(sequencer.protocol.timing.rest))
+        if sequencer.condition == "rest":
+            self.connection.measure_resting_emg(sequencer.protocol.timing.rest)
         if self.loop:
             self.loop.attach(None)
         self.block, self.message, self._last_folder = None, "", block.recorder.folder
         self._trials_before += len(block.trials)
-        self._saving.append(self._saver.submit(block.recorder.close))
+        self._saving.append(self._saver.submit(block.save))
         rests = sequencer.protocol.timing.between_conditions * (sequencer.condition != "rest")
-        self._break_ends = self.station.clock() + rests
+        self._break_ends = self.clock() + rests
         self.state = "between" if self._to_do else "saving"
 
     def _collect_saved(self) -> None:
@@ -316,9 +280,9 @@ class Session:
                 self.failure = str(error)
 
     def status(self) -> Status:
-        now, block, taps = self.station.clock(), self.block, self.station.taps
-        if time.monotonic() - self._rates_time > 1:
-            self._rates_time = time.monotonic()
+        now, block, taps = self.clock(), self.block, self.station.taps
+        if self.clock.real() - self._rates_time > 1:
+            self._rates_time = self.clock.real()
             self._rates = {name: tap.ring.measured_rate() for name, tap in taps.items()}
         streams = tuple(
             StreamStatus(
@@ -326,7 +290,7 @@ class Session:
                 tap.feed.settings.title,
                 self._rates.get(name),
                 block.recorder.written(name) if block else 0,
-                tap.feed.problem is not None,
+                bool(tap.feed.problem),
                 tap.feed.description.full_scale,
                 tap.impedances_kohm,
             )
@@ -351,12 +315,7 @@ class Session:
             last_trial=self._last_trial,
             trials_written=self._trials_before + (block.recorder.trials_written if block else 0),
             run_folder=block.recorder.folder if block else None,
-            saved=tuple(
-                f"{run.condition} ({counted(len(run.kept), 'trial')})"
-                if run.trials
-                else run.condition
-                for run in self.saved
-            ),
+            saved=tuple(map(run_news, self.saved)),
             control=self.loop.status() if self.loop else None,
             **progress,
         )

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from ...study.errors import counted
+from ...study.events import Trial
+from ...study.storage.runs import Run
 from ...study.streams import Layout
 from ..sequencer import Sequencer
 
@@ -87,18 +90,28 @@ def instruction(status: Status, parts: tuple[str, ...] = ()) -> str:
         return "Ready" if status.state == "ready" else "Finished"
     if status.phase == "action":
         word = parts[status.now >= status.cues["switch"]].title() if parts else "Go"
-        return (
-            ("Imagine" if word == "Go" else f"Imagine: {word.lower()}")
-            if status.condition == "imagery"
-            else word
-        )
+        if status.condition != "imagery":
+            return word
+        return "Imagine" if word == "Go" else f"Imagine: {word.lower()}"
     words = {"rest": "Rest", "prepare": "Get ready", "paused": "Paused", "place": "Wait"}
     return words.get(status.phase, "Relax")
+
+
+def trial_news(trial: Trial) -> str:
+    verdict = f"good, but flagged: {', '.join(trial.flags)}" if trial.flags else "good"
+    if trial.rejected:
+        verdict = f"rejected ({trial.rejected})"
+    return f"Trial {trial.number}, {trial.task}: {verdict}"
+
+
+def run_news(run: Run) -> str:
+    return f"{run.condition} ({counted(len(run.kept), 'trial')})" if run.trials else run.condition
 
 
 def trial_progress(sequencer: Sequencer, later: float) -> dict[str, Any]:
     """The fields of a status that the sequencer knows; ``later`` is the seconds that follow it."""
     attempt, protocol = sequencer.attempt, sequencer.protocol
+    tasks = () if sequencer.condition == "rest" else protocol.tasks
     relaxing = sequencer.phase == "relax"
     line = [*([attempt.task] if attempt and not relaxing else []), *list(sequencer.queue)[:2]]
     current, following = [None, *line, None][:2] if relaxing else [*line, None, None][:2]
@@ -112,11 +125,7 @@ def trial_progress(sequencer: Sequencer, later: float) -> dict[str, Any]:
         "next_task": following.name if following else "",
         "next_object": following.object if following else "",
         "cues": dict(attempt.cues) if attempt else {},
-        "good": {
-            task.name: sequencer.good[task.name]
-            for task in protocol.tasks
-            if sequencer.condition != "rest"
-        },
+        "good": {task.name: sequencer.good[task.name] for task in tasks},
         "repetitions": protocol.repetitions,
         "countdown": sequencer.seconds_left if sequencer.condition == "rest" else 0.0,
         "seconds_left": sequencer.seconds_left + later,

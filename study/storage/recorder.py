@@ -1,7 +1,7 @@
-"""Writing a run while it is recorded, on a thread of its own."""
+"""Writing a run while it is recorded."""
 
+import math
 import threading
-import time
 import zlib
 from collections import deque
 from collections.abc import Callable
@@ -16,14 +16,16 @@ from .files import AppendOnlyFile, sync_folder
 from .runs import Run, RunDescription
 from .stream_files import StreamWriter
 
+_WRITE_EVERY_S = 0.05
 SYNC_EVERY_S = 0.5
 MOST_WAITING_BYTES = 1_000_000_000
 """What is held in memory while the disk refuses it. Beyond that, samples become a marked gap."""
 
 
 class Recorder:
-    """Calls return at once. All is written in the order given, and an event only after the
-    samples before it are on the disk, so a trial in the log is a trial that was recorded.
+    """Adding returns at once, and another thread calls ``step`` to write. All is written in the
+    order given, and a trial only after the samples before it are on the disk, so a trial in the
+    log is a trial that was recorded.
 
     ``origin`` is the clock time that becomes the run's second 0.
     """
@@ -42,9 +44,7 @@ class Recorder:
         self._dropouts = dict.fromkeys(self._writers, 0)
         self._waiting: deque[tuple[Callable[[], None], int]] = deque()
         self._waiting_bytes, self._lock = 0, threading.Lock()
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._write_on, name="recorder")
-        self._thread.start()
+        self._closed, self._synced = False, -math.inf
 
     def written(self, stream: str) -> int:
         return self._writers[stream].samples
@@ -57,7 +57,7 @@ class Recorder:
         with self._lock:
             if self._waiting_bytes > MOST_WAITING_BYTES:
                 self._dropouts[stream] += 1
-            elif not self._closing.is_set():
+            elif not self._closed:
                 row = (stamp, offset - self.origin, segment + self._dropouts[stream])
                 self._waiting.append((partial(self._write_samples, stream, data), data.nbytes))
                 self._waiting.append((partial(self._write_stamp, stream, row), 0))
@@ -69,10 +69,27 @@ class Recorder:
         with self._lock:
             self._waiting.append((partial(self._write_event, event), 0))
 
+    def step(self, now: float) -> float:
+        """Write what is waiting, and sync if that is due. Returns the seconds until the next."""
+        try:
+            for _ in range(len(self._waiting)):
+                write, size = self._waiting[0]
+                write()
+                with self._lock:
+                    self._waiting.popleft()
+                    self._waiting_bytes -= size
+            if now - self._synced > SYNC_EVERY_S:
+                self._sync()
+                self._synced = now
+            self.problem = None
+        except OSError as error:
+            self.problem = f"The disk takes no more ({error.strerror})."
+        return _WRITE_EVERY_S
+
     def close(self) -> Run:
         """Write what is waiting, then read it all back. Only then is the run saved."""
-        self._closing.set()
-        self._thread.join()
+        self._closed = True
+        self.step(math.inf)
         for file in (*self._writers.values(), self._log):
             file.close()
         run = Run(self.folder)
@@ -95,26 +112,6 @@ class Recorder:
             )
         run.write_marker_files()
         return run
-
-    def _write_on(self) -> None:
-        synced = time.monotonic()
-        while True:
-            last_round = self._closing.wait(0.05)
-            try:
-                for _ in range(len(self._waiting)):
-                    write, size = self._waiting[0]
-                    write()
-                    with self._lock:
-                        self._waiting.popleft()
-                        self._waiting_bytes -= size
-                if last_round or time.monotonic() - synced > SYNC_EVERY_S:
-                    self._sync()
-                    synced = time.monotonic()
-                self.problem = None
-            except OSError as error:
-                self.problem = f"The disk takes no more ({error.strerror})."
-            if last_round:
-                return
 
     def _sync(self) -> None:
         for file in (*self._writers.values(), self._log):

@@ -8,20 +8,13 @@ import mne
 import numpy as np
 import pylsl
 import pytest
+from realtime import PATIENCE_S, record_samples
 from support import light_protocol, wait_until
 
 from grasplab.hardware.clock import Clock
 from grasplab.hardware.devices.interface import DeviceError
 from grasplab.hardware.devices.lsl import LslSettings
-from grasplab.study import Study
-
-PLAYER = """
-import sys
-from mne_lsl.player import PlayerLSL
-with PlayerLSL(sys.argv[1], chunk_size=8, name=sys.argv[2], annotations=False):
-    print("playing", flush=True)
-    sys.stdin.read()
-"""
+from grasplab.hardware.rig import Rig
 
 
 def inlet(**settings):
@@ -35,20 +28,14 @@ def outlet(name, source_id, unit="microvolts"):
     return pylsl.StreamOutlet(info)
 
 
-def test_records_from_mne_lsls_player_with_names_units_and_values(data, grasplab, tmp_path):
+def test_records_from_mne_lsls_player_with_names_units_and_values(data, tmp_path):
+    from mne_lsl.player import PlayerLSL
+
     path, name = data / "fist" / "S001R03.edf", uuid.uuid4().hex
-    (tmp_path / "rig.toml").write_text(
-        f'[[devices]]\ntype = "lsl"\nname = "{name}"\n', encoding="utf-8"
-    )
-    light_protocol(1, conditions=["rest"], timing={"rest": 2}).save(tmp_path / "rest.toml")
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", PLAYER, path, name], **pipes) as player:
-        assert b"playing" in player.stdout.readline()
-        files = ["--rig", tmp_path / "rig.toml", "--protocol", tmp_path / "rest.toml"]
-        grasplab(
-            "record", tmp_path / "study", "--subject", "01", *files, "--unattended", "--visual-cues"
-        )
-    eeg, raw = Study(tmp_path / "study").runs()[0].stream("eeg"), mne.io.read_raw(path)
+    rig = {"name": "lsl", "devices": [{"type": "lsl", "name": name, "patience": PATIENCE_S}]}
+    with PlayerLSL(path, chunk_size=8, name=name, annotations=False):
+        run = record_samples(tmp_path, light_protocol(1), Rig.load(rig), seconds=1.6)
+    eeg, raw = run.stream("eeg"), mne.io.read_raw(path)
     assert [c.upper() for c in eeg.layout.channels] == [c.strip(".").upper() for c in raw.ch_names]
     assert (set(eeg.layout.units), eeg.layout.sfreq) == ({"µV"}, 160)
     microvolts = raw.get_data().T * 1e6

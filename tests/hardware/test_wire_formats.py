@@ -1,10 +1,10 @@
 """Adapters against bytes written out from the makers' protocols, with no emulator between."""
 
+import itertools
 import socket
 import struct
 import sys
 import threading
-import time
 import types
 from contextlib import closing, contextmanager, suppress
 from functools import partial
@@ -13,10 +13,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from stepped import SteppedClock
+from support import wait_until
 
 from grasplab.hardware.clock import Clock
 from grasplab.hardware.cues import TriggerBox
-from grasplab.hardware.devices import DEVICES
+from grasplab.hardware.devices import DEVICES, biosemi
 from grasplab.hardware.devices.biosemi import SampleParser, check_channel_count
 from grasplab.hardware.devices.cyberglove import RecordParser, WideRecordParser
 from grasplab.hardware.devices.interface import DeviceError
@@ -52,9 +54,8 @@ def device(kind, **settings):
 
 
 def read_rows(adapter, count):
-    rows, deadline = [], time.monotonic() + 5
-    while len(rows) < count and time.monotonic() < deadline:
-        rows += adapter.read().data.tolist()
+    rows = []
+    wait_until(lambda: len(rows) >= count, step=lambda: rows.extend(adapter.read().data.tolist()))
     return rows[:count]
 
 
@@ -73,11 +74,11 @@ def scripted(greeting, reply):
                     client.sendall(bytes([byte]))
 
     with socket.create_server(("127.0.0.1", 0)) as server:
-        server.settimeout(5)
+        server.settimeout(120)
         thread = threading.Thread(target=serve, args=[server], daemon=True)
         thread.start()
         yield server.getsockname()[1], heard
-        thread.join(5)
+        thread.join(120)
 
 
 @pytest.mark.parametrize("name", WIRE)
@@ -197,6 +198,26 @@ def test_a_wrong_biosemi_channel_count_is_named():
         check_channel_count(wire, 32)
 
 
+@pytest.mark.parametrize(("sent", "held_up"), [(256, 0), (256, 0.6), (512, 0), (128, 0)])
+def test_biosemis_rate_is_checked_and_a_hold_up_is_no_wrong_rate(monkeypatch, sent, held_up):
+    clock, packets = SteppedClock(), itertools.count(1)
+    start = clock.now
+
+    def receive(_):
+        due = next(packets) * 4 / sent
+        clock.now = max(clock.now, start + due + held_up * (due == 0.125))
+        return bytes(3 * 4)
+
+    monkeypatch.setattr(biosemi, "connect_tcp", lambda *_: types.SimpleNamespace(close=list))
+    monkeypatch.setattr(biosemi, "receive", receive)
+    with device("biosemi", channels=["C3"], rate=256) as amplifier:
+        if sent == 256:
+            assert amplifier.open(clock).sfreq == 256
+        else:
+            with pytest.raises(DeviceError, match=f"about {sent} Hz, and the rig says 256"):
+                amplifier.open(clock)
+
+
 def natnet_frame(version, number, tracked=1):
     """From cameras at 240 Hz."""
 
@@ -216,7 +237,7 @@ def motive(version, first_packets=()):
     """Greets a tracker, and yields it with a function that sends it a packet."""
     with socket.socket(type=socket.SOCK_DGRAM) as server:
         server.bind(("127.0.0.1", 0))
-        server.settimeout(5)
+        server.settimeout(120)
         requests = []
 
         def greet():
@@ -312,6 +333,6 @@ def test_triggers_are_raw_bytes_and_a_cancelled_cue_sends_none():
         box = TriggerBox(Trigger(port=f"socket://127.0.0.1:{port}"), Clock())
         for code, cancelled in ((1, False), (11, True), (3, False)):
             box.send(Cue("go", Clock()() + 0.05, cancelled=cancelled), code)
-        time.sleep(0.5)
+        wait_until(lambda: len(heard) >= 5)
         box.close()
     assert heard == bytes([0, 1, 0, 3, 0])

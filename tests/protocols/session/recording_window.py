@@ -5,14 +5,17 @@ from pathlib import Path
 
 if __name__ == "__main__":
     from PySide6.QtWidgets import QApplication
-    from support import light_protocol, virtual_rig
+    from realtime import serve_patiently, unjudged_protocol
+    from support import virtual_rig
 
     from grasplab.app.window.main_window import MainWindow
+    from grasplab.protocols.session import remote
     from grasplab.protocols.session.plan import Options, Setup
 
+    remote.serve = serve_patiently
     application, window = QApplication([]), MainWindow()
-    link, protocol = window.desk.session, light_protocol(200, conditions=["execution"])
-    link.connect_devices(Setup(Path(sys.argv[1]), "01", protocol, virtual_rig(speed=8), seed=3))
+    link, protocol = window.desk.session, unjudged_protocol(200)
+    link.connect_devices(Setup(Path(sys.argv[1]), "01", protocol, virtual_rig(speed=4), seed=3))
     link.send("start", Options(unattended=True, resume=True))
     link.changed.connect(
         lambda: (

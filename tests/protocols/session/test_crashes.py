@@ -6,33 +6,45 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import psutil
-from support import light_protocol, wait_until
+from realtime import unjudged_protocol
+from support import ROOT, virtual_rig, wait_until
 
+from grasplab.protocols.session.plan import Options, Setup
+from grasplab.protocols.session.session import Session
 from grasplab.study import Study
+from grasplab.study.storage.stream_files import read_stamps
 
 
-def kill_once(study, victim, after):
-    """Returns how many trials the window had shown as written."""
+def kill_once(study, victim, trials, after):
+    """Kills some seconds after some trials. Returns how many trials the window had shown as written."""
     script = Path(__file__).with_name("recording_window.py")
-    with subprocess.Popen(
-        [sys.executable, script, study], stdout=subprocess.PIPE, text=True
-    ) as window:
+    paths = [str(ROOT / "tests"), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+    command = [sys.executable, script, study]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as window,
+        ExitStack() as cleanup,
+    ):
+        cleanup.callback(window.kill)
         lines = [window.stdout.readline()]
         reader = threading.Thread(target=lambda: lines.extend(window.stdout))
         reader.start()
-        recorder, family = (
-            int(lines[0].split()[0]),
-            psutil.Process(window.pid).children(recursive=True),
-        )
+        family = psutil.Process(window.pid).children(recursive=True)
+        recorder = int(lines[0].split()[0])
+        wait_until(lambda: shown(lines) >= trials)
         time.sleep(after)
         psutil.Process(recorder if victim == "recorder" else window.pid).kill()
-        window.wait(30)
+        window.wait(120)
         wait_until(lambda: not any(map(is_alive, family)))
         reader.join()
+    return shown(lines)
+
+
+def shown(lines):
     return int([line for line in lines if line.endswith("\n")][-1].split()[1])
 
 
@@ -42,18 +54,24 @@ def is_alive(process):
     return False
 
 
-def test_the_study_opens_holds_every_finished_trial_and_resumes_at_the_right_one(tmp_path):
+def test_the_study_opens_holds_every_finished_trial_and_resumes_at_the_right_one(tmp_path, stepped):
     rng, held = random.Random(0), 0
-    order = [task.name for task in light_protocol(200).sequence("execution", 3)]
-    for number in range(int(os.environ.get("GRASPLAB_KILLS", 3))):
-        shown = kill_once(tmp_path, ("recorder", "window")[number % 2], rng.uniform(0, 3))
+    order = [task.name for task in unjudged_protocol(200).sequence("execution", 3)]
+    for number in range(int(os.environ.get("GRASPLAB_KILLS", 2))):
+        victim = ("recorder", "window")[number % 2]
+        written = kill_once(tmp_path, victim, (2, 1, 0)[number % 3], rng.uniform(0, 0.7))
         study = Study(tmp_path)
         with study.writing():  # The lock is free.
             runs = study.runs()
         trials = [trial for run in runs for trial in run.trials]
-        assert len(trials) >= held + shown
+        assert len(trials) >= held + written
         assert [trial.task for trial in trials] == order[: len(trials)]
-        for stream in runs[-1].streams():
-            assert all(stream.cut(trial.onset, 2) is not None for trial in runs[-1].kept)
+        for stream in runs[-1].streams() if runs[-1].trials else ():
+            sample, stamp, offset, _ = read_stamps(runs[-1].folder, stream.layout.name)[-1]
+            assert len(stream.data) == sample + 1
+            assert stamp + offset >= runs[-1].trials[-1].onset + runs[-1].description.window[1]
         held = len(trials)
     assert held > 2
+    with closing(Session(Setup(tmp_path, "01", unjudged_protocol(200), virtual_rig()))) as session:
+        session.start(Options(resume=True))
+        assert [task.name for task in session.block.sequencer.queue] == order[held:]

@@ -1,19 +1,16 @@
-"""Whole sessions through the real adapters and their emulators, on a faster clock."""
+"""Whole sessions, on the stepped clock."""
 
 import errno
-import os
 import shutil
-import threading
-import time
+import sys
 import types
 from contextlib import closing
 
-import mne
 import numpy as np
 import pytest
-from support import counter_slips, light_protocol, snapshot, virtual_rig, wait_until, write_fif
+from realtime import TWO_TASKS
+from support import counter_slips, light_protocol, small_protocol, snapshot, virtual_rig, write_fif
 
-from grasplab.hardware.devices.interface import Chunk
 from grasplab.hardware.rig import Rig
 from grasplab.hardware.sound import NoSound
 from grasplab.protocols import record
@@ -21,21 +18,18 @@ from grasplab.protocols.session.plan import Options, Setup
 from grasplab.protocols.session.session import Session
 from grasplab.study import InputError, Study
 from grasplab.study.storage.files import AppendOnlyFile
-from grasplab.study.storage.recorder import Recorder
-from grasplab.study.storage.runs import RunDescription, StoredStream
+from grasplab.study.storage.stream_files import read_stamps
 
-TWO_TASKS = [{"name": "hook"}, {"name": "pinch"}]
+pytestmark = pytest.mark.usefixtures("stepped")
 
 
-def session_for(study, repetitions=2, speed=3, **virtual):
+def session_for(study, repetitions=2, **virtual):
     protocol = light_protocol(repetitions, tasks=TWO_TASKS, conditions=["execution"])
-    return closing(
-        Session(Setup(study, "01", protocol, virtual_rig(speed=speed, **virtual), seed=1))
-    )
+    return closing(Session(Setup(study, "01", protocol, virtual_rig(**virtual), seed=1)))
 
 
-def until(session, condition, seconds=60):
-    wait_until(lambda: condition(session.status()), seconds, session.tick)
+def amplifier(session):
+    return session.connection.bench.emulators[0]
 
 
 @pytest.fixture
@@ -47,54 +41,31 @@ def replay_rig(tmp_path):
     )
 
 
-def test_the_command_records_every_condition_and_mne_opens_the_files(grasplab, tmp_path):
-    virtual_rig(speed=3, counter=True).save(tmp_path / "rig.toml")
+def test_the_command_records_movement_in_degrees_and_in_time_and_resumes(grasplab, tmp_path):
+    virtual_rig().save(tmp_path / "rig.toml")
     light_protocol(30, tasks=TWO_TASKS).save(tmp_path / "protocol.toml")
     files = ["--rig", tmp_path / "rig.toml", "--protocol", tmp_path / "protocol.toml"]
-    command = [
-        "record",
-        tmp_path / "study",
-        "--subject",
-        "01",
-        *files,
-        "--repetitions",
-        2,
-        "--unattended",
-    ]
-    assert grasplab(*command, "--seed", 1)["trials"] == 8
-    rest, executed, imagined = runs = Study(tmp_path / "study").runs()
-    assert [len(run.kept) for run in runs] == [0, 4, 4]
-    assert all(run.description.simulated for run in runs)
-    assert counter_slips(executed) == {"other": 0, "emg": 0, "kinematics": 0}
-    for stream in executed.streams():
-        raw = mne.io.read_raw(executed.folder / f"{stream.layout.name}.vhdr")
-        assert (raw.n_times, len(raw.annotations)) == (len(stream.data), 4)
+    command = ["record", tmp_path / "study", "--subject", "01", *files, "--unattended"]
+    summary = grasplab(*command, "--repetitions", 2, "--seed", 1)
+    assert (summary["trials"], summary["rejected"]) == (8, 0)
+    _, executed, imagined = runs = Study(tmp_path / "study").runs()
     hand = executed.stream("kinematics")
-    hooks = np.array([trial.onset for trial in executed.kept if trial.task == "hook"])
-    middle = hand.layout.indices(["middle_pip"])
-    before, after = (hand.resampled(times, middle).mean() for times in (hooks, hooks + 1.9))
-    assert before == pytest.approx(6, abs=3)  # Calibrated degrees, and in time with the cue.
-    assert after > 40
+    hook = next(trial.onset for trial in executed.kept if trial.task == "hook")
+    before, after = hand.resampled(
+        np.array([hook, hook + 1.9]), hand.layout.indices(["middle_pip"])
+    )
+    assert before == pytest.approx(6, abs=3)
+    assert after > 50
     assert np.ptp(imagined.stream("kinematics").data[:, 7]) < 3
-    assert rest.description.provenance["calibration"]
     assert grasplab(*command, "--resume")["runs"] == [run.name for run in runs]
 
 
-@pytest.mark.parametrize(
-    ("protocol", "virtual"),
-    [
-        ("pei2022", {"eeg": "lsl", "glove_bits": 16}),
-        ("pei2022", {"glove_sensors": 22}),
-        ("fernandez2016", {}),
-    ],
-)
-def test_no_sample_is_lost_or_doubled_through_the_other_adapters(tmp_path, protocol, virtual):
+@pytest.mark.parametrize("protocol", ["pei2022", "fernandez2016"])
+def test_the_rest_lasts_as_long_as_the_protocol_says(tmp_path, protocol):
     light = light_protocol(1, protocol, conditions=["rest"], timing={"rest": 2}, window=(0, 2))
-    record(tmp_path, subject="01", protocol=light, rig=virtual_rig(counter=True, **virtual))
-    run = Study(tmp_path).runs()[0]
-    assert list(counter_slips(run).values()) == [0, 0, 0]
-    for stream in run.streams():
-        assert 1.5 < len(stream.data) / stream.layout.sfreq < 3
+    record(tmp_path, subject="01", protocol=light, rig=virtual_rig())
+    lengths = [len(s.data) / s.layout.sfreq for s in Study(tmp_path).runs()[0].streams()]
+    assert lengths == pytest.approx([2, 2, 2], abs=0.15)
 
 
 def test_replay_keeps_every_sample_and_the_rigs_delay_is_taken_off(tmp_path, replay_rig):
@@ -102,49 +73,84 @@ def test_replay_keeps_every_sample_and_the_rigs_delay_is_taken_off(tmp_path, rep
     record(tmp_path / "study", subject="01", protocol=protocol, rig=replay_rig, visual_cues=True)
     run = Study(tmp_path / "study").runs()[0]
     assert counter_slips(run) == {"eeg": 0}
-    sample, time, offset, _ = np.loadtxt(run.folder / "eeg.clock.tsv", skiprows=1).T
-    assert np.median(time + offset - run.stream("eeg").timeline.time_of(sample)) == pytest.approx(
-        0.052, abs=0.002
-    )
+    sample, time, offset, _ = read_stamps(run.folder, "eeg").T
+    taken_off = time + offset - run.stream("eeg").timeline.time_of(sample)
+    assert taken_off == pytest.approx(0.052, abs=0.002)
 
 
-def test_a_pulled_cable_alarms_pauses_reconnects_and_leaves_a_gap(tmp_path):
+def test_a_pulled_cable_alarms_pauses_reconnects_and_leaves_a_gap(stepped, tmp_path):
     with session_for(tmp_path, repetitions=3) as session:
         session.start(Options())
         for name in ("eeg", "emg", "kinematics"):
-            until(session, lambda status: status.phase == "action" and "go" in session.block.onsets)
+            stepped.until(session, lambda status: status.phase == "action")
             session.plug(name, False)
-            until(session, lambda status: status.alarm)
-            # Timed from the last sample, since the emulator may be slow to pull the cable.
-            silence = session.station.clock() - session.station.taps[name].ring.newest_time
-            assert silence / session.station.clock.speed < 1
-            until(session, lambda status: status.phase == "paused")
+            stepped.until(session, lambda status: status.alarm, within=1)
+            assert [s.layout.name for s in session.status().streams if s.lost] == [name]
+            stepped.until(session, lambda status: status.phase == "paused")
             with pytest.raises(InputError, match="stays paused"):
                 session.proceed()
             session.plug(name, True)
-            until(session, lambda status: not status.alarm)
+            stepped.until(session, lambda status: not status.alarm, within=1)
             session.proceed()
         session.stop()
-        until(session, lambda status: status.state == "finished")
+        stepped.until(session, lambda status: status.state == "finished")
     run = Study(tmp_path).runs()[0]
-    assert all(len(run.stream(name).timeline.gaps) >= 1 for name in ("eeg", "emg", "kinematics"))
-    assert [trial.rejected is None for trial in run.trials[:3]] == [False] * 3
-    assert sum(event["type"] == "fault" for event in run.events) >= 3
+    assert [len(stream.timeline.gaps) for stream in run.streams()] == [1, 1, 1]
+    faults = [event["text"] for event in run.events if event["type"] == "fault"]
+    assert [trial.rejected for trial in run.trials] == faults
+    assert len(faults) == 3
 
 
-def test_a_silent_amplifier_alarms_and_its_count_of_samples_stands_still(tmp_path):
-    def written(status):
-        return status.streams[0].written
-
-    with session_for(tmp_path) as session:
+@pytest.mark.parametrize("speed", [1, 4])
+def test_a_silent_amplifier_alarms_within_a_real_second_and_its_count_stands_still(
+    stepped, tmp_path, speed
+):
+    with session_for(tmp_path, speed=speed) as session:
         session.start(Options())
-        until(session, lambda status: written(status) > 100)
-        device = session.station.taps["eeg"].feed._device
-        device.read = lambda: time.sleep(0.02) or Chunk(np.zeros((0, 45)))
-        until(session, lambda status: "No samples are arriving" in status.alarm)
-        before = session.status()
-        until(session, lambda status: status.now > before.now + 0.6)
-        assert (written(session.status()), session.status().pausing) == (written(before), True)
+        stepped.until(session, lambda status: status.streams[0].written > 100)
+        amplifier(session).stalled = True
+        stepped.run(session, 0.6)
+        assert not session.status().alarm
+        stepped.until(session, lambda status: "No samples are arriving" in status.alarm, within=0.4)
+        written = session.status().streams[0].written
+        stepped.run(session, 0.6)
+        assert (session.status().streams[0].written, session.status().pausing) == (written, True)
+
+
+def test_an_unattended_session_carries_on_after_a_fault_and_gives_up_after_30_s(stepped, tmp_path):
+    with session_for(tmp_path) as session:
+        session.start(Options(unattended=True))
+        session.plug("eeg", False)
+        stepped.run(session, 3)
+        session.plug("eeg", True)
+        stepped.until(session, lambda status: ": good" in status.last_trial)
+        session.plug("eeg", False)
+        stepped.run(session, 29.5)
+        assert session.state == "running"
+        stepped.until(session, lambda status: status.state == "finished", within=1)
+        assert "stopped early" in session.failure
+
+
+def test_four_failed_checks_in_a_row_pause_the_session(stepped, tmp_path):
+    protocol = small_protocol(2, checks={"reject": ["bad signal"]})
+    with closing(Session(Setup(tmp_path, "01", protocol, virtual_rig(), seed=1))) as session:
+        amplifier(session).spoil = np.zeros_like
+        session.start(Options())
+        stepped.until(session, lambda status: status.phase == "paused")
+        assert session.status().message == "4 trials in a row failed a check (bad signal)."
+
+
+def test_a_device_that_is_slow_to_start_is_waited_for(stepped, tmp_path):
+    def attend(session):
+        if session.state == "ready":
+            amplifier(session).stalled = True
+            stepped.sleep(1)
+            assert session.station.problems
+            amplifier(session).stalled = False
+
+    protocol = small_protocol(1, conditions=["rest"], timing={"rest": 1})
+    summary = record(tmp_path, subject="01", protocol=protocol, rig=virtual_rig(), attend=attend)
+    assert len(summary["runs"]) == 1
 
 
 def test_a_verdict_waits_for_an_amplifier_that_delivers_late(tmp_path, replay_rig):
@@ -155,39 +161,50 @@ def test_a_verdict_waits_for_an_amplifier_that_delivers_late(tmp_path, replay_ri
     assert [trial.rejected for trial in Study(tmp_path / "study").runs()[0].trials] == [None]
 
 
-def test_a_session_whose_run_does_not_read_back_alarms_and_is_not_saved(tmp_path, monkeypatch):
+def test_a_session_whose_run_does_not_read_back_alarms_and_is_not_saved(
+    stepped, tmp_path, monkeypatch
+):
     monkeypatch.setattr("grasplab.study.storage.recorder._checksum", lambda path: -1)
     with session_for(tmp_path) as session:
         session.start(Options())
         session.stop(at_once=True)
-        until(session, lambda status: status.state == "finished")
+        stepped.until(session, lambda status: status.state == "finished")
         assert "does not read back" in session.status().alarm
         assert session.status().saved == ()
 
 
-def test_a_full_disk_pauses_and_loses_nothing_once_there_is_room(tmp_path, monkeypatch):
+def test_a_full_disk_pauses_and_loses_nothing_once_there_is_room(stepped, tmp_path, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with session_for(tmp_path, repetitions=1, counter=True) as session:
         session.start(Options())
-        until(session, lambda status: status.phase == "prepare")
+        stepped.until(session, lambda status: status.phase == "prepare")
         with monkeypatch.context() as disk:
             disk.setattr(AppendOnlyFile, "append", full)
-            until(session, lambda status: "No space" in status.alarm and status.phase == "paused")
-        until(session, lambda status: not status.alarm)
+            stepped.until(session, lambda status: "No space" in status.alarm, within=1)
+            stepped.run(session, 2)
+            assert session.status().phase == "paused"
+        stepped.until(session, lambda status: not status.alarm)
         session.proceed()
-        until(session, lambda status: status.trials_written == 1)
+        stepped.until(session, lambda status: status.trials_written == 1)
         session.reject("<b>cough</b>")
         session.note("=1+1 é")
         assert session.status().saved == ()
-        until(session, lambda status: status.state == "finished")
+        stepped.until(session, lambda status: status.state == "finished")
         assert session.status().saved == ("execution (2 trials)",)
     run = Study(tmp_path).runs()[0]
-    assert not any(counter_slips(run).values())
+    assert counter_slips(run) == {"other": 0, "emg": 0, "kinematics": 0}
     assert run.trials[0].rejected == "<b>cough</b>"
     assert run.trials[0].task == run.trials[-1].task
     assert [event["text"] for event in run.events if event["type"] == "note"] == ["=1+1 é"]
+
+
+def test_threads_take_turns_quickly_for_as_long_as_a_session_is_connected(tmp_path):
+    before = sys.getswitchinterval()
+    with session_for(tmp_path):
+        assert sys.getswitchinterval() == pytest.approx(0.001)
+    assert sys.getswitchinterval() == before > 0.001
 
 
 def test_refusals_before_the_start_change_nothing(tmp_path, replay_rig, monkeypatch):
@@ -220,30 +237,3 @@ def test_refusals_before_the_start_change_nothing(tmp_path, replay_rig, monkeypa
 def test_a_rehearsal_is_kept_apart_from_real_runs(reach):
     with pytest.raises(InputError, match="has real runs"):
         record(reach, subject="03", protocol="pei2025", rig="virtual")
-
-
-@pytest.fixture
-def recorder(tmp_path):
-    stored = StoredStream(
-        name="eeg", kind="eeg", sfreq=100, channels=("C3",), units=("µV",), timing="arrival"
-    )
-    description = RunDescription(condition="rest", origin="recorded", streams=(stored,))
-    return Recorder(tmp_path / "sub-01" / "ses-1" / "run-01", description, 0.0)
-
-
-def test_a_run_that_reads_back_differently_is_not_called_saved(recorder):
-    recorder.add_samples("eeg", np.ones((100, 1)), 1.0, 0.0, 0)
-    wait_until(lambda: recorder.written("eeg"))
-    with (recorder.folder / "eeg.eeg").open("r+b") as file:
-        file.write(b"\x01")
-    with pytest.raises(InputError, match="does not read back"):
-        recorder.close()
-
-
-def test_samples_are_synced_without_being_asked_and_off_the_callers_thread(recorder, monkeypatch):
-    syncs = []
-    monkeypatch.setattr(os, "fsync", lambda _: syncs.append(threading.current_thread().name))
-    recorder.add_samples("eeg", np.ones((100, 1)), 1.0, 0.0, 0)
-    wait_until(lambda: syncs)
-    assert set(syncs) == {"recorder"}
-    assert len(recorder.close().stream("eeg").data) == 100

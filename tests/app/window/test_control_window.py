@@ -1,0 +1,42 @@
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QMenu
+from stepped import SteppedWindow
+from support import small_protocol
+
+
+def test_quick_calibration_goes_live_and_escape_or_a_menu_stops_the_hand(
+    window, qtbot, stepped, monkeypatch, tmp_path
+):
+    def arm():
+        control.arm.click()
+        for _ in range(5):
+            live.run(0.1)
+        assert control.hand_state.text().startswith("ARMED")
+
+    live = SteppedWindow(window, stepped, monkeypatch)
+    control = live.connect("Control", tmp_path / "study", small_protocol(6, "maibam2024"))
+    control.panel.go.click()
+    live.until(lambda status: status.state == "finished", frame=5)
+    window.settle()
+    live.until(lambda status: status.control and status.control.score["decoded"], frame=1)
+    assert control.about.text().startswith("Offline: On simulated data, the EEG helped")
+    assert control.movement.hand.hands[0][0] == "Glove"
+    control.panel.display.close()
+    window.activateWindow()
+    qtbot.waitUntil(window.isActiveWindow, timeout=120_000)
+
+    arm()
+    qtbot.keyClick(window, Qt.Key.Key_Escape)
+    live.run(0.05)
+    assert control.hand_state.text().startswith("Stopped: the stop key was pressed")
+
+    arm()
+    menu = QMenu(window)
+    menu.addAction("Anything")
+    menu.popup(window.pos())
+    for _ in range(2):
+        live.run(0.05)
+    menu.close()
+    assert control.hand_state.text().startswith("Stopped: a dialog or menu was in the way")
+    assert (window.width(), window.height()) == (1366, 768)
+    window.desk.session.disconnect_devices()  # Or closing would ask first.
