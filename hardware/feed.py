@@ -36,7 +36,7 @@ class Feed:
     ) -> None:
         self.settings, self._clock, self._deliver = settings, clock, deliver
         self._device: Device | None = settings.device()
-        self._fault, self._segment = "", 0
+        self.delivered, self._segment, self._fault = 0, 0, ""
         try:
             self.description = self._device.open(clock)
         except (InputError, OSError) as error:
@@ -90,4 +90,5 @@ class Feed:
             stamp = arrived if chunk.stamp is None else chunk.stamp
             offset = arrived - chunk.age - stamp
             self._deliver(self, Delivery(chunk.data, stamp, offset, self._segment, now))
+            self.delivered += len(chunk.data)
         return len(chunk.data) > 0 or overdue <= _SILENCE_BEFORE_RECONNECTING_S

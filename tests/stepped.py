@@ -101,7 +101,7 @@ class DirectDevice(nullcontext):
     def __init__(self, kind, sampler, channels, unit, full_scale=np.inf, driver="direct"):
         super().__init__(self)
         self.plugged, self.stalled, self.slip, self.spoil = True, False, False, lambda data: data
-        self._sampler, self._driver = sampler, driver
+        self.sampler, self._driver = sampler, driver
         self._frame = (
             round(sampler.sfreq / 8) if kind == "kinematics" else 1
         )  # Fewer, to save time.
@@ -113,12 +113,12 @@ class DirectDevice(nullcontext):
 
     def open(self, clock):
         self._check_cable()
-        self._sampler.restart()
+        self.sampler.restart()
         return self._about
 
     def read(self):
         self._check_cable()
-        if self.stalled or (data := self._sampler.due(self._frame)) is None:
+        if self.stalled or (data := self.sampler.due(self._frame)) is None:
             return Chunk(np.zeros((0, len(self._about.channels)), np.float32))
         slipped, self.slip = self.slip, False
         return Chunk(self.spoil(data.astype(np.float32)), after_gap=slipped)
@@ -183,13 +183,6 @@ class AtOnce(Executor):
         return future
 
 
-class LocalBench(wiring.Wiring):
-    """The virtual rig without a process of its own, so that what it is told is at once in effect."""
-
-    def catch_up(self):
-        pass
-
-
 def step_sessions(patch):
     """Put all sessions and hand emulators on one new stepped clock, and return it."""
     clock, cables = SteppedClock(), {}
@@ -220,7 +213,7 @@ def step_sessions(patch):
     for name, device in devices.items():
         patch.setattr(wiring, name, device)
     patch.setattr(connection, "Clock", clock_at)
-    patch.setattr(connection, "Bench", lambda plan: LocalBench(plan, clock))
+    patch.setattr(connection, "Bench", lambda plan: wiring.Wiring(plan, clock))
     patch.setattr(session, "ThreadPoolExecutor", lambda *_: AtOnce())
     patch.setattr(os, "fsync", lambda _: None)  # Twice in each of thousands of stepped seconds.
     return clock

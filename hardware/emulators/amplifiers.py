@@ -7,36 +7,36 @@ import numpy as np
 
 from ..devices.lsl import load_lsl
 from .limbs import rng_for
-from .ports import Emulator, Sampler, TcpPort
+from .ports import DeviceEmulator, Sampler, TcpPort
 
 
-class BioSemiEmulator(Emulator):
+class BioSemiEmulator(DeviceEmulator):
     def __init__(self, sampler: Sampler, channels: Sequence[str]) -> None:
-        self._sampler, self._channels, self._port = sampler, list(channels), TcpPort()
+        self._channels, self._port = list(channels), TcpPort()
         # ActiveTwo is coupled to DC, so every electrode sits at an offset of its own.
         offsets = rng_for("electrode offsets").uniform(-8000, 8000, len(channels))
         self._offsets = offsets * (np.array(channels) != "counter")
-        super().__init__(sampler.clock, self._port)
+        super().__init__(sampler, self._port)
 
     def settings(self) -> dict:
-        place = {"port": self._port.number, "rate": self._sampler.sfreq}
+        place = {"port": self._port.number, "rate": self.sampler.sfreq}
         return {"type": "biosemi", "channels": self._channels} | place
 
     def tick(self) -> None:
         if self._port.accept():
-            self._sampler.restart()
-        packet = max(1, round(self._sampler.sfreq / 128))
-        if self._port.connected and (microvolts := self._sampler.due(packet)) is not None:
+            self.sampler.restart()
+        packet = max(1, round(self.sampler.sfreq / 128))
+        if self._port.connected and (microvolts := self.sampler.due(packet)) is not None:
             counts = np.round((microvolts + self._offsets) / 0.03125).astype("<i4")
             self._port.send(counts.reshape(-1, 1).view(np.uint8)[:, :3].tobytes())
 
 
-class LslEmulator(Emulator):
+class LslEmulator(DeviceEmulator):
     tick_s = 0.008
 
     def __init__(self, sampler: Sampler, channels: Sequence[str]) -> None:
-        super().__init__(sampler.clock)
-        self._lsl, self._sampler = load_lsl(), sampler
+        super().__init__(sampler)
+        self._lsl = load_lsl()
         self._info = self._lsl.StreamInfo(
             "Virtual EEG", "EEG", len(channels), sampler.sfreq, "float32", uuid.uuid4().hex
         )
@@ -53,20 +53,20 @@ class LslEmulator(Emulator):
     def tick(self) -> None:
         if self._outlet is None:
             self._outlet = self._lsl.StreamOutlet(self._info)
-            self._sampler.restart()
-        if (samples := self._sampler.due()) is not None:
+            self.sampler.restart()
+        if (samples := self.sampler.due()) is not None:
             chunk = np.ascontiguousarray(samples, np.float32)
             self._outlet.push_chunk(chunk, self._lsl.local_clock())
 
 
-class TrignoEmulator(Emulator):
+class TrignoEmulator(DeviceEmulator):
     """The Control Utility: at 2000 Hz in its backwards-compatible mode, else in the native one."""
 
     def __init__(self, sampler: Sampler, channels: Sequence[str]) -> None:
-        self._sampler, self._channels = sampler, list(channels)
+        self._channels = list(channels)
         self._commands, self._data = TcpPort(), TcpPort()
         self._frame = max(1, round(sampler.sfreq * 0.0135))
-        super().__init__(sampler.clock, self._commands, self._data)
+        super().__init__(sampler, self._commands, self._data)
 
     def settings(self) -> dict:
         ports = {"command_port": self._commands.number, "data_port": self._data.number}
@@ -84,7 +84,7 @@ class TrignoEmulator(Emulator):
         for command in filter(None, packets.decode("latin-1").split("\r\n")):
             self._data.accept()
             self._commands.send(self._answer(command).encode() + b"\r\n\r\n")
-        if self._streaming and (microvolts := self._sampler.due(self._frame)) is not None:
+        if self._streaming and (microvolts := self.sampler.due(self._frame)) is not None:
             volts = np.zeros((len(microvolts), 16), "<f4")
             volts[:, : microvolts.shape[1]] = microvolts * 1e-6
             self._data.send(volts.tobytes())
@@ -93,7 +93,7 @@ class TrignoEmulator(Emulator):
         match command.split():
             case ["START" | "STOP" as order]:
                 self._streaming = order == "START"
-                self._sampler.restart()
+                self.sampler.restart()
                 return "OK"
             case ["ENDIAN", "LITTLE"]:
                 return "CANNOT COMPLETE" if self._streaming else "OK"
@@ -106,8 +106,8 @@ class TrignoEmulator(Emulator):
         return {
             "QUIT": "BYE",
             "MASTER?": "YES",
-            "BACKWARDS COMPATIBILITY?": "YES" if self._sampler.sfreq == 2000 else "NO",
+            "BACKWARDS COMPATIBILITY?": "YES" if self.sampler.sfreq == 2000 else "NO",
             "UPSAMPLING?": "UPSAMPLING ON",
             "MAX SAMPLES EMG?": str(self._frame),
-            "FRAME INTERVAL?": repr(self._frame / self._sampler.sfreq),
+            "FRAME INTERVAL?": repr(self._frame / self.sampler.sfreq),
         }.get(command, "INVALID COMMAND")

@@ -47,11 +47,11 @@ class Bench:
         with suppress(OSError, ValueError):  # If it has died, the devices' alarms say so.
             print(json.dumps(message), file=self._process.stdin, flush=True)
 
-    def catch_up(self) -> None:
-        """Wait until all that it has been told is in effect."""
+    def movements_sampled(self) -> int:
+        """How many samples the glove has taken. All that the rig was told shows in the later ones."""
         assert self._process.stdout
-        self.tell(echo=True)
-        self._process.stdout.readline()
+        self.tell(count=True)
+        return int(self._process.stdout.readline() or 0)
 
     def close(self) -> None:
         try:

@@ -162,3 +162,9 @@ class Emulator:
         elif not self.stalled:
             self.tick()
         return self.tick_s
+
+
+class DeviceEmulator(Emulator):
+    def __init__(self, sampler: Sampler, *ports: TcpPort | PtyPort) -> None:
+        self.sampler = sampler
+        super().__init__(sampler.clock, *ports)

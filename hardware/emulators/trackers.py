@@ -10,7 +10,7 @@ import numpy as np
 
 from ...study.joints import TEN_JOINTS
 from .limbs import rng_for
-from .ports import LOOPBACK, Emulator, Sampler, serial_port
+from .ports import LOOPBACK, DeviceEmulator, Sampler, serial_port
 
 _ARGUMENT_BYTES = {b"?": 1, b"F": 1, b"U": 1, b"D": 1, b"L": 1, b"N": 1, b"1": 2, b"M": 3, b"T": 4}
 
@@ -32,13 +32,13 @@ def glove_counts(angles: np.ndarray, sensors: Sequence[str]) -> np.ndarray:
     return np.column_stack(columns)
 
 
-class GloveEmulator(Emulator):
+class GloveEmulator(DeviceEmulator):
     """Its sampler gives counts."""
 
     def __init__(self, sampler: Sampler, sensors: int, bits: int = 8) -> None:
-        self._sampler, self._sensors, self._bits = sampler, sensors, bits
+        self._sensors, self._bits = sensors, bits
         self._wanted_rate, self._port = sampler.sfreq, serial_port()
-        super().__init__(sampler.clock, self._port)
+        super().__init__(sampler, self._port)
 
     def settings(self) -> dict:
         model = {"bits": self._bits, "rate": self._wanted_rate}
@@ -52,7 +52,7 @@ class GloveEmulator(Emulator):
         self._heard += self._port.receive()
         while self._heard and (used := self._obey(self._heard)):
             self._heard = self._heard[used:]
-        if self._streaming and (counts := self._sampler.due()) is not None:
+        if self._streaming and (counts := self.sampler.due()) is not None:
             self._port.send(b"".join(map(self._streaming, counts)))
 
     def _record(self, counts: np.ndarray) -> bytes:
@@ -71,33 +71,33 @@ class GloveEmulator(Emulator):
         command = heard[:length]
         if command in (b"\x03", b"S", b"1S"):
             self._streaming = {b"S": self._record, b"1S": self._wide_record}.get(command)
-            self._sampler.restart()
+            self.sampler.restart()
         elif command.startswith(b"1m"):
-            self._sampler.restart(30.0 * command[2])
+            self.sampler.restart(30.0 * command[2])
         elif letter == b"?":
             self._port.send(command + bytes([{b"?G": 3, b"?R": 1}.get(command, self._sensors), 0]))
         elif letter in _ARGUMENT_BYTES and letter != b"1":
             if letter == b"T":
-                self._sampler.restart(115_200 / (np.prod(struct.unpack(">HH", command[1:])) or 1))
+                self.sampler.restart(115_200 / (np.prod(struct.unpack(">HH", command[1:])) or 1))
             self._port.send(letter + b"\0")
         elif letter != b"1":
             self._port.send(b"e?\0")
         return length
 
 
-class NatNetEmulator(Emulator):
+class NatNetEmulator(DeviceEmulator):
     """Streams NatNet 4.1 frames with the hand as body 1 and the shoulder as body 2."""
 
     _SHOULDER_M = np.array([0.2, 0.1, 1.4])
 
     def __init__(self, sampler: Sampler) -> None:
-        super().__init__(sampler.clock)
-        self._sampler, self._socket = sampler, socket.socket(type=socket.SOCK_DGRAM)
+        super().__init__(sampler)
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind((LOOPBACK, 0))
         self._socket.setblocking(False)
 
     def settings(self) -> dict:
-        place = {"port": self._socket.getsockname()[1], "rate": self._sampler.sfreq}
+        place = {"port": self._socket.getsockname()[1], "rate": self.sampler.sfreq}
         return {"type": "optitrack", "body": 1, "reference": 2} | place
 
     def reset(self) -> None:
@@ -113,17 +113,17 @@ class NatNetEmulator(Emulator):
                 request, sender = self._socket.recvfrom(2048)
                 if request[:2] == b"\0\0":
                     self._client = sender
-                    self._sampler.restart()
+                    self.sampler.restart()
                     self._send(1, b"Motive".ljust(256, b"\0") + bytes([3, 1, 0, 0, 4, 1, 0, 0]))
-        if self._client and (millimetres := self._sampler.due()) is not None:
-            for number, hand in enumerate(millimetres, self._sampler.taken - len(millimetres)):
+        if self._client and (millimetres := self.sampler.due()) is not None:
+            for number, hand in enumerate(millimetres, self.sampler.taken - len(millimetres)):
                 bodies = b"".join(
                     struct.pack("<I8fH", body, *place, 0, 0, 0, 1, 0.0002, 1)
                     for body, place in ((1, self._SHOULDER_M + hand / 1000), (2, self._SHOULDER_M))
                 )
                 none = struct.pack("<II", 0, 0)
                 lists = none * 2 + struct.pack("<II", 2, len(bodies)) + bodies + none * 5
-                timing = struct.pack("<8xd38x", number / self._sampler.sfreq)
+                timing = struct.pack("<8xd38x", number / self.sampler.sfreq)
                 self._send(7, struct.pack("<I", number) + lists + timing)
 
     def _send(self, message: int, payload: bytes) -> None:

@@ -18,7 +18,7 @@ from .bench import COUNTER_PERIOD, BenchPlan
 from .hands import AbilityHandEmulator, GraspSwitchEmulator
 from .limbs import Intent
 from .participant import Participant, Source
-from .ports import Emulator, Sampler
+from .ports import DeviceEmulator, Sampler
 from .trackers import GloveEmulator, NatNetEmulator, glove_counts
 
 
@@ -48,12 +48,17 @@ class Wiring:
             case {"device": number, "plugged": plugged}:
                 self.emulators[number].plugged = plugged
 
-    def _wire_up(self) -> list[Emulator]:
+    def movements_sampled(self) -> int:
+        return self.emulators[-1].sampler.taken
+
+    def _wire_up(self) -> list[DeviceEmulator]:
         plan, person = self._plan, self._person
         signals, virtual, extra = plan.signals, plan.virtual, ["counter"] * plan.virtual["counter"]
         amplifier = LslEmulator if virtual["eeg"] == "lsl" else BioSemiEmulator
         eeg = person.eeg(tuple(plan.electrodes), signals["eeg_rate"], signals["mains"])
-        wired: list[Emulator] = [amplifier(self._sampler(eeg, "eeg"), [*plan.electrodes, *extra])]
+        wired: list[DeviceEmulator] = [
+            amplifier(self._sampler(eeg, "eeg"), [*plan.electrodes, *extra])
+        ]
         if muscles := min(signals["emg_channels"], 16 - len(extra)):
             emg = self._sampler(person.emg(muscles, signals["emg_rate"]), "emg")
             wired.append(TrignoEmulator(emg, [f"EMG{n + 1}" for n in range(muscles)] + extra))
@@ -91,8 +96,8 @@ def serve(plan: BenchPlan) -> None:
         print(json.dumps(tables), file=answers, flush=True)
         for message in map(json.loads, sys.stdin):
             wiring.tell(**message)
-            if "echo" in message:
-                print(file=answers, flush=True)
+            if "count" in message:
+                print(wiring.movements_sampled(), file=answers, flush=True)
 
 
 if __name__ == "__main__":

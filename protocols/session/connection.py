@@ -105,9 +105,8 @@ class Connection:
     def _calibrate_participant(self, bench: Bench, glove: Tap) -> None:
         for pose in ("flat", "fist", None):
             bench.tell(pose=pose)
-            bench.catch_up()
-            held = self.station.clock() + (_POSE_S if pose else 0.0)
-            while not (self.station.has_delivered(glove, held) or glove.feed.problem):
+            held = bench.movements_sampled() + (_POSE_S * glove.layout.sfreq if pose else 0)
+            while glove.feed.delivered <= held and not glove.feed.problem:
                 self.station.clock.sleep(TICK_S)
             if pose:
                 self.capture(pose)

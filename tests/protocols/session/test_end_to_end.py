@@ -9,12 +9,12 @@ import mne
 import numpy as np
 import pytest
 from realtime import TWO_TASKS, patient_bench, record_samples, unjudged_protocol
-from stepped import LocalBench
 from support import counter_slips, light_protocol, virtual_rig, wait_until
 
 from grasplab.hardware.clock import Clock
 from grasplab.hardware.devices import DEVICES
 from grasplab.hardware.emulators.bench import BenchPlan
+from grasplab.hardware.emulators.wiring import Wiring
 from grasplab.hardware.feed import Feed
 from grasplab.hardware.rig import Virtual
 from grasplab.protocols.session import connection
@@ -61,7 +61,7 @@ def test_the_command_records_every_condition_and_mne_opens_the_files(
 def test_no_sample_is_lost_or_doubled_through_the_other_adapters(
     tmp_path, monkeypatch, protocol, virtual
 ):
-    start = partial(LocalBench, clock=Clock())
+    start = partial(Wiring, clock=Clock())
     monkeypatch.setattr(connection, "Bench", partial(patient_bench, start=start))
     rig = virtual_rig(counter=True, **virtual)
     run = record_samples(tmp_path, light_protocol(1, protocol), rig, seconds=1)
@@ -75,7 +75,7 @@ def test_an_adapter_notices_a_pulled_cable_and_reconnects_after_a_gap(device):
         "01", 0, "hand", signals.electrodes, signals.model_dump(), dict(Virtual(coupling=1))
     )
     segments = []
-    with closing(LocalBench(plan, Clock())) as bench:
+    with closing(Wiring(plan, Clock())) as bench:
         table = bench.devices[device]
         settings = DEVICES[table["type"]](**table)
         with closing(Feed(settings, Clock(), lambda _, got: segments.append(got.segment))) as feed:

@@ -4,13 +4,16 @@ import errno
 import shutil
 import sys
 import types
+from collections import deque
 from contextlib import closing
 
 import numpy as np
 import pytest
 from realtime import TWO_TASKS
+from stepped import DirectDevice
 from support import counter_slips, light_protocol, small_protocol, snapshot, virtual_rig, write_fif
 
+from grasplab.hardware.devices.interface import Chunk
 from grasplab.hardware.rig import Rig
 from grasplab.hardware.sound import NoSound
 from grasplab.protocols import record
@@ -138,6 +141,23 @@ def test_four_failed_checks_in_a_row_pause_the_session(stepped, tmp_path):
         session.start(Options())
         stepped.until(session, lambda status: status.phase == "paused")
         assert session.status().message == "4 trials in a row failed a check (bad signal)."
+
+
+def test_the_virtual_glove_is_calibrated_on_the_poses_however_late_its_samples_come(
+    stepped, tmp_path, monkeypatch
+):
+    def late_read(device):
+        line = lines.setdefault(device, deque([Chunk(np.zeros((0, 1)))] * 10))
+        line.append(read(device))
+        return line.popleft()
+
+    read, lines = DirectDevice.read, {}
+    monkeypatch.setattr(DirectDevice, "read", late_read)
+    with session_for(tmp_path) as session:
+        stepped.run(session, 1)
+        glove = session.station.glove
+        resting = glove.ring.latest(0.5)[:, glove.layout.indices(["middle_pip"])]
+    assert resting == pytest.approx(6, abs=1)
 
 
 def test_a_device_that_is_slow_to_start_is_waited_for(stepped, tmp_path):
