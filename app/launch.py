@@ -26,4 +26,4 @@ def launch(study: Path | None, as_json: bool) -> None:
 
     with progress_bar() as progress:
         result = decode(demo_study(progress), progress=progress)
-    print_result(result.summary, as_json)
+    print_result(result, as_json)

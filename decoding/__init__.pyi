@@ -1,8 +1,6 @@
 from .classes.adaptive import AdaptiveClassifier as AdaptiveClassifier
 from .classes.analysis import classify as classify
 from .classes.maibam import MaibamClassifier as MaibamClassifier
-from .evaluation.results import Result as Result
-from .evaluation.results import load_result as load_result
 from .maps.activity import electrode_activity as electrode_activity
 from .maps.activity import scalp_activity as scalp_activity
 from .maps.components import independent_components as independent_components
@@ -11,6 +9,8 @@ from .maps.decoder import decoder_maps as decoder_maps
 from .position.adaptive import AdaptivePositionModel as AdaptivePositionModel
 from .position.analysis import reconstruct as reconstruct
 from .position.networks import NetworkModel as NetworkModel
+from .results import Result as Result
+from .stored import load_result as load_result
 from .synergies.analysis import find_synergies as find_synergies
 from .synergies.model import Synergies as Synergies
 from .velocity.adaptive import AdaptiveDecoder as AdaptiveDecoder

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..decoding.evaluation.parallel import map_in_parallel, single_threaded_algebra
+from ..decoding.parallel import map_in_parallel, single_threaded_algebra
 from ..hardware.emulators.limbs import rng_for
 from ..hardware.emulators.participant import Participant, Source
 from ..study.errors import InputError

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 Progress = Callable[[float, str], None]
 """Called with the fraction done and the step under way. It cancels by raising ``Cancelled``."""
+Checkpoint = Callable[[], object]
+"""Called often inside one step, so that it can be cancelled."""
 
 
 class Cancelled(Exception):

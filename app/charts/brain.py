@@ -5,9 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...decoding.evaluation.results import Result
+from ...decoding.maps.findings import (
+    AroundCue,
+    Components,
+    ElectrodeActivity,
+    Maps,
+    OnScalp,
+    ScalpActivity,
+)
 from ...decoding.maps.scalp import can_map
-from ...decoding.velocity.recipe import band_name
+from ...decoding.results import Result
+from ...decoding.signals.settings import band_name
 from ...study.electrodes import sensorimotor
 from ...study.errors import InputError
 from ...widgets.plots.chart import Chart, Heat, Line, Panel, Rule, Scale, Scalp
@@ -33,26 +41,28 @@ _NOTES = {
 _MOST_TASK_MAPS = 12
 
 
-def bands_of(result: Result) -> dict[int, str]:
+def bands_of(result: Result[Maps]) -> dict[int, str]:
     return {
         n: f"{name.title()} {band_name(band)}"
-        for n, (name, band) in enumerate(result["bands"].items())
+        for n, (name, band) in enumerate(result.facts.bands.items())
     }
 
 
-def window_samples(result: Result) -> slice:
+def window_samples(result: Result[AroundCue]) -> slice:
     """The times that lie in the trials' window."""
-    return slice(*np.searchsorted(result.arrays["times"], np.add(result["window"], [-1e-6, 1e-6])))
+    return slice(
+        *np.searchsorted(result.arrays["times"], np.add(result.facts.window, [-1e-6, 1e-6]))
+    )
 
 
 def head_panels(
-    result: Result,
+    result: Result[OnScalp],
     maps: Sequence[tuple[str, np.ndarray]],
     scale: Scale,
     marked: tuple[str, ...] = (),
 ) -> list[Panel]:
     """Heads on one scale, whose colour bar follows the last."""
-    electrodes = tuple(result["electrodes"])
+    electrodes = result.facts.electrodes
     if not can_map(electrodes):
         raise InputError(
             "A scalp map needs four electrodes with 10-05 names, such as C3, and these have other "
@@ -64,25 +74,30 @@ def head_panels(
     ]
 
 
-def _missing(result: Result, wanted: Sequence[str]) -> str:
-    lacking = [condition for condition in wanted if condition not in result["conditions"]]
+def _missing(result: Result[Maps | ElectrodeActivity], wanted: Sequence[str]) -> str:
+    lacking = [condition for condition in wanted if condition not in result.facts.conditions]
     return f" (no {' or '.join(lacking)} run to compare)" if lacking else ""
 
 
 def scalp_maps(
-    result: Result, measure: str, band: int, task: str | None, by_task: str | None, samples: slice
+    result: Result[ScalpActivity],
+    measure: str,
+    band: int,
+    task: str | None,
+    by_task: str | None,
+    samples: slice,
 ) -> Chart:
     """Conditions side by side or, with a condition as ``by_task``, its tasks side by side."""
     values = (
         result.arrays[measure] if measure == "potential" else result.arrays[measure][:, :, band]
     )
-    if by_task in result["conditions"]:
+    if by_task in result.facts.conditions:
         courses = dict(
-            zip(result["tasks"], values[result["conditions"].index(by_task), 1:], strict=True)
+            zip(result.facts.tasks, values[result.facts.conditions.index(by_task), 1:], strict=True)
         )
     else:
-        place = 1 + result["tasks"].index(task) if task in result["tasks"] else 0
-        courses = dict(zip(map(str.title, result["conditions"]), values[:, place], strict=True))
+        place = 1 + result.facts.tasks.index(task) if task in result.facts.tasks else 0
+        courses = dict(zip(map(str.title, result.facts.conditions), values[:, place], strict=True))
     courses = {
         name: course
         for name, course in list(courses.items())[:_MOST_TASK_MAPS]
@@ -116,20 +131,20 @@ def scalp_maps(
     when = " to ".join(dict.fromkeys(f"{time:z.2f}" for time in times[samples][[0, -1]]))
     return Chart(
         f"{what}, at {when} s" + _missing(result, () if by_task else ("execution", "imagery")),
-        f"The head from above, nose up, against the {result['reference']} reference. "
-        f"{_NOTES[measure.removesuffix('_from_rest')]} {' '.join(result['warnings'])}",
+        f"The head from above, nose up, against the {result.facts.reference} reference. "
+        f"{_NOTES[measure.removesuffix('_from_rest')]} {' '.join(result.facts.warnings)}",
         shown,
         len(shown) if len(shown) <= 4 else math.ceil(len(shown) / 2),
         hint="Click an electrode to open its spectrogram, potential and spectrum.",
     )
 
 
-def activity_picture(result: Result, condition: str, task: str | None) -> Chart:
+def activity_picture(result: Result[ScalpActivity], condition: str, task: str | None) -> Chart:
     """Pei 2022, Fig. 4."""
-    names = result["electrodes"]
+    names = result.facts.electrodes
     rows = [n for n, name in enumerate(names) if sensorimotor(name)] or list(range(len(names)))
-    place = 1 + result["tasks"].index(task) if task in result["tasks"] else 0
-    values = result.arrays["potential"][result["conditions"].index(condition), place, rows]
+    place = 1 + result.facts.tasks.index(task) if task in result.facts.tasks else 0
+    values = result.arrays["potential"][result.facts.conditions.index(condition), place, rows]
     values = values / abs(values).max(axis=1, keepdims=True).clip(1e-9)
     heat = Heat(
         result.arrays["times"],
@@ -151,7 +166,9 @@ def activity_picture(result: Result, condition: str, task: str | None) -> Chart:
     )
 
 
-def _time_frequency(result: Result, planes: dict[str, np.ndarray], scale: Scale) -> list[Panel]:
+def _time_frequency(
+    result: Result[ElectrodeActivity], planes: dict[str, np.ndarray], scale: Scale
+) -> list[Panel]:
     times, frequencies = result.arrays["times"], result.arrays["frequencies"]
     return [
         Panel(
@@ -168,12 +185,12 @@ def _time_frequency(result: Result, planes: dict[str, np.ndarray], scale: Scale)
     ]
 
 
-def _titles(result: Result) -> list[str]:
-    counts = zip(result["conditions"], result.arrays["trials"], strict=True)
+def _titles(result: Result[ElectrodeActivity]) -> list[str]:
+    counts = zip(result.facts.conditions, result.arrays["trials"], strict=True)
     return [f"{c.title()} ({n} {'stretches' if c == 'rest' else 'trials'})" for c, n in counts]
 
 
-def spectrograms(result: Result) -> Chart:
+def spectrograms(result: Result[ElectrodeActivity]) -> Chart:
     decibels = 10 * np.log10(result.arrays["power"] + 1e-12)
     # Frequencies that were filtered out before import would otherwise take up the whole scale.
     scale = Scale.fitting(
@@ -181,7 +198,7 @@ def spectrograms(result: Result) -> Chart:
     )
     panels = _time_frequency(result, dict(zip(_titles(result), decibels, strict=True)), scale)
     return Chart(
-        f"Spectrograms at {result['electrode']}"
+        f"Spectrograms at {result.facts.electrode}"
         + _missing(result, ("rest", "execution", "imagery")),
         "Power by time and frequency, averaged over trials. A bright stripe is a rhythm; over the "
         "motor cortex it fades during movement, and less so during imagery.",
@@ -192,7 +209,7 @@ def spectrograms(result: Result) -> Chart:
     )
 
 
-def coherence(result: Result) -> Chart:
+def coherence(result: Result[ElectrodeActivity]) -> Chart:
     arrays = result.arrays
     significant = arrays["coherence"] > arrays["coherence_threshold"][:, None, None]
     masked = np.where(significant, arrays["coherence"], np.nan)
@@ -207,7 +224,7 @@ def coherence(result: Result) -> Chart:
         Scale("Inter-trial coherence", 0, max(0.5, float(arrays["coherence"][-1].max()))),
     )
     return Chart(
-        f"Inter-trial coherence at {result['electrode']}, where p < 0.01",
+        f"Inter-trial coherence at {result.facts.electrode}, where p < 0.01",
         "How well the phase repeats from trial to trial: 0 is random and 1 identical. Blank areas are "
         "not significant. No correction is made, so about 1 point in 100 shows by chance.",
         panels,
@@ -217,11 +234,11 @@ def coherence(result: Result) -> Chart:
     )
 
 
-def electrode_views(result: Result) -> Chart:
-    arrays, conditions = result.arrays, result["conditions"]
+def electrode_views(result: Result[ElectrodeActivity]) -> Chart:
+    arrays, conditions = result.arrays, result.facts.conditions
     roles = {"rest": "recorded", "execution": 0, "imagery": 1}
     cued = [(n, c) for n, c in enumerate(conditions) if c != "rest"] or [(0, "rest")]
-    power, (start, end) = arrays["power"][cued[0][0]], result["baseline"]
+    power, (start, end) = arrays["power"][cued[0][0]], result.facts.baseline
     baseline = power[:, (arrays["times"] >= start) & (arrays["times"] <= end)].mean(
         axis=1, keepdims=True
     )
@@ -245,7 +262,7 @@ def electrode_views(result: Result) -> Chart:
         for n, c in enumerate(conditions)
     ]
     return Chart(
-        f"Electrode {result['electrode']}",
+        f"Electrode {result.facts.electrode}",
         "Left, how each frequency's power changes around the cue. Middle, the average voltage (the "
         "ERP) with its standard error. Right, the spectrum during the trials' window.",
         [
@@ -262,16 +279,14 @@ def electrode_views(result: Result) -> Chart:
     )
 
 
-def component(result: Result, number: int) -> Chart:
+def component(result: Result[Components], number: int) -> Chart:
     from ...decoding.maps.components import RATE
 
     arrays, place = result.arrays, number - 1
     pattern, size = arrays["patterns"][place], float(abs(arrays["patterns"][place]).max())
     scale = Scale.fitting("RMS (µV)", pattern, signed=True)
     heads = (
-        head_panels(result, [("Map", pattern)], scale)
-        if can_map(tuple(result["electrodes"]))
-        else []
+        head_panels(result, [("Map", pattern)], scale) if can_map(result.facts.electrodes) else []
     )
     spectrum = Line(
         arrays["frequencies"], 10 * np.log10(size**2 * arrays["spectra"][place]), role="recorded"
@@ -283,7 +298,7 @@ def component(result: Result, number: int) -> Chart:
         style="thin",
     )
     return Chart(
-        f"Component {number}" + ", left out of analyses" * (number in result["left_out"]),
+        f"Component {number}" + ", left out of analyses" * (number in result.facts.left_out),
         "ICA splits the EEG into independent sources. A frontal map with lone spikes is blinking; a "
         "map at the rim with a flat spectrum is muscle; a peak near 10 or 20 Hz is brain. Tick a "
         "component to leave it out of this subject's analyses. Only EEG outside the trials is used.",

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from ...decoding.evaluation.results import Result, p_text
+from ...decoding.classes.summary import ClassSummary
+from ...decoding.evaluation.verdict import p_text
+from ...decoding.position.summary import PositionSummary
+from ...decoding.results import Result
+from ...decoding.stored import AnySummary
 from ...study.errors import InputError
 from ...widgets.plots.chart import Bars, Chart, Panel, Rule
 
-_TESTED = {"decode": "skill", "classify": "tested_auc", "reconstruct": "tested_skill"}
 _HOW = {
     "decode": "Signals were paired with the wrong trials' movements, and the decoder "
     "was trained and tested again.",
@@ -16,10 +19,19 @@ _HOW = {
 }
 
 
-def permutations(result: Result) -> Chart:
-    null, classifies = result.arrays["null"], result["kind"] == "classify"
-    observed = result[_TESTED[result["kind"]]]
-    if result["p"] is None:
+def permutations(result: Result[AnySummary]) -> Chart:
+    null, summary, how = result.arrays["null"], result.facts, _HOW[result.facts.kind]
+    if isinstance(summary, ClassSummary):
+        observed, measure = summary.tested_auc, "AUC"
+        how += " This tests the untuned Gaussian kernel." * bool(summary.kernels)
+    elif isinstance(summary, PositionSummary):
+        observed, measure = summary.tested_skill, "Skill"
+        how += " This tests our model on the network's features." * (
+            summary.settings.model != "adaptive"
+        )
+    else:
+        observed, measure = summary.skill, "Skill"
+    if summary.p is None or observed is None:
         raise InputError(
             "This result has no permutation test. Train again with permutations above 0, and "
             "with the task unknown if imagery is tested."
@@ -31,13 +43,8 @@ def permutations(result: Result) -> Chart:
         Bars(edges[:-1] + width / 2, counts, "Random pairings", "recorded", 0.9 * width),
         Rule(observed, "True pairing", "decoded"),
     ]
-    how = _HOW[result["kind"]]
-    if result.summary.get("kernels"):
-        how += " This tests the untuned Gaussian kernel."
-    elif result["settings"].get("model", "adaptive") != "adaptive":
-        how += " This tests our model on the network's features."
     return Chart(
-        f"Could it be chance? {p_text(result['p'])}",
+        f"Could it be chance? {p_text(summary.p)}",
         f"{how} A real effect lies to the right of nearly all of those scores.",
-        [Panel(marks, x_label="AUC" if classifies else "Skill", y_label="Permutations")],
+        [Panel(marks, x_label=measure, y_label="Permutations")],
     )

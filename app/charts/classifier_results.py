@@ -2,45 +2,43 @@
 
 import numpy as np
 
-from ...decoding.evaluation.results import Result, p_text
+from ...decoding.classes.summary import ClassSummary
+from ...decoding.evaluation.verdict import p_text
 from ...decoding.maps.scalp import can_map
+from ...decoding.results import Result
 from ...study.errors import InputError
 from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Rule, Scale, Scalp, Table
-from .headline import number
+from .headline import group_title, number
 
 KERNELS = {3: "Gaussian", 0: "Linear", 1: "Quadratic", 2: "Cubic"}
 _PUBLISHED_ONLY = "Only the two Maibam recipes {}. Train with one of them to see this."
 
 
-def groups(result: Result) -> dict[int, str]:
-    return {
-        n: "All subjects" if name == "*" else f"Subject {name}"
-        for n, name in enumerate(result["chosen"])
-    }
+def groups(result: Result[ClassSummary]) -> dict[int, str]:
+    return dict(enumerate(map(group_title, result.facts.chosen)))
 
 
-def accuracy(result: Result) -> Chart:
-    subjects = result["by_subject"]
+def accuracy(result: Result[ClassSummary]) -> Chart:
+    subjects = result.facts.by_subject
     names = [
-        s["subject"] + (f" ({p_text(s['p'])})" if s["p"] and len(subjects) < 7 else "")
-        for s in subjects
+        s.subject + (f" ({p_text(s.p)})" if s.p and len(subjects) < 7 else "") for s in subjects
     ]
-    chance = Rule(100 * result["chance"], "Chance", vertical=False)
+    chance = Rule(100 * result.facts.chance, "Chance", vertical=False)
     bars = Bars(
         np.arange(len(names)),
-        100 * np.array([s["accuracy"] for s in subjects]),
+        100 * np.array([s.accuracy for s in subjects]),
         "Held-out accuracy",
         width=0.5,
     )
     panels = [
         Panel([bars, chance], "By subject", "Subject", "Accuracy (%)", names, y_range=(0, 100))
     ]
-    if kernels := result["kernels"]:
+    if kernels := result.facts.kernels:
         places = np.arange(len(kernels))
         marks = [
             Bars(
                 places + offset,
-                100 * np.array([k[stage] for k in kernels.values()]),
+                100 * np.array([getattr(k, stage) for k in kernels.values()]),
                 f"{stage.title()} tuning",
                 "recorded" if offset < 0 else 0,
                 0.36,
@@ -66,20 +64,20 @@ def accuracy(result: Result) -> Chart:
     )
 
 
-def kernel_table(result: Result) -> Table:
-    if not result["kernels"]:
+def kernel_table(result: Result[ClassSummary]) -> Table:
+    if not result.facts.kernels:
         raise InputError(_PUBLISHED_ONLY.format("have kernels"))
     rows = [
         (
-            s["subject"],
-            *(f"{k['before']:.0%} → {k['after']:.0%}" for k in s["kernels"].values()),
-            f"{s['chance']:.0%}",
-            number(s["p"]),
+            s.subject,
+            *(f"{k.before:.0%} → {k.after:.0%}" for k in s.kernels.values()),
+            f"{s.chance:.0%}",
+            number(s.p),
         )
-        for s in result["by_subject"]
-        if s["kernels"]
+        for s in result.facts.by_subject
+        if s.kernels
     ]
-    header = ("Subject", *map(str.title, result["kernels"]), "Chance", "p")
+    header = ("Subject", *map(str.title, result.facts.kernels), "Chance", "p")
     return Table(
         "Accuracy by subject and kernel",
         "Held-out accuracy before → after Bayesian tuning.",
@@ -88,11 +86,11 @@ def kernel_table(result: Result) -> Table:
     )
 
 
-def roc(result: Result) -> Chart:
+def roc(result: Result[ClassSummary]) -> Chart:
     labels, probabilities, classes = (
         result.arrays["label"],
         result.arrays["probability"],
-        result["classes"],
+        result.facts.classes,
     )
     lines = [Line(np.arange(2), np.arange(2), "Chance", "blind")]
     for place, name in enumerate(classes[:1] if len(classes) == 2 else classes[:12]):
@@ -111,10 +109,10 @@ def roc(result: Result) -> Chart:
                 role,
             )
         )
-    counts = np.array(result["confusion"])
+    counts = np.array(result.facts.confusion)
     places, scale = np.arange(len(classes)), Scale("Examples", 0, max(int(counts.max()), 1))
     return Chart(
-        f"ROC (AUC {number(result['auc'], '.2f')}) and confusion matrix",
+        f"ROC (AUC {number(result.facts.auc, '.2f')}) and confusion matrix",
         "Left, how hits trade against false alarms as the threshold moves; a curve near the top left "
         "corner is good. Right, what each true class was taken for; the diagonal is right.",
         [
@@ -133,13 +131,13 @@ def roc(result: Result) -> Chart:
     )
 
 
-def chosen_electrodes(result: Result, group: int = 0) -> Chart:
-    counts, electrodes = list(result["chosen"].values())[group], tuple(result["electrodes"])
+def chosen_electrodes(result: Result[ClassSummary], group: int = 0) -> Chart:
+    counts, electrodes = list(result.facts.chosen.values())[group], result.facts.electrodes
     if not counts:
         raise InputError(_PUBLISHED_ONLY.format("choose electrodes"))
     if not can_map(electrodes):
         raise InputError(f"These electrodes have no known positions. Chosen: {', '.join(counts)}.")
-    folds = max(len(result["folds"]), *counts.values())
+    folds = max(len(result.facts.folds), *counts.values())
     shares = np.array([100 * counts.get(name, 0) / folds for name in electrodes])
     usual = tuple(
         sorted(counts, key=lambda name: -counts[name])[: round(sum(counts.values()) / folds)]
@@ -160,7 +158,7 @@ def chosen_electrodes(result: Result, group: int = 0) -> Chart:
     )
 
 
-def tuning_surface(result: Result, group: int = 0, kernel: int = 3) -> Chart:
+def tuning_surface(result: Result[ClassSummary], group: int = 0, kernel: int = 3) -> Chart:
     if "searches" not in result.arrays:
         raise InputError(_PUBLISHED_ONLY.format("are tuned by a search"))
     tried = result.arrays["searches"][group, kernel]

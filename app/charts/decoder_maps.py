@@ -2,7 +2,8 @@
 
 import math
 
-from ...decoding.evaluation.results import Result
+from ...decoding.maps.findings import Maps
+from ...decoding.results import Result
 from ...widgets.plots.chart import Chart, Scale
 from .brain import bands_of, head_panels
 
@@ -19,7 +20,7 @@ _DENSITY = (
 _MOST_TASKS = 6
 
 
-def decoder_map(result: Result, kind: str, band: int, number: int = 0) -> Chart:
+def decoder_map(result: Result[Maps], kind: str, band: int, number: int = 0) -> Chart:
     """``number`` picks the synergy for the per-band maps, or the component for the coefficients."""
     arrays, name = result.arrays, bands_of(result)[band]
     synergies = [f"Synergy {n + 1}" for n in range(arrays["density"].shape[1])]
@@ -43,9 +44,10 @@ def decoder_map(result: Result, kind: str, band: int, number: int = 0) -> Chart:
         panels, number = [], min(number, arrays["coefficients"].shape[3] - 1)
         values = arrays["coefficients"][band, :, :_MOST_TASKS, number]
         scale = Scale.fitting("Coefficient (µV²)", values, signed=True)
-        for condition, line in zip(result["conditions"], values, strict=True):
+        for condition, line in zip(result.facts.conditions, values, strict=True):
             maps = [
-                (f"{task}, {condition}", v) for task, v in zip(result["tasks"], line, strict=False)
+                (f"{task}, {condition}", v)
+                for task, v in zip(result.facts.tasks, line, strict=False)
             ]
             panels += head_panels(result, maps, scale)
         note = (

@@ -1,19 +1,20 @@
 """A result in words and a few numbers, the same on the command line, in the window and on paper."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from ...decoding.classes.summary import ClassSummary, RecipeComparison
+from ...decoding.position.summary import PositionSummary
+from ...decoding.stored import AnySummary
+from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import counted, listing
 from ...widgets.plots.chart import Table
 
-Summary = Mapping[str, Any]
 _HELD_OUT = {
     "repetitions": "repetitions held out",
     "runs": "runs held out",
     "halves": "half the subjects held out",
     "subjects": "one subject held out",
-    "blocks": "blocks held out",
-    "random": "blocks held out, beside the leaky split",
 }
 
 
@@ -29,39 +30,53 @@ def number(value: float | None, form: str = ".3f") -> str:
     return "–" if value is None else format(value, form.replace(".", "z.")).replace("-", "−")
 
 
-def about(summary: Summary) -> str:
+def group_title(name: str, starts: bool = True) -> str:
+    title = "all subjects" if name == "*" else f"subject {name}"
+    return title[0].upper() + title[1:] if starts else title
+
+
+def about(summary: AnySummary) -> str:
     """The settings that tell one result from another."""
-    settings = summary["settings"]
-    stored = settings["decoder"] and f"stored decoder '{settings['decoder']}'"
-    trained, tested = settings.get("condition", "execution"), settings.get("test", "execution")
-    subjects = [row["subject"] for row in summary["by_subject"]]
+    settings, subjects, held_out = (
+        summary.settings,
+        summary.subjects,
+        _HELD_OUT[summary.settings.scheme],
+    )
+    if isinstance(summary, PositionSummary):
+        method, told = summary.settings.model, ""
+        held_out = held_out.replace("repetitions", "blocks") + ", beside the leaky split" * bool(
+            summary.leaky
+        )
+    elif isinstance(summary, ClassSummary):
+        method, told = summary.settings.recipe, listing(summary.classes, 4)
+    else:
+        method, told = summary.settings.recipe, f"task {summary.settings.task}"
     parts = [
-        settings.get("recipe") or settings["model"],
-        stored or _HELD_OUT[settings.get("scheme") or settings["split"]],
-        "task" in settings and f"task {settings['task']}",
-        listing(summary.get("classes", ()), 4),
-        settings["input"].replace("both", "EEG + EMG").upper(),
-        trained if tested == trained else f"{trained} to {tested}",
-        settings.get("causal") and "causal",
+        method,
+        f"stored decoder '{settings.decoder}'" if settings.decoder else held_out,
+        told,
+        (settings.input or "").replace("both", "EEG + EMG").upper(),
+        " to ".join(dict.fromkeys([settings.condition, settings.test])),
+        "causal" * settings.causal,
         counted(len(subjects), "subject") if len(subjects) > 1 else f"subject {subjects[0]}",
-        settings["visits"] and f"visit {listing(settings['visits'], 4)}",
-        counted(summary["trials"], "trial"),
+        settings.visits and f"visit {listing(settings.visits, 4)}",
+        counted(summary.trials, "trial"),
     ]
     return "  ·  ".join(filter(None, parts))
 
 
-def _p_figure(summary: Summary) -> Figure:
-    count = summary["settings"]["permutations"]
+def _p_figure(summary: AnySummary) -> Figure:
+    count = summary.settings.permutations
     return Figure(
         "p",
-        number(summary["p"]),
-        counted(count, "permutation") if summary["p"] is not None else "not tested",
+        number(summary.p),
+        counted(count, "permutation") if summary.p is not None else "not tested",
         "How often signals paired with the wrong movements scored as well. Below 0.05 is taken as real.",
     )
 
 
-def _skill_figure(summary: Summary, skill: float | None) -> Figure:
-    low, high = summary["skill_interval"] or (None, None)
+def _skill_figure(summary: VelocitySummary | PositionSummary, skill: float | None) -> Figure:
+    low, high = summary.skill_interval or (None, None)
     return Figure(
         "Skill",
         number(skill, "+.3f"),
@@ -72,73 +87,71 @@ def _skill_figure(summary: Summary, skill: float | None) -> Figure:
     )
 
 
-def figures(summary: Summary) -> list[Figure]:
+def figures(summary: AnySummary) -> list[Figure]:
     """The score, its blind baseline, the gain and p, and then whatever else the kind has."""
-    kinds = {
-        "decode": _synergy_figures,
-        "classify": _classifier_figures,
-        "reconstruct": _position_figures,
-    }
-    return kinds[summary["kind"]](summary)
+    if isinstance(summary, ClassSummary):
+        return _classifier_figures(summary) + _artefact_figure(summary, "AUC", ".2f")
+    position = isinstance(summary, PositionSummary)
+    found = _position_figures(summary) if position else _synergy_figures(summary)
+    return found + _artefact_figure(summary, "skill", "+.2f")
 
 
-def _artefact_figure(summary: Summary, measure: str, form: str) -> list[Figure]:
-    check = summary["artefact_check"]
+def _artefact_figure(summary: AnySummary, measure: str, form: str) -> list[Figure]:
+    check = summary.artefact_check
     figure = Figure(
         f"Artefact check: {measure}",
-        f"{number(check['sensorimotor'], form)} / {number(check['eyes'], form)}",
+        f"{number(check.sensorimotor, form)} / {number(check.eyes, form)}",
         "sensorimotor / eyes alone",
         "The score from the sensorimotor electrodes alone, and from those by the eyes and temples.",
     )
-    return [figure] if any(score is not None for score in check.values()) else []
+    return [figure] if (check.eyes, check.sensorimotor) != (None, None) else []
 
 
-def _classifier_figures(summary: Summary) -> list[Figure]:
-    low, high = summary["accuracy_interval"]
+def _classifier_figures(summary: ClassSummary) -> list[Figure]:
+    low, high = summary.accuracy_interval
     return [
         Figure(
             "Accuracy",
-            f"{summary['accuracy']:.1%}",
+            f"{summary.accuracy:.1%}",
             f"95%: {low:.0%} to {high:.0%}",
             "The share of right answers, on trials that the classifier never saw.",
         ),
         Figure(
             "Chance",
-            f"{summary['chance']:.1%}",
+            f"{summary.chance:.1%}",
             "commonest class, no signals",
             "What always guessing the commonest class scores.",
         ),
         Figure(
             "AUC",
-            number(summary["auc"]),
+            number(summary.auc),
             "0.5 is chance",
             "How well the classes are told apart at any threshold: 1 is perfect.",
         ),
         _p_figure(summary),
-        *_artefact_figure(summary, "AUC", ".2f"),
     ]
 
 
-def _position_figures(summary: Summary) -> list[Figure]:
-    honest, leaky = summary["honest"], summary["leaky"]
+def _position_figures(summary: PositionSummary) -> list[Figure]:
+    honest, leaky = summary.honest, summary.leaky
     found = [
         Figure(
             "r",
-            number(honest["r"]),
+            number(honest.r),
             "per coordinate, over time",
             "How closely the estimate follows the movement, in stretches never trained on.",
         ),
         Figure(
             "Time-shifted r",
-            number(summary["r_time_shifted"]),
-            "the chance level" if summary["r_time_shifted"] is not None else "not tested",
+            number(summary.r_time_shifted),
+            "the chance level" if summary.r_time_shifted is not None else "not tested",
             "What is scored with the movement shifted in time, by learning each phase's mean.",
         ),
-        _skill_figure(summary, honest["skill"]),
+        _skill_figure(summary, honest.skill),
         _p_figure(summary),
         Figure(
             "Blind baseline r",
-            number(summary["r_blind"]),
+            number(summary.r_blind),
             "a pose that never changes",
             "The average position follows nothing, so judge r by the time-shifted one.",
         ),
@@ -147,13 +160,13 @@ def _position_figures(summary: Summary) -> list[Figure]:
         found += [
             Figure(
                 "Leaky r",
-                number(leaky["r"]),
+                number(leaky.r),
                 "random windows, as published",
                 "Inflated, since test windows overlap training windows.",
             ),
             Figure(
                 "Leaky chance r",
-                number(leaky["r_time_shifted"]),
+                number(leaky.r_time_shifted),
                 "the same, time-shifted",
                 "What that split scores when there is nothing to find.",
             ),
@@ -161,152 +174,106 @@ def _position_figures(summary: Summary) -> list[Figure]:
     return found
 
 
-def _synergy_figures(summary: Summary) -> list[Figure]:
-    ceiling, executed = summary["ceiling"], summary["execution"]
-    found = [
+def _synergy_figures(summary: VelocitySummary) -> list[Figure]:
+    ceiling, executed = summary.ceiling, summary.execution
+    return [
         Figure(
             "r",
-            number(summary["r"]),
-            f"execution to its mean: {number(executed['r_to_mean'])}"
+            number(summary.r),
+            f"execution to its mean: {number(executed.r_to_mean)}"
             if executed
-            else f"without its sign: {number(summary['r_abs'])}",
+            else f"without its sign: {number(summary.r_abs)}",
             "How closely the decoded movement follows the real one, on trials that the decoder "
             "never saw: 1 is perfect, 0 unrelated, and below 0 the wrong way.",
         ),
         Figure(
             "Blind baseline r",
-            number(summary["r_blind"]),
+            number(summary.r_blind),
             "average movement, no signals",
             "The same score for simply guessing the average training movement.",
         ),
-        _skill_figure(summary, summary["skill"]),
+        _skill_figure(summary, summary.skill),
         _p_figure(summary),
         Figure(
             "Ceiling r",
-            number(ceiling["r"]),
-            f"with {summary['synergies']:.0f} synerg{'y' if round(summary['synergies']) == 1 else 'ies'}",
+            number(ceiling.r),
+            f"with {summary.synergies:.0f} synerg{'y' if round(summary.synergies) == 1 else 'ies'}",
             "The score of the recorded movement's own projection on the synergies.",
         ),
     ]
-    return found + _artefact_figure(summary, "skill", "+.2f")
 
 
-def live_figures(score: Mapping[str, Any]) -> list[Figure]:
-    """The running score of a live decoder, beside its blind baseline."""
-    told = "told the answer" if score["told_the_task"] else "not told the task"
-    found = [Figure("Trials", str(score["decoded"]), told, "Kept trials that the decoder ran on.")]
-    if "accuracy" in score:
-        return [
-            *found,
-            Figure(
-                "Accuracy",
-                f"{score['accuracy']:.0%}",
-                f"{score['right']} of {score['cues']} cues",
-                "Where the hand stood when each cue's time was up.",
-            ),
-            Figure(
-                "Chance",
-                f"{score['chance']:.0%}",
-                "a hand that never moves",
-                "The share of the commonest cue.",
-            ),
-        ]
-    return [
-        *found,
-        Figure(
-            "r",
-            number(score["r"], ".2f"),
-            "decoded against recorded",
-            "The mean correlation so far.",
-        ),
-        Figure(
-            "Blind baseline r",
-            number(score["r_blind"], ".2f"),
-            "no signals",
-            "The same for guessing the average.",
-        ),
-        Figure(
-            "Skill",
-            number(score["skill"], "+.2f"),
-            "0 is no better than blind",
-            "The share of the blind error removed.",
-        ),
-    ]
-
-
-def figure_table(summary: Summary) -> Table:
+def figure_table(summary: AnySummary) -> Table:
     rows = [(f.label, f.value, f"{f.meaning} ({f.detail})") for f in figures(summary)]
     return Table("All figures", about(summary), ("Figure", "Value", "What it means"), rows)
 
 
-def band_table(summary: Summary) -> Table | None:
-    if not (bands := summary.get("bands")):
+def band_table(summary: AnySummary) -> Table | None:
+    if not isinstance(summary, VelocitySummary) or not (bands := summary.bands):
         return None
-    rows = [(s["subject"], *map(number, s["r"]), number(s["p"])) for s in bands["subjects"]]
-    means = (f"{number(r)} ± {sd:.3f}" for r, sd in zip(bands["r"], bands["r_sd"], strict=True))
-    rows.append(("Mean ± SD", *means, number(bands["p"])))
-    rows.append(("Blind baseline", *[number(summary["r_blind"])] * len(bands["r"]), ""))
-    if bands["skill"]:
-        rows.append(("Skill", *(number(skill, "+.3f") for skill in bands["skill"]), ""))
+    rows = [(s.subject, *map(number, s.r), number(s.p)) for s in bands.subjects]
+    means = (f"{number(r)} ± {sd:.3f}" for r, sd in zip(bands.r, bands.r_sd, strict=True))
+    rows.append(("Mean ± SD", *means, number(bands.p)))
+    rows.append(("Blind baseline", *[number(summary.r_blind)] * len(bands.r), ""))
+    if bands.skill:
+        rows.append(("Skill", *(number(skill, "+.3f") for skill in bands.skill), ""))
     note = (
         "r with each band's power, on the same folds. Friedman's p asks whether the bands differ: "
         "over a subject's trials in that subject's row, and over subjects in the mean's."
     )
-    return Table("Bands compared", note, ("Subject", *bands["names"], "Friedman p"), rows)
+    return Table("Bands compared", note, ("Subject", *bands.names, "Friedman p"), rows)
 
 
-def comparison_tests(summary: Summary) -> Table | None:
+def comparison_tests(summary: AnySummary) -> Table | None:
     """The statistical tests of a classifier's feature sets, or of the position models."""
-    if not (found := summary.get("comparison")):
+    if isinstance(summary, VelocitySummary) or not (found := summary.comparison):
         return None
-    if summary["kind"] == "classify":
+    if isinstance(found, RecipeComparison):
         rows = [
             (subject, *map(number, pair))
-            for subject, pair in zip(found["subjects"], found["auc"], strict=True)
+            for subject, pair in zip(found.subjects, found.auc, strict=True)
         ]
-        rows.append(
-            ("Paired t-test", f"t = {number(found['t'], '.2f')}", f"p = {number(found['p'])}")
-        )
+        rows.append(("Paired t-test", f"t = {number(found.t, '.2f')}", f"p = {number(found.p)}"))
         note = "Each subject's AUC with the two published feature sets. The test needs two or more subjects."
-        return Table("Feature sets compared", note, ("Subject", *found["names"]), rows)
-    rows = [("Kruskal–Wallis", "the published models", "", number(found["kruskal_p"]), "")]
+        return Table("Feature sets compared", note, ("Subject", *found.names), rows)
+    rows = [("Kruskal–Wallis", "the published models", "", number(found.kruskal_p), "")]
     rows += [
         ("ANOVA over feedback", name, "", number(p), "")
-        for name, p in found["feedback_anova_p"].items()
+        for name, p in found.feedback_anova_p.items()
     ]
     for test, pairs in (
-        ("Paired t-test", found["t_tests"]),
-        ("Follow-up on ranks", found["pairs"]),
+        ("Paired t-test", found.t_tests),
+        ("Follow-up on ranks", found.pairs),
     ):
         rows += [
             (
                 test,
-                f"{p['first']} − {p['second']}",
-                number(p["difference"], "+.3f"),
-                number(p["p"]),
-                number(p.get("d"), "+.2f"),
+                f"{p.first} − {p.second}",
+                number(p.difference, "+.3f"),
+                number(p.p),
+                number(p.d, "+.2f"),
             )
             for p in pairs
         ]
-    note = f"Over {found['over']}, and not corrected for their number. "
+    note = f"Over {found.over}, and not corrected for their number. "
     note += "Folds share training data, so tests over folds are lenient."
     return Table(
         "Tests between models", note, ("Test", "Of", "Difference in r", "p", "Cohen's d"), rows
     )
 
 
-def result_tables(summary: Summary) -> list[Table]:
+def result_tables(summary: AnySummary) -> list[Table]:
     tables = [band_table(summary), comparison_tests(summary)]
-    if models := (summary.get("comparison") or {}).get("models"):
+    if isinstance(summary, PositionSummary) and summary.comparison:
         rows = [
-            (m["model"], number(m["r"]), f"{number(m['low'])} to {number(m['high'])}")
-            for m in models
+            (m.model, number(m.r), f"{number(m.low)} to {number(m.high)}")
+            for m in summary.comparison.models
         ]
         tables.insert(0, Table("Models", "", ("Model", "r", "95% interval"), rows))
     return [table for table in tables if table]
 
 
-def comparison(summaries: Sequence[Summary], out_of_date: Sequence[bool]) -> Table:
+def comparison(summaries: Sequence[AnySummary], out_of_date: Sequence[bool]) -> Table:
     shown = [figures(summary)[:4] for summary in summaries]
     header = (
         "When",
@@ -316,11 +283,11 @@ def comparison(summaries: Sequence[Summary], out_of_date: Sequence[bool]) -> Tab
     )
     rows = [
         (
-            summary["created"][:16].replace("T", " "),
+            summary.created[:16].replace("T", " "),
             about(summary),
             *(figure.value for figure in own),
-            ("yes" if summary["credited"] else "no")
-            + ", simulated" * summary["simulated"]
+            ("yes" if summary.credited else "no")
+            + ", simulated" * summary.simulated
             + ", out of date" * stale,
         )
         for summary, own, stale in zip(summaries, shown, out_of_date, strict=True)

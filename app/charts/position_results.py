@@ -1,15 +1,18 @@
 """Charts of a continuous reconstruction."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...decoding.evaluation.results import Result
 from ...decoding.evaluation.trials import distinct
 from ...decoding.maps.scalp import can_map
+from ...decoding.position.summary import PositionSummary
+from ...decoding.results import Result
 from ...study.errors import InputError
 from ...study.joints import joint_title
 from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Scale, Scalp, Span
+from .headline import group_title, number
 from .postures import path_chart, result_joints
 
 IMPORTANCE = {
@@ -24,11 +27,17 @@ _TRACES_PER_PAGE = 3
 _MOST_NAMED_PHASES = 14
 
 
-def runs(result: Result) -> dict[str, str]:
+def runs(result: Result[PositionSummary]) -> dict[str, str]:
     return {name: f"Run {name}" for name in distinct(result.arrays["run"])}
 
 
-def run_traces(result: Result, run: str) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
+def groups(result: Result[PositionSummary]) -> dict[str, str]:
+    return {name: group_title(name) for name in result.facts.importance}
+
+
+def run_traces(
+    result: Result[PositionSummary], run: str
+) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
     """Times, both traces with NaN where windows are missing, and the rows they came from."""
     rows = np.flatnonzero(result.arrays["run"] == run)
     times = result.arrays["times"][rows]
@@ -40,7 +49,7 @@ def run_traces(result: Result, run: str) -> tuple[np.ndarray, dict[str, np.ndarr
     return np.insert(times, breaks, times[breaks - 1] + _STEP_S), traces, rows
 
 
-def joint_pages(result: Result) -> dict[int, str]:
+def joint_pages(result: Result[PositionSummary]) -> dict[int, str]:
     """Coordinates in groups that are few enough to read, by the first of each."""
     count = len(result_joints(result)[0])
     return {
@@ -49,7 +58,7 @@ def joint_pages(result: Result) -> dict[int, str]:
     }
 
 
-def traces(result: Result, run: str, first: int = 0) -> Chart:
+def traces(result: Result[PositionSummary], run: str, first: int = 0) -> Chart:
     times, values, rows = run_traces(result, run)
     phases, at = result.arrays["phase"][rows], result.arrays["times"][rows]
     stretches = np.split(np.arange(len(rows)), np.flatnonzero(phases[1:] != phases[:-1]) + 1)
@@ -64,7 +73,7 @@ def traces(result: Result, run: str, first: int = 0) -> Chart:
             )
         ]
         lines = [Line(times, values[role][:, joint], name, role) for role, name in _TRACES.items()]
-        title = f"{joint_title(joints[joint])}: r {result['by_joint'][joint]['r']:.2f}"
+        title = f"{joint_title(joints[joint])}: r {result.facts.by_joint[joint].r:.2f}"
         panels.append(Panel([*spans, *lines], title, "Time (s)", units[joint]))
     return Chart(
         f"Recorded and reconstructed, run {run}",
@@ -76,22 +85,24 @@ def traces(result: Result, run: str, first: int = 0) -> Chart:
     )
 
 
-def path(result: Result, run: str) -> Chart:
+def path(result: Result[PositionSummary], run: str) -> Chart:
     _, values, _ = run_traces(result, run)
     note = "The first three coordinates against one another, as recorded and as reconstructed."
     return path_chart(f"Path in space, run {run}", note, values, *result_joints(result))
 
 
-def models(result: Result) -> Chart:
-    if not (found := result["comparison"]):
+def models(result: Result[PositionSummary]) -> Chart:
+    if not (found := result.facts.comparison):
         raise InputError("Tick 'Compare models' under Settings, and train again. It takes minutes.")
     panels = []
     for title, prefixes in (
         ("The models", ("ad", "CP", "E", "SM")),
         ("Tuned, with 0 to 8 earlier estimates", ("T",)),
     ):
-        rows = [row for row in found["models"] if row["model"].startswith(prefixes)]
-        r, low, high = (np.array([row[key] for row in rows]) for key in ("r", "low", "high"))
+        rows = [row for row in found.models if row.model.startswith(prefixes)]
+        r, low, high = (
+            np.array([getattr(row, key) for row in rows]) for key in ("r", "low", "high")
+        )
         bars = Bars(np.arange(len(rows)), r, interval=(low, high))
         panels.append(
             Panel(
@@ -99,28 +110,30 @@ def models(result: Result) -> Chart:
                 title,
                 "",
                 "r",
-                [row["model"] for row in rows],
+                [row.model for row in rows],
                 y_range=(min(0, low.min()), 1),
             )
         )
     return Chart(
-        f"Models compared: Kruskal–Wallis p = {found['kruskal_p']:.3f}",
-        f"Held-out r with its 95% interval over {found['over']}. CP models take both signals, EE the "
+        f"Models compared: Kruskal–Wallis p = {number(found.kruskal_p)}",
+        f"Held-out r with its 95% interval over {found.over}. CP models take both signals, EE the "
         "EEG and EM the EMG, with one network (S) or one per coordinate (T). SMR and SMA join a "
         "network per signal by regression or by a third network.",
         panels,
     )
 
 
-def split_comparison(result: Result) -> Chart:
-    if not (leaky := result["leaky"]):
-        raise InputError("Set 'Hold out' to 'Random windows too', and train again.")
+def split_comparison(result: Result[PositionSummary]) -> Chart:
+    if not (leaky := result.facts.leaky):
+        raise InputError(
+            "Set 'Published split' under Settings to 'Random windows too', and train again."
+        )
     names = ["Whole blocks (honest)", "Random windows (leaky)", "Random windows, time-shifted"]
     marks = [
-        Bars(np.array([0]), np.array([result["honest"]["r"]]), width=0.5),
+        Bars(np.array([0]), np.array([result.facts.honest.r]), width=0.5),
         Bars(
             np.array([1, 2]),
-            np.array([leaky["r"], leaky["r_time_shifted"]]),
+            np.array([leaky.r, leaky.r_time_shifted]),
             role="recorded",
             width=0.5,
         ),
@@ -129,26 +142,26 @@ def split_comparison(result: Result) -> Chart:
         "The published split beside the honest one",
         "Random windows share most of their samples with training windows. The last bar is that "
         "split with the movement shifted in time, so that there is nothing to find: its chance level.",
-        [Panel(marks, "", "", "r", names, y_range=(min(0, leaky["r_time_shifted"]), 1))],
+        [Panel(marks, "", "", "r", names, y_range=(min(0, leaky.r_time_shifted), 1))],
     )
 
 
-def _shares(values: list[float]) -> np.ndarray:
+def _shares(values: Sequence[float]) -> np.ndarray:
     gains = np.clip(values, 0, None)
     return 100 * gains / (gains.sum() or 1)
 
 
-def importance(result: Result, subject: str, kind: str) -> Chart:
-    found = result["importance"][subject]
+def importance(result: Result[PositionSummary], group: str, kind: str) -> Chart:
+    found = result.facts.importance[group]
     what = {"sources": IMPORTANCE["sources"], "scalp": "electrodes"}.get(kind, kind)
-    title = f"Importance of {what}: subject {subject}"
+    title = f"Importance of {what}: {group_title(group, starts=False)}"
     note = (
         "Zero substitution sets an input to its mean and measures how far r falls; inputs that "
         "others can stand in for look unimportant. Goh's method reads a network's weights. SPoC "
         "finds the spatial filter whose power best follows the position."
     )
     if kind == "sources":
-        if not (sources := found["sources"]):
+        if not (sources := found.sources):
             raise InputError(
                 "These shares come from the regression layer of SMR and TSMR. Train one of those."
             )
@@ -172,11 +185,11 @@ def importance(result: Result, subject: str, kind: str) -> Chart:
             [Panel([heat], x_categories=names, y_categories=list(sources), colour_bar=True)],
         )
     if kind == "scalp":
-        if not can_map(electrodes := tuple(found.get("electrodes", ()))):
+        if not can_map(electrodes := found.electrodes):
             raise InputError("Scalp maps need EEG from four or more electrodes with 10-05 names.")
         maps = {
-            "Zero substitution": found["channels"]["zero_substitution"][: len(electrodes)],
-            "SPoC": found["spoc"],
+            "Zero substitution": found.channels.zero_substitution[: len(electrodes)],
+            "SPoC": found.spoc,
         }
         scale = Scale.fitting("Share (%)", *map(_shares, maps.values()), [0], signed=False)
         return Chart(
@@ -188,19 +201,19 @@ def importance(result: Result, subject: str, kind: str) -> Chart:
             ],
             2,
         )
-    about = found[kind]
-    places, both = np.arange(len(about["names"])), about["goh"] is not None
+    about = found.channels if kind == "channels" else found.features
+    places, both = np.arange(len(about.names)), about.goh is not None
     marks = [
         Bars(
             places - 0.2 * both,
-            _shares(about["zero_substitution"]),
+            _shares(about.zero_substitution),
             "Zero substitution",
             width=0.7 - 0.32 * both,
         )
     ]
     marks += (
-        [Bars(places + 0.2, _shares(about["goh"]), "Goh's method", "recorded", 0.38)]
-        if both
+        [Bars(places + 0.2, _shares(about.goh), "Goh's method", "recorded", 0.38)]
+        if about.goh
         else []
     )
-    return Chart(title, note, [Panel(marks, "", "", "Share (%)", about["names"])])
+    return Chart(title, note, [Panel(marks, "", "", "Share (%)", about.names)])

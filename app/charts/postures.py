@@ -4,7 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...decoding.evaluation.results import Result
+from ...decoding.position.summary import PositionSummary
+from ...decoding.results import Result
+from ...decoding.synergies.analysis import SynergyFacts
+from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import InputError
 from ...study.joints import TEN_JOINTS, joint_title
 from ...widgets.hand_model import Flexion, is_hand, render_hand
@@ -15,7 +18,7 @@ _STRIP_POSTURES, _PIXELS = 6, 220
 _COMPARED_SYNERGIES, MOST_SUBJECTS = 3, 8
 
 
-def positions(result: Result, rows: np.ndarray | slice, which: str) -> np.ndarray:
+def positions(result: Result[VelocitySummary], rows: np.ndarray | slice, which: str) -> np.ndarray:
     """Velocities summed up from the recorded first posture: (trials, samples, joints)."""
     arrays = result.arrays
     steps = arrays[which][rows] * np.diff(arrays["times"][:2])
@@ -24,13 +27,12 @@ def positions(result: Result, rows: np.ndarray | slice, which: str) -> np.ndarra
     )
 
 
-def result_joints(result: Result) -> tuple[list[str], list[str]]:
-    return [j["joint"] for j in result["by_joint"]], [
-        j["unit"].removesuffix("/s") for j in result["by_joint"]
-    ]
+def result_joints(result: Result[VelocitySummary | PositionSummary]) -> tuple[list[str], list[str]]:
+    joints = result.facts.by_joint
+    return [j.joint for j in joints], [j.unit.removesuffix("/s") for j in joints]
 
 
-def subject_flexion(result: Result, subject: str) -> Flexion:
+def subject_flexion(result: Result[VelocitySummary], subject: str) -> Flexion:
     values = positions(result, np.flatnonzero(result.arrays["subject"] == subject), "recorded")
     return Flexion.fitted(*result_joints(result), values[:, ::4].reshape(-1, values.shape[2]))
 
@@ -60,7 +62,7 @@ def path_chart(
 
 
 def posture_strip(
-    result: Result, rows: np.ndarray, left: bool = False, colours: Palette = LIGHT
+    result: Result[VelocitySummary], rows: np.ndarray, left: bool = False, colours: Palette = LIGHT
 ) -> Chart:
     """Pei 2025, Fig. 10; for a position, its path."""
     arrays, (joints, units) = result.arrays, result_joints(result)
@@ -86,15 +88,15 @@ def posture_strip(
     return Chart(f"Postures: {whose}", note + guessed, panels, _STRIP_POSTURES)
 
 
-def postural_flexion(synergies: Result) -> Flexion:
-    if not is_hand(synergies["joints"]):
+def postural_flexion(synergies: Result[SynergyFacts]) -> Flexion:
+    if not is_hand(synergies.facts.joints):
         raise InputError(
             "These kinematics are a position, not finger joints. Decode shows their path."
         )
-    return Flexion.fitted(synergies["joints"], synergies["units"], synergies.arrays["range"])
+    return Flexion.fitted(synergies.facts.joints, synergies.facts.units, synergies.arrays["range"])
 
 
-def mixed_posture(synergies: Result, amounts: np.ndarray) -> np.ndarray:
+def mixed_posture(synergies: Result[SynergyFacts], amounts: np.ndarray) -> np.ndarray:
     """The mean posture plus the leading synergies, each by so many of its standard deviations."""
     arrays, count = synergies.arrays, min(len(amounts), len(synergies.arrays["weight_sd"]))
     return (
@@ -104,7 +106,9 @@ def mixed_posture(synergies: Result, amounts: np.ndarray) -> np.ndarray:
 
 
 def synergy_postures(
-    by_subject: Mapping[str, Result], left: Mapping[str, bool], colours: Palette = LIGHT
+    by_subject: Mapping[str, Result[SynergyFacts]],
+    left: Mapping[str, bool],
+    colours: Palette = LIGHT,
 ) -> Chart:
     subjects, panels = list(by_subject)[:MOST_SUBJECTS], []
     reference = by_subject[subjects[0]].arrays["synergies"]
@@ -115,7 +119,7 @@ def synergy_postures(
             axis = found.arrays["synergies"][number]
             alike = float(axis @ reference[number]) if len(axis) == reference.shape[1] else 1.0
             posture = mixed_posture(found, 1.8 * np.sign(alike) * np.eye(count)[number])
-            title = f"{subject}: synergy {number + 1}, {found['variance'][number]:.0%}"
+            title = f"{subject}: synergy {number + 1}, {found.facts.variance[number]:.0%}"
             panels.append(
                 hand_panel(postural_flexion(found)(posture), title, colours.recorded, left[subject])
             )

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from ...decoding.evaluation.results import Result
+from ...decoding.results import Result
+from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import InputError, counted
 from ...study.joints import joint_title
 from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Rule, Scale
+from .headline import group_title
 
 MEASURES = {
     "r": "r",
@@ -19,25 +21,25 @@ MEASURES = {
 _MOST_SYNERGIES_DRAWN = 6
 
 
-def joint_grid(result: Result) -> tuple[list[int], int]:
+def joint_grid(result: Result[VelocitySummary]) -> tuple[list[int], int]:
     """The order of the joints' panels, and their columns: a finger to a column where that fits."""
-    count = len(result["by_joint"])
+    count = len(result.facts.by_joint)
     if count == 10:
         return [0, 2, 4, 6, 8, 1, 3, 5, 7, 9], 5
     return list(range(count)), count if count <= 4 else math.ceil(math.sqrt(2 * count))
 
 
-def trial_rows(result: Result, subject: str, task: str) -> np.ndarray:
+def trial_rows(result: Result[VelocitySummary], subject: str, task: str) -> np.ndarray:
     rows = np.flatnonzero((result.arrays["subject"] == subject) & (result.arrays["task"] == task))
     if not len(rows):
         raise InputError(f"Subject {subject} has no tested trial of this task. Choose another.")
     return rows
 
 
-def velocities(result: Result, rows: np.ndarray, blind: bool = True) -> Chart:
+def velocities(result: Result[VelocitySummary], rows: np.ndarray, blind: bool = True) -> Chart:
     """Mean ± SD over some trials, or one trial."""
     arrays, (order, columns) = result.arrays, joint_grid(result)
-    imagined = result["settings"]["test"] == "imagery"
+    imagined = result.facts.settings.test == "imagery"
     series = {
         "recorded": "Mean executed movement" if imagined else "Recorded",
         "decoded": f"Decoded ({counted(len(rows), 'trial')})",
@@ -50,9 +52,9 @@ def velocities(result: Result, rows: np.ndarray, blind: bool = True) -> Chart:
             values = arrays[role][rows, joint]
             spread = values.std(axis=0) if len(rows) > 1 and role != "blind" else None
             lines.append(Line(arrays["times"], values.mean(axis=0), name, role, spread))  # type: ignore[arg-type]
-        about = result["by_joint"][joint]
+        about = result.facts.by_joint[joint]
         panels.append(
-            Panel(lines, joint_title(about["joint"]), "Time (s)", f"Velocity ({about['unit']})")
+            Panel(lines, joint_title(about.joint), "Time (s)", f"Velocity ({about.unit})")
         )
     which = f", trial {arrays['number'][rows[0]]}" * (len(rows) == 1)
     return Chart(
@@ -63,19 +65,21 @@ def velocities(result: Result, rows: np.ndarray, blind: bool = True) -> Chart:
         panels,
         columns,
         link_x=True,
-        link_y=len({joint["unit"] for joint in result["by_joint"]}) == 1,
+        link_y=len({joint.unit for joint in result.facts.by_joint}) == 1,
     )
 
 
-def _scale(result: Result, measure: str, values: np.ndarray) -> Scale:
+def _scale(result: Result[VelocitySummary], measure: str, values: np.ndarray) -> Scale:
     if measure in ("r", "r_blind", "skill"):
         return Scale(MEASURES[measure], -1, 1, is_score=True)
-    units = ", ".join(sorted({joint["unit"] for joint in result["by_joint"]}))
+    units = ", ".join(sorted({joint.unit for joint in result.facts.by_joint}))
     label = f"RMSE ({units})" if measure == "rmse" else MEASURES[measure]
     return Scale.fitting(label, values, [0], signed=False)
 
 
-def _cells(result: Result, measure: str, values: np.ndarray, xs: list[str], ys: list[str]) -> Panel:
+def _cells(
+    result: Result[VelocitySummary], measure: str, values: np.ndarray, xs: list[str], ys: list[str]
+) -> Panel:
     scale = _scale(result, measure, values)
     heat = Heat(
         np.arange(len(xs)),
@@ -87,14 +91,15 @@ def _cells(result: Result, measure: str, values: np.ndarray, xs: list[str], ys: 
     return Panel([heat], x_categories=xs, y_categories=ys, colour_bar=True)
 
 
-def subjects_and_tasks(result: Result) -> tuple[list[str], list[str]]:
-    return [s["subject"] for s in result["by_subject"]], [t["task"] for t in result["by_task"]]
+def subjects_and_tasks(result: Result[VelocitySummary]) -> tuple[list[str], list[str]]:
+    return result.facts.subjects, [t.task for t in result.facts.by_task]
 
 
-def subject_by_task(result: Result, measure: str = "r") -> Chart:
+def subject_by_task(result: Result[VelocitySummary], measure: str = "r") -> Chart:
     subjects, tasks = subjects_and_tasks(result)
     cells = {
-        (cell["subject"], cell["task"]): cell[measure] for cell in result["by_subject_and_task"]
+        (cell.subject, cell.task): getattr(cell, measure)
+        for cell in result.facts.by_subject_and_task
     }
     values = np.array([[cells.get((s, task)) for task in tasks] for s in subjects], float)
     return Chart(
@@ -106,27 +111,26 @@ def subject_by_task(result: Result, measure: str = "r") -> Chart:
     )
 
 
-def joint_by_task(result: Result, measure: str = "published_error") -> Chart:
+def joint_by_task(result: Result[VelocitySummary], measure: str = "published_error") -> Chart:
     _, tasks = subjects_and_tasks(result)
-    joints = result["by_joint"]
+    joints = result.facts.by_joint
     values = np.array(
-        [[joint["by_task"][task][measure] for joint in joints] for task in tasks], float
+        [[getattr(joint.by_task[task], measure) for joint in joints] for task in tasks], float
     )
     return Chart(
         f"{MEASURES[measure]} by joint and task",
         "Each joint is scored over time within a trial. The papers' error, 1 − |r|, is small also "
         "for a movement in the wrong direction, so check signed r. A joint that barely moves "
         "has a poor r and a small RMSE.",
-        [_cells(result, measure, values, [joint_title(joint["joint"]) for joint in joints], tasks)],
+        [_cells(result, measure, values, [joint_title(joint.joint) for joint in joints], tasks)],
     )
 
 
-def synergy_groups(result: Result) -> dict[int, str]:
-    names = result.arrays["synergy_groups"].tolist()
-    return {n: "All subjects" if name == "*" else f"Subject {name}" for n, name in enumerate(names)}
+def synergy_groups(result: Result[VelocitySummary]) -> dict[int, str]:
+    return dict(enumerate(map(group_title, result.arrays["synergy_groups"].tolist())))
 
 
-def synergy_waveforms(result: Result, group: int = 0) -> Chart:
+def synergy_waveforms(result: Result[VelocitySummary], group: int = 0) -> Chart:
     arrays, (order, columns) = result.arrays, joint_grid(result)
     waveforms, sizes = arrays[f"synergy{group}_waveforms"], arrays[f"synergy{group}_weight_sd"]
     count = min(max(int(arrays[f"synergy{group}_kept"]), 3), _MOST_SYNERGIES_DRAWN, len(sizes))
@@ -136,9 +140,9 @@ def synergy_waveforms(result: Result, group: int = 0) -> Chart:
                 Line(arrays["times"], sizes[n] * waveforms[n, joint], f"Synergy {n + 1}", n)
                 for n in range(count)
             ],
-            joint_title(result["by_joint"][joint]["joint"]),
+            joint_title(result.facts.by_joint[joint].joint),
             "Time (s)",
-            f"Velocity ({result['by_joint'][joint]['unit']})",
+            f"Velocity ({result.facts.by_joint[joint].unit})",
         )
         for joint in order
     ]
@@ -153,11 +157,11 @@ def synergy_waveforms(result: Result, group: int = 0) -> Chart:
     )
 
 
-def synergy_variance(result: Result, group: int = 0) -> Chart:
+def synergy_variance(result: Result[VelocitySummary], group: int = 0) -> Chart:
     error = result.arrays[f"synergy{group}_error"]
     shares = 100 * result.arrays[f"synergy{group}_variance"][: len(error)]
     places, counts = np.arange(len(error)), [str(n + 1) for n in range(len(error))]
-    wanted = 100 * result["recipe"]["movement"]["variance"]
+    wanted = 100 * result.facts.recipe.movement.variance
     variance = [
         Bars(places, shares, "Each synergy", "recorded"),
         Line(places, shares.cumsum(), "All so far", style="both"),

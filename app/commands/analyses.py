@@ -1,14 +1,17 @@
 """Commands that analyse a study."""
 
-from collections.abc import Mapping
 from itertools import accumulate
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from .data import StudyArgument
 from .output import JsonFlag, answer, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from ...decoding.results import Result
+    from ...decoding.stored import AnySummary
 
 Scheme = Annotated[
     Literal["repetitions", "runs", "halves", "subjects"], Option(help="What is held out.")
@@ -27,18 +30,20 @@ Causal = Annotated[bool, Option("--causal", help="Use only filters that can run 
 Workers = Annotated[int | None, Option(min=1, help="Threads; the result does not depend on it.")]
 
 
-def print_result(summary: Mapping[str, Any], as_json: bool) -> None:
+def print_result(result: "Result[AnySummary]", as_json: bool) -> None:
     from ..charts.headline import figures, result_tables
 
+    summary = result.facts
+
     def describe() -> None:
-        print(summary["verdict"])
+        print(summary.verdict)
         print_table(("", "", ""), [(f.label, f.value, f.detail) for f in figures(summary)])
         for table in result_tables(summary):
             print_table(table.header, table.rows)
-        if saved := summary["settings"]["save"]:
+        if saved := summary.settings.save:
             print(f"\nSaved the decoder '{saved}'.")
 
-    answer(summary, as_json, describe)
+    answer(result.summary, as_json, describe)
 
 
 def synergies(
@@ -51,20 +56,19 @@ def synergies(
     """Find the synergies of the recorded movements."""
     from ...decoding import find_synergies
 
-    summary = find_synergies(source, postural=postural, subjects=subjects, joints=joints).summary
+    result = find_synergies(source, postural=postural, subjects=subjects, joints=joints)
+    found = result.facts
 
     def describe() -> None:
-        needed = " and ".join(f"{count} hold {share}" for share, count in summary["needed"].items())
-        print(
-            f"{'Simulated data. ' * summary['simulated']}Of the synergies, {needed} of the variance."
-        )
-        shares = summary["variance"][:12]
+        needed = " and ".join(f"{count} hold {share}" for share, count in found.needed.items())
+        print(f"{'Simulated data. ' * found.simulated}Of the synergies, {needed} of the variance.")
+        shares = found.variance[:12]
         rows = zip(range(1, 13), shares, accumulate(shares), strict=False)
         print_table(
             ("Synergy", "Variance", "In all"), [(n, f"{a:.2%}", f"{b:.2%}") for n, a, b in rows]
         )
 
-    answer(summary, json, describe)
+    answer(result.summary, json, describe)
 
 
 def decode(
@@ -140,6 +144,7 @@ def reconstruct(
     model: Annotated[
         str, Option(help="adaptive; CPS, CPT, EES, EET, EMS, EMT, SMR, SMA; TCPS0-8, TSMR0-8.")
     ] = "adaptive",
+    scheme: Scheme = "repetitions",
     split: Annotated[
         Literal["blocks", "random"], Option(help="random adds the published split, which leaks.")
     ] = "blocks",
@@ -170,4 +175,4 @@ def _analyse(kind: str, json: bool, **settings: Any) -> None:
 
     with progress_bar() as progress:
         result = getattr(decoding, kind)(**settings, progress=progress)
-    print_result(result.summary, json)
+    print_result(result, json)

@@ -56,7 +56,7 @@ def record(
         print(f"Saved and read back {trials}, and {summary['rejected']} rejected. Runs: {runs}.")
 
         if live := summary.get("live"):
-            from ..charts.headline import live_figures
+            from ..charts.live_score import live_figures
 
             print_table(("", "", ""), [(f.label, f.value, f.detail) for f in live_figures(live)])
 

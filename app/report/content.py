@@ -1,7 +1,7 @@
 """What goes into a report, and in which order."""
 
 import datetime
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,11 +9,14 @@ from importlib.metadata import version
 from typing import Any
 
 from ... import decoding
-from ...decoding.evaluation.results import Result, is_out_of_date, load_result, stored_summaries
+from ...decoding.classes.summary import ClassSummary
+from ...decoding.position.summary import PositionSummary
+from ...decoding.results import Result
+from ...decoding.stored import AnySummary, load_result, stored_results
+from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import InputError
 from ...study.progress import Progress, portion
 from ...study.storage.runs import Run
-from ...study.storage.shelf import Shelf
 from ...study.storage.store import Study
 from ...widgets.plots.chart import Chart, Table
 from ..charts import (
@@ -26,7 +29,6 @@ from ..charts import (
     postures,
     synergy_results,
 )
-from ..scripts import arguments_of
 from . import plain_words
 from .document import Document, Plate, Text
 
@@ -44,12 +46,14 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     if not runs:
         raise InputError("There are no runs to report on. Import or record one first.")
     simulated = any(run.description.simulated for run in runs)
-    stored = stored_summaries(Shelf.results(study))
+    stored = stored_results(study)
     results, failures = _results(study, subject, stored, lead, portion(progress, 0, 0.4))
-    summaries = [result.summary for result in results]
+    summaries = [result.facts for result in results]
     title = f"{study.path.name}: {f'subject {subject}' if subject else 'study report'}"
     document = Document(
-        title, _NO_DEVICE + " Simulated data." * simulated, results=[s["name"] for s in summaries]
+        title,
+        _NO_DEVICE + " Simulated data." * simulated,
+        results=[s.name for s in summaries if s.name],
     )
     parts = document.parts
     written = f"Written on {datetime.date.today().isoformat()} by Grasplab {version('grasplab')}."
@@ -70,7 +74,7 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     ]
     parts += [Text("Its quality", "heading"), Text(plain_words.quality(runs))]
     for summary in summaries:
-        parts += [Text(_QUESTIONS[summary["kind"]], "heading"), Text(summary["verdict"], "verdict")]
+        parts += [Text(_QUESTIONS[summary.kind], "heading"), Text(summary.verdict, "verdict")]
         parts.append(Text(headline.about(summary), "small"))
         if summary is summaries[0]:
             table = headline.figure_table(summary)
@@ -83,12 +87,12 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
         for caution in [*failures, *plain_words.cautions(summaries, len(stored))]
     ]
     every_run = study.runs()
-    current = [summary for summary in stored if not is_out_of_date(summary, every_run)]
+    current = [summary for summary in stored if not summary.is_out_of_date(every_run)]
     parts += filter(None, [plain_words.visit_table(study, s, current) for s in summaries[:1]])
 
     parts.append(Text("Figures", "section"))
     builders = [
-        build for result in results for build in _RESULT_CHARTS[result["kind"]](study, result)
+        build for result in results for build in _RESULT_CHARTS[result.facts.kind](study, result)
     ]
     builders += _brain_charts(study, subject, runs)
     for done, build in enumerate(builders):
@@ -109,28 +113,23 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
 def _results(
     study: Study,
     subject: str | None,
-    stored: Sequence[Mapping[str, Any]],
+    stored: Sequence[AnySummary],
     lead: str | None,
     progress: Progress,
-) -> tuple[list[Result], list[str]]:
+) -> tuple[list[Result[AnySummary]], list[str]]:
     """The latest result of each kind that is about the report's subjects, and why any is missing."""
     runs, results, failures = study.runs(), [], []
-    wanted = [load_result(study, lead).summary] if lead else []
-    about_them = [
-        s for s in stored if not subject or subject in (row["subject"] for row in s["by_subject"])
-    ]
+    wanted = [load_result(study, lead).facts] if lead else []
+    about_them = [s for s in stored if not subject or subject in s.subjects]
     # A study's report prefers a result about more subjects to a later one about fewer.
-    wanted += sorted(about_them, key=lambda summary: 0 if subject else -len(summary["by_subject"]))
-    latest = {
-        summary["kind"]: next(s for s in wanted if s["kind"] == summary["kind"])
-        for summary in wanted
-    }
+    wanted += sorted(about_them, key=lambda summary: 0 if subject else -len(summary.by_subject))
+    latest = {summary.kind: next(s for s in wanted if s.kind == summary.kind) for summary in wanted}
     for kind, summary in (latest or {_fitting_kind(runs): None}).items():
-        subjects = {row["subject"] for row in summary["by_subject"]} if summary else set()
-        if summary and not is_out_of_date(summary, runs) and (not subject or subjects == {subject}):
-            results.append(load_result(study, summary["name"]))
+        subjects = set(summary.subjects) if summary else set()
+        if summary and not summary.is_out_of_date(runs) and (not subject or subjects == {subject}):
+            results.append(load_result(study, summary.name or ""))
             continue
-        arguments = arguments_of(summary) if summary else {}
+        arguments = summary.arguments() if summary else {}
         if subject:
             arguments["subjects"] = [subject]
             if arguments.get("scheme") in ("halves", "subjects"):
@@ -151,27 +150,25 @@ def _fitting_kind(runs: Sequence[Run]) -> str:
     return "decode" if len(set(tasks)) < len(tasks) else "reconstruct"
 
 
-def _synergy_charts(study: Study, result: Result) -> Charts:
+def _synergy_charts(study: Study, result: Result[VelocitySummary]) -> Charts:
     # The median cell, so that the example is neither the best nor the worst.
-    cells = sorted(result["by_subject_and_task"], key=lambda cell: cell["r"])
-    subject, task = (cells[len(cells) // 2][key] for key in ("subject", "task"))
-    rows, left = (
-        synergy_results.trial_rows(result, subject, task),
-        study.subject_details(subject).get("hand") == "left",
-    )
+    cells = sorted(result.facts.by_subject_and_task, key=lambda cell: cell.r)
+    subject, task = cells[len(cells) // 2].subject, cells[len(cells) // 2].task
+    rows = synergy_results.trial_rows(result, subject, task)
+    left = study.subject_details(subject).get("hand") == "left"
     yield lambda: synergy_results.velocities(result, rows)
     yield lambda: postures.posture_strip(result, rows, left)
     yield lambda: chance.permutations(result)
     yield lambda: synergy_results.subject_by_task(result, "r")
-    if result["skill"] is not None:
+    if result.facts.skill is not None:
         yield lambda: synergy_results.subject_by_task(result, "skill")
     yield lambda: synergy_results.joint_by_task(result, "r")
-    yield lambda: headline.figure_table(result.summary)
-    yield lambda: headline.band_table(result.summary)
+    yield lambda: headline.figure_table(result.facts)
+    yield lambda: headline.band_table(result.facts)
     yield lambda: synergy_results.synergy_variance(result)
 
 
-def _classifier_charts(study: Study, result: Result) -> Charts:
+def _classifier_charts(study: Study, result: Result[ClassSummary]) -> Charts:
     charts = classifier_results
     for draw in (
         charts.accuracy,
@@ -181,17 +178,17 @@ def _classifier_charts(study: Study, result: Result) -> Charts:
         charts.kernel_table,
     ):
         yield partial(draw, result)
-    yield partial(headline.figure_table, result.summary)
-    yield partial(headline.comparison_tests, result.summary)
+    yield partial(headline.figure_table, result.facts)
+    yield partial(headline.comparison_tests, result.facts)
 
 
-def _position_charts(study: Study, result: Result) -> Charts:
+def _position_charts(study: Study, result: Result[PositionSummary]) -> Charts:
     charts, run = position_results, str(result.arrays["run"][0])
     yield partial(charts.traces, result, run)
-    yield partial(charts.importance, result, run.partition("/")[0], "channels")
+    yield partial(charts.importance, result, next(iter(result.facts.importance)), "channels")
     for draw in (chance.permutations, charts.split_comparison, charts.models):
         yield partial(draw, result)
-    yield partial(headline.figure_table, result.summary)
+    yield partial(headline.figure_table, result.facts)
 
 
 def _brain_charts(study: Study, subject: str | None, runs: Sequence[Run]) -> Charts:
@@ -200,12 +197,12 @@ def _brain_charts(study: Study, subject: str | None, runs: Sequence[Run]) -> Cha
 
     def maps() -> Chart:
         found = decoding.scalp_activity(study, subjects=subjects)
-        band = list(found["bands"]).index("mu")
+        band = list(found.facts.bands).index("mu")
         return brain.scalp_maps(found, "change", band, None, None, brain.window_samples(found))
 
     def patterns() -> Chart:
         found = decoding.decoder_maps(study, subject=runs[0].subject)
-        return decoder_maps.decoder_map(found, "patterns", list(found["bands"]).index("beta"))
+        return decoder_maps.decoder_map(found, "patterns", list(found.facts.bands).index("beta"))
 
     yield maps
     yield lambda: brain.spectrograms(
@@ -215,7 +212,7 @@ def _brain_charts(study: Study, subject: str | None, runs: Sequence[Run]) -> Cha
         yield patterns
 
 
-_RESULT_CHARTS: dict[str, Callable[[Study, Result], Charts]] = {
+_RESULT_CHARTS: dict[str, Callable[[Study, Result[Any]], Charts]] = {
     "decode": _synergy_charts,
     "classify": _classifier_charts,
     "reconstruct": _position_charts,

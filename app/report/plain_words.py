@@ -1,18 +1,19 @@
 """The report's sentences: what was recorded, how good it is, and how it was analysed."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from ...decoding.velocity.recipe import band_name
+from ...decoding.signals.settings import band_name
+from ...decoding.stored import AnySummary
+from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import counted, listing
 from ...study.storage.runs import Run
 from ...study.storage.store import Study, natural_order
 from ...study.streams import KIND_NAMES
 from ...widgets.plots.chart import Table
-from ..charts.headline import about, live_figures, number
+from ..charts.headline import about, number
+from ..charts.live_score import live_figures
 
-Summary = Mapping[str, Any]
 _FEW_TRIALS = 60
 
 
@@ -75,30 +76,30 @@ def quality(runs: Sequence[Run]) -> str:
     return " ".join(filter(None, sentences))
 
 
-def cautions(summaries: Sequence[Summary], analyses_stored: int) -> list[str]:
+def cautions(summaries: Sequence[AnySummary], analyses_stored: int) -> list[str]:
     found = []
     for summary in summaries:
-        settings = summary["settings"]
-        if settings.get("task") == "known":
+        settings = summary.settings
+        if isinstance(summary, VelocitySummary) and summary.settings.task == "known":
             found.append(
                 "The decoder was told which movement was made, which a prosthesis never is. "
                 "A high r then owes little to the brain: judge by skill."
             )
-        if settings["input"] == "emg":
+        if settings.input == "emg":
             found.append("Only muscle signals (EMG) were used, so this says nothing of the EEG.")
-        if settings.get("test") == "imagery" and summary["kind"] == "decode":
+        if settings.test == "imagery" and summary.kind == "decode":
             found.append(
                 "Imagery has no movement to check against; it was compared with the average executed one."
             )
-        if summary["trials"] < _FEW_TRIALS:
+        if summary.trials < _FEW_TRIALS:
             found.append(
-                f"With only {counted(summary['trials'], 'trial')}, the figures are uncertain."
+                f"With only {counted(summary.trials, 'trial')}, the figures are uncertain."
             )
-        if not summary["credited"]:
+        if not summary.credited:
             found.append(
                 "Finding no evidence does not show that the person cannot control a device."
             )
-        found += summary["warnings"][:5]
+        found += summary.warnings[:5]
     if analyses_stored > len(summaries):
         found.append(
             f"The study holds {analyses_stored} analyses. Among many, one may look significant by chance."
@@ -106,23 +107,23 @@ def cautions(summaries: Sequence[Summary], analyses_stored: int) -> list[str]:
     return [*dict.fromkeys(found), "Scores from a recording do not promise the same in live use."]
 
 
-def visit_table(study: Study, summary: Summary, current: Sequence[Summary]) -> Table | None:
+def visit_table(study: Study, summary: AnySummary, current: Sequence[AnySummary]) -> Table | None:
     """A saved decoder's visits may lie in several results: its training, and each later test."""
 
-    def decoder_of(result: Summary) -> str | None:
-        return result["settings"]["decoder"] or result["settings"]["save"]
+    def decoder_of(result: AnySummary) -> str | None:
+        return result.settings.decoder or result.settings.save
 
-    decoder, subjects = decoder_of(summary), {row["subject"] for row in summary["by_subject"]}
+    decoder, subjects = decoder_of(summary), summary.subjects
     related = [other for other in current if decoder and decoder_of(other) == decoder]
     scores = {
-        (row["subject"], row["visit"]): row
+        (row.subject, row.visit): row
         for result in (*related[::-1], summary)
-        if result["settings"].get("test") == summary["settings"].get("test")
-        for row in result["by_visit"]
-        if row["subject"] in subjects
+        if result.settings.test == summary.settings.test
+        for row in result.by_visit
+        if row.subject in subjects
     }
     visits = [scores[key] for key in sorted(scores, key=lambda key: natural_order("/".join(key)))]
-    several = [v for v in visits if sum(other["subject"] == v["subject"] for other in visits) > 1]
+    several = [v for v in visits if sum(other.subject == v.subject for other in visits) > 1]
     keys = {
         "accuracy": "Accuracy",
         "auc": "AUC",
@@ -132,13 +133,13 @@ def visit_table(study: Study, summary: Summary, current: Sequence[Summary]) -> T
     }
     if not several:
         return None
-    keys = {key: label for key, label in keys.items() if key in several[0]}
+    keys = {key: label for key, label in keys.items() if hasattr(several[0], key)}
     rows = [
         (
-            v["subject"],
-            v["visit"],
-            study.visit_date(v["subject"], v["visit"]) or "",
-            *(number(v[key], ".2f") for key in keys),
+            v.subject,
+            v.visit,
+            study.visit_date(v.subject, v.visit) or "",
+            *(number(getattr(v, key), ".2f") for key in keys),
         )
         for v in several
     ]
@@ -175,40 +176,36 @@ def run_table(runs: Sequence[Run]) -> Table:
     )
 
 
-def _synergy_method(summary: Summary) -> str:
-    recipe, (start, end) = summary["recipe"], summary["window"]
-    cleaning, movement = recipe["cleaning"], recipe["movement"]
+def _synergy_method(summary: VelocitySummary) -> str:
+    recipe, (start, end) = summary.recipe, summary.window
+    cleaning, movement = recipe.cleaning, recipe.movement
     steps = [
-        "re-referenced to the common average" * cleaning["common_average"],
-        cleaning["passband"] and f"filtered to {band_name(cleaning['passband'])}",
-        f"reduced to power at {', '.join(map(band_name, recipe['power']['bands'] or [None]))}",
-        "to slow potentials" * bool(recipe["model"]["slow_bins"]),
+        "re-referenced to the common average" * cleaning.common_average,
+        cleaning.passband and f"filtered to {band_name(cleaning.passband)}",
+        f"reduced to power at {', '.join(map(band_name, recipe.power.bands or [None]))}",
+        "to slow potentials" * bool(recipe.model.slow_bins),
     ]
-    eeg = f"The EEG was {' and '.join(filter(None, steps))}. " * (
-        summary["settings"]["input"] != "emg"
-    )
-    emg = "The EMG was reduced to its amplitude over time. " * (
-        summary["settings"]["input"] != "eeg"
-    )
+    eeg = f"The EEG was {' and '.join(filter(None, steps))}. " * (summary.settings.input != "emg")
+    emg = "The EMG was reduced to its amplitude over time. " * (summary.settings.input != "eeg")
     model = (
         "Stacked kernel ridge regression"
-        if recipe["model"]["kind"] == "adaptive"
+        if recipe.model.kind == "adaptive"
         else "Least squares on principal components"
     )
     return (
         f"Trials span {start:g} to {end:g} s from the cue. Kinematics were low-passed at "
-        f"{movement['lowpass']:g} Hz and differentiated, and synergies holding {movement['variance']:.0%} "
+        f"{movement.lowpass:g} Hz and differentiated, and synergies holding {movement.variance:.0%} "
         f"of the variance were found by SVD. {eeg}{emg}{model} gave the synergy weights."
     )
 
 
-def method(summary: Summary) -> str:
-    settings = summary["settings"]
-    described = summary.get("method") or _synergy_method(summary)
-    versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+def method(summary: AnySummary) -> str:
+    settings = summary.settings
+    described = _synergy_method(summary) if isinstance(summary, VelocitySummary) else summary.method
+    versions = ", ".join(f"{name} {version}" for name, version in summary.versions.items())
     return (
         f"{about(summary).replace('  ·  ', '; ')}. {described} Everything was fitted on training data "
-        f"only, in {counted(len(summary['folds']), 'fold')}. p comes from "
-        f"{counted(settings['permutations'], 'permutation')}, with seed {settings['seed']}. "
-        f"Result {summary['name']}; {versions}."
+        f"only, in {counted(len(summary.folds), 'fold')}. p comes from "
+        f"{counted(settings.permutations, 'permutation')}, with seed {settings.seed}. "
+        f"Result {summary.name}; {versions}."
     )

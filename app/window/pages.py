@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from PySide6.QtWidgets import QWidget
 
-from ...decoding.evaluation.results import Result
+from ...decoding.results import Result
 from ...study.errors import InputError
 from ...widgets.basics import STRETCH, column, row
 from ...widgets.fields import Choice, Field, Form, Options
@@ -60,4 +60,4 @@ class ResultPage(QWidget):
         except InputError as error:
             self.figure.say("Nothing to show here", str(error))
         else:
-            self.figure.present(content, self.result["simulated"], keep_zoom)
+            self.figure.present(content, self.result.facts.simulated, keep_zoom)

@@ -1,58 +1,34 @@
-"""``classify``: train and test a classifier on a study, and store the result."""
+"""``classify``: a classifier, as the evaluation sees it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from ...study.electrodes import standard_names
-from ...study.errors import InputError, listing, nearest
+from ...study.errors import InputError, nearest
 from ...study.progress import Progress, portion, silent
 from ...study.storage.runs import Run
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.folds import Scheme, make_folds, pools_subjects
-from ..evaluation.parallel import map_in_parallel, seeded, single_threaded_algebra
-from ..evaluation.request import Input, Request, by_subject, complete_subjects, having, input_name
-from ..evaluation.results import Result
-from ..evaluation.saving import (
-    EVERYONE,
-    Model,
-    SavedDecoder,
-    conclude,
-    decoder_to_score,
-    is_simulated,
-)
-from ..evaluation.selection import check_fit, layout_of, shared_channels, shared_window
+from ..evaluation.evidence import Evidence
+from ..evaluation.folds import Scheme
+from ..evaluation.interface import Analysis, Channels, Group, Measure
+from ..evaluation.loop import evaluate, gather
+from ..evaluation.request import Input, Moving, Request
+from ..evaluation.selection import layout_of, shared_window
+from ..results import Result
 from ..signals.features import Signal
-from ..velocity.recipe import band_name
-from .evaluation import Evaluation, Tested, draw_labellings
-from .examples import Parts, check_classes, class_names, load_examples, shared_parts
-from .recipe import LIVE_WINDOW_S, ClassifierRecipe, ClassInputs
-from .summary import paired_comparison, subject_aucs, summarise
+from ..signals.settings import band_name
+from .dataset import Parts, class_names, shared_parts
+from .examples import ClassExamples
+from .features import LIVE_WINDOW_S, ClassInputs
+from .recipe import ClassifierRecipe
+from .scores import ClassScores, class_figures, paired_comparison
+from .summary import ClassFigures, ClassifyRequest, ClassSummary, RecipeComparison
 
-Moving = Literal["execution", "imagery"]
 _PUBLISHED_RATE = 256.0
 _PUBLISHED = ("maibam-time", "maibam-synergy")
-
-
-class ClassifyRequest(Request):
-    scheme: Scheme = "repetitions"
-    condition: Moving = "execution"
-    test: Moving = "execution"
-    classes: dict[str, str] | None = None
-    compare: bool = False
-    causal: bool = False
-
-
-@dataclass(frozen=True)
-class _Group:
-    name: str
-    runs: list[Run]
-    inputs: ClassInputs
-    parts: Parts
-    stored: Model | None = None
 
 
 def classify(
@@ -75,89 +51,130 @@ def classify(
     decoder: str | None = None,
     workers: int | None = None,
     progress: Progress = silent,
-) -> Result:
+) -> Result[ClassSummary]:
     """Classify trials, or their parts. Arguments are those of ``grasplab classify``."""
-    study, method = Study(study), ClassifierRecipe.load(recipe)
+    given, study, method = dict(locals()), Study(study), ClassifierRecipe.load(recipe)
     if electrodes:
         names = electrodes.split(",") if isinstance(electrodes, str) else electrodes
         method = method.changed(electrodes=standard_names([name.strip() for name in names]))
-    present = {
-        run.condition for run in study.runs(Request.checked(subjects=subjects).subjects) if run.kept
-    }
-    condition = condition or ("imagery" if present == {"imagery"} else "execution")
-    request = ClassifyRequest.checked(
-        scheme=scheme,
-        condition=condition,
-        test=test or condition,
-        classes=class_names(classes),
-        input=input,
-        subjects=subjects,
-        visits=visits,
-        permutations=permutations,
-        seed=seed,
-        compare=compare and not decoder,
-        causal=causal or save is not None,
-        save=save,
-        decoder=decoder,
+    runs = [run for run in study.runs(Request.checked(subjects=subjects).subjects) if run.kept]
+    only_imagery = {run.condition for run in runs} == {"imagery"}
+    condition = condition or ("imagery" if only_imagery else "execution")
+    given.update(recipe=method.name, condition=condition, test=test or condition)
+    given.update(classes=class_names(classes), causal=causal or save is not None)
+    return evaluate(
+        ClassAnalysis(study, ClassifyRequest.checked(**given), workers, method), progress
     )
-    warnings: list[str] = []
-    saved = decoder_to_score(study, request, "classify")
-    runs = request.runs(
-        study, list(dict.fromkeys([request.test if saved else condition, request.test]))
-    )
-    if saved:
-        trained = saved.record["settings"]
-        request = request.model_copy(
-            update={"causal": True, "classes": request.classes or trained["classes"]}
+
+
+class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
+    kind, inputs_type = "classify", ClassInputs
+    measure = Measure("AUC", ".2f", 0.5, 0.65)
+    needs_kinematics = False
+
+    def __init__(
+        self, study: Study, request: ClassifyRequest, workers: int | None, recipe: ClassifierRecipe
+    ) -> None:
+        super().__init__(study, request, workers)
+        self._recipe, self.share = recipe, 1 / 3 if request.compare else self.share
+        self._parts: Parts = ()
+
+    def check(self, runs: Sequence[Run]) -> None:
+        tasks = {trial.task for run in runs for trial in run.kept}
+        for task in self.request.classes or ():
+            if task not in tasks:
+                raise InputError(f"There is no task '{task}'. {nearest(task, sorted(tasks))}")
+
+    def signals(self, runs: Sequence[Run]) -> tuple[Signal, ...]:
+        signals, name = self.request.signals(runs), self._recipe.name
+        if self._recipe.features != "adaptive" and signals != ("eeg",):
+            raise InputError(f"The recipe {name} classifies EEG alone. Use 'adaptive' for EMG.")
+        return signals
+
+    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Channels], ClassInputs]:
+        self._parts = shared_parts(runs, shared_window(runs, self.warnings))
+        return self._inputs
+
+    def _inputs(self, runs: Sequence[Run], channels: Channels) -> ClassInputs:
+        recipe, causal, good = self._recipe, self.request.causal, channels.get("eeg", ())
+        if not isinstance(recipe.electrodes, int):
+            for name in recipe.electrodes:
+                if name not in good:
+                    raise InputError(f"There is no good electrode '{name}'. {nearest(name, good)}")
+            channels["eeg"] = recipe.electrodes
+        seconds = min(end - start for _, start, end in self._parts)
+        if recipe.features == "adaptive" and causal:
+            seconds = min(seconds, LIVE_WINDOW_S)
+        rate = min(_PUBLISHED_RATE, *(layout_of(run, next(iter(channels))).sfreq for run in runs))
+        return ClassInputs(
+            recipe=recipe, channels=channels, seconds=seconds, rate=rate, causal=causal
         )
-    check_classes(runs, request.classes)
-    groups = (
-        _groups_for_stored(saved, runs, request, warnings)
-        if saved
-        else _groups(runs, method, request, warnings)
-    )
-    share = 1 / 3 if request.compare else 1
-    outcomes = _evaluate(groups, request, workers, warnings, portion(progress, 0, share))
-    runs, inputs = [run for group in groups for run in group.runs], groups[0].inputs
-    tested = {name: folds for name, (folds, _, _) in outcomes.items()}
-    summary, arrays = summarise(
-        tested,
-        inputs,
-        pools_subjects(scheme) and not saved,
-        seed,
-        is_simulated(runs, saved),
-        warnings,
-    )
-    summary["trials"] = sum(used for _, used, _ in outcomes.values())
-    summary["comparison"] = None
-    if request.compare:
-        plain, aucs = (
-            request.model_copy(update={"permutations": 0, "save": None, "input": "eeg"}),
-            {},
+
+    def examples(self, group: Group[ClassInputs], progress: Progress) -> ClassExamples:
+        notes: list[str] = []
+        parts = self._parts or shared_parts(group.runs, shared_window(group.runs, notes))
+        examples = ClassExamples(group, self.request, parts, progress)
+        examples.warnings += notes
+        return examples
+
+    def figures(self, folds: Sequence[ClassScores], by: str) -> ClassFigures:
+        return class_figures(folds, with_kernels=by in ("", "subject"))
+
+    def gain(self, overall: ClassFigures) -> tuple[float, str]:
+        right, chance = overall.accuracy, overall.chance
+        return (
+            right - chance,
+            f"{right:.0%} were classified rightly, against {chance:.0%} by guessing",
         )
-        for place, name in enumerate(_PUBLISHED, 1):
-            if (other := ClassifierRecipe.load(name)) == method:
-                aucs[name] = subject_aucs(tested)
-                continue
-            found = _evaluate(
-                _groups(runs, other, plain, []),
-                plain,
-                workers,
-                [],
-                portion(progress, place / 3, (place + 1) / 3),
-            )
-            aucs[name] = subject_aucs({group: folds for group, (folds, _, _) in found.items()})
-        summary["comparison"] = paired_comparison(aucs)
-    about = {
-        "kind": "classify",
-        "settings": request.model_dump()
-        | {"recipe": inputs.recipe.name, "input": input_name(inputs.channels)},
-        "recipe": inputs.recipe.model_dump(),
-        "own_recipe": not inputs.recipe.is_shipped,
-        "method": _method(inputs),
-    }
-    models = {name: model for name, (_, _, model) in outcomes.items() if model}
-    return conclude(study, about, runs, summary, arrays, models, warnings)
+
+    def summarise(
+        self, evidence: Evidence, progress: Progress
+    ) -> tuple[ClassSummary, dict[str, Any]]:
+        inputs, folds = evidence.inputs, evidence.folds
+        labels = np.concatenate([fold.labels for fold in folds])
+        predicted = np.concatenate([fold.predicted for fold in folds])
+        classes = sorted({*labels.tolist(), *(name for fold in folds for name in fold.classes)})
+        # With no error a bootstrap would claim certainty; this is the exact binomial bound.
+        exact = (0.025 ** (1 / len(np.unique(evidence.units()))), 1.0)
+        summary = ClassSummary(
+            **evidence.facts(),
+            recipe=inputs.recipe.model_dump(),
+            own_recipe=not inputs.recipe.is_shipped,
+            method=_method(inputs),
+            accuracy_interval=exact
+            if (labels == predicted).all()
+            else evidence.interval() or exact,
+            tested_auc=evidence.null[0] if len(evidence.null) else None,
+            classes=classes,
+            confusion=[
+                [((labels == a) & (predicted == b)).sum() for b in classes] for a in classes
+            ],
+            electrodes=inputs.channels.get("eeg", ()),
+            chosen={outcome.group.name: outcome.details.chosen for outcome in evidence.outcomes},
+            comparison=self._compare(evidence, progress) if self.request.compare else None,
+        )
+        arrays = {
+            "label": labels,
+            "subject": np.concatenate([fold.trials.subject for fold in folds]),
+            "probability": np.vstack(
+                [f.probabilities @ np.equal.outer(f.classes, classes) for f in folds]
+            ),
+        }
+        if searches := [own.searches for own in evidence.details if own.searches is not None]:
+            arrays["searches"] = np.array(searches)
+        return summary, arrays
+
+    def _compare(self, evidence: Evidence, progress: Progress) -> RecipeComparison:
+        plain = self.request.model_copy(update={"permutations": 0, "save": None, "input": "eeg"})
+        aucs = {}
+        for place, name in enumerate(_PUBLISHED):
+            found, recipe = evidence, ClassifierRecipe.load(name)
+            if recipe != self._recipe:
+                other = ClassAnalysis(self.study, plain, self.workers, recipe)
+                other.regions = {}
+                found = gather(other, portion(progress, place / 2, (place + 1) / 2))
+            aucs[name] = {row.subject: row.auc for row in found.by("subject")}
+        return paired_comparison(aucs)
 
 
 def _method(inputs: ClassInputs) -> str:
@@ -172,129 +189,3 @@ def _method(inputs: ClassInputs) -> str:
         }
         return f"{seen * eeg} A kernel ridge classified {' and '.join(filter(views.get, views))}."
     return f"{seen} {recipe.description} p tests the untuned Gaussian kernel."
-
-
-def _groups(
-    runs: list[Run], recipe: ClassifierRecipe, request: ClassifyRequest, warnings: list[str]
-) -> list[_Group]:
-    signals, ours = request.signals(runs), recipe.features == "adaptive"
-    if not ours and signals != ("eeg",):
-        raise InputError(f"The recipe {recipe.name} classifies EEG alone. Use 'adaptive' for EMG.")
-    pooled = pools_subjects(request.scheme)
-    runs = having(runs, signals, warnings)
-    runs = complete_subjects(
-        runs, [request.condition, *([] if pooled else [request.test])], warnings
-    )
-    parts = shared_parts(runs, shared_window(runs, warnings))
-    seconds = min(end - start for _, start, end in parts)
-    groups = []
-    for name, own in ({EVERYONE: runs} if pooled else by_subject(runs)).items():
-        channels: dict[Signal, tuple[str, ...]] = {
-            s: shared_channels(own, s, warnings) for s in signals
-        }
-        for electrode in () if isinstance(recipe.electrodes, int) else recipe.electrodes:
-            if electrode not in channels.get("eeg", ()):
-                raise InputError(
-                    f"There is no good electrode '{electrode}'. {nearest(electrode, channels.get('eeg', ()))}"
-                )
-        if not isinstance(recipe.electrodes, int):
-            channels["eeg"] = recipe.electrodes
-        inputs = ClassInputs(
-            recipe=recipe,
-            channels=channels,
-            seconds=min(seconds, LIVE_WINDOW_S) if ours and request.causal else seconds,
-            rate=min(_PUBLISHED_RATE, *(layout_of(run, signals[0]).sfreq for run in own)),
-            causal=request.causal,
-        )
-        groups.append(_Group(name, own, inputs, parts))
-    return groups
-
-
-def _groups_for_stored(
-    saved: SavedDecoder, runs: list[Run], request: ClassifyRequest, warnings: list[str]
-) -> list[_Group]:
-    groups = []
-    for subject, own in saved.new_runs_by_subject(runs, request.test, warnings).items():
-        model = saved.model_for(subject)
-        inputs = ClassInputs.model_validate(model.inputs)
-        check_fit(saved.name, own, inputs.channels, warnings)
-        groups.append(
-            _Group(subject, own, inputs, shared_parts(own, shared_window(own, warnings)), model)
-        )
-    return groups
-
-
-def _evaluate(
-    groups: Sequence[_Group],
-    request: ClassifyRequest,
-    workers: int | None,
-    warnings: list[str],
-    progress: Progress,
-) -> dict[str, tuple[list[Tested], int, Model | None]]:
-    """For each group: its folds, how many trials it used, and its model if one is to be saved."""
-    notes: dict[str, list[str]] = {group.name: [] for group in groups}
-
-    def work(group: _Group, report: Progress) -> tuple[list[Tested], int, Model | None]:
-        examples = load_examples(
-            group.runs,
-            group.inputs,
-            group.parts,
-            request.classes,
-            notes[group.name],
-            portion(report, 0, 0.1),
-        )
-        labellings = draw_labellings(
-            examples, request.permutations, seeded(request.seed, "labels", group.name)
-        )
-        evaluation, trials = (
-            Evaluation(examples, group.inputs, labellings, request.seed),
-            examples.trials,
-        )
-        if stored := group.stored:
-            if unknown := sorted(
-                set(examples.labels.ravel().tolist()) - set(stored.estimator.classes_.tolist())
-            ):
-                raise InputError(
-                    f"The decoder knows {listing(stored.estimator.classes_)}, "
-                    f"and not {listing(unknown)}. Relabel the runs."
-                )
-            return (
-                [
-                    evaluation.apply(
-                        stored.estimator, np.arange(len(trials)), stored.extras["commonest"]
-                    )
-                ],
-                len(trials),
-                None,
-            )
-        rng = seeded(request.seed, "folds", group.name)
-        folds = make_folds(
-            trials,
-            request.scheme,
-            group.inputs.recipe.validation,
-            rng,
-            request.condition,
-            request.test,
-        )
-        tested = [
-            evaluation.run_fold(
-                n,
-                fold,
-                lambda n=n: report(0.1 + 0.9 * n / len(folds), f"Fold {n + 1} of {len(folds)}"),
-            )
-            for n, fold in enumerate(folds)
-        ]
-        model = None
-        if request.save is not None:
-            training = np.flatnonzero(trials.condition == request.condition)
-            names, counts = np.unique(examples.labels[training], return_counts=True)
-            estimator = evaluation.train(training, lambda: report(1, "Training on all trials"))
-            model = Model.trained_on(
-                group.runs[0], estimator, group.inputs, commonest=str(names[counts.argmax()])
-            )
-        return tested, len(trials), model
-
-    with single_threaded_algebra():
-        outcomes = map_in_parallel(work, groups, workers, progress)
-    warnings += [note for own in notes.values() for note in own]
-    return dict(zip(notes, outcomes, strict=True))

@@ -1,143 +1,143 @@
-"""Labelled examples for a classifier: each trial, or each part of one, seen through windows."""
+"""A group's examples for a classifier: fitting, scoring, and relabelling them at random."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...study.errors import InputError, counted, listing, nearest
-from ...study.progress import Progress
-from ...study.storage.runs import Run, Window
-from ..evaluation.selection import layout_of
-from ..evaluation.trials import Trials, measure_batches, stretch_batches
-from ..signals.cache import cached
+from ...study.electrodes import sensorimotor
+from ...study.errors import InputError, listing
+from ...study.progress import Checkpoint, Progress
+from ..evaluation.folds import Fold, draw_pairings
+from ..evaluation.interface import Examples, Group, Region
+from ..evaluation.trials import distinct, groups_of
 from ..signals.features import Features
-from ..signals.filters import sliding
-from .recipe import ClassInputs
+from .adaptive import AdaptiveClassifier
+from .dataset import Parts, load_examples
+from .features import ClassInputs, covariances
+from .maibam import MaibamClassifier
+from .scores import ClassScores, area_under_curve, misranked_pairs
+from .summary import ClassifyRequest
 
-Parts = tuple[tuple[str, float, float], ...]
-_MOST_WINDOWS = 5
-
-
-@dataclass(frozen=True)
-class Examples:
-    """``labels`` is (trials, parts). Feature rows run by trial, then part, then window."""
-
-    trials: Trials
-    labels: np.ndarray
-    features: Features
-    windows: int
-
-    def rows(self, trials: np.ndarray) -> np.ndarray:
-        each = self.labels.shape[1] * self.windows
-        return (trials[:, None] * each + np.arange(each)).ravel()
-
-    def per_row(self, values: np.ndarray) -> np.ndarray:
-        """From (..., trials, parts) to (..., rows)."""
-        return np.repeat(values.reshape(*values.shape[:-2], -1), self.windows, axis=-1)
-
-    def groups(self, trials: np.ndarray) -> np.ndarray:
-        """The trial of each row."""
-        return np.repeat(trials, self.labels.shape[1] * self.windows)
+Classifier = AdaptiveClassifier | MaibamClassifier
 
 
-def shared_parts(runs: Sequence[Run], window: Window) -> Parts:
-    """The classes within each trial; one without a name where the task is the class."""
-    if len(found := {run.description.parts for run in runs}) > 1:
-        raise InputError(
-            "Some of these runs divide their trials into parts, such as grasp and open, and some do "
-            "not. Choose subjects or visits of one protocol."
+class Details(NamedTuple):
+    """Of the published recipes: how often each electrode was chosen, and the first fold's tuning."""
+
+    chosen: Counter[str]
+    searches: np.ndarray | None
+
+
+class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
+    def __init__(
+        self, group: Group[ClassInputs], request: ClassifyRequest, parts: Parts, progress: Progress
+    ) -> None:
+        super().__init__(group, request)
+        self.data = load_examples(
+            group.runs, group.inputs, parts, request.classes, self.warnings, progress
         )
-    return found.pop() or (("", *window),)
-
-
-def load_examples(
-    runs: Sequence[Run],
-    inputs: ClassInputs,
-    parts: Parts,
-    classes: Mapping[str, str] | None,
-    warnings: list[str],
-    progress: Progress,
-) -> Examples:
-    spare = max(min(end - start for _, start, end in parts) - inputs.seconds, 0)
-    offsets = sliding(
-        inputs.seconds + spare, inputs.seconds, max(0.25, spare / (_MOST_WINDOWS - 1))
-    )[:, 0]
-    starts = [start + offset for _, start, _ in parts for offset in offsets.tolist()]
-    blocks, per_run = [], []
-    for done, run in enumerate(runs):
-        progress(done / len(runs), f"Reading run {run.name}")
-        blocks, values = [], []
-        for signal, channels in inputs.channels.items():
-            extractor = inputs.extractor(signal, layout_of(run, signal).sfreq)
-            onsets = [trial.onset + start for trial in run.kept for start in starts]
-            batches = stretch_batches(
-                run,
-                signal,
-                channels,
-                (0, inputs.seconds),
-                (extractor.before, extractor.after),
-                onsets,
+        self.trials, self.validation = self.data.trials, group.inputs.recipe.validation
+        self._choices: dict[int, tuple[list[str], np.ndarray]] = {}
+        labels, count, rng = self.data.labels, request.permutations, self.rng("labels")
+        if labels.shape[1] == 1:
+            self._labellings = labels[draw_pairings(groups_of(self.trials.run), count, rng)]
+        else:
+            swapped = rng.permuted(np.tile(labels, (count, 1, 1)), axis=2)
+            self._labellings = np.concatenate([labels[None], swapped])
+        known = group.stored.estimator.classes_ if group.stored else labels
+        if len(unknown := np.setdiff1d(labels, known)):
+            raise InputError(
+                f"The decoder knows {listing(known)}, and not {listing(unknown)}. Relabel the runs."
             )
-            settings = (
-                "classes",
-                extractor.blocks,
-                inputs.recipe.bands,
-                inputs.recipe.order,
-                inputs.seconds,
-                inputs.causal,
-                starts,
+
+    def _matrix(self, trials: np.ndarray, features: Features | None = None) -> np.ndarray:
+        return (features or self.data.features).rows(self.data.rows(trials)).matrix
+
+    def _per_example(self, scores: np.ndarray) -> np.ndarray:
+        return scores.reshape(-1, self.data.windows, scores.shape[1]).mean(axis=1)
+
+    def _taught(self, fold: Fold, features: Features) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        labels = self.data.per_row(self.data.labels[fold.train])
+        if len(found := set(labels.tolist())) < 2:
+            raise InputError(
+                f"Subject {listing(distinct(self.trials.subject[fold.train]))} has only one "
+                f"class to train on ({listing(found)}). Label two or more kinds of trial."
             )
-            values += cached(run, settings, partial(measure_batches, batches, extractor))
-            blocks += extractor.blocks
-            warnings += extractor.warnings
-        per_run.append(values)
-    features = Features(tuple(blocks), tuple(map(np.concatenate, zip(*per_run, strict=True))))
-    trials = Trials.of(runs)
-    whole = np.all(
-        [np.isfinite(v).reshape(len(trials), -1).all(axis=1) for v in features.values], axis=0
-    )
-    if not whole.all():
-        warnings.append(
-            f"Left out {counted(int((~whole).sum()), 'trial')} with a gap or NaN in the signals."
+        return self._matrix(fold.train, features), labels, self.data.groups(fold.train)
+
+    def _fit_ours(self, fold: Fold, features: Features) -> AdaptiveClassifier:
+        focus = tuple(n for n, name in enumerate(features.blocks[0].channels) if sensorimotor(name))
+        return AdaptiveClassifier(features.shapes, focus).fit(*self._taught(fold, features))
+
+    def fit(self, fold: Fold, checkpoint: Checkpoint) -> Classifier:
+        recipe, features = self.inputs.recipe, self.data.features
+        if recipe.features == "adaptive":
+            return self._fit_ours(fold, features)
+        count, tuning = len(features.blocks[0].channels), (recipe.tuning_steps, recipe.inner_folds)
+        electrodes = (
+            recipe.electrodes if isinstance(recipe.electrodes, int) else tuple(range(count))
         )
-    if classes:
-        whole &= np.isin(trials.task, list(classes))
-        trials = replace(
-            trials, task=np.array([classes.get(task, task) for task in trials.task.tolist()])
+        classifier = MaibamClassifier(
+            recipe.features, count, self.inputs.rate, electrodes, *tuning, self.request.seed
         )
-    labels = (
-        np.tile([name for name, _, _ in parts], (len(trials), 1))
-        if parts[0][0]
-        else trials.task[:, None]
-    )
-    every, kept = Examples(trials, labels, features, len(offsets)), np.flatnonzero(whole)
-    if not len(kept) or not any(
-        np.ptp(values[every.rows(kept)], axis=0).any() for values in features.values
-    ):
-        raise InputError(
-            f"Subject {listing(dict.fromkeys(run.subject for run in runs))} has no trial with a usable "
-            "signal. Check the recording in Explore, and mark dead channels bad."
+        return classifier.fit(*self._taught(fold, features), checkpoint)
+
+    def score(self, estimator: Classifier, fold: Fold, checkpoint: Checkpoint) -> ClassScores:
+        labels, test, by_kernel = self.data.labels[fold.test], self._matrix(fold.test), None
+        stored = self.group.stored
+        if isinstance(estimator, MaibamClassifier) and not stored:
+            by_kernel = (estimator.predict_by_kernel(test) == labels.ravel()).transpose(2, 0, 1)
+            chosen = [self.inputs.channels["eeg"][n] for n in estimator.electrodes_]
+            self._choices[fold.number] = chosen, estimator.searches_
+        return ClassScores(
+            self.trials[np.repeat(fold.test, labels.shape[1])],
+            fold.number,
+            tuple(estimator.classes_.tolist()),
+            (stored.extras if stored else self.extras(fold.train))["commonest"],
+            labels.ravel(),
+            self._per_example(estimator.predict_proba(test)),
+            by_kernel,
         )
-    return Examples(trials[kept], labels[kept], features.rows(every.rows(kept)), len(offsets))
 
+    def chance_refitted(
+        self, estimator: Classifier, fold: Fold, checkpoint: Checkpoint
+    ) -> np.ndarray:
+        refit, tallies = estimator.relabelling(self._matrix(fold.test)), []
+        for labels in self._labellings:
+            checkpoint()
+            scores = self._per_example(refit(self.data.per_row(labels[fold.train])))
+            tallies.append(misranked_pairs(labels[fold.test].ravel(), estimator.classes_, scores))
+        return np.array(tallies)
 
-def check_classes(runs: Sequence[Run], classes: Mapping[str, str] | None) -> None:
-    tasks = {trial.task for run in runs for trial in run.kept}
-    for task in classes or ():
-        if task not in tasks:
-            raise InputError(f"There is no task '{task}'. {nearest(task, sorted(tasks))}")
+    def chance_stored(self, estimator: Classifier, fold: Fold) -> np.ndarray:
+        scores = self._per_example(estimator.predict_proba(self._matrix(fold.test)))
+        labellings = self._labellings[:, fold.test]
+        return np.array(
+            [misranked_pairs(y.ravel(), estimator.classes_, scores) for y in labellings]
+        )
 
+    def alone(
+        self, region: Region, main: Any, fold: Fold, checkpoint: Checkpoint
+    ) -> Sequence[float]:
+        """By our classifier, which sees a published recipe's filtered signal as its covariance."""
+        if not (features := self.data.features.on_electrodes(region)).blocks:
+            return 0, 0
+        if (block := features.blocks[0]).measure == "signal":
+            block = replace(block, measure="covariance", steps=len(block.channels))
+            features = Features((block,), (covariances(features.values[0]),))
+        classifier = self._fit_ours(fold, features)
+        scores = self._per_example(classifier.predict_proba(self._matrix(fold.test, features)))
+        area = area_under_curve(self.data.labels[fold.test].ravel(), classifier.classes_, scores)
+        return (1 - area, 1) if np.isfinite(area) else (0, 0)
 
-def class_names(classes: Mapping[str, str] | Sequence[str] | str | None) -> dict[str, str] | None:
-    """Each used task's class, from a mapping, or from items such as ``rest`` and ``left=fist``."""
-    if not classes:
-        return None
-    if isinstance(classes, Mapping):
-        return dict(classes)
-    items = (
-        item.partition("=")
-        for item in (classes.split(",") if isinstance(classes, str) else classes)
-    )
-    return {task.strip(): name.strip() or task.strip() for task, _, name in items}
+    def extras(self, rows: np.ndarray) -> dict[str, Any]:
+        names, counts = np.unique(self.data.labels[rows], return_counts=True)
+        return {"commonest": str(names[counts.argmax()])}
+
+    def details(self, folds: Sequence[Fold], scores: Sequence[Any], progress: Progress) -> Details:
+        choices = [self._choices[number] for number in sorted(self._choices)]
+        chosen = Counter(name for names, _ in choices for name in names)
+        return Details(chosen, choices[0][1] if choices else None)

@@ -9,7 +9,8 @@ from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..maps.components import patterns_of, unmix
+from ...study.progress import Checkpoint
+from ..signals.ica import patterns_of, unmix
 from . import maibam_features as measures
 from .svm import KERNELS, Setting, left_out_scores, solve, tune
 
@@ -65,7 +66,7 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
         X: ArrayLike,
         y: ArrayLike,
         groups: ArrayLike | None = None,
-        checkpoint: Callable[[], object] = lambda: None,
+        checkpoint: Checkpoint = lambda: None,
     ) -> Self:
         """``groups`` keeps a trial's examples in one inner fold; ``checkpoint`` may raise to cancel."""
         flat, labels = validate_data(self, X, y, dtype=float)

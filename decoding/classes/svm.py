@@ -1,11 +1,12 @@
 """Support vector machines with MATLAB's four kernels, and their Bayesian tuning."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import sklearn
 from sklearn.svm import SVC
+
+from ...study.progress import Checkpoint
 
 KERNELS = ("linear", "quadratic", "cubic", "gaussian")
 _DEGREES = {"quadratic": 2, "cubic": 3}
@@ -68,7 +69,7 @@ def tune(
     folds: np.ndarray,
     steps: int,
     seed: int,
-    checkpoint: Callable[[], object],
+    checkpoint: Checkpoint,
 ) -> np.ndarray:
     """Every point that Optuna tried, best first: (box constraint, kernel scale, error rate)."""
     import optuna

@@ -4,24 +4,31 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from ...study.errors import InputError, counted
-from ..velocity.recipe import Validation
+from ...study.settings import Section
 from .trials import Trials, distinct, groups_of
 
 Scheme = Literal["repetitions", "runs", "halves", "subjects"]
+POOLING_SCHEMES = ("halves", "subjects")
 FEWEST_TRAINING_TRIALS = 4
 _HALVES_SHUFFLES = 10
 
 
+class Validation(Section):
+    folds: int = Field(default=10, ge=2, le=100)
+    train_fraction: float | None = Field(default=None, gt=0, lt=1)
+
+
 @dataclass(frozen=True)
 class Fold:
+    """Rows of trials. An estimator that sets some training trials aside to tune on takes ``tune``."""
+
+    number: int
     train: np.ndarray
     test: np.ndarray
-
-
-def pools_subjects(scheme: Scheme) -> bool:
-    return scheme in ("halves", "subjects")
+    tune: np.ndarray
 
 
 def make_folds(
@@ -31,19 +38,21 @@ def make_folds(
     rng: np.random.Generator,
     train: str = "execution",
     test: str = "execution",
+    turns: np.ndarray | None = None,
 ) -> list[Fold]:
     """Folds over one subject's trials or, for the pooling schemes, over everyone's.
 
     Trials of the ``train`` condition train, and those of the ``test`` condition are tested.
+    ``turns`` gives trials their fold of ``repetitions``; those with −1 are dealt out at random.
     """
     trainable, testable = trials.condition == train, trials.condition == test
-    who = "The selection" if pools_subjects(scheme) else f"Subject {trials.subject[0]}"
+    who = "The selection" if scheme in POOLING_SCHEMES else f"Subject {trials.subject[0]}"
     for rows, condition in ((trainable, train), (testable, test)):
         if not rows.any():
             raise InputError(f"{who} has no usable {condition} trials. Import or record some.")
     if scheme == "repetitions":
-        held_out = _repetitions(trials, trainable, validation, rng)
-        held_out = [rows | ~trainable for rows in held_out]
+        turns = np.full(len(trials), -1) if turns is None else turns
+        held_out = list(_repetitions(trials, trainable, turns, validation, rng) | ~trainable)
     elif scheme == "runs":
         held_out = [trials.run == run for run in distinct(trials.run[testable])]
         if train == test and len(held_out) < 2:
@@ -53,10 +62,14 @@ def make_folds(
             )
     else:
         held_out = _subjects(trials, scheme, rng)
-    folds = [
-        Fold(np.flatnonzero(trainable & ~out), np.flatnonzero(testable & out)) for out in held_out
-    ]
-    folds = [fold for fold in folds if len(fold.test)]
+    folds = []
+    for place, out in enumerate(held_out):
+        taught, tested = np.flatnonzero(trainable & ~out), np.flatnonzero(testable & out)
+        # Tuning on what another fold holds out asks of the settings what the test will.
+        tune = taught[held_out[(place + 2) % len(held_out)][taught]]
+        if len(tested):
+            tune = tune if 0 < len(tune) < len(taught) else taught[2::5]
+            folds.append(Fold(len(folds), taught, tested, tune))
     if not folds or min(len(fold.train) for fold in folds) < FEWEST_TRAINING_TRIALS:
         raise InputError(
             f"{who} has {counted(int(trainable.sum()), train + ' trial')}, too few for the scheme "
@@ -67,19 +80,23 @@ def make_folds(
 
 
 def _repetitions(
-    trials: Trials, trainable: np.ndarray, validation: Validation, rng: np.random.Generator
-) -> list[np.ndarray]:
+    trials: Trials,
+    trainable: np.ndarray,
+    turns: np.ndarray,
+    validation: Validation,
+    rng: np.random.Generator,
+) -> np.ndarray:
     tasks = [rows for rows in groups_of(trials.task, trainable) if trainable[rows[0]]]
-    held_out = np.zeros((validation.folds, len(trials)), bool)
+    held_out = turns == np.arange(validation.folds)[:, None]
     if validation.train_fraction is None:
-        order = np.concatenate([rng.permutation(rows) for rows in tasks])
+        order = np.concatenate([rng.permutation(rows[turns[rows] < 0]) for rows in tasks])
         held_out[np.arange(len(order)) % validation.folds, order] = True
-        return list(held_out)
+        return held_out
     for fold in held_out:
         for rows in tasks:
             training = max(1, min(round(validation.train_fraction * len(rows)), len(rows) - 1))
             fold[rng.permutation(rows)[training:]] = True
-    return list(held_out)
+    return held_out
 
 
 def _subjects(trials: Trials, scheme: Scheme, rng: np.random.Generator) -> list[np.ndarray]:

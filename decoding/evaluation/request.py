@@ -1,25 +1,29 @@
 """What an analysis is asked to do, checked before any work starts."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator
 
-from ...study.errors import InputError, listing
+from ...study.errors import InputError
 from ...study.settings import Section, explain
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
-from ...study.streams import KIND_NAMES, Kind
 from ..signals.features import Signal
-from .folds import Scheme, pools_subjects
+from .folds import POOLING_SCHEMES, Scheme
 
 MOST_PERMUTATIONS = 100_000
 Input = Literal["eeg", "emg", "both"]
+Moving = Literal["execution", "imagery"]
 
 
 class Request(Section):
-    """The settings that all analyses share."""
+    """The settings that all analyses share. ``condition`` trains, and ``test`` is tested."""
 
+    scheme: Scheme = "repetitions"
+    condition: Moving = "execution"
+    test: Moving = "execution"
+    causal: bool = False
     subjects: tuple[str, ...] | None = None
     visits: tuple[str, ...] | None = None
     input: Input | None = None
@@ -35,13 +39,27 @@ class Request(Section):
 
     @classmethod
     def checked(cls, **settings: Any) -> Self:
+        """From an analysis's arguments, of which those that are no setting are passed over."""
         try:
-            request = cls(**settings)
+            request = cls(**{key: settings[key] for key in settings.keys() & cls.model_fields})
         except ValidationError as error:
             raise InputError(explain(error)) from None
         if request.save is not None and request.decoder:
             raise InputError("--decoder scores a stored decoder, so --save has nothing to save.")
         return request
+
+    @property
+    def pools_subjects(self) -> bool:
+        return self.scheme in POOLING_SCHEMES and not self.decoder
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether the blind guess leaves anything to gain."""
+        return True
+
+    def as_trained(self, trained: Mapping[str, Any]) -> Self:
+        """This request, with those of a stored decoder's settings that are no longer a choice."""
+        return self
 
     def runs(self, study: Study, conditions: Sequence[str], uncued: bool = False) -> list[Run]:
         """The chosen runs of some conditions that have kept trials or, if ``uncued``, none at all."""
@@ -69,60 +87,3 @@ class Request(Section):
                 "look at their movements with 'grasplab synergies'."
             )
         return ("eeg", "emg") if choice == "both" else (choice,)
-
-
-class DecodeRequest(Request):
-    scheme: Scheme = "repetitions"
-    task: Literal["known", "unknown"] = "unknown"
-    condition: Literal["execution", "imagery"] = "execution"
-    test: Literal["execution", "imagery"] = "execution"
-    joints: str | tuple[str, ...] | None = None
-    compare_bands: bool = False
-    causal: bool = False
-
-    @property
-    def has_baseline(self) -> bool:
-        """Imagery is scored against the task's mean movement, which a known task gives away."""
-        own_movements = self.decoder or not pools_subjects(self.scheme)
-        return not (self.test == "imagery" and self.task == "known" and own_movements)
-
-
-def input_name(signals: Collection[str]) -> str:
-    return "both" if len(signals) > 1 else next(iter(signals))
-
-
-def having(runs: Sequence[Run], kinds: Sequence[Kind], warnings: list[str]) -> list[Run]:
-    """The runs with all these streams. Only executed movement needs kinematics."""
-    for kind in kinds:
-        concerned = [r for r in runs if kind != "kinematics" or r.condition == "execution"]
-        lacking = [run for run in concerned if run.layout(kind) is None]
-        if lacking and len(lacking) == len(concerned):
-            fix = "a kinematics file" if kind == "kinematics" else "it, or choose another input"
-            raise InputError(f"These runs have no {KIND_NAMES[kind]}. Import them with {fix}.")
-        if lacking:
-            names = listing(run.name for run in lacking)
-            warnings.append(f"Runs without {KIND_NAMES[kind]} left out: {names}.")
-        runs = [run for run in runs if run not in lacking]
-    return list(runs)
-
-
-def by_subject(runs: Sequence[Run]) -> dict[str, list[Run]]:
-    grouped: dict[str, list[Run]] = {}
-    for run in runs:
-        grouped.setdefault(run.subject, []).append(run)
-    return grouped
-
-
-def complete_subjects(
-    runs: Sequence[Run], conditions: Sequence[str], warnings: list[str]
-) -> list[Run]:
-    """The runs of the subjects who have every one of these conditions."""
-    kept = []
-    for subject, own in by_subject(runs).items():
-        if lacking := set(conditions) - {run.condition for run in own}:
-            warnings.append(f"Subject {subject} has no usable {listing(lacking)} run; left out.")
-        else:
-            kept += own
-    if not kept:
-        raise InputError(f"No subject has usable runs of {' and '.join(conditions)}. Add them.")
-    return kept

@@ -12,10 +12,8 @@ from sklearn.base import BaseEstimator
 from ...study.errors import InputError, listing
 from ...study.storage.runs import Run
 from ...study.storage.shelf import Shelf
-from ...study.storage.spool import Spool
 from ...study.storage.store import Study
-from .request import Request, by_subject
-from .results import Result, provenance, store_result
+from ..results import provenance
 from .selection import layout_of
 
 _MODULE_OF = {
@@ -30,11 +28,6 @@ _MODULE_OF = {
     "NetworkModel": "position.networks",
     "Synergies": "synergies.model",
 }
-_BOTH_SIGNALS = (
-    "Muscle signals (EMG) may carry this result alone. To judge the brain's part, train again "
-    "with EEG as the only input."
-)
-_HEADLINE = ("r", "r_blind", "skill", "accuracy", "chance", "auc", "p", "verdict")
 EVERYONE = "*"
 
 
@@ -49,7 +42,7 @@ class Model:
     extras: dict[str, Any]
 
     @classmethod
-    def trained_on(cls, run: Run, estimator: Any, inputs: Any, **extras: Any) -> "Model":
+    def trained_on(cls, run: Run, estimator: Any, inputs: Any, extras: dict[str, Any]) -> "Model":
         layouts = {signal: layout_of(run, signal) for signal in inputs.channels}
         rates = {signal: layout.sfreq for signal, layout in layouts.items()}
         units = {
@@ -80,31 +73,6 @@ class SavedDecoder:
             f"The decoder '{self.name}' has models for subjects {listing(self.models)}, and none "
             f"for {subject}. Train one for that subject, or one across subjects."
         )
-
-    def new_runs_by_subject(
-        self, runs: Sequence[Run], condition: str, warnings: list[str]
-    ) -> dict[str, list[Run]]:
-        """The runs of a condition that the decoder was not trained on, and has a model for."""
-        new = [
-            r
-            for r in runs
-            if r.condition == condition and r.description.uid not in self.record["runs"]
-        ]
-        if not new:
-            raise InputError(
-                f"The decoder '{self.name}' was trained on every {condition} run in the selection, "
-                "and scoring it there would flatter it. Import or record a later run."
-            )
-        grouped = by_subject(new)
-        strangers = [] if EVERYONE in self.models else [s for s in grouped if s not in self.models]
-        if strangers and len(self.models) == 1:
-            warnings.append(
-                f"The decoder was trained on another subject than {listing(strangers)}."
-            )
-        elif strangers and len(strangers) < len(grouped):
-            warnings.append(f"The decoder has no model for {listing(strangers)}; left out.")
-            return {subject: own for subject, own in grouped.items() if subject in self.models}
-        return grouped
 
 
 def _pack(value: Any, arrays: dict[str, np.ndarray]) -> Any:
@@ -180,41 +148,3 @@ def load_decoder(study: Study | None, name: str, kind: str | None = None) -> Sav
     if kind and found != kind:
         raise InputError(f"The decoder '{name}' was made by '{found}'. Use it with that command.")
     return saved
-
-
-def decoder_to_score(study: Study, request: Request, kind: str) -> SavedDecoder | None:
-    """The stored decoder that a request names. A name to save under is checked now, not after the work."""
-    if request.save is not None:
-        Shelf.decoders(study).check_free(request.save)
-    return load_decoder(study, request.decoder, kind) if request.decoder else None
-
-
-def conclude(
-    study: Study,
-    about: Mapping[str, Any],
-    runs: Sequence[Run],
-    summary: Mapping[str, Any],
-    arrays: Mapping[str, np.ndarray | Spool],
-    models: Mapping[str, Model],
-    warnings: Sequence[str],
-) -> Result:
-    """Store an analysis's result and, if it was asked to, its decoder."""
-    if (name := about["settings"]["save"]) is not None:
-        honest = {**summary, **summary.get("honest", {})}
-        scores = {key: honest[key] for key in _HEADLINE if key in honest}
-        # Imagery that was only tested on stays free to score the decoder later.
-        trained_on = [
-            run
-            for run in runs
-            if run.condition in (about["settings"].get("condition"), "execution")
-        ]
-        save_decoder(study, name, {**about, "scores": scores}, models, trained_on)
-    if about["settings"]["input"] == "both":
-        warnings = [*warnings, _BOTH_SIGNALS]
-    return store_result(study, {**provenance(runs), **summary, **about}, arrays, warnings)
-
-
-def is_simulated(runs: Sequence[Run], saved: SavedDecoder | None) -> bool:
-    return any(run.description.simulated for run in runs) or bool(
-        saved and saved.record["simulated"]
-    )

@@ -1,8 +1,7 @@
-"""What several runs have in common: channels, joints and window."""
+"""Which runs can be used, and what they have in common: channels, joints and window."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 from ...study.errors import InputError, listing, nearest
 from ...study.joints import TEN_JOINTS, joint_key
@@ -10,6 +9,43 @@ from ...study.storage.runs import Run, Window
 from ...study.storage.store import Study
 from ...study.streams import KIND_NAMES, Kind, Layout
 from ...study.units import kinematic_unit
+
+
+def having(runs: Sequence[Run], kinds: Sequence[Kind], warnings: list[str]) -> list[Run]:
+    """The runs with all these streams. Only executed movement needs kinematics."""
+    for kind in kinds:
+        concerned = [r for r in runs if kind != "kinematics" or r.condition == "execution"]
+        lacking = [run for run in concerned if run.layout(kind) is None]
+        if lacking and len(lacking) == len(concerned):
+            fix = "a kinematics file" if kind == "kinematics" else "it, or choose another input"
+            raise InputError(f"These runs have no {KIND_NAMES[kind]}. Import them with {fix}.")
+        if lacking:
+            names = listing(run.name for run in lacking)
+            warnings.append(f"Runs without {KIND_NAMES[kind]} left out: {names}.")
+        runs = [run for run in runs if run not in lacking]
+    return list(runs)
+
+
+def by_subject(runs: Sequence[Run]) -> dict[str, list[Run]]:
+    grouped: dict[str, list[Run]] = {}
+    for run in runs:
+        grouped.setdefault(run.subject, []).append(run)
+    return grouped
+
+
+def complete_subjects(
+    runs: Sequence[Run], conditions: Sequence[str], warnings: list[str]
+) -> list[Run]:
+    """The runs of the subjects who have every one of these conditions."""
+    kept = []
+    for subject, own in by_subject(runs).items():
+        if lacking := set(conditions) - {run.condition for run in own}:
+            warnings.append(f"Subject {subject} has no usable {listing(lacking)} run; left out.")
+        else:
+            kept += own
+    if not kept:
+        raise InputError(f"No subject has usable runs of {' and '.join(conditions)}. Add them.")
+    return kept
 
 
 def layout_of(run: Run, kind: Kind) -> Layout:
@@ -39,32 +75,6 @@ def shared_channels(runs: Sequence[Run], kind: Kind, warnings: list[str]) -> tup
     if bad := [channel for channel in common if channel in marked]:
         warnings.append(f"Flat, empty or bad {name} channels left out: {listing(bad)}.")
     return good
-
-
-def check_fit(
-    decoder: str,
-    runs: Sequence[Run],
-    needed: Mapping[Any, Sequence[str]],
-    warnings: list[str],
-    movement: tuple[Sequence[str], Sequence[str]] | None = None,
-) -> None:
-    """Refuse runs that lack the channels, or the joints and units, that a stored decoder needs."""
-    if movement and (executed := [run for run in runs if run.condition == "execution"]):
-        units = shared_joints(executed, movement[0], warnings)[1]
-        if units != tuple(movement[1]):
-            raise InputError(
-                f"The decoder '{decoder}' gives {listing(set(movement[1]))}, and the kinematics of "
-                f"subject {runs[0].subject} are in {listing(set(units))}. Import them with --unit."
-            )
-    for run in runs:
-        for kind, channels in needed.items():
-            if lacking := [name for name in channels if name not in layout_of(run, kind).channels]:
-                raise InputError(
-                    f"Run {run.name} lacks {listing(lacking)}, which the decoder '{decoder}' "
-                    "needs. Mark those channels bad in its training runs, and train it again."
-                )
-            if bad := sorted(run.bad_channels & set(channels)):
-                warnings.append(f"The decoder uses {listing(bad)}, marked bad in run {run.name}.")
 
 
 def shared_joints(

@@ -9,11 +9,11 @@ import numpy as np
 from ...study.errors import InputError, listing
 from ...study.streams import KIND_NAMES, Layout
 from ...study.timing.ring import Ring
-from ..classes.recipe import ClassInputs
+from ..classes.features import ClassInputs
 from ..evaluation.saving import Model, SavedDecoder
-from ..evaluation.trials import measure_batches, removing
 from ..position.features import PER_SECOND, PositionInputs
-from ..velocity.dataset import Inputs
+from ..signals.stretches import measure_batches, removing
+from ..velocity.dataset import VelocityInputs
 
 _RATE_TOLERANCE = 0.005
 
@@ -60,7 +60,7 @@ class _Input:
         self.extractor = inputs.extractor(signal, ring.layout.sfreq)
         self._projection = removing(components, channels) if signal == "eeg" else None
         self.seconds = getattr(self.extractor, "seconds", None) or inputs.seconds
-        self.start = inputs.window[0] if isinstance(inputs, Inputs) else -self.seconds
+        self.start = inputs.window[0] if isinstance(inputs, VelocityInputs) else -self.seconds
 
     def stretch(self, time: float) -> np.ndarray | None:
         """None until its last sample has come; all NaN if it never will."""
@@ -96,7 +96,7 @@ class LiveDecoder:
                 f"The decoder '{saved.name}' does not fit this rig: {'; '.join(misfits)}. "
                 "Use the rig that it was trained with, or calibrate a new decoder."
             )
-        kinds = {"decode": Inputs, "classify": ClassInputs, "reconstruct": PositionInputs}
+        kinds = {"decode": VelocityInputs, "classify": ClassInputs, "reconstruct": PositionInputs}
         self.inputs: Any = kinds[self.kind].model_validate(self.model.inputs)
         self.signals = {
             s: _Input(rings[s], self.inputs, s, components) for s in self.inputs.channels

@@ -8,7 +8,7 @@ from scipy import fft, signal
 from ...study.streams import Layout
 from ...study.timing.ring import Ring
 from ..signals.filters import butterworth, notch
-from ..velocity.recipe import Band
+from ..signals.settings import Band
 
 SECONDS = 8.0
 TOP_FREQUENCY = 60.0

@@ -13,12 +13,13 @@ from ...study.progress import Progress, silent
 from ...study.storage.runs import Run, Window
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.request import Request
-from ..evaluation.results import Result, finding
 from ..evaluation.selection import layout_of, shared_channels, shared_window
-from ..evaluation.trials import measure_batches, stretch_batches
+from ..results import Result, provenance, result_of
 from ..signals.cache import cached
 from ..signals.filters import BandFilter, window_means
-from ..velocity.recipe import RHYTHMS, Cleaning
+from ..signals.settings import RHYTHMS, Cleaning
+from ..signals.stretches import measure_batches, stretch_batches
+from .findings import ElectrodeActivity, ScalpActivity
 
 CONDITIONS = ("rest", "execution", "imagery")
 STEP_S = 0.05
@@ -67,7 +68,7 @@ class _Scope:
 
     def facts(self) -> dict[str, Any]:
         reference = "common average" if self.averaged else "as recorded"
-        return {
+        return provenance(self.runs, self.warnings) | {
             "electrodes": self.channels,
             "window": self.window,
             "baseline": self.baseline,
@@ -128,7 +129,7 @@ def _scalp_measures(scope: _Scope, run: Run, bands: list) -> list[np.ndarray]:
 
 def scalp_activity(
     study: StudyPath | Study, *, subjects: Sequence[str] | None = None, progress: Progress = silent
-) -> Result:
+) -> Result[ScalpActivity]:
     """Band power, its change and the potential at every electrode, averaged over subjects.
 
     ``power`` (dB re 1 µV²), ``change`` and ``change_from_rest`` (%) are (conditions, tasks, bands,
@@ -182,15 +183,8 @@ def scalp_activity(
         name: (total / np.where(counts[name], counts[name], np.nan)).astype("f4")
         for name, total in totals.items()
     }
-    return finding(
-        scope.runs,
-        scope.warnings,
-        arrays | {"times": scope.times},
-        **scope.facts(),
-        conditions=conditions,
-        tasks=tasks,
-        bands=bands,
-    )
+    facts = ScalpActivity(**scope.facts(), conditions=conditions, tasks=tasks, bands=bands)
+    return result_of(facts, arrays | {"times": scope.times})
 
 
 def _electrode_measures(
@@ -242,7 +236,7 @@ def electrode_activity(
     subjects: Sequence[str] | None = None,
     task: str | None = None,
     progress: Progress = silent,
-) -> Result:
+) -> Result[ElectrodeActivity]:
     """One electrode in each condition: the arrays' first axis follows ``conditions``.
 
     ``power`` and ``spectrum`` are in µV²/Hz, and ``potential`` in µV. ``coherence`` is inter-trial
@@ -296,11 +290,5 @@ def electrode_activity(
     arrays = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     fine = scope.span[0] + 0.01 * np.arange(arrays["potential"].shape[1])
     arrays |= {"times": scope.times, "potential_times": fine, "frequencies": frequencies}
-    return finding(
-        scope.runs,
-        scope.warnings,
-        arrays,
-        **scope.facts(),
-        conditions=conditions,
-        electrode=electrode,
-    )
+    facts = ElectrodeActivity(**scope.facts(), conditions=conditions, electrode=electrode)
+    return result_of(facts, arrays)

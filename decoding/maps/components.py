@@ -1,6 +1,5 @@
 """Independent components of a subject's EEG, and leaving some out of analyses."""
 
-import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -13,49 +12,17 @@ from ...study.storage.files import write_json
 from ...study.storage.runs import Run
 from ...study.storage.shelf import plain_data
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.results import Result, finding
 from ..evaluation.selection import shared_channels
+from ..results import Result, provenance, result_of
 from ..signals.cache import cached
 from ..signals.filters import butterworth
+from ..signals.ica import patterns_of, unmix
 from .activity import eeg_runs
+from .findings import Components
 
 RATE = 100
 _MOST_COMPONENTS, _MOST_SECONDS, _FEWEST_SECONDS, _SHOWN_SECONDS = 20, 240, 20, 12
 _BAND = (1.0, 40.0)
-
-
-def unmix(samples: np.ndarray, count: int, seed: int = 0, infomax: bool = False) -> np.ndarray:
-    """Filters, (components, channels), for (samples, channels); the strongest component first."""
-    centred = samples - samples.mean(axis=0)
-    energies, axes = np.linalg.eigh(np.cov(centred.T).reshape(samples.shape[1], -1))
-    count = min(count, int((energies > 1e-7 * energies.max()).sum()))
-    if not count:
-        raise InputError("The EEG is flat, so it has no components. Check the recording.")
-    whitening = (axes[:, -count:] / np.sqrt(energies[-count:])).T
-    with warnings.catch_warnings(action="ignore"):  # Near-Gaussian components never quite settle.
-        if infomax:
-            import mne
-
-            rotation = mne.preprocessing.infomax(
-                centred @ whitening.T, max_iter=60, rng=seed, verbose="error"
-            )
-        else:
-            from sklearn.decomposition import FastICA
-
-            rotation = (
-                FastICA(whiten=False, random_state=seed).fit(centred @ whitening.T).components_
-            )
-    filters = np.asarray(rotation) @ whitening
-    filters /= (centred @ filters.T).std(axis=0)[:, None]
-    patterns = patterns_of(filters, centred)
-    signs = np.sign(patterns[np.arange(count), abs(patterns).argmax(axis=1)])
-    return (filters * signs[:, None])[np.argsort(-np.square(patterns).sum(axis=1))]
-
-
-def patterns_of(filters: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """How each filter's output shows in the inputs, (outputs, inputs): Haufe et al. 2014, Eq. 6."""
-    centred = samples - samples.mean(axis=0)
-    return np.linalg.lstsq(centred @ filters.T, centred, rcond=None)[0]
 
 
 def _between_trials(run: Run, channels: Sequence[str], most_seconds: float) -> np.ndarray:
@@ -81,7 +48,7 @@ def _between_trials(run: Run, channels: Sequence[str], most_seconds: float) -> n
 
 def independent_components(
     study: StudyPath | Study, *, subject: str, progress: Progress = silent
-) -> Result:
+) -> Result[Components]:
     """FastICA of a subject's rest and of the time between trials, at 1–40 Hz.
 
     ``patterns`` is (components, electrodes) in µV; ``spectra`` and ``sources`` describe each.
@@ -123,7 +90,8 @@ def independent_components(
     )
     arrays["variance"] = np.square(arrays["patterns"]).sum(axis=1) / np.trace(arrays["covariance"])
     left_out = _matching(runs[0].left_out_components, channels, arrays["patterns"])
-    return finding(runs, notes, arrays, electrodes=channels, left_out=left_out)
+    facts = Components(**provenance(runs, notes), electrodes=channels, left_out=left_out)
+    return result_of(facts, arrays)
 
 
 def _matching(stored: dict, channels: Sequence[str], patterns: np.ndarray) -> list[int]:
@@ -153,7 +121,7 @@ def leave_out_components(study: StudyPath | Study, *, subject: str, numbers: Seq
         raise InputError(f"Subject {subject}'s components are numbered 1 to {len(patterns)}.")
     content = {
         "numbers": numbers,
-        "channels": found["electrodes"],
+        "channels": found.facts.electrodes,
         "patterns": patterns[np.subtract(numbers, 1)],
         "covariance": found.arrays["covariance"],
     }

@@ -7,15 +7,16 @@ from ...study.electrodes import placed, positions
 from ...study.errors import InputError
 from ...study.progress import Progress, portion, silent
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.request import having
-from ..evaluation.results import Result, finding
-from ..evaluation.selection import layout_of, shared_channels, shared_joints, shared_window
+from ..evaluation.selection import having, layout_of, shared_channels, shared_joints, shared_window
 from ..evaluation.trials import groups_of
+from ..results import Result, provenance, result_of
+from ..signals.ica import patterns_of
+from ..signals.settings import RHYTHMS, band_name
 from ..synergies.model import Synergies, principal_axes
-from ..velocity.dataset import Inputs, load_dataset
-from ..velocity.recipe import RHYTHMS, Recipe, band_name
+from ..velocity.dataset import VelocityInputs, load_dataset
+from ..velocity.recipe import Recipe
 from .activity import eeg_runs
-from .components import patterns_of
+from .findings import Maps
 from .scalp import can_map
 
 _NEIGHBOURS, _MOST_SYNERGIES, _COEFFICIENTS = 4, 6, 3
@@ -49,7 +50,9 @@ def _coefficients(power: np.ndarray) -> np.ndarray:
     return np.pad(scores, ((0, _COEFFICIENTS - len(axes)), (0, 0)))
 
 
-def decoder_maps(study: StudyPath | Study, *, subject: str, progress: Progress = silent) -> Result:
+def decoder_maps(
+    study: StudyPath | Study, *, subject: str, progress: Progress = silent
+) -> Result[Maps]:
     """Maps from the ``pei2025`` features of all of a subject's trials.
 
     ``density``, ``weights`` and ``patterns`` are (bands, synergies, electrodes).
@@ -64,17 +67,15 @@ def decoder_maps(study: StudyPath | Study, *, subject: str, progress: Progress =
         raise InputError("Too few electrodes have 10-05 names to place them on the scalp.")
     joints, units = shared_joints(executed, None, warnings)
     window = shared_window(runs, warnings)
-    inputs = Inputs(
-        recipe=recipe,
+    # The recipe's own 3 Hz high-pass would leave little of delta.
+    recipe = recipe.changed(cleaning={"common_average": True, "notch": 60})
+    inputs = VelocityInputs(
         channels={"eeg": channels},
-        window=window,
         joints=joints,
         units=units,
+        recipe=recipe,
+        window=window,
         causal=False,
-    )
-    # The recipe's own 3 Hz high-pass would leave little of delta.
-    inputs = inputs.model_copy(
-        update={"recipe": recipe.changed(cleaning={"common_average": True, "notch": 60})}
     )
     bands = {
         n: band
@@ -122,6 +123,5 @@ def decoder_maps(study: StudyPath | Study, *, subject: str, progress: Progress =
             ]
         )
     arrays = {name: np.array(values) for name, values in maps.items()}
-    return finding(
-        runs, warnings, arrays, electrodes=channels, bands=bands, conditions=conditions, tasks=tasks
-    )
+    axes = {"electrodes": channels, "bands": bands, "conditions": conditions, "tasks": tasks}
+    return result_of(Maps(**provenance(runs, warnings), **axes), arrays)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import nnls
 from sklearn.base import BaseEstimator
 
+from ...study.progress import Checkpoint
 from ..signals.kernel_views import whitener
-from .model import Checkpoint, PositionModel
+from .model import PositionModel
 
-_MOST_LANDMARKS = 1000
 _PENALTIES = np.array([0.02, 0.2, 2.0, 20.0], np.float32)
 
 
@@ -21,12 +21,12 @@ class GaussianView(BaseEstimator):
         self.channels = channels
         self.sharpness = sharpness
 
-    def fit(self, X: np.ndarray, validating: np.ndarray) -> Self:
+    def fit(self, X: np.ndarray, validating: np.ndarray, landmarks: int) -> Self:
         """Do all that does not depend on the targets."""
         self.whitener_ = whitener(X.reshape(len(X), self.channels, -1), 0.3)
         self.whitener_ /= np.sqrt(2 * np.square(self._points(X)).sum(axis=1).mean()) or 1.0
         self.landmarks_ = self._points(
-            X[np.unique(np.linspace(0, len(X) - 1, _MOST_LANDMARKS).astype(int))]
+            X[np.unique(np.linspace(0, len(X) - 1, landmarks).astype(int))]
         )
         energies, axes = np.linalg.eigh(self._kernel(self.landmarks_))
         self._basis = (axes[:, energies > 1e-5] / np.sqrt(energies[energies > 1e-5])).astype(
@@ -68,10 +68,6 @@ class GaussianView(BaseEstimator):
         """Weights on the landmarks themselves, which is all that predicting needs."""
         return self._basis.astype(float) @ weights
 
-    def forget(self) -> None:
-        """Free the training windows, once no more targets are to be solved for."""
-        del self._parts, self._spectra, self._basis
-
     def _points(self, X: np.ndarray) -> np.ndarray:
         return (self.whitener_ @ X.reshape(len(X), self.channels, -1)).reshape(len(X), -1)
 
@@ -89,11 +85,16 @@ class AdaptivePositionModel(PositionModel):
         How many of the columns are the EEG's.
     channels
         How many channels each signal has, for the signals that are there.
+    landmarks
+        How many training windows, at most, each new one is compared with.
     """
 
-    def __init__(self, eeg_features: int = 0, channels: tuple[int, ...] = (1,)) -> None:
+    def __init__(
+        self, eeg_features: int = 0, channels: tuple[int, ...] = (1,), landmarks: int = 1000
+    ) -> None:
         self.eeg_features = eeg_features
         self.channels = channels
+        self.landmarks = landmarks
 
     def _fit(
         self,
@@ -108,7 +109,8 @@ class AdaptivePositionModel(PositionModel):
             checkpoint()
             # EEG is too noisy for a sharp kernel; muscles map to joints far from linearly.
             sharpness = 0.3 if columns[0] < self.eeg_features else 2.0
-            self.views_.append(GaussianView(channels, sharpness).fit(X[:, columns], validating))
+            view = GaussianView(channels, sharpness)
+            self.views_.append(view.fit(X[:, columns], validating, self.landmarks))
         self._validating = validating
         weights = self._solve(y[:, None].astype(np.float32))
         self.duals_ = [view.dual(own[:, 0]) for view, own in zip(self.views_, weights, strict=True)]

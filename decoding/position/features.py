@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel
 from scipy import fft
 
+from ..evaluation.interface import Inputs
 from ..signals.features import LOWEST_RAW_EMG_RATE, EmgFeatures, Signal, slow_potentials
 from ..signals.filters import tiles, window_means
 
@@ -77,19 +77,22 @@ def emg_features(x: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
     return np.stack(features, axis=-1)
 
 
-class PositionInputs(BaseModel, frozen=True):
+class PositionInputs(Inputs, frozen=True):
     """``rates`` are the lowest trained on. ``rest`` holds each signal's level at rest: the EEG's
     band powers, (channels, bands), and the EMG's RMS."""
 
     features: Literal["published", "adaptive"]
-    channels: dict[Signal, tuple[str, ...]]
     rates: dict[Signal, float]
     rest: dict[Signal, list]
-    joints: tuple[str, ...]
-    units: tuple[str, ...]
 
     def extractor(self, signal: Signal, sfreq: float) -> "WindowFeatures":
         return WindowFeatures(self, signal, sfreq)
+
+    @property
+    def reach(self) -> float:
+        """How many seconds of signal go into one window's features."""
+        extractors = [(self.extractor(signal, rate), rate) for signal, rate in self.rates.items()]
+        return max(extractor.seconds + extractor.before / rate for extractor, rate in extractors)
 
     @property
     def columns(self) -> list[Column]:
@@ -116,7 +119,7 @@ class WindowFeatures:
             np.array(inputs.rest.get(signal, ())),
             inputs.rates[signal] >= LOWEST_RAW_EMG_RATE,
         )
-        self.seconds, self.before, self.notes = WINDOW_S, 0, list[str]()
+        self.seconds, self.before, self.warnings = WINDOW_S, 0, list[str]()
         self._bands = usable_bands(_OUR_BANDS if self._ours else EEG_BANDS, inputs.rates[signal])
         powers = [f"{low}–{high} Hz" for low, high in self._bands]
         if signal == "eeg" and self._ours:
@@ -127,7 +130,7 @@ class WindowFeatures:
         elif signal == "eeg":
             self.names = [*powers, *(f"{name} SNR" for name in powers)]
             if len(powers) < len(EEG_BANDS):
-                self.notes.append(
+                self.warnings.append(
                     f"The EEG's rate is too low for the bands above {powers[-1]}; left out."
                 )
         elif self._ours:
@@ -142,7 +145,7 @@ class WindowFeatures:
                 name for name in EMG_FEATURES if self._is_raw or name not in _NEED_RAW_EMG
             ]
             if not self._is_raw:
-                self.notes.append("The EMG is an envelope, so ZC, SSC and WAMP are left out.")
+                self.warnings.append("The EMG is an envelope, so ZC, SSC and WAMP are left out.")
 
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
         """One array, (windows, channels, features)."""

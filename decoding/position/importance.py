@@ -1,28 +1,76 @@
 """Which channels and features a position model relies on."""
 
-import threading
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
 from ...study.storage.runs import Run
 from ..evaluation.selection import layout_of
 from ..evaluation.statistics import correlation
-from ..evaluation.trials import stretch_batches
+from ..evaluation.trials import distinct
 from ..signals.filters import BandFilter
-from ..velocity.recipe import Cleaning
-from .features import PER_SECOND, WINDOW_S, Column
+from ..signals.settings import Cleaning
+from ..signals.stretches import stretch_batches
+from .features import PER_SECOND, WINDOW_S, PositionInputs
 from .model import PositionModel
+from .networks import NetworkModel
+from .summary import Importance, Shares
 from .windows import Windows
 
 _MOST_SPOC_WINDOWS = 300
 _SPOC_BAND = (8.0, 30.0)
-_LOG_LEVEL = threading.Lock()  # MNE has one for all threads.
+_SPOC_SHRINKAGE = 0.01
 
 
-def column_groups(columns: Sequence[Column], by: str) -> dict[str, np.ndarray]:
-    names = np.array([getattr(column, by) for column in columns])
-    return {name: names == name for name in dict.fromkeys(names.tolist())}
+class Reliance(NamedTuple):
+    """One fold's model: the fall in r by channel and by feature, Goh's shares, and its sources'."""
+
+    drops: list[np.ndarray]
+    goh: np.ndarray | None
+    sources: dict[str, np.ndarray]
+
+
+def _column_groups(inputs: PositionInputs) -> list[dict[str, np.ndarray]]:
+    _, *keys = map(np.array, zip(*inputs.columns, strict=True))
+    return [{name: names == name for name in distinct(names)} for names in keys]
+
+
+def reliance(model: PositionModel, inputs: PositionInputs, test: Windows) -> Reliance:
+    drops = [zero_substitution(model, test, groups) for groups in _column_groups(inputs)]
+    if not isinstance(model, NetworkModel):
+        return Reliance(drops, None, {})
+    shares = model.source_importance()
+    return Reliance(drops, model.goh_importance(), {} if shares is None else {model.name: shares})
+
+
+def importance_of(
+    folds: Sequence[Reliance],
+    compared: dict[str, list],
+    inputs: PositionInputs,
+    runs: Sequence[Run],
+    windows: Windows,
+) -> Importance:
+    """The mean over folds. ``compared`` has other models' sources."""
+    goh = [fold.goh for fold in folds if fold.goh is not None]
+    channels, features = (
+        Shares(
+            names=list(groups),
+            zero_substitution=np.mean([fold.drops[place] for fold in folds], axis=0),
+            goh=[np.mean(goh, axis=0)[own].sum() for own in groups.values()] if goh else None,
+        )
+        for place, groups in enumerate(_column_groups(inputs))
+    )
+    sources = {name: [fold.sources[name] for fold in folds] for name in folds[0].sources} | compared
+    found: dict[str, Any] = {"sources": {k: np.mean(v, axis=0) for k, v in sources.items()}}
+    if eeg := inputs.channels.get("eeg"):
+        run = max(runs, key=lambda run: (windows.blocks.run == run.name).sum())
+        found |= {
+            "electrodes": eeg,
+            "spoc": spoc_weights(run, eeg, windows) if len(eeg) > 1 else [1.0],
+        }
+    return Importance(channels=channels, features=features, **found)
 
 
 def zero_substitution(
@@ -47,9 +95,7 @@ def spoc_weights(run: Run, channels: Sequence[str], windows: Windows) -> np.ndar
 
     SPoC is Dähne et al. 2014, here on 8–30 Hz and averaged over the coordinates.
     """
-    import mne
-
-    rows = np.flatnonzero(windows.run == run.name)
+    rows = np.flatnonzero(windows.blocks.run == run.name)
     rows = rows[:: max(PER_SECOND // 2, len(rows) // _MOST_SPOC_WINDOWS)]
     band = BandFilter(
         layout_of(run, "eeg").sfreq, WINDOW_S, Cleaning(), [_SPOC_BAND], 4, False, keep_rate=True
@@ -60,11 +106,22 @@ def spoc_weights(run: Run, channels: Sequence[str], windows: Windows) -> np.ndar
     signals = np.concatenate(
         [next(band.windows(np.nan_to_num(batch))) for batch in batches]
     ).astype(float)
-    shares = np.zeros(len(channels))
-    for target in windows.target[rows].T:
-        if np.ptp(target):
-            spoc = mne.decoding.SPoC(1, reg=0.01, rank="full")
-            with _LOG_LEVEL, mne.use_log_level("error"):
-                weights = abs(spoc.fit(signals, target).filters_[0])
-            shares += weights / weights.sum()
+    targets = [target for target in windows.target[rows].T if np.ptp(target)]
+    weights = abs(spoc_filters(signals, np.reshape(targets, (-1, len(rows)))))
+    shares = (weights / weights.sum(axis=1, keepdims=True)).sum(axis=0)
     return shares / (shares.sum() or 1)
+
+
+def spoc_filters(signals: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The first filter of ``mne.decoding.SPoC`` for each target, in a hundredth of its time."""
+    covariances, count = signals @ signals.transpose(0, 2, 1), signals.shape[1]
+    levels = np.einsum("nii->n", covariances)[:, None, None] / count
+    covariances = (1 - _SPOC_SHRINKAGE) * covariances + (_SPOC_SHRINKAGE * levels + 1e-30) * np.eye(
+        count
+    )
+    filters = np.zeros((len(targets), count))
+    for place, target in enumerate(targets):
+        weighted = np.tensordot(target - target.mean(), covariances, 1)
+        strengths, vectors = eigh(weighted, covariances.mean(axis=0))
+        filters[place] = vectors[:, abs(strengths).argmax()]
+    return filters

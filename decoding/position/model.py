@@ -1,6 +1,5 @@
 """What all position models share: z-scored features in, z-scored coordinates out."""
 
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -8,9 +7,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import validate_data
 
+from ...study.progress import Checkpoint
 from ..signals.features import checked_features
 
-Checkpoint = Callable[[], object]
 _OUTLIER_SD = 6.0
 
 
@@ -68,6 +67,9 @@ class PositionModel(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def no_history(self) -> np.ndarray:
         return np.zeros((self.feedback, len(self.target_mean_)))
+
+    def source_importance(self) -> np.ndarray | None:
+        return None
 
     def signal_columns(self) -> list[np.ndarray]:
         """The columns of the EEG and of the EMG, of those that there are."""

@@ -9,7 +9,8 @@ from sklearn.base import BaseEstimator
 from sklearn.neural_network import MLPRegressor
 
 from ...study.errors import InputError, nearest
-from .model import Checkpoint, PositionModel
+from ...study.progress import Checkpoint
+from .model import PositionModel
 
 EIGHT = ("CPS", "CPT", "EES", "EET", "EMS", "EMT", "SMR", "SMA")
 FEEDBACKS = range(9)

@@ -1,9 +1,8 @@
-"""A subject's recording as eight windows a second, and how they are split for testing."""
+"""A recording as eight windows a second, in blocks that are held out whole."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -11,12 +10,11 @@ import numpy as np
 from ...study.errors import InputError
 from ...study.progress import Progress
 from ...study.storage.runs import Run
-from ..evaluation.folds import Fold
 from ..evaluation.selection import layout_of, resting_run
-from ..evaluation.trials import Columns, distinct, groups_of, measure_batches, stretch_batches
-from ..signals.cache import cached
+from ..evaluation.trials import Columns, Trials
 from ..signals.features import Signal
 from ..signals.movement import positions_at
+from ..signals.stretches import measured, stretch_batches
 from .features import EEG_BANDS, PER_SECOND, WINDOW_S, PositionInputs, band_powers, usable_bands
 
 FOLDS = 5
@@ -29,17 +27,15 @@ _FEWEST_WINDOWS = 100
 class Windows(Columns):
     """``step`` counts windows, and leaps between runs. ``time`` is each window's end in its run.
 
-    A ``block`` is held out whole. ``turn`` says which fold holds it out, or is −1 where it is a
-    trial, to be dealt out at random.
+    ``blocks`` names the trial, or the fifth of a long movement, that each window is held out with.
+    ``turn`` says by which fold, or is −1 for a trial, which is dealt out at random.
     """
 
     features: np.ndarray
     target: np.ndarray
-    run: np.ndarray
+    blocks: Trials
     time: np.ndarray
     step: np.ndarray
-    phase: np.ndarray
-    block: np.ndarray
     turn: np.ndarray
 
 
@@ -88,6 +84,12 @@ def resting_levels(run: Run, signal: Signal, channels: Sequence[str], lowest_rat
         .mean(axis=0)
         .tolist()
     )
+
+
+def with_rest(inputs: PositionInputs, run: Run) -> PositionInputs:
+    """The same inputs with the published features, which are measured against rest."""
+    rest = {s: resting_levels(run, s, own, inputs.rates[s]) for s, own in inputs.channels.items()}
+    return inputs.model_copy(update={"features": "published", "rest": rest})
 
 
 def _blocks(
@@ -155,36 +157,23 @@ def load_windows(
         if not len(ends := window_ends(run, list(inputs.channels))):
             continue
         phase, block, turn = _blocks(run, ends, repeated and bool(run.trials))
-        used, values = block >= 0, []
-        for signal, channels in inputs.channels.items() if used.any() else ():
+        if not (used := block >= 0).any():
+            continue
+        values, first_step = [], number * _STEPS_PER_RUN
+        for signal, channels in inputs.channels.items():
             extractor = inputs.extractor(signal, layout_of(run, signal).sfreq)
-            warnings += extractor.notes
-            batches = stretch_batches(
-                run,
-                signal,
-                channels,
-                (-extractor.seconds, 0),
-                (extractor.before, 0),
-                ends[used].tolist(),
-            )
-            settings = ("position", signal, inputs.model_dump_json(), ends[used].tobytes())
-            values.append(
-                cached(run, settings, partial(measure_batches, batches, extractor))[0].reshape(
-                    used.sum(), -1
-                )
-            )
-        if values:
-            steps = number * _STEPS_PER_RUN + np.round(ends * PER_SECOND).astype(int)
-            about = (
-                window_targets(run, inputs.joints, ends),
-                np.full(len(ends), run.name),
-                ends,
-                steps,
-                phase,
-                block + number * _STEPS_PER_RUN,
-                turn,
-            )
-            parts.append(Windows(np.hstack(values), *(column[used] for column in about)))
+            warnings += extractor.warnings
+            span, settings = (-extractor.seconds, 0), inputs.model_dump_json()
+            found = measured(run, signal, channels, span, extractor, settings, ends[used].tolist())
+            values.append(found[0].reshape(used.sum(), -1))
+        whose = {key: getattr(run, key) for key in ("subject", "visit", "condition")} | {
+            "run": run.name
+        }
+        labels = {key: np.full(len(ends), value) for key, value in whose.items()}
+        blocks = Trials(**labels, task=phase, number=first_step + block)[used]
+        target, ends = window_targets(run, inputs.joints, ends)[used], ends[used]
+        steps = first_step + np.round(ends * PER_SECOND).astype(int)
+        parts.append(Windows(np.hstack(values), target, blocks, ends, steps, turn[used]))
     parts = [
         p[np.isfinite(p.features).all(axis=1) & np.isfinite(p.target).all(axis=1)] for p in parts
     ]
@@ -206,44 +195,3 @@ def apart_from(steps: np.ndarray, others: np.ndarray, reach: int) -> np.ndarray:
     return np.searchsorted(others, steps - reach, "right") == np.searchsorted(
         others, steps + reach, "left"
     )
-
-
-def block_folds(
-    windows: Windows, reach_s: float, rng: np.random.Generator
-) -> list[tuple[Fold, np.ndarray]]:
-    """Folds of whole blocks, each with the training windows that validate it.
-
-    No training window shares a sample with a test window.
-    """
-    turn, dealt = windows.turn.copy(), 0
-    for rows in groups_of(windows.phase):
-        for block in rng.permutation(distinct(windows.block[rows[turn[rows] < 0]])):
-            turn[windows.block == block], dealt = dealt % FOLDS, dealt + 1
-    reach, folds = int(np.ceil(reach_s * PER_SECOND)), []
-    for number in range(FOLDS):
-        test = np.flatnonzero(turn == number)
-        train = np.flatnonzero(apart_from(windows.step, windows.step[test], reach))
-        validating = turn[train] == (number + 2) % FOLDS
-        if len(test) < 4 or validating.sum() < 4 or (~validating).sum() < 20:
-            raise InputError(
-                "The movements are too short to hold out stretches with a gap around them. "
-                "Record longer phases, or more trials."
-            )
-        folds.append((Fold(train, test), validating))
-    return folds
-
-
-def random_folds(
-    count: int, fits: int, rng: np.random.Generator | None
-) -> list[tuple[Fold, np.ndarray]]:
-    """The published 70/15/15 split of windows, which overlap and so leak; in order with no ``rng``."""
-    folds = []
-    for _ in range(fits):
-        share = (rng.permutation(count) if rng else np.arange(count)) / count
-        folds.append(
-            (
-                Fold(np.flatnonzero(share < 0.85), np.flatnonzero(share >= 0.85)),
-                share[share < 0.85] >= 0.7,
-            )
-        )
-    return folds

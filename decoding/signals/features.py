@@ -1,4 +1,4 @@
-"""What the synergy decoder sees of a trial's EEG and EMG. Offline and live use share this path."""
+"""What a decoder sees of a trial's EEG and EMG. Offline and live use share this path."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -7,19 +7,14 @@ from typing import Any, Literal, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...study.electrodes import near_eyes, sensorimotor
-from ..velocity.recipe import Band, Cleaning, Power, Recipe, band_name
 from .filters import BandFilter, cut_band_warnings, sliding, tiles, window_means
+from .settings import Band, Cleaning, Power, band_name
 
 Signal = Literal["eeg", "emg"]
 LOWEST_RAW_EMG_RATE = 150.0
 """EMG sampled more slowly than this can only be an envelope."""
 _EMG_CLEANING = Cleaning(passband=(20, 450), order=2)
 _POWER_FLOOR = 1e-12
-EYES, SENSORIMOTOR = "eyes", "sensorimotor"
-REGIONS = {EYES: near_eyes, SENSORIMOTOR: sensorimotor}
-"""The electrodes that the artefact check decodes from, each set alone."""
-
 
 Shapes = tuple[tuple[str, int, int], ...]
 """(measure, channels, steps) for each block of feature columns."""
@@ -78,6 +73,15 @@ class Features:
     def shapes(self) -> Shapes:
         return tuple((block.measure, len(block.channels), block.steps) for block in self.blocks)
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        by_block = zip(*(part.values for part in parts), strict=True)
+        return cls(parts[0].blocks, tuple(map(np.concatenate, by_block)))
+
+    def are_whole(self, trials: int) -> np.ndarray:
+        """Whether each trial's rows are free of NaN."""
+        return np.all([np.isfinite(v).reshape(trials, -1).all(axis=1) for v in self.values], axis=0)
+
     def rows(self, rows: np.ndarray) -> Self:
         return replace(self, values=tuple(values[rows] for values in self.values))
 
@@ -122,27 +126,26 @@ def slow_potentials(windows: np.ndarray, bins: np.ndarray) -> np.ndarray:
 
 
 class EegFeatures:
-    """Band power in windows and, where the recipe asks, the slow potential in time bins."""
+    """Band power in windows, and the slow potential in ``bins`` spans of time, if any."""
 
     def __init__(
         self,
-        recipe: Recipe,
+        cleaning: Cleaning,
+        power: Power,
+        bins: int,
         channels: Sequence[str],
         sfreq: float,
         seconds: float,
         causal: bool,
         extra_bands: Sequence[Band] = (),
     ) -> None:
-        bands = list(dict.fromkeys([*(recipe.power.bands or [None]), *extra_bands]))
-        self._filter = BandFilter(
-            sfreq, seconds, recipe.cleaning, bands, recipe.power.order, causal
-        )
-        self._spans, self._log = power_spans(recipe.power, seconds), recipe.power.log
+        bands = list(dict.fromkeys([*(power.bands or [None]), *extra_bands]))
+        self._filter = BandFilter(sfreq, seconds, cleaning, bands, power.order, causal)
+        self._spans, self._log = power_spans(power, seconds), power.log
         self._window = round(seconds * sfreq)
-        bins = recipe.model.slow_bins
         self._bins = window_means(tiles(seconds, bins), sfreq, self._window) if bins else None
         self.before, self.after = self._filter.before, self._filter.after
-        self.warnings = cut_band_warnings([recipe.cleaning.passband, *bands], sfreq)
+        self.warnings = cut_band_warnings([cleaning.passband, *bands], sfreq)
         self.blocks = (
             *(Block(band_name(band), "power", tuple(channels), len(self._spans)) for band in bands),
             *([Block("slow potentials", "slow", tuple(channels), bins)] if bins else []),
@@ -179,19 +182,3 @@ class EmgFeatures:
             return [self._filter.power(stretches, self._spans)[0] ** 0.25]
         means = window_means(self._spans, self._sfreq, stretches.shape[1])
         return [np.sqrt(abs(stretches).transpose(0, 2, 1) @ means)]
-
-
-def extractor_for(
-    signal: Signal,
-    recipe: Recipe,
-    channels: Sequence[str],
-    sfreq: float,
-    seconds: float,
-    causal: bool,
-    extra_bands: Sequence[Band] = (),
-) -> Extractor:
-    if signal == "emg":
-        bins = recipe.model.emg_bins
-        spans = tiles(seconds, bins) if bins else power_spans(recipe.power, seconds)
-        return EmgFeatures(spans, channels, sfreq, seconds, causal)
-    return EegFeatures(recipe, channels, sfreq, seconds, causal, extra_bands)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ...study.errors import InputError
-from ..velocity.recipe import Band, Cleaning, band_name
+from .settings import Band, Cleaning, band_name
 
 _NOTCH_QUALITY = 30
 _LOWEST_FILTERED_RATE = 128  # Any lower, and the edges of the power windows blur.

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import signal
 
 from ...study.joints import joint_key
+from ...study.storage.runs import Run, Window
 from ...study.streams import Stream
 from ...study.units import kinematic_unit
-from ..velocity.recipe import Movement
+from .cache import cached
+from .settings import Movement
 
 _MARGIN_S = 0.6
 
@@ -50,3 +52,22 @@ def trial_movements(
     velocities = np.gradient(smooth, 1 / how.rate, axis=-1)
     window = np.s_[..., margin : margin + length]
     return smooth[window].astype(np.float32), velocities[window].astype(np.float32)
+
+
+def run_movements(
+    run: Run, joints: Sequence[str], window: Window, how: Movement
+) -> list[np.ndarray]:
+    """Each kept trial's first posture and velocities; NaN for imagined ones."""
+    seconds = window[1] - window[0]
+    if run.condition != "execution":
+        shape = (len(run.kept), len(joints), round(seconds * how.rate))
+        return [np.full(shape[:2], np.nan, np.float32), np.full(shape, np.nan, np.float32)]
+
+    def compute() -> list[np.ndarray]:
+        starts = [trial.onset + window[0] for trial in run.kept]
+        positions, velocities = trial_movements(
+            run.stream("kinematics"), joints, starts, seconds, how
+        )
+        return [positions[..., 0], velocities]
+
+    return cached(run, ("movement", tuple(joints), window, how.rate, how.lowpass), compute)

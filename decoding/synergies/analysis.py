@@ -3,23 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...study.errors import InputError, counted, nearest
 from ...study.joints import joint_key
 from ...study.storage.runs import Run
-from ...study.storage.shelf import plain_data
 from ...study.storage.store import Study
 from ...study.units import kinematic_unit
-from ..evaluation.request import Request, having
-from ..evaluation.results import Result
-from ..evaluation.selection import shared_joints, shared_window
+from ..evaluation.request import Request
+from ..evaluation.selection import having, shared_joints, shared_window
 from ..evaluation.statistics import correlation
-from ..signals.movement import trial_movements
-from ..velocity.dataset import run_movements
-from ..velocity.recipe import Movement
+from ..results import Facts, Result, result_of
+from ..signals.movement import run_movements, trial_movements
+from ..signals.settings import Movement
 from .model import Synergies, principal_axes
 
 _MOST_SHOWN = 20
@@ -56,13 +53,26 @@ def describe_synergies(velocities: np.ndarray, variance: float, step: int = 1) -
     )
 
 
+class SynergyFacts(Facts, frozen=True):
+    """``needed`` says how many synergies hold 85% and 95% of the variance."""
+
+    variance: Sequence[float]
+    postural: bool
+    joints: Sequence[str]
+    units: Sequence[str]
+    observations: int
+    needed: dict[str, int]
+    simulated: bool
+    warnings: Sequence[str]
+
+
 def find_synergies(
     source: str | Path | Study,
     *,
     postural: bool = False,
     subjects: Sequence[str] | None = None,
     joints: Sequence[str] | str | None = None,
-) -> Result:
+) -> Result[SynergyFacts]:
     """Synergies of a study's executed trials, or of a table with one posture in each row.
 
     ``arrays["synergies"]`` is (synergies, joints, samples), or (synergies, joints) if postural.
@@ -90,20 +100,20 @@ def find_synergies(
         raise InputError("Synergies need two or more differing movements. Check the kinematics.")
     fitted = Synergies(1.0, centred=postural).fit(rows.reshape(len(rows), -1))
     shares = fitted.variance_ratio_
-    summary: dict[str, Any] = {
-        "variance": shares,
-        "postural": postural,
-        "joints": names,
-        "units": units,
-        "observations": len(rows),
-        "needed": {f"{f:.0%}": int(np.searchsorted(shares.cumsum(), f)) + 1 for f in (0.85, 0.95)},
-        "simulated": simulated,
-        "warnings": warnings,
-    }
+    facts = SynergyFacts(
+        variance=shares.tolist(),
+        postural=postural,
+        joints=names,
+        units=units,
+        observations=len(rows),
+        needed={f"{f:.0%}": int(np.searchsorted(shares.cumsum(), f)) + 1 for f in (0.85, 0.95)},
+        simulated=simulated,
+        warnings=warnings,
+    )
     arrays = {"synergies": fitted.components_.reshape(-1, *rows.shape[1:]), "mean": fitted.mean_}
     arrays["weight_sd"] = fitted.transform(rows.reshape(len(rows), -1)).std(axis=0)
     arrays["range"] = np.percentile(rows, [2, 98], axis=0)
-    return Result(plain_data(summary), arrays)
+    return result_of(facts, arrays)
 
 
 def _study_rows(

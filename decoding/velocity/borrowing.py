@@ -8,8 +8,9 @@ import numpy as np
 from ...study.errors import InputError
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
+from ..signals.movement import run_movements
 from ..synergies.model import Synergies
-from .dataset import Inputs, run_movements
+from .dataset import VelocityInputs
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def lenders(study: Study, subject: str) -> list[Run]:
     return runs
 
 
-def borrow(runs: Sequence[Run], inputs: Inputs) -> Loan:
+def borrow(runs: Sequence[Run], inputs: VelocityInputs) -> Loan:
     movements = [
         run_movements(run, inputs.joints, inputs.window, inputs.recipe.movement) for run in runs
     ]

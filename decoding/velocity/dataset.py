@@ -4,27 +4,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import BaseModel
 
 from ...study.errors import InputError, counted, listing
 from ...study.progress import Progress, silent
 from ...study.storage.runs import Run, Window
+from ..evaluation.interface import Inputs
 from ..evaluation.selection import layout_of, resting_run
-from ..evaluation.trials import Trials, groups_of, measure_batches, stretch_batches
-from ..signals.cache import cached
-from ..signals.features import Block, Extractor, Features, Signal, extractor_for
-from ..signals.movement import trial_movements
-from .recipe import Band, Movement, Recipe
+from ..evaluation.trials import Trials, groups_of
+from ..signals.features import EegFeatures, EmgFeatures, Extractor, Features, Signal, power_spans
+from ..signals.filters import tiles
+from ..signals.movement import run_movements
+from ..signals.settings import Band
+from ..signals.stretches import measured
+from .recipe import Recipe
 
 
-class Inputs(BaseModel, frozen=True):
-    """All that decides a trial's features and movement. A saved decoder carries it along."""
-
+class VelocityInputs(Inputs, frozen=True):
     recipe: Recipe
-    channels: dict[Signal, tuple[str, ...]]
     window: Window
-    joints: tuple[str, ...]
-    units: tuple[str, ...]
     causal: bool
 
     @property
@@ -32,8 +29,13 @@ class Inputs(BaseModel, frozen=True):
         return self.window[1] - self.window[0]
 
     def extractor(self, signal: Signal, sfreq: float, extra: Sequence[Band] = ()) -> Extractor:
-        channels = self.channels[signal]
-        return extractor_for(signal, self.recipe, channels, sfreq, self.seconds, self.causal, extra)
+        recipe, model = self.recipe, self.recipe.model
+        stretch = (self.channels[signal], sfreq, self.seconds, self.causal)
+        if signal == "eeg":
+            return EegFeatures(recipe.cleaning, recipe.power, model.slow_bins, *stretch, extra)
+        if model.emg_bins:
+            return EmgFeatures(tiles(self.seconds, model.emg_bins), *stretch)
+        return EmgFeatures(power_spans(recipe.power, self.seconds), *stretch)
 
 
 @dataclass(frozen=True)
@@ -65,28 +67,26 @@ class Dataset:
 
 def load_dataset(
     runs: Sequence[Run],
-    inputs: Inputs,
+    inputs: VelocityInputs,
     warnings: list[str],
     extra_bands: Sequence[Band] = (),
     progress: Progress = silent,
     lent: Mapping[str, tuple[np.ndarray, np.ndarray]] | None = None,
 ) -> Dataset:
     """``lent`` gives each task a posture and velocities, for imagery with no execution beside it."""
-    blocks: Sequence[Block] = ()
     per_run, moves = [], []
     for done, run in enumerate(runs):
         progress(done / len(runs), f"Reading run {run.name}")
-        blocks, values = _run_features(run, inputs, extra_bands, warnings)
-        per_run.append(values)
+        per_run.append(_run_features(run, inputs, extra_bands, warnings))
         moves.append(run_movements(run, inputs.joints, inputs.window, inputs.recipe.movement))
-    features = Features(tuple(blocks), tuple(map(np.concatenate, zip(*per_run, strict=True))))
+    features = Features.joined(per_run)
     postures, velocities = map(np.concatenate, zip(*moves, strict=True))
     data = Dataset(Trials.of(runs), features, velocities, postures)
     for task, (posture, movement) in (lent or {}).items():
         rows = ~data.executed & (data.trials.task == task)
         data.postures[rows], data.velocities[rows] = posture, movement
     _lend_mean_movements(data)
-    has_signal = np.all([np.isfinite(values).all(axis=(1, 2)) for values in features.values], 0)
+    has_signal = features.are_whole(len(data.trials))
     has_movement = np.isfinite(data.velocities).all(axis=(1, 2))
     for lacking, what in (
         (~has_signal, "a gap or NaN in the signals"),
@@ -103,25 +103,6 @@ def load_dataset(
             "--joints, or shorten the window."
         )
     return data if usable.all() else data[usable]
-
-
-def run_movements(
-    run: Run, joints: Sequence[str], window: Window, how: Movement
-) -> list[np.ndarray]:
-    """Each kept trial's first posture and velocities; NaN for imagined ones."""
-    seconds = window[1] - window[0]
-    if run.condition != "execution":
-        shape = (len(run.kept), len(joints), round(seconds * how.rate))
-        return [np.full(shape[:2], np.nan, np.float32), np.full(shape, np.nan, np.float32)]
-
-    def compute() -> list[np.ndarray]:
-        starts = [trial.onset + window[0] for trial in run.kept]
-        positions, velocities = trial_movements(
-            run.stream("kinematics"), joints, starts, seconds, how
-        )
-        return [positions[..., 0], velocities]
-
-    return cached(run, ("movement", tuple(joints), window, how.rate, how.lowpass), compute)
 
 
 def mean_executed(data: Dataset, values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -142,38 +123,20 @@ def _lend_mean_movements(data: Dataset) -> None:
 
 
 def _run_features(
-    run: Run, inputs: Inputs, extra_bands: Sequence[Band], warnings: list[str]
-) -> tuple[list[Block], list[np.ndarray]]:
+    run: Run, inputs: VelocityInputs, extra_bands: Sequence[Band], warnings: list[str]
+) -> Features:
     blocks, values, recipe = [], [], inputs.recipe
     for signal, channels in inputs.channels.items():
         extractor = inputs.extractor(signal, layout_of(run, signal).sfreq, extra_bands)
         warnings += extractor.warnings
         blocks += extractor.blocks
         level = resting_level(run, inputs) if signal == "eeg" else None
-
-        def compute(
-            signal: Signal = signal,
-            extractor: Extractor = extractor,
-            level: np.ndarray | None = level,
-        ) -> list[np.ndarray]:
-            margins = (extractor.before, extractor.after)
-            batches = stretch_batches(run, signal, inputs.channels[signal], inputs.window, margins)
-            return measure_batches(
-                batches if level is None else (b - level for b in batches), extractor
-            )
-
-        settings = (
-            extractor.blocks,
-            channels,
-            inputs.window,
-            inputs.causal,
-            level is None or level.tolist(),
-        )
-        values += cached(run, (settings, recipe.cleaning, recipe.power), compute)
-    return blocks, values
+        settings = (extractor.blocks, inputs.causal, recipe.cleaning, recipe.power)
+        values += measured(run, signal, channels, inputs.window, extractor, settings, level=level)
+    return Features(tuple(blocks), tuple(values))
 
 
-def resting_level(run: Run, inputs: Inputs) -> np.ndarray | None:
+def resting_level(run: Run, inputs: VelocityInputs) -> np.ndarray | None:
     """Each electrode's mean at rest, or None where subtracting it could change no feature."""
     cleaning = inputs.recipe.cleaning
     removes_offsets = cleaning.passband or cleaning.detrend or inputs.recipe.power.bands

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...decoding.evaluation.parallel import single_threaded_algebra
 from ...decoding.evaluation.saving import EVERYONE, load_decoder
 from ...decoding.live.decoder import Answer, LiveDecoder
+from ...decoding.parallel import single_threaded_algebra
 from ...decoding.position.features import PER_SECOND
 from ...decoding.signals.features import LOWEST_RAW_EMG_RATE
 from ...hardware.feed import Delivery

@@ -7,19 +7,19 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from .... import decoding
-from ....decoding.evaluation.results import Result, stored_summaries
+from ....decoding.results import Result
+from ....decoding.stored import stored_decoders
 from ....protocols.session.plan import Options
 from ....protocols.session.status import ControlStatus
 from ....study.progress import Progress
 from ....study.storage.runs import Run
-from ....study.storage.shelf import Shelf
 from ....study.storage.store import FIRST_VISIT
 from ....study.streams import Stream
 from ....widgets.basics import STRETCH, Notice, button, column, framed, label, set_role
 from ....widgets.fields import Choice, Form, Number
 from ....widgets.live.traces import TraceView
 from ....widgets.verdict_card import FigureRow
-from ...charts.headline import live_figures
+from ...charts.live_score import live_figures
 from ..desk import Desk, explanation
 from ..session.live_movement import LiveMovement
 from ..session.workspace import SessionWorkspace
@@ -102,10 +102,7 @@ class ControlWorkspace(SessionWorkspace):
     def _list_decoders(self) -> None:
         if study := self.desk.study:
             self.desk.start(
-                "decoders",
-                "Reading decoders",
-                lambda _: stored_summaries(Shelf.decoders(study)),
-                self._offer,
+                "decoders", "Reading decoders", lambda _: stored_decoders(study), self._offer
             )
 
     def _offer(self, decoders: list[dict[str, Any]]) -> None:

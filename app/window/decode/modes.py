@@ -7,7 +7,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QTabWidget
 
-from ....decoding.evaluation.results import Result
+from ....decoding.results import Result
 from ....study.errors import InputError
 from ....widgets.fields import Choice, Field, Form, Number, Text, Tick
 from ....widgets.movement_views import PathView
@@ -19,7 +19,7 @@ from ...charts import position_results as position
 from ...charts import synergy_results as synergy
 from ..desk import Desk
 from ..pages import ResultPage, Selector
-from .velocity_page import SUBJECT, TRIAL_SELECTORS, VelocityPage
+from .velocity_page import TRIAL_SELECTORS, VelocityPage
 
 OTHER_RECIPE = "…"
 _CONDITIONS = {"execution": "Execution", "imagery": "Imagery"}
@@ -48,8 +48,8 @@ def _recipe(names: tuple[str, ...]) -> Choice:
     return Choice("Recipe", "Ours adapts to the data; the others are as published.", options)
 
 
-def _scheme() -> Choice:
-    return Choice("Hold out", "What the decoder is tested on, and never trained on.", _SCHEMES)
+def _scheme(options: dict[str, str] = _SCHEMES) -> Choice:
+    return Choice("Hold out", "What the decoder is tested on, and never trained on.", options)
 
 
 def _joints() -> Text:
@@ -90,7 +90,7 @@ def _synergy_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
         }
 
     def bands(result: Result) -> Table:
-        if table := headline.band_table(result.summary):
+        if table := headline.band_table(result.facts):
             return table
         raise InputError("Tick 'Compare bands' under Settings, and train again.")
 
@@ -158,7 +158,7 @@ def _synergy_mode() -> Mode:
 
 def _tests_page(tick: str) -> ResultPage:
     def tests(result: Result) -> Table:
-        if table := headline.comparison_tests(result.summary):
+        if table := headline.comparison_tests(result.facts):
             return table
         raise InputError(f"Tick '{tick}' under Settings, and train again.")
 
@@ -168,7 +168,7 @@ def _tests_page(tick: str) -> ResultPage:
 def _classifier_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     group: Selector = ("Subject", "whose classifier.", classifier.groups)
     kernel: Selector = ("Kernel", "which search.", lambda _: classifier.KERNELS)
-    maibam_page = partial(ResultPage, applies_to=lambda result: bool(result["kernels"]))
+    maibam_page = partial(ResultPage, applies_to=lambda result: bool(result.facts.kernels))
     return {
         "Accuracy": ResultPage(classifier.accuracy),
         "ROC and confusion": ResultPage(classifier.roc),
@@ -228,6 +228,7 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
 
     run: dict[str, Selector] = {"run": ("Run", "which recording.", position.runs)}
     joints: Selector = ("Joints", "which are drawn.", position.joint_pages)
+    group: Selector = ("Subject", "whose model.", position.groups)
     kind: Selector = ("Importance", "of what.", lambda _: position.IMPORTANCE)
     space, path_page = PathView(), ResultPage(path, run)
     space.setFixedWidth(300)
@@ -235,7 +236,7 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     return {
         "Traces": ResultPage(position.traces, run | {"first": joints}),
         "Path": path_page,
-        "Importance": ResultPage(position.importance, {"subject": SUBJECT, "kind": kind}),
+        "Importance": ResultPage(position.importance, {"group": group, "kind": kind}),
         "Models": ResultPage(position.models),
         "Tests": _tests_page("Compare models"),
         "Leaky split": ResultPage(position.split_comparison),
@@ -246,18 +247,17 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
 def _position_mode() -> Mode:
     published = ("CPS", "CPT", "EES", "EET", "EMS", "EMT", "SMR", "SMA")
     tuned = (f"{name}{count}" for name in ("TCPS", "TSMR") for count in range(9))
-    splits = {"blocks": "Whole blocks", "random": "Random windows too"}
+    splits = {"blocks": "No", "random": "Random windows too"}
     main = {
         "model": Choice(
             "Model", "Ours, or one of the published networks.", ["adaptive", *published, *tuned]
         ),
-        "split": Choice(
-            "Hold out",
-            "The published random windows leak, so they come only beside blocks.",
-            splits,
-        ),
+        "scheme": _scheme(_SCHEMES | {"repetitions": "Whole blocks"}),
     }
     more = {
+        "split": Choice(
+            "Published split", "Its random windows leak, so it is only an addition.", splits
+        ),
         "joints": _joints(),
         "fits": Number(
             "Fits on random windows", "The published figure is their median.", 30, (1, 1000)
@@ -272,7 +272,7 @@ def _position_mode() -> Mode:
         "Continuous position",
         invitation,
         Form(main),
-        Form(more | _shared_fields(), columns=4),
+        Form(more | _shared_fields(), columns=5),
         _position_pages,
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtWidgets import QStackedWidget
 
-from ....decoding.evaluation.results import Result
+from ....decoding.results import Result
 from ....widgets.basics import column, framed
 from ....widgets.fields import Choice, Tick
 from ....widgets.hand_model import is_hand
@@ -17,13 +17,12 @@ from ...charts import synergy_results as charts
 from ..desk import Desk
 from ..pages import ResultPage, Selector
 
-SUBJECT: Selector = (
-    "Subject",
-    "whose trials.",
-    lambda r: {s["subject"]: f"Subject {s['subject']}" for s in r["by_subject"]},
-)
 TRIAL_SELECTORS: dict[str, Selector] = {
-    "subject": SUBJECT,
+    "subject": (
+        "Subject",
+        "whose trials.",
+        lambda r: {s: f"Subject {s}" for s in r.facts.subjects},
+    ),
     "task": ("Task", "which movement.", lambda r: charts.subjects_and_tasks(r)[1]),
 }
 

@@ -7,9 +7,9 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QApplication, QStackedWidget, QTabWidget, QWidget
 
 from .... import decoding
-from ....decoding.evaluation.results import Result, is_out_of_date, load_result, stored_summaries
+from ....decoding.results import Result
+from ....decoding.stored import AnySummary, load_result, stored_decoders, stored_results
 from ....study.progress import Progress
-from ....study.storage.shelf import Shelf
 from ....widgets.basics import STRETCH, EmptyView, Notice, button, column, framed, row
 from ....widgets.fields import Choice, Several
 from ....widgets.plots.figure import Figure
@@ -28,7 +28,7 @@ class ResultTabs(QTabWidget):
 
     def __init__(self, mode: Mode, desk: Desk) -> None:
         super().__init__()
-        self.result: Result | None = None
+        self.result: Result[AnySummary] | None = None
         self.pages, self.saved = mode.pages(self, desk), Figure()
         for title, page in self.pages.items():
             self.addTab(page, title)
@@ -54,9 +54,9 @@ class DecodeWorkspace(QWidget):
         super().__init__()
         self._desk, self._modes = desk, {mode.kind: mode for mode in make_modes()}
         self._tabs: dict[str, ResultTabs] = {}
-        self._summaries: list[dict[str, Any]] = []
+        self._summaries: list[AnySummary] = []
         self._is_new_study = True
-        self.result: Result | None = None
+        self.result: Result[AnySummary] | None = None
         titles = {kind: mode.title for kind, mode in self._modes.items()}
         self.kind = Choice("Decode", "What is decoded from the signals.", titles)
         self.subjects = Several("Subjects", "Whose runs are used.")
@@ -69,7 +69,7 @@ class DecodeWorkspace(QWidget):
         )
         self.report = button(
             "Report…",
-            lambda: ReportDialog(desk, self.result).open(),
+            lambda: ReportDialog(desk, self.result and self.result.facts.name).open(),
             "quiet",
             "A PDF for a clinician.",
         )
@@ -110,8 +110,8 @@ class DecodeWorkspace(QWidget):
             self._views.addWidget(tabs)
         return self._tabs[self.mode.kind]
 
-    def _saved(self) -> list[dict[str, Any]]:
-        return [summary for summary in self._summaries if summary["kind"] == self.mode.kind]
+    def _saved(self) -> list[AnySummary]:
+        return [summary for summary in self._summaries if summary.kind == self.mode.kind]
 
     def _forget_study(self) -> None:
         self._is_new_study = True
@@ -121,7 +121,7 @@ class DecodeWorkspace(QWidget):
     def _likely_kind(self) -> str:
         """That of the latest result; with none, classes if there is no movement to decode."""
         if self._summaries:
-            return self._summaries[0]["kind"]
+            return self._summaries[0].kind
         moves = any(run.layout("kinematics") for run in self._desk.runs)
         return "classify" if self._desk.runs and not moves else self.kind.value()
 
@@ -135,7 +135,7 @@ class DecodeWorkspace(QWidget):
         if (study := self._desk.study) is None:
             return
 
-        def show(shelves: list[list[dict[str, Any]]]) -> None:
+        def show(shelves: tuple[list[AnySummary], list[dict[str, Any]]]) -> None:
             self._summaries, decoders = shelves
             for kind, mode in self._modes.items():
                 names = {d["name"]: d["name"] for d in decoders if d["kind"] == kind}
@@ -144,16 +144,18 @@ class DecodeWorkspace(QWidget):
                 self._is_new_study = False
                 with QSignalBlocker(self.kind):
                     self.kind.set(self._likely_kind())
-            if self.result and self.result["name"] in (None, *(s["name"] for s in self._summaries)):
+            if self.result and self.result.facts.name in (None, *(s.name for s in self._summaries)):
                 self.present(self.result)
             else:
                 self._open_latest()
 
         self.subjects.offer(self._desk.subjects)
         self.train.setEnabled(bool(self._desk.runs) and "train" not in self._desk.jobs.running)
-        shelves = (Shelf.results(study), Shelf.decoders(study))
         self._desk.start(
-            "shelves", "Reading results", lambda _: list(map(stored_summaries, shelves)), show
+            "shelves",
+            "Reading results",
+            lambda _: (stored_results(study), stored_decoders(study)),
+            show,
         )
 
     def _open_latest(self) -> None:
@@ -161,17 +163,14 @@ class DecodeWorkspace(QWidget):
         if saved := self._saved():
             self._open(saved[0])
 
-    def _open(self, summary: dict[str, Any]) -> None:
-        if study := self._desk.study:
+    def _open(self, summary: AnySummary) -> None:
+        if (study := self._desk.study) and (name := summary.name):
             self._desk.start(
-                "result",
-                "Opening the result",
-                lambda _: load_result(study, summary["name"]),
-                self.present,
+                "result", "Opening the result", lambda _: load_result(study, name), self.present
             )
 
-    def present(self, result: Result | None) -> None:
-        self.result = result if result and result["kind"] == self.mode.kind else None
+    def present(self, result: Result[AnySummary] | None) -> None:
+        self.result = result if result and result.facts.kind == self.mode.kind else None
         self._show_mode()
         self.card.setVisible(self.result is not None)
         runs = self._desk.runs
@@ -180,17 +179,15 @@ class DecodeWorkspace(QWidget):
             self.empty.say("No result yet", advice)
             self._views.setCurrentWidget(self.empty)
             return
-        summary = self.result.summary
-        warnings = [_OUT_OF_DATE] * is_out_of_date(summary, runs) + summary["warnings"]
+        summary = self.result.facts
+        warnings = [_OUT_OF_DATE] * summary.is_out_of_date(runs) + list(summary.warnings)
         self.card.present(
-            headline.about(summary), summary["verdict"], headline.figures(summary), warnings
+            headline.about(summary), summary.verdict, headline.figures(summary), warnings
         )
         self._views.setCurrentWidget(self.tabs)
         self.tabs.present(self.result)
         saved = self._saved()
-        self.tabs.saved.present(
-            headline.comparison(saved, [is_out_of_date(s, runs) for s in saved])
-        )
+        self.tabs.saved.present(headline.comparison(saved, [s.is_out_of_date(runs) for s in saved]))
 
     def _train(self) -> None:
         mode, study = self.mode, self._desk.study
@@ -226,6 +223,6 @@ class DecodeWorkspace(QWidget):
     def _copy_script(self) -> None:
         if self.result and self._desk.study:
             QApplication.clipboard().setText(
-                result_script(self._desk.study.path, self.result.summary)
+                result_script(self._desk.study.path, self.result.facts)
             )
             self._desk.status.emit("Copied Python that reproduces this result.")

@@ -8,8 +8,8 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QApplication, QListWidget, QListWidgetItem
 
 from .... import decoding
-from ....decoding.evaluation.results import Result
 from ....decoding.maps.scalp import scalp_layout
+from ....decoding.results import Result
 from ....study.progress import Cancelled, Progress
 from ....study.storage.store import Study
 from ....widgets.basics import Notice, button, column
@@ -61,7 +61,7 @@ class ExplorePage(ResultPage):
     def compute(self, study: Study, arguments: dict[str, Any], progress: Progress) -> Any:
         result = getattr(decoding, self._function)(study, progress=progress, **arguments)
         scalp_layout(
-            tuple(result["electrodes"])
+            tuple(result.facts.electrodes)
         )  # Slow the first time, so not on the window's thread.
         return result
 
@@ -88,7 +88,7 @@ class ExplorePage(ResultPage):
             )
 
     def present(self, result: Result) -> None:
-        self.warnings.say(" ".join(result["warnings"][:2]))
+        self.warnings.say(" ".join(result.facts.warnings[:2]))
         self._show_controls(True)
         super().present(result)
 
@@ -128,7 +128,7 @@ class ScalpPage(ExplorePage):
     def __init__(self, desk: Desk, choices: Form) -> None:
         def layouts(result: Result) -> dict[str | None, str]:
             return {None: "Compare conditions"} | {
-                c: f"Compare tasks, {c}" for c in result["conditions"]
+                c: f"Compare tasks, {c}" for c in result.facts.conditions
             }
 
         selectors: dict[str, Selector] = {
@@ -150,10 +150,10 @@ class ScalpPage(ExplorePage):
 
     def present(self, result: Result) -> None:
         is_first = self.form["band"].value() is None
-        self.time.offer(result.arrays["times"], sum(result["window"]) / 2)
+        self.time.offer(result.arrays["times"], sum(result.facts.window) / 2)
         super().present(result)
-        if is_first and "mu" in result["bands"]:
-            self.form["band"].set(list(result["bands"]).index("mu"))
+        if is_first and "mu" in result.facts.bands:
+            self.form["band"].set(list(result.facts.bands).index("mu"))
 
     def _chart(
         self, result: Result, measure: str, band: int, by_task: str | None, whole: bool
@@ -199,7 +199,9 @@ class ComponentsPage(ExplorePage):
         for number, share in enumerate(result.arrays["variance"], 1):
             item = QListWidgetItem(f"Component {number}:  {share:.0%}")
             item.setCheckState(
-                Qt.CheckState.Checked if number in result["left_out"] else Qt.CheckState.Unchecked
+                Qt.CheckState.Checked
+                if number in result.facts.left_out
+                else Qt.CheckState.Unchecked
             )
             self.list.addItem(item)
         self.list.setCurrentRow(min(chosen, self.list.count() - 1))
@@ -214,7 +216,9 @@ class ComponentsPage(ExplorePage):
         ]
 
     def _offer_applying(self) -> None:
-        self.apply.setEnabled(self.result is not None and self._ticked() != self.result["left_out"])
+        self.apply.setEnabled(
+            self.result is not None and self._ticked() != self.result.facts.left_out
+        )
 
     def _chart(self, result: Result) -> Chart:
         return brain.component(result, max(self.list.currentRow(), 0) + 1)

@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSlider
 
 from .... import decoding
-from ....decoding.evaluation.results import Result
+from ....decoding.results import Result
 from ....study.joints import joint_title
 from ....study.progress import Progress
 from ....study.storage.store import Study
@@ -66,7 +66,7 @@ class MixerPage(ExplorePage):
         amounts = np.array([slider.value() for slider in self.sliders]) / _STEPS_PER_SD
         for place, (caption, slider) in enumerate(zip(self._captions, self.sliders, strict=True)):
             slider.setEnabled(exists := place < len(result.arrays["synergies"]))
-            share = result["variance"][place] if exists else 0
+            share = result.facts.variance[place] if exists else 0
             caption.setText(f"Synergy {place + 1} ({share:.0%}): {amounts[place]:+.1f} SD")
         angles = postures.postural_flexion(result)(postures.mixed_posture(result, amounts))
         self.hand.present(

@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from ....decoding.evaluation.results import Result
+from ....decoding.results import Result
 from ....widgets.basics import STRETCH, column, framed, row
 from ....widgets.fields import Choice, Form
 from ....widgets.plots.chart import Chart
@@ -40,7 +40,7 @@ class ExploreWorkspace(QWidget):
         conditions: Selector = (
             "Condition",
             "executed or imagined.",
-            lambda r: {c: c.title() for c in r["conditions"]},
+            lambda r: {c: c.title() for c in r.facts.conditions},
         )
         map_choices: dict[str, Selector] = {
             "kind": ("Maps", "which kind.", lambda _: decoder_maps.KINDS),

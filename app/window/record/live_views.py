@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
 from ....decoding.live.monitor import SECONDS, Monitor
-from ....decoding.velocity.recipe import RHYTHMS, band_name
+from ....decoding.signals.settings import RHYTHMS, band_name
 from ....protocols.session.status import Status, StreamStatus
 from ....study.errors import listing
 from ....study.joints import TEN_JOINTS

@@ -1,7 +1,6 @@
 """Writing a report of the study or of one subject."""
 
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtCore import QUrl
 from PySide6.QtGui import QDesktopServices
@@ -14,11 +13,11 @@ from ..dialog import Dialog, PathField
 
 
 class ReportDialog(Dialog):
-    """``result`` is the one on screen, which the report then leads with."""
+    """``result`` names the one on screen, which the report then leads with."""
 
-    def __init__(self, desk: Desk, result: Any = None) -> None:
+    def __init__(self, desk: Desk, result: str | None = None) -> None:
         super().__init__(desk, "Write a report", "Write")
-        self._result = result and result["name"]
+        self._result = result
         subjects = {None: "The whole study"} | {code: f"Subject {code}" for code in desk.subjects}
         self.subject = Choice(
             "About", "One subject's report is scored on that subject alone.", subjects

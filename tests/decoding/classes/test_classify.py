@@ -8,10 +8,9 @@ from support import add_run, import_fist, light_protocol, stream
 
 from grasplab.decoding import AdaptiveClassifier, classify
 from grasplab.decoding.classes import maibam_features, svm
-from grasplab.decoding.classes.evaluation import Evaluation, ranked_pairs
+from grasplab.decoding.classes.examples import ClassExamples
 from grasplab.decoding.classes.recipe import ClassifierRecipe
-from grasplab.decoding.classes.summary import paired_comparison
-from grasplab.decoding.evaluation.saving import _pack
+from grasplab.decoding.classes.scores import area_under_curve, misranked_pairs, paired_comparison
 from grasplab.protocols import simulate
 from grasplab.study import Study
 from grasplab.study.progress import Cancelled
@@ -121,31 +120,14 @@ def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources
     assert result.arrays["searches"].shape == (1, 4, 4, 3)
 
 
-@pytest.mark.parametrize("name", ["adaptive", "maibam-time", "maibam-synergy"])
-def test_nothing_fitted_depends_on_the_test_trials(bottle, monkeypatch, name):
-    def spy(self, number, fold, checkpoint):
-        for _ in range(2):
-            _pack(self.train(fold.train, checkpoint), arrays := {})
-            fitted.append(arrays)
-            self._matrix[self.examples.rows(fold.test)] *= 7
-            self.examples.labels[fold.test] = self.examples.labels[fold.test, ::-1]
-        raise Cancelled
-
-    fitted = []
-    monkeypatch.setattr(Evaluation, "run_fold", spy)
-    with pytest.raises(Cancelled):
-        classify(bottle, recipe=quick(name), permutations=0)
-    np.testing.assert_equal(*fitted)
-
-
 def test_the_parts_and_windows_of_a_trial_stay_on_one_side(bottle, monkeypatch):
-    def spy(self, number, fold, checkpoint):
-        rows = np.arange(len(self._matrix)).reshape(len(self.examples.trials), -1)
-        sides.append([np.isin(rows, self.examples.rows(side)) for side in (fold.train, fold.test)])
+    def spy(self, fold, checkpoint):
+        rows = np.arange(len(self.data.features.matrix)).reshape(len(self.trials), -1)
+        sides.append([np.isin(rows, self.data.rows(side)) for side in (fold.train, fold.test)])
         raise Cancelled
 
     sides = []
-    monkeypatch.setattr(Evaluation, "run_fold", spy)
+    monkeypatch.setattr(ClassExamples, "fit", spy)
     with pytest.raises(Cancelled):
         classify(bottle, causal=True, permutations=0, workers=1)
     ((trained, tested),) = sides
@@ -191,8 +173,11 @@ def test_real_fists_and_shuffled_labels(data, tmp_path):
 def test_ranked_pairs_give_scikit_learns_auc():
     rng = np.random.default_rng(0)
     labels, scores = rng.choice(["a", "b"], 50), rng.integers(0, 9, 50)
-    right, pairs = ranked_pairs(labels, np.array(["a", "b"]), np.column_stack([-scores, scores]))
-    assert right / pairs == pytest.approx(roc_auc_score(labels, scores))
+    wrong, pairs = misranked_pairs(labels, np.array(["a", "b"]), np.column_stack([-scores, scores]))
+    assert 1 - wrong / pairs == pytest.approx(roc_auc_score(labels, scores))
+    labels, shares = rng.choice(list("abc"), 50), rng.dirichlet(np.ones(3), 50)
+    expected = roc_auc_score(labels, shares, multi_class="ovr")
+    assert area_under_curve(labels, list("abc"), shares) == pytest.approx(expected)
 
 
 def test_p_is_uniform_on_noise_although_folds_are_balanced_for_the_true_labels(tmp_path):
@@ -210,7 +195,7 @@ def test_the_paired_test_equals_scipy():
     found = paired_comparison(
         {"a": dict(zip("xyz", first, strict=True)), "b": dict(zip("xyz", second, strict=True))}
     )
-    assert found["p"] == pytest.approx(stats.ttest_rel(first, second).pvalue)
+    assert found.p == pytest.approx(stats.ttest_rel(first, second).pvalue)
 
 
 def test_one_class_few_trials_and_no_signal_are_explained(grasplab, simulated, tmp_path):

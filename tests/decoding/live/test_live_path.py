@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import light_protocol
 
 from grasplab import decoding
-from grasplab.decoding.classes.examples import load_examples
+from grasplab.decoding.classes.dataset import load_examples
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
 from grasplab.decoding.position import networks
@@ -93,7 +93,7 @@ def offline(live, run):
             estimator.predict_proba(examples.features.matrix),
         )
     windows = load_windows([run], inputs, [], silent)
-    return windows.time, windows.phase, estimator.predict(windows.features, windows.step)
+    return windows.time, windows.blocks.task, estimator.predict(windows.features, windows.step)
 
 
 @pytest.mark.parametrize("case", CASES)

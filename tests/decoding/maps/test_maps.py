@@ -4,10 +4,9 @@ import pytest
 from support import import_fist, light_protocol
 
 from grasplab import decoding
-from grasplab.decoding.evaluation.results import is_out_of_date
-from grasplab.decoding.evaluation.trials import stretch_batches
-from grasplab.decoding.maps.components import patterns_of
 from grasplab.decoding.maps.decoder import independence_density
+from grasplab.decoding.signals.ica import patterns_of
+from grasplab.decoding.signals.stretches import stretch_batches
 from grasplab.hardware.emulators.head import CODING_AREAS
 from grasplab.protocols import simulate
 from grasplab.study import Study
@@ -152,10 +151,10 @@ def test_leaving_the_blink_component_out_removes_blinks_and_is_recorded(own_stud
     number = int(found.arrays["patterns"][:, found["electrodes"].index("Fz")].argmax()) + 1
     decoding.leave_out_components(own_study, subject="01", numbers=[number])
     assert largest_frontal() < blinking / 2
-    assert is_out_of_date(before.summary, Study(own_study).runs())
+    assert before.facts.is_out_of_date(Study(own_study).runs())
     assert decoding.decode(own_study, subjects="01", permutations=0)["components_left_out"] == {
         "01": [number]
     }
     assert decoding.independent_components(own_study, subject="01")["left_out"] == [number]
     decoding.leave_out_components(own_study, subject="01", numbers=[])
-    assert not is_out_of_date(before.summary, Study(own_study).runs())
+    assert not before.facts.is_out_of_date(Study(own_study).runs())

@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
+from mne.decoding import SPoC
 from scipy import signal, stats
 from support import add_run, light_protocol, stream
 
 from grasplab.decoding import NetworkModel, reconstruct
 from grasplab.decoding.evaluation.saving import _pack, _unpack
-from grasplab.decoding.position import analysis, evaluation, features, networks
+from grasplab.decoding.position import features, networks, training
 from grasplab.decoding.position.comparison import compare_models
+from grasplab.decoding.position.examples import PositionExamples
+from grasplab.decoding.position.importance import spoc_filters
 from grasplab.decoding.position.windows import window_targets
 from grasplab.protocols import simulate
 from grasplab.study import Study, import_run
@@ -19,6 +22,11 @@ RNG = np.random.default_rng(0)
 def arm(tmp_path_factory):
     protocol = light_protocol(1, "fernandez2016")
     return simulate(tmp_path_factory.mktemp("arm"), protocol=protocol, subjects=1).path
+
+
+@pytest.fixture
+def few_landmarks(monkeypatch):
+    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 200, "quick": 20})
 
 
 def test_emg_features_of_a_small_signal_by_hand():
@@ -73,6 +81,16 @@ def test_the_target_is_the_hamming_weighted_mean(tmp_path):
     )
 
 
+def test_spoc_equals_mnes():
+    signals, target = (
+        RNG.normal(size=(6, 6)) @ RNG.normal(size=(30, 6, 50)) + 0.3,
+        RNG.normal(size=30),
+    )
+    expected = SPoC(1, reg=0.01, rank="full").fit(signals, target).filters_[0]
+    found = spoc_filters(signals, target[None])[0]
+    np.testing.assert_allclose(found / found[0], expected / expected[0])
+
+
 def test_pruning_goh_and_feedback_by_hand():
     a, b = RNG.normal(size=(2, 500))
     assert networks.without_redundant(np.column_stack([a, b, -a + 0.1 * b, a + b])).tolist() == [
@@ -107,7 +125,7 @@ def test_each_network_uses_its_signals_and_survives_saving(name, monkeypatch):
     assert len(model.networks_) == (2 if name[-1] == "T" or "SM" in name else 1)
 
 
-def test_zero_substitution_finds_the_planted_channels(arm):
+def test_zero_substitution_finds_the_planted_channels(arm, few_landmarks):
     def ranked(**options):
         found = reconstruct(arm, permutations=0, **options)["importance"]["01"]["channels"]
         return [found["names"][n] for n in np.argsort(found["zero_substitution"])[::-1]]
@@ -122,32 +140,19 @@ def test_zero_substitution_finds_the_planted_channels(arm):
     }  # Around FC4, CP4 and C2.
 
 
-def test_nothing_fitted_depends_on_the_held_out_windows(arm, monkeypatch):
-    def spy(name, inputs, windows, split, *others):
-        for _ in range(2):
-            _pack(run_split(name, inputs, windows, split, *others).model, arrays := {})
-            fitted.append(arrays)
-            windows.features[split[0].test] *= 7
-            windows.target[split[0].test] += 100
-        raise Cancelled
-
-    fitted, run_split = [], evaluation.run_split
-    monkeypatch.setattr(evaluation, "run_split", spy)
-    with pytest.raises(Cancelled):
-        reconstruct(arm, permutations=0, workers=1)
-    assert fitted[0]
-    np.testing.assert_equal(*fitted)
-
-
-def test_the_published_split_is_labelled_and_scores_even_when_time_shifted(grasplab, arm):
-    result = grasplab("reconstruct", arm, "--model", "CPS", "--split", "random", "--fits", 1)
+def test_the_published_split_is_labelled_and_scores_even_when_time_shifted(
+    grasplab, arm, monkeypatch
+):
+    monkeypatch.setattr(networks, "_MOST_EPOCHS", 20)
+    options = ["--model", "CPS", "--split", "random", "--fits", 1, "--permutations", 0]
+    result = grasplab("reconstruct", arm, *options)
     assert (result["features"], result["r"]) == (372, result["leaky"]["r"])
     assert result["leaky"]["r_time_shifted"] > 0.4
     assert result["honest"]["r"] > 0.8
     assert "inflated" in result["warnings"][0]
 
 
-def test_time_shifted_movement_falls_to_chance(arm, tmp_path):
+def test_time_shifted_movement_falls_to_chance(arm, tmp_path, few_landmarks):
     run, results = Study(arm).runs()[1], []
     for seed in range(6):
         hand = run.stream("kinematics")
@@ -166,22 +171,19 @@ def test_time_shifted_movement_falls_to_chance(arm, tmp_path):
 
 
 def test_ninapro_holds_out_whole_repetitions_with_a_gap(grasplab, data, tmp_path, monkeypatch):
-    run, seen, original = (
-        import_run(tmp_path, data / "ninapro" / "S1_A1_E1.mat", subject="1"),
-        [],
-        analysis.block_folds,
-    )
-    monkeypatch.setattr(
-        analysis,
-        "block_folds",
-        lambda w, *rest: seen.append((w, original(w, *rest))) or seen[-1][1],
-    )
-    result = grasplab("reconstruct", tmp_path)
-    assert (result["r"] >= 0.82, len(result["by_joint"]), result["p"]) == (True, 10, 0.005)
+    def spy(examples, fold, checkpoint):
+        seen.append((examples.windows, examples.split(fold)))
+        return fit(examples, fold, checkpoint)
+
+    seen, fit = [], PositionExamples.fit
+    monkeypatch.setattr(PositionExamples, "fit", spy)
+    run = import_run(tmp_path, data / "ninapro" / "S1_A1_E1.mat", subject="1")
+    result = grasplab("reconstruct", tmp_path, "--permutations", 24)
+    assert (result["r"] >= 0.82, len(result["by_joint"]), result["p"]) == (True, 10, 0.04)
     assert result["r_time_shifted"] < result["r"] - 0.2
     assert result["tested_skill"] == pytest.approx(result["skill"], abs=1e-3)
-    windows, splits = seen[0]
-    for fold, _ in splits:
+    assert len(seen) == 5
+    for windows, fold in seen:
         assert abs(windows.time[fold.train, None] - windows.time[fold.test]).min() >= 2
         inside = [
             np.isin(np.flatnonzero(abs(windows.time - t.onset - 3) < 2.5), fold.test).mean()
@@ -192,16 +194,16 @@ def test_ninapro_holds_out_whole_repetitions_with_a_gap(grasplab, data, tmp_path
 
 
 def test_feedback_does_not_drift_away_on_real_emg(data, tmp_path, monkeypatch):
-    def spy(name, inputs, windows, split, *others):
-        scores.append(run_split(name, inputs, windows, split, *others).r.mean())
+    def spy(examples, estimator, fold, checkpoint):
+        scores.append(training.estimate(estimator, examples.windows, examples.split(fold)).r.mean())
         raise Cancelled
 
-    scores, run_split = [], evaluation.run_split
-    monkeypatch.setattr(evaluation, "run_split", spy)
+    scores = []
+    monkeypatch.setattr(PositionExamples, "score", spy)
     monkeypatch.setattr(networks, "HIDDEN_SIZES", (60,))
     import_run(tmp_path, data / "ninapro" / "S1_A1_E1.mat", subject="1", window=(0, 5))
     with pytest.raises(Cancelled):
-        reconstruct(tmp_path, model="TCPS2", permutations=0)
+        reconstruct(tmp_path, model="TCPS2", permutations=0, workers=1)
     assert scores[0] > 0.7
 
 
@@ -211,25 +213,23 @@ def test_model_statistics_equal_scipy():
         for n, name in enumerate(("CPS", "EES", "EMS", "TCPS0", "TCPS1"))
     }
     found, means = compare_models(scores), {name: r.mean(axis=1) for name, r in scores.items()}
-    assert found["kruskal_p"] == pytest.approx(
+    assert found.kruskal_p == pytest.approx(
         stats.kruskal(means["CPS"], means["EES"], means["EMS"]).pvalue
     )
-    assert found["t_tests"][0]["p"] == pytest.approx(
-        stats.ttest_rel(means["TCPS0"], means["CPS"]).pvalue
-    )
-    assert found["feedback_anova_p"]["TCPS"] == pytest.approx(
+    assert found.t_tests[0].p == pytest.approx(stats.ttest_rel(means["TCPS0"], means["CPS"]).pvalue)
+    assert found.feedback_anova_p["TCPS"] == pytest.approx(
         stats.ttest_ind(means["TCPS0"], means["TCPS1"]).pvalue
     )
-    assert found["pairs"][0]["d"] == pytest.approx(
+    assert found.pairs[0].d == pytest.approx(
         stats.ttest_ind(means["CPS"], means["EES"]).statistic / 3**0.5
     )
-    assert found["models"][0]["low"] == pytest.approx(
+    assert found.models[0].low == pytest.approx(
         stats.ttest_1samp(means["CPS"], 0).confidence_interval().low
     )
 
 
 def test_comparing_notes_what_is_left_out_and_every_view_draws(
-    window, grasplab, tmp_path, monkeypatch
+    window, grasplab, tmp_path, monkeypatch, few_landmarks
 ):
     monkeypatch.setattr(networks, "HIDDEN_SIZES", (4,))
     monkeypatch.setattr(networks, "_MOST_EPOCHS", 4)

@@ -5,9 +5,16 @@ from support import stream
 
 from grasplab.decoding.signals.features import EegFeatures
 from grasplab.decoding.signals.movement import trial_movements
-from grasplab.decoding.velocity.recipe import COMPARED_BANDS, Movement, Recipe
+from grasplab.decoding.signals.settings import Movement
+from grasplab.decoding.velocity.recipe import COMPARED_BANDS, Recipe
 from grasplab.study.streams import Stream
 from grasplab.study.timing.timeline import Timeline
+
+
+def features_of(name, channels, sfreq, causal, bands=()):
+    recipe = Recipe.load(name)
+    settings = (recipe.cleaning, recipe.power, recipe.model.slow_bins)
+    return EegFeatures(*settings, channels, sfreq, 2.0, causal, bands)
 
 
 def published_power(eeg, sfreq, band, run):
@@ -31,7 +38,7 @@ def test_band_power_equals_scipy_on_the_whole_recording(sfreq, causal):
     rng = np.random.default_rng(0)
     drift = np.outer(np.arange(20 * sfreq) / sfreq, rng.normal(0, 200, 5)) + rng.normal(0, 5000, 5)
     eeg = rng.normal(0, 10, drift.shape) + drift
-    features = EegFeatures(Recipe.load("pei2025"), "abcde", sfreq, 2.0, causal, COMPARED_BANDS)
+    features = features_of("pei2025", "abcde", sfreq, causal, COMPARED_BANDS)
     stretch = stream("eeg", eeg, sfreq).cut(10, 2, features.before, features.after)
     found = {
         block.name: power[0]
@@ -47,7 +54,7 @@ def test_band_power_equals_scipy_on_the_whole_recording(sfreq, causal):
 
 
 def test_causal_features_need_nothing_after_the_window():
-    assert EegFeatures(Recipe.load("adaptive"), "ab", 600, 2.0, causal=True).after == 0
+    assert features_of("adaptive", "ab", 600, causal=True).after == 0
 
 
 def test_velocity_of_an_unevenly_sampled_sine_in_radians():

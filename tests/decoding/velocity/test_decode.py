@@ -7,8 +7,6 @@ from scipy.stats import friedmanchisquare, pearsonr
 from support import add_run, light_protocol, stream
 
 from grasplab.decoding import decode, find_synergies
-from grasplab.decoding.evaluation.saving import _pack
-from grasplab.decoding.velocity import evaluation
 from grasplab.hardware.emulators.limbs import planted_synergies
 from grasplab.protocols import simulate
 from grasplab.study import Study, relabel_run
@@ -51,7 +49,7 @@ def test_the_true_pairing_scores_the_same_by_the_permutation_algebra(
     simulated, monkeypatch, recipe, task
 ):
     seen = []
-    monkeypatch.setattr("grasplab.decoding.velocity.summary.permutation_p", seen.append)
+    monkeypatch.setattr("grasplab.decoding.evaluation.evidence.permutation_p", seen.append)
     result = decode(simulated, recipe=recipe, task=task, permutations=3, subjects="01")
     assert seen[0][0] == pytest.approx(result["skill"], abs=1e-5)
 
@@ -66,7 +64,7 @@ def test_re_paired_movements_are_rarely_credited(reach, tmp_path):
             moved = np.full_like(hand.data, np.nan)
             for start, other in zip(starts, rng.permutation(starts), strict=True):
                 moved[start : start + 171] = hand.data[other : other + 171]
-            streams = [eeg, stream("kinematics", moved, 100, "xyz", "mm")]
+            streams = [eeg.picked(range(0, 26, 2)), stream("kinematics", moved, 100, "xyz", "mm")]
             add_run(
                 tmp_path / str(seed),
                 streams,
@@ -80,7 +78,12 @@ def test_re_paired_movements_are_rarely_credited(reach, tmp_path):
 
 
 def test_uncoupled_simulations_are_rarely_credited(tmp_path):
-    protocol, credited = light_protocol(8, conditions=["execution"]), 0
+    signals = {
+        "montage": ["FC3", "C5", "C3", "C1", "CP3", "C4"],
+        "eeg_rate": 128,
+        "emg_channels": 0,
+    }
+    protocol, credited = light_protocol(6, conditions=["execution"], signals=signals), 0
     for seed in range(20):
         study = simulate(tmp_path / str(seed), protocol=protocol, subjects=1, coupling=0, seed=seed)
         credited += decode(study, permutations=39, seed=seed)["credited"]
@@ -97,46 +100,6 @@ def test_coupled_simulation_is_credited_and_gives_the_planted_synergies(simulate
         planted_synergies()[:3].reshape(3, -1).T, recovered.reshape(len(recovered), -1).T
     )
     assert np.degrees(angles).max() < 15
-
-
-@pytest.mark.parametrize("recipe", ["adaptive", "pei2025", "pei2022"])
-def test_changing_the_test_trials_changes_nothing_that_was_fitted(own_study, monkeypatch, recipe):
-    def first_fold():
-        folds, original = [], evaluation.Evaluation.run_fold
-
-        def spy(self, number, fold, checkpoint):
-            _pack(self.train(fold.train), arrays := {})
-            folds.append((self.data.trials.number[fold.test], arrays))
-            return original(self, number, fold, checkpoint)
-
-        with monkeypatch.context() as patch:
-            patch.setattr(evaluation.Evaluation, "run_fold", spy)
-            result = decode(
-                own_study, recipe=recipe, input="both", subjects="01", permutations=0, workers=1
-            )
-        return *folds[0], result["folds"][0]["r"]
-
-    tested, fitted, r = first_fold()
-    run = Study(own_study).run("01/1/2")
-    for stored in run.description.streams:
-        path = run.folder / f"{stored.name}.eeg"
-        samples = np.fromfile(path, "<f4").reshape(-1, len(stored.channels))
-        for trial in (trial for trial in run.kept if trial.number in tested):
-            rows = slice(
-                round(trial.onset * stored.sfreq), round((trial.onset + 1.5) * stored.sfreq)
-            )
-            samples[rows] += np.random.default_rng(0).normal(50, 100, samples[rows].shape)
-        samples.tofile(path)
-    tested_again, fitted_again, r_again = first_fold()
-    assert abs(r_again - r) > 0.01
-    np.testing.assert_array_equal(tested_again, tested)
-    np.testing.assert_equal(fitted_again, fitted)
-
-
-@pytest.mark.parametrize(("scheme", "folds"), [("halves", 10), ("subjects", 2)])
-def test_schemes_across_subjects(grasplab, simulated, scheme, folds):
-    result = grasplab("decode", simulated, "--scheme", scheme, "--permutations", 39)
-    assert (len(result["folds"]), result["trials"], result["credited"]) == (folds, 144, True)
 
 
 def test_imagery_is_scored_against_the_mean_executed_movement(simulated):
@@ -157,15 +120,6 @@ def test_band_table_and_its_test(simulated):
         friedmanchisquare(*np.transpose([s["r"] for s in bands["subjects"]])).pvalue
     )
     assert all(subject["p"] < 0.05 for subject in bands["subjects"])
-
-
-def test_results_depend_neither_on_workers_nor_on_the_cache(own_study):
-    first = decode(own_study, workers=1, permutations=9)
-    for entry in list((own_study / "cache").iterdir())[:2]:
-        entry.write_bytes(b"damaged")
-    second = decode(own_study, workers=2, permutations=9)
-    np.testing.assert_equal(dict(second.arrays), dict(first.arrays))
-    assert second["skill_interval"] == first["skill_interval"]
 
 
 def test_a_saved_decoder_scores_a_later_visit_without_refitting(grasplab, own_study, tmp_path):

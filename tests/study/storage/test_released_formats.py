@@ -6,7 +6,6 @@ import pytest
 from support import ROOT
 
 from grasplab import decoding
-from grasplab.decoding.evaluation.results import is_out_of_date
 from grasplab.decoding.velocity.recipe import Recipe
 from grasplab.hardware.rig import Rig
 from grasplab.protocols.protocol import Protocol
@@ -33,7 +32,7 @@ def test_the_study_opens_whole_and_its_results_stand(study):
     ]
     results = [decoding.load_result(study, name) for name in summary["results"]]
     assert [len(result.arrays["null"]) for result in results] == [19] * 4
-    assert not any(is_out_of_date(result.summary, Study(study).runs()) for result in results)
+    assert not any(result.facts.is_out_of_date(Study(study).runs()) for result in results)
 
 
 @pytest.mark.parametrize(

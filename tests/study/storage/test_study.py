@@ -9,7 +9,6 @@ import pytest
 from support import add_run, snapshot, stream
 
 from grasplab.decoding import decode, load_result
-from grasplab.decoding.evaluation.results import is_out_of_date
 from grasplab.study import InputError, Study, erase_subject, relabel_run, remove_run
 from grasplab.study.storage.shelf import Shelf
 from grasplab.study.storage.spool import Arrays, Spool
@@ -102,9 +101,9 @@ def test_erasing_a_subject_takes_all_that_came_from_them(own_study):
 def test_a_result_goes_out_of_date_with_its_trials(own_study):
     result = load_result(own_study, decode(own_study, permutations=0, subjects="01")["name"])
     relabel_run(own_study, "02/1/2", trials={1: "another subject"})
-    assert not is_out_of_date(result.summary, Study(own_study).runs())
+    assert not result.facts.is_out_of_date(Study(own_study).runs())
     relabel_run(own_study, "01/1/2", trials={1: "blink"})
-    assert is_out_of_date(result.summary, Study(own_study).runs())
+    assert result.facts.is_out_of_date(Study(own_study).runs())
 
 
 def test_any_name_stays_one_folder_and_no_pickle_is_loaded(run, tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from ...study.progress import Progress
+from ..study.progress import Progress
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

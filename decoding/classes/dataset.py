@@ -1,0 +1,116 @@
+"""Labelled examples for a classifier: each trial, or each part of one, seen through windows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...study.errors import InputError, counted, listing
+from ...study.progress import Progress
+from ...study.storage.runs import Run, Window
+from ..evaluation.selection import layout_of
+from ..evaluation.trials import Trials
+from ..signals.features import Features
+from ..signals.filters import sliding
+from ..signals.stretches import measured
+from .features import ClassInputs
+
+Parts = tuple[tuple[str, float, float], ...]
+_MOST_WINDOWS = 5
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """``labels`` is (trials, parts). Feature rows run by trial, then part, then window."""
+
+    trials: Trials
+    labels: np.ndarray
+    features: Features
+    windows: int
+
+    def rows(self, trials: np.ndarray) -> np.ndarray:
+        each = self.labels.shape[1] * self.windows
+        return (trials[:, None] * each + np.arange(each)).ravel()
+
+    def per_row(self, values: np.ndarray) -> np.ndarray:
+        """From (..., trials, parts) to (..., rows)."""
+        return np.repeat(values.reshape(*values.shape[:-2], -1), self.windows, axis=-1)
+
+    def groups(self, trials: np.ndarray) -> np.ndarray:
+        """The trial of each row."""
+        return np.repeat(trials, self.labels.shape[1] * self.windows)
+
+
+def shared_parts(runs: Sequence[Run], window: Window) -> Parts:
+    """The classes within each trial; one without a name where the task is the class."""
+    if len(found := {run.description.parts for run in runs}) > 1:
+        raise InputError(
+            "Some of these runs divide their trials into parts, such as grasp and open, and some do "
+            "not. Choose subjects or visits of one protocol."
+        )
+    return found.pop() or (("", *window),)
+
+
+def load_examples(
+    runs: Sequence[Run],
+    inputs: ClassInputs,
+    parts: Parts,
+    classes: Mapping[str, str] | None,
+    warnings: list[str],
+    progress: Progress,
+) -> Dataset:
+    spare = max(min(end - start for _, start, end in parts) - inputs.seconds, 0)
+    offsets = sliding(
+        inputs.seconds + spare, inputs.seconds, max(0.25, spare / (_MOST_WINDOWS - 1))
+    )[:, 0]
+    starts = [start + offset for _, start, _ in parts for offset in offsets.tolist()]
+    per_run, window = [], (0, inputs.seconds)
+    for done, run in enumerate(runs):
+        progress(done / len(runs), f"Reading run {run.name}")
+        blocks, values = [], []
+        onsets = [trial.onset + start for trial in run.kept for start in starts]
+        for signal, channels in inputs.channels.items():
+            extractor = inputs.extractor(signal, layout_of(run, signal).sfreq)
+            settings = (extractor.blocks, inputs.recipe.bands, inputs.recipe.order, inputs.causal)
+            values += measured(run, signal, channels, window, extractor, settings, onsets)
+            blocks += extractor.blocks
+            warnings += extractor.warnings
+        per_run.append(Features(tuple(blocks), tuple(values)))
+    features, trials = Features.joined(per_run), Trials.of(runs)
+    whole = features.are_whole(len(trials))
+    if not whole.all():
+        warnings.append(
+            f"Left out {counted(int((~whole).sum()), 'trial')} with a gap or NaN in the signals."
+        )
+    if classes:
+        whole &= np.isin(trials.task, list(classes))
+        trials = replace(
+            trials, task=np.array([classes.get(task, task) for task in trials.task.tolist()])
+        )
+    labels = (
+        np.tile([name for name, _, _ in parts], (len(trials), 1))
+        if parts[0][0]
+        else trials.task[:, None]
+    )
+    every, kept = Dataset(trials, labels, features, len(offsets)), np.flatnonzero(whole)
+    if not len(kept) or not any(
+        np.ptp(values[every.rows(kept)], axis=0).any() for values in features.values
+    ):
+        raise InputError(
+            f"Subject {listing(dict.fromkeys(run.subject for run in runs))} has no trial with a usable "
+            "signal. Check the recording in Explore, and mark dead channels bad."
+        )
+    return Dataset(trials[kept], labels[kept], features.rows(every.rows(kept)), len(offsets))
+
+
+def class_names(classes: Mapping[str, str] | Sequence[str] | str | None) -> dict[str, str] | None:
+    """Each used task's class, from a mapping, or from items such as ``rest`` and ``left=fist``."""
+    if not classes:
+        return None
+    if isinstance(classes, Mapping):
+        return dict(classes)
+    items = (
+        item.partition("=")
+        for item in (classes.split(",") if isinstance(classes, str) else classes)
+    )
+    return {task.strip(): name.strip() or task.strip() for task, _, name in items}

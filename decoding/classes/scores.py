@@ -1,0 +1,81 @@
+"""A classifier's answers for held-out examples, and the figures that they give."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import rankdata, ttest_rel
+
+from ..evaluation.interface import Scores
+from .summary import ClassFigures, RecipeComparison, Tuning
+from .svm import KERNELS
+
+
+@dataclass(frozen=True)
+class ClassScores(Scores):
+    """``by_kernel`` is (examples, kernels, before and after tuning), true where it was right."""
+
+    classes: tuple[str, ...]
+    blind: str
+    labels: np.ndarray
+    probabilities: np.ndarray
+    by_kernel: np.ndarray | None
+
+    @property
+    def predicted(self) -> np.ndarray:
+        return np.array(self.classes)[self.probabilities.argmax(axis=1)]
+
+    @property
+    def errors(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.labels != self.predicted, np.ones(len(self))
+
+
+def class_figures(folds: Sequence[ClassScores], with_kernels: bool) -> ClassFigures:
+    labels = np.concatenate([fold.labels for fold in folds])
+    right = sum((fold.labels == fold.predicted).sum() for fold in folds)
+    guessed = sum((fold.labels == fold.blind).sum() for fold in folds)
+    areas = [area_under_curve(fold.labels, fold.classes, fold.probabilities) for fold in folds]
+    figures = ClassFigures(
+        accuracy=right / len(labels),
+        # Always naming one class scores its share, so chance is never less than the largest share.
+        chance=max(guessed, *Counter(labels.tolist()).values()) / len(labels),
+        auc=float(np.nanmean(areas)) if np.isfinite(areas).any() else None,
+    )
+    if not with_kernels:
+        return figures
+    hits = [fold.by_kernel for fold in folds if fold.by_kernel is not None]
+    shares = zip(KERNELS, np.concatenate(hits).mean(axis=0), strict=True) if hits else ()
+    kernels = {name: Tuning(before=before, after=after) for name, (before, after) in shares}
+    return figures.model_copy(update={"kernels": kernels or None})
+
+
+def _misranked(labels: np.ndarray, classes: ArrayLike, scores: np.ndarray) -> np.ndarray:
+    """For each class, of the pairs of one example in it and one outside: those ranked wrongly, and all."""
+    members = np.equal.outer(labels, classes)
+    sizes = members.sum(axis=0)
+    right = (rankdata(scores, axis=0) * members).sum(axis=0) - sizes * (sizes + 1) / 2
+    pairs = sizes * (len(labels) - sizes)
+    return np.array([pairs - right, pairs])
+
+
+def area_under_curve(labels: np.ndarray, classes: ArrayLike, probabilities: np.ndarray) -> float:
+    """Each class against the rest, averaged; NaN where only one class was tested."""
+    wrong, pairs = _misranked(labels, classes, probabilities)
+    return 1 - float(np.mean(wrong[pairs > 0] / pairs[pairs > 0])) if pairs.any() else np.nan
+
+
+def misranked_pairs(labels: np.ndarray, classes: ArrayLike, scores: np.ndarray) -> np.ndarray:
+    """The tally of the AUC, which the permutation test uses. Accuracy would flatter p: folds are
+    balanced for the true labels only, and an unbalanced fold scores below chance."""
+    return _misranked(labels, classes, scores).sum(axis=1)
+
+
+def paired_comparison(aucs: Mapping[str, Mapping[str, float | None]]) -> RecipeComparison:
+    """The paired t-test of two recipes' AUC over subjects."""
+    first, second = aucs.values()
+    subjects = [s for s in first if first[s] is not None and second.get(s) is not None]
+    pairs = np.array([(first[s], second[s]) for s in subjects], float).reshape(-1, 2)
+    t, p = ttest_rel(*pairs.T) if len(pairs) > 1 and np.ptp(np.diff(pairs)) > 1e-9 else (None, None)
+    return RecipeComparison(names=list(aucs), subjects=subjects, auc=pairs.tolist(), t=t, p=p)

@@ -1,0 +1,177 @@
+"""All that the evaluation knows of an analysis: its examples, estimator, score and chance.
+
+Chance and the artefact check are given as a *tally*: an error, and the amount that it is a share
+of. Tallies add up over folds and subjects, and 1 − error / amount is then the score.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from ...study.electrodes import near_eyes, sensorimotor
+from ...study.progress import Checkpoint, Progress
+from ...study.storage.runs import Run
+from ...study.storage.store import Study
+from ..parallel import seeded
+from ..signals.features import Signal
+from .folds import Fold, Scheme, Validation, make_folds
+from .request import Request
+from .saving import Model
+from .summary import Figures, Summary
+from .trials import Columns, Trials
+
+Channels = dict[Signal, tuple[str, ...]]
+Region = Callable[[str], bool]
+REGIONS: Mapping[str, Region] = {"eyes": near_eyes, "sensorimotor": sensorimotor}
+
+
+class Inputs(BaseModel, frozen=True):
+    """All that decides an example's features and target. A saved decoder carries it along."""
+
+    channels: Channels
+    joints: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+
+
+SomeInputs = TypeVar("SomeInputs", bound=Inputs)
+SomeRequest = TypeVar("SomeRequest", bound=Request)
+
+
+@dataclass(frozen=True)
+class Group(Generic[SomeInputs]):
+    """Runs that are fitted together, one subject's or everyone's, or that a stored model scores."""
+
+    number: int
+    name: str
+    runs: list[Run]
+    inputs: SomeInputs
+    stored: Model | None = None
+
+
+@dataclass(frozen=True)
+class Scores(Columns, ABC):
+    """One fold's held-out examples, each with the trial that it is, or is part of."""
+
+    trials: Trials
+    fold: int
+
+    @property
+    @abstractmethod
+    def errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each example's tally, from which the interval is drawn."""
+
+    @property
+    def units(self) -> np.ndarray:
+        """What is resampled whole for the interval."""
+        return self.trials.identity
+
+
+class Examples(ABC, Generic[SomeInputs, SomeRequest]):
+    """One group's examples. Folds hold rows of ``trials``, and may be worked on side by side."""
+
+    trials: Trials
+    validation: Validation
+    turns: np.ndarray | None = None
+    share = 1.0
+    """How far the group's work has come when its folds are done."""
+
+    def __init__(self, group: Group[SomeInputs], request: SomeRequest) -> None:
+        self.group, self.inputs, self.request = group, group.inputs, request
+        self.warnings: list[str] = []
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return seeded(self.request.seed, purpose, self.group.name)
+
+    def folds(
+        self, scheme: Scheme, train: str = "execution", test: str = "execution"
+    ) -> list[Fold]:
+        rng = self.rng("folds")
+        return make_folds(self.trials, scheme, self.validation, rng, train, test, self.turns)
+
+    @abstractmethod
+    def fit(self, fold: Fold, checkpoint: Checkpoint) -> Any:
+        """An estimator that has seen the fold's training trials, and nothing else."""
+
+    @abstractmethod
+    def score(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Scores:
+        """The held-out examples' scores, and the blind guess's."""
+
+    @abstractmethod
+    def chance_refitted(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> np.ndarray:
+        """A row for the truth, then for each draw of chance, that starts with a refit's tally."""
+
+    @abstractmethod
+    def chance_stored(self, estimator: Any, fold: Fold) -> np.ndarray:
+        """The same for a stored estimator, which saw none of these targets and needs no refit."""
+
+    @abstractmethod
+    def alone(
+        self, region: Region, main: Any, fold: Fold, checkpoint: Checkpoint
+    ) -> Sequence[float]:
+        """The tally of a fit on some electrodes; zeros without any. ``main`` saw all, or is None."""
+
+    def details(self, folds: Sequence[Fold], scores: Sequence[Any], progress: Progress) -> Any:
+        """Whatever else the summary needs of this group. The examples are then let go."""
+
+    def extras(self, rows: np.ndarray) -> dict[str, Any]:
+        """What a decoder that was trained on these trials is saved with."""
+        return {}
+
+    def trials_used(self, folds: Sequence[Fold]) -> int:
+        return len(self.trials)
+
+
+class Measure(NamedTuple):
+    """The score that tallies give: its value at chance, and from which the eyes are warned of."""
+
+    name: str
+    form: str
+    chance: float
+    warning: float
+
+
+class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
+    """``kind`` is the name of its command. ``borrowed`` are runs that it rests on beside those chosen."""
+
+    kind: ClassVar[str]
+    inputs_type: ClassVar[type[Any]]
+    measure = Measure("skill", "+.2f", 0.0, 0.05)
+    needs_kinematics = True
+    needs_cues = True
+    regions = REGIONS
+    borrowed: Sequence[Run] = ()
+    share = 0.97
+    """How far the work has come when all groups are done."""
+
+    def __init__(self, study: Study, request: SomeRequest, workers: int | None) -> None:
+        self.study, self.request, self.workers = study, request, workers
+        self.warnings: list[str] = []
+
+    def check(self, runs: Sequence[Run]) -> None:
+        """Refuse a request that the chosen runs cannot meet."""
+
+    def signals(self, runs: Sequence[Run]) -> tuple[Signal, ...]:
+        return self.request.signals(runs)
+
+    @abstractmethod
+    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Channels], SomeInputs]:
+        """Settle what all runs share. Returns the inputs of a group, from its runs and channels."""
+
+    @abstractmethod
+    def examples(self, group: Group[SomeInputs], progress: Progress) -> Examples: ...
+
+    @abstractmethod
+    def figures(self, folds: Sequence[Any], by: str) -> Figures:
+        """Of all scores, or of one "subject", "visit", "task" or "fold", as ``by`` then says."""
+
+    @abstractmethod
+    def gain(self, overall: Any) -> tuple[float | None, str]:
+        """The lead over the blind guess, if it can be measured, and a clause that compares them."""
+
+    @abstractmethod
+    def summarise(self, evidence: Any, progress: Progress) -> tuple[Summary, Mapping[str, Any]]:
+        """The result's facts, which start from ``evidence.facts()``, and its arrays."""

@@ -1,0 +1,132 @@
+"""The evaluation: select runs, split, fit, score, permute, check, judge and store."""
+
+import datetime
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...study.errors import InputError
+from ...study.progress import Checkpoint, Progress, portion
+from ...study.storage.shelf import Shelf
+from ...study.storage.spool import Arrays
+from ...study.storage.store import Study
+from ..parallel import map_in_parallel, single_threaded_algebra
+from ..results import Result, result_of
+from .evidence import Evidence, Outcome
+from .folds import Fold
+from .groups import groups_to_fit, groups_to_score
+from .interface import Analysis, Examples, Group, Scores
+from .saving import Model, SavedDecoder, load_decoder, save_decoder
+from .summary import Summary
+
+_READING = 0.2
+_ABOUT = ("kind", "settings", "recipe", "own_recipe", "method")
+_HEADLINE = ("r", "r_blind", "skill", "accuracy", "chance", "auc", "p", "verdict")
+
+
+def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
+    study, request = analysis.study, analysis.request
+    if request.save is not None:  # A name that is taken is refused now, not after the work.
+        Shelf.decoders(study).check_free(request.save)
+    if saved := load_decoder(study, request.decoder, analysis.kind) if request.decoder else None:
+        analysis.request = request.as_trained(saved.record["settings"])
+    evidence = gather(analysis, portion(progress, 0, analysis.share), saved)
+    progress(analysis.share, "Summing up")
+    summary, arrays = analysis.summarise(evidence, portion(progress, analysis.share, 1))
+    if request.save is not None:
+        content = summary.as_json() | evidence.overall.as_json()
+        about = {key: content[key] for key in _ABOUT if key in content}
+        about["scores"] = {key: content[key] for key in _HEADLINE if key in content}
+        # Imagery that was only tested on stays free to score the decoder later.
+        runs = [run for run in evidence.runs if run.condition in (request.condition, "execution")]
+        models = {o.group.name: o.model for o in evidence.outcomes if o.model}
+        save_decoder(study, request.save, about, models, runs)
+    return _store(study, summary, {**arrays, "null": evidence.null[1:]})
+
+
+def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = None) -> Evidence:
+    groups = groups_to_score(analysis, saved) if saved else groups_to_fit(analysis)
+    work = partial(_test_group, analysis, analysis.workers if len(groups) == 1 else 1)
+    with single_threaded_algebra():
+        outcomes = map_in_parallel(work, groups, analysis.workers, progress)
+    return Evidence(analysis, outcomes, bool(saved and saved.record["simulated"]))
+
+
+def _test_group(
+    analysis: Analysis, workers: int | None, group: Group, progress: Progress
+) -> Outcome:
+    request, stored = analysis.request, group.stored
+    examples = analysis.examples(group, portion(progress, 0, _READING))
+    if stored:
+        rows = np.flatnonzero(examples.trials.condition == request.test)
+        if not len(rows):
+            notes = " ".join(examples.warnings)
+            raise InputError(f"Subject {group.name} has no usable new trial. {notes}")
+        folds = [Fold(0, rows[:0], rows, rows[:0])]
+    else:
+        folds = examples.folds(request.scheme, request.condition, request.test)
+
+    def test(fold: Fold, report: Progress) -> tuple[Scores, np.ndarray, np.ndarray]:
+        checkpoint = partial(report, 0, f"Fold {fold.number + 1} of {len(folds)}")
+        checkpoint()
+        estimator = stored.estimator if stored else examples.fit(fold, checkpoint)
+        scores, chance = examples.score(estimator, fold, checkpoint), np.zeros((0, 2))
+        if stored:
+            chance = examples.chance_stored(estimator, fold)
+            return scores, chance, _check_new_runs(analysis, examples, checkpoint)
+        if request.permutations and request.has_baseline:
+            chance = examples.chance_refitted(estimator, fold, checkpoint)
+        return scores, chance, _check(analysis, examples, estimator, fold, checkpoint)
+
+    tested = map_in_parallel(test, folds, workers, portion(progress, _READING, examples.share))
+    (scores, chance, alone), model = zip(*tested, strict=True), None
+    if request.save is not None:
+        rows = np.flatnonzero(examples.trials.condition == request.condition)
+        every = Fold(0, rows, rows[:0], np.intersect1d(rows, folds[0].test))
+        estimator = examples.fit(every, partial(progress, examples.share, "Training on all trials"))
+        model = Model.trained_on(group.runs[0], estimator, group.inputs, examples.extras(rows))
+    details = examples.details(folds, scores, portion(progress, examples.share, 1))
+    tallies = np.sum(chance, axis=0), np.sum(alone, axis=0)
+    return Outcome(
+        group, examples.trials_used(folds), scores, *tallies, details, model, examples.warnings
+    )
+
+
+def _check(
+    analysis: Analysis, examples: Examples, main: Any, fold: Fold, checkpoint: Checkpoint
+) -> np.ndarray:
+    """The artefact check's tally for each region."""
+    tallies = np.zeros((len(analysis.regions), 2))
+    for place, region in enumerate(analysis.regions.values()):
+        checkpoint()
+        with suppress(InputError):  # Electrodes that cannot be fitted alone have no score.
+            if analysis.request.has_baseline:
+                tallies[place] = examples.alone(region, main, fold, checkpoint)
+    return tallies
+
+
+def _check_new_runs(analysis: Analysis, examples: Examples, checkpoint: Checkpoint) -> np.ndarray:
+    """A stored decoder's training data is gone, so the check asks what the new runs give away."""
+    test, tallies = analysis.request.test, np.zeros((len(analysis.regions), 2))
+    with suppress(InputError):  # They are too few to train on.
+        for fold in examples.folds("repetitions", test, test):
+            tallies += _check(analysis, examples, None, fold, checkpoint)
+    return tallies
+
+
+def _store(study: Study, summary: Summary, arrays: Mapping[str, Any]) -> Result[Any]:
+    name = f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
+    result = result_of(summary.model_copy(update={"name": name}), Arrays(arrays))
+    try:
+        Shelf.results(study).save(name, result.summary, arrays)
+    except OSError as error:
+        warnings = (
+            *summary.warnings,
+            f"The result could not be stored in the study: {error.strerror}.",
+        )
+        return result_of(summary.model_copy(update={"warnings": warnings}), result.arrays)
+    return result

@@ -1,0 +1,58 @@
+"""What the result of every analysis holds."""
+
+from typing import Any, Generic, TypeVar
+
+from ..results import Facts, Finding
+from .request import Request
+
+
+class Figures(Facts, frozen=True):
+    """Base of an analysis's scores. The fields here say of which held-out examples, if not all."""
+
+    fold: int = 0
+    subject: str = ""
+    visit: str = ""
+    task: str = ""
+    p: float | None = None
+
+
+class ArtefactCheck(Facts, frozen=True):
+    """The score from each set of electrodes alone."""
+
+    eyes: float | None = None
+    sensorimotor: float | None = None
+
+
+Settings = TypeVar("Settings", bound=Request, covariant=True)
+Row = TypeVar("Row", bound=Figures, covariant=True)
+
+
+class Summary(Finding, Figures, Generic[Settings, Row], frozen=True):
+    """``name`` is None where the result could not be stored."""
+
+    name: str | None
+    kind: str
+    settings: Settings
+    trials: int
+    credited: bool
+    verdict: str
+    artefact_check: ArtefactCheck = ArtefactCheck()
+    folds: tuple[Row, ...]
+    by_subject: tuple[Row, ...]
+    by_visit: tuple[Row, ...]
+    method: str = ""
+    own_recipe: bool = False
+
+    @property
+    def subjects(self) -> list[str]:
+        return [row.subject for row in self.by_subject]
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that give this result again, without saving another decoder."""
+        content = self.as_json()
+        settings = {k: v for k, v in content["settings"].items() if v is not None and k != "save"}
+        if self.settings.decoder:
+            settings.pop("recipe", None)
+        elif self.own_recipe:  # Its file may since have changed or moved.
+            settings["recipe"] = content["recipe"]
+        return settings

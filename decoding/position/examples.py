@@ -1,0 +1,199 @@
+"""A group's windows for a position model: fitting, scoring, and shifting them in time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...study.errors import InputError, listing
+from ...study.progress import Checkpoint, Progress, portion
+from ..evaluation.folds import Fold, Validation
+from ..evaluation.interface import Examples, Group, Region
+from ..evaluation.statistics import correlation
+from ..evaluation.trials import groups_of
+from .adaptive import AdaptivePositionModel
+from .comparison import COMPARED, score_models
+from .features import PER_SECOND, WINDOW_S, PositionInputs
+from .importance import Reliance, importance_of, reliance
+from .leaky import leaky_scores
+from .model import PositionModel
+from .networks import signals_needed
+from .summary import Importance, ReconstructRequest
+from .training import PositionScores, estimate, train
+from .windows import FOLDS, apart_from, load_windows, with_rest
+
+_SHIFTS_AT_ONCE = 50
+
+
+@dataclass(frozen=True)
+class Details:
+    """``compared`` has each model's r on every fold."""
+
+    arrays: dict[str, np.ndarray]
+    importance: Importance
+    leaky: tuple[float, float, float] | None
+    compared: dict[str, list[float]]
+
+
+class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
+    """Its trials are the blocks that windows are held out in."""
+
+    validation = Validation(folds=FOLDS)
+
+    def __init__(
+        self, group: Group[PositionInputs], request: ReconstructRequest, progress: Progress
+    ) -> None:
+        super().__init__(group, request)
+        self.windows = windows = load_windows(group.runs, group.inputs, self.warnings, progress)
+        _, firsts, self._block = np.unique(windows.blocks.number, True, True)
+        self.trials, self.turns = windows.blocks[firsts], windows.turn[firsts]
+        self.share = 0.4 if request.compare or request.split == "random" else 0.95
+        self._shifts = np.append(
+            0, self.rng("shifts").integers(1, len(windows), request.permutations)
+        )
+        self._reliance: dict[int, Reliance] = {}
+
+    def split(self, fold: Fold) -> Fold:
+        """The fold's windows. None that trains shares a sample with one that is tested."""
+        taught, tested, tuning = (
+            np.isin(self._block, rows) for rows in (fold.train, fold.test, fold.tune)
+        )
+        steps = self.windows.step
+        taught &= apart_from(steps, steps[tested], math.ceil(self.inputs.reach * PER_SECOND))
+        too_few = (
+            0 < tested.sum() < 4 or (taught & tuning).sum() < 4 or (taught & ~tuning).sum() < 20
+        )
+        if len(fold.train) and too_few:
+            raise InputError(
+                "The movements are too short to hold out stretches with a gap around them. "
+                "Record longer phases, or more trials."
+            )
+        return Fold(fold.number, *map(np.flatnonzero, (taught, tested, tuning)))
+
+    def fit(self, fold: Fold, checkpoint: Checkpoint) -> PositionModel:
+        request = self.request
+        return train(
+            request.model, self.inputs, self.windows, self.split(fold), request.seed, checkpoint
+        )
+
+    def score(self, estimator: PositionModel, fold: Fold, checkpoint: Checkpoint) -> PositionScores:
+        split = self.split(fold)
+        self._reliance[fold.number] = reliance(estimator, self.inputs, self.windows[split.test])
+        return estimate(estimator, self.windows, split)
+
+    def _shifted(self, rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """Positions, (rows, shifts, coordinates), rolled in time within each subject."""
+        sources = np.empty((len(self.windows), len(shifts)), int)
+        for own in groups_of(self.trials.subject):
+            own = np.flatnonzero(np.isin(self._block, own))
+            sources[own] = own[(np.arange(len(own))[:, None] - shifts) % len(own)]
+        return self.windows.target[sources[rows]]
+
+    def chance_refitted(
+        self, estimator: PositionModel, fold: Fold, checkpoint: Checkpoint
+    ) -> np.ndarray:
+        """Each tally is followed by its r.
+
+        A model can learn which phase it is in, and that phase's mean position, from movement shifted
+        by any amount; only refitting gives chance that same advantage. Networks are too slow to
+        refit, so for them the test is of our model on their features, for the true timing too.
+        """
+        split, tallies = self.split(fold), []
+        model: Any = estimator
+        if not isinstance(model, AdaptivePositionModel):
+            model = train("adaptive", self.inputs, self.windows, split, 0, checkpoint)
+        refit = model.refitting(self.windows.features[split.test])
+        for batch in np.array_split(self._shifts, 1 + len(self._shifts) // _SHIFTS_AT_ONCE):
+            checkpoint()
+            taught, recorded = self._shifted(split.train, batch), self._shifted(split.test, batch)
+            mean, sd = taught.mean(axis=0), taught.std(axis=0)
+            sd = np.where(sd > 1e-9, sd, np.inf)
+            tallies.append(_tallies(refit((taught - mean) / sd), (recorded - mean) / sd))
+        return np.concatenate(tallies)
+
+    def chance_stored(self, estimator: PositionModel, fold: Fold) -> np.ndarray:
+        estimates, recorded = estimate(estimator, self.windows, self.split(fold)).standardised
+        rolled = (np.roll(recorded, shift, axis=0) for shift in self._shifts)
+        return np.concatenate([_tallies(estimates[:, None], own[:, None]) for own in rolled])
+
+    def alone(
+        self, region: Region, main: Any, fold: Fold, checkpoint: Checkpoint
+    ) -> Sequence[float]:
+        """By a quick form of our model, whichever model is being tested."""
+        if not (channels := tuple(filter(region, self.inputs.channels.get("eeg", ())))):
+            return 0, 0
+        wanted = [c.signal == "eeg" and c.channel in channels for c in self.inputs.columns]
+        inputs = self.inputs.model_copy(update={"channels": {"eeg": channels}})
+        windows, split = (
+            replace(self.windows, features=self.windows.features[:, wanted]),
+            self.split(fold),
+        )
+        model = train("quick", inputs, windows, split, 0, checkpoint)
+        return np.sum(estimate(model, windows, split).errors, axis=1)
+
+    def trials_used(self, folds: Sequence[Fold]) -> int:
+        return sum(len(run.kept) for run in self.group.runs)
+
+    def details(
+        self, folds: Sequence[Fold], scores: Sequence[PositionScores], progress: Progress
+    ) -> Details:
+        request, windows, leaky = self.request, self.windows, None
+        decoded = np.full(windows.target.shape, np.nan, np.float32)
+        for own in scores:
+            decoded[own.rows] = own.estimates
+        arrays = {
+            "run": windows.blocks.run,
+            "phase": windows.blocks.task,
+            "times": windows.time - WINDOW_S / 2,
+        }
+        arrays |= {"recorded": windows.target.astype(np.float32), "decoded": decoded}
+        middle = (request.split == "random") / (1 + 2 * request.compare)
+        if middle:
+            rng = self.rng("random windows")
+            leaky = leaky_scores(request, self.inputs, windows, rng, portion(progress, 0, middle))
+        compared, sources = (
+            self._compare(portion(progress, middle, 1)) if request.compare else ({}, {})
+        )
+        by_fold = [self._reliance[fold.number] for fold in folds]
+        found = importance_of(by_fold, sources, self.inputs, self.group.runs, windows)
+        return Details(arrays, found, leaky, compared)
+
+    def _compare(self, progress: Progress) -> tuple[dict[str, list], dict[str, list]]:
+        """Each model's r on every fold, and the shares in the regressions of those that have one."""
+        published = with_rest(self.inputs, self.group.runs[0])
+        ours = published.model_copy(update={"features": "adaptive", "rest": {}})
+        names = [name for name in COMPARED if set(signals_needed(name)) <= set(published.channels)]
+        if left_out := [name.rstrip("0") for name in COMPARED if name not in names]:
+            self.warnings.append(
+                f"Models that need a missing signal were left out: {listing(left_out)}."
+            )
+        scores, sources = {}, {}
+        for inputs, models, part in (
+            (ours, ["adaptive"], (0, 0.05)),
+            (published, names, (0.05, 1)),
+        ):
+            group, report = replace(self.group, inputs=inputs), portion(progress, *part)
+            examples = PositionExamples(group, self.request, portion(report, 0, 0))
+            self.warnings += examples.warnings
+            for fold in (folds := examples.folds(self.request.scheme)):
+                step = f"Comparing models, fold {fold.number + 1} of {len(folds)}"
+                checkpoint, split = (
+                    partial(report, fold.number / len(folds), step),
+                    examples.split(fold),
+                )
+                for name, r, shares in score_models(
+                    models, inputs, examples.windows, split, self.request.seed, checkpoint
+                ):
+                    scores.setdefault(name, []).append(r)
+                    if shares is not None:
+                        sources.setdefault(name, []).append(shares)
+        return scores, sources
+
+
+def _tallies(estimates: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+    r = correlation(estimates.transpose(1, 2, 0), recorded.transpose(1, 2, 0)).mean(axis=1)
+    errors = np.square(recorded - estimates).sum(axis=(0, 2))
+    return np.column_stack([errors, np.square(recorded).sum(axis=(0, 2)), r])

@@ -1,0 +1,46 @@
+"""The published 70/15/15 split of windows, which overlap and so leak."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...study.progress import Progress
+from ..evaluation.folds import Fold
+from ..evaluation.statistics import skill
+from .features import PositionInputs
+from .summary import ReconstructRequest
+from .training import estimate, train
+from .windows import Windows
+
+WARNING = (
+    "Random windows overlap by 87.5%, so test samples are trained on: the published split's r is "
+    "inflated. The verdict rests on held-out blocks."
+)
+_SHIFTED_SHARES = (0.31, 0.5, 0.73)
+
+
+def leaky_scores(
+    request: ReconstructRequest,
+    inputs: PositionInputs,
+    windows: Windows,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[float, float, float]:
+    """The medians of r, of skill, and of r with the movement rolled so that nothing is left to find."""
+    count, scores = len(windows), []
+    shifts = [0] * request.fits + [round(share * count) for share in _SHIFTED_SHARES]
+    for number, shift in enumerate(shifts):
+        step = f"Published split, fit {number + 1} of {len(shifts)}"
+        # The paper gives TCPS three consecutive blocks, since it needs its own past.
+        place = (
+            np.arange(count) if request.model.startswith("TCPS") else rng.permutation(count)
+        ) / count
+        split = Fold(number, *map(np.flatnonzero, (place < 0.85, place >= 0.85, place >= 0.7)))
+        data = replace(windows, target=np.roll(windows.target, shift, axis=0))
+        checkpoint = partial(progress, number / len(shifts), step)
+        model = train(request.model, inputs, data, split, request.seed + number, checkpoint)
+        found = estimate(model, data, split, scattered=True)
+        scores.append((found.r.mean(), skill(*found.errors)))
+    true, shifted = (np.median(part, axis=0) for part in np.split(scores, [request.fits]))
+    return true[0], true[1], shifted[0]

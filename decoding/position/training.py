@@ -1,0 +1,79 @@
+"""Training a position model on some windows, and scoring it on others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...study.progress import Checkpoint
+from ..evaluation.folds import Fold
+from ..evaluation.interface import Scores
+from ..evaluation.statistics import correlation
+from .adaptive import AdaptivePositionModel
+from .features import PositionInputs
+from .model import PositionModel
+from .networks import NetworkModel
+from .windows import Windows
+
+LANDMARKS = {"adaptive": 1000, "quick": 200}
+
+
+@dataclass(frozen=True)
+class PositionScores(Scores):
+    """Held-out windows, by their ``rows``. ``mean`` and ``sd`` are those of the training positions."""
+
+    rows: np.ndarray
+    recorded: np.ndarray
+    estimates: np.ndarray
+    mean: tuple[float, ...]
+    sd: tuple[float, ...]
+
+    @property
+    def r(self) -> np.ndarray:
+        """Per coordinate over time, so that a constant pose scores nothing."""
+        return correlation(self.estimates.T, self.recorded.T)
+
+    @property
+    def standardised(self) -> tuple[np.ndarray, np.ndarray]:
+        sd = np.where(np.array(self.sd) > 1e-9, self.sd, np.inf)
+        return (self.estimates - self.mean) / sd, (self.recorded - self.mean) / sd
+
+    @property
+    def errors(self) -> tuple[np.ndarray, np.ndarray]:
+        estimates, recorded = self.standardised
+        return np.square(recorded - estimates).sum(axis=1), np.square(recorded).sum(axis=1)
+
+    @property
+    def units(self) -> np.ndarray:
+        return np.char.add(np.char.add(self.trials.subject, "/"), self.trials.number.astype(str))
+
+
+def train(
+    name: str,
+    inputs: PositionInputs,
+    windows: Windows,
+    split: Fold,
+    seed: int,
+    checkpoint: Checkpoint,
+) -> PositionModel:
+    """A ``split`` is a fold whose rows are windows."""
+    eeg = sum(column.signal == "eeg" for column in inputs.columns)
+    model, taught = NetworkModel(name, eeg, seed), windows[split.train]
+    if name in LANDMARKS:
+        model = AdaptivePositionModel(
+            eeg, tuple(map(len, inputs.channels.values())), LANDMARKS[name]
+        )
+    validating = np.isin(split.train, split.tune)
+    return model.fit(taught.features, taught.target, validating, taught.step, checkpoint)
+
+
+def estimate(
+    model: PositionModel, windows: Windows, split: Fold, scattered: bool = False
+) -> PositionScores:
+    """``scattered`` windows have no past of their own, so feedback runs through all of them."""
+    test = windows[split.test]
+    if scattered and model.feedback:
+        estimates = model.predict(windows.features, windows.step)[split.test]
+    else:
+        estimates = model.predict(test.features, test.step)
+    scaling = tuple(model.target_mean_), tuple(model.target_sd_)
+    return PositionScores(test.blocks, split.number, split.test, test.target, estimates, *scaling)

@@ -1,0 +1,85 @@
+"""What an analysis or a view of the data gives back: typed facts, their JSON, and arrays."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from math import nan
+from typing import Annotated, Any, Generic, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, model_validator
+
+from ..study.storage.runs import Run
+from ..study.storage.shelf import plain_data
+
+_LIBRARIES = ("grasplab", "numpy", "scipy", "scikit-learn", "mne")
+_version = cache(version)
+Number = Annotated[float, BeforeValidator(lambda value: nan if value is None else value)]
+"""A figure that only degenerate data leaves undefined: NaN here, and null in JSON."""
+
+
+class Facts(BaseModel, frozen=True, defer_build=True):
+    """Takes NumPy's values as they come. Only the fields that were given go into the JSON."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain(cls, content: Any) -> Any:
+        return plain_data(content)
+
+    def as_json(self) -> dict[str, Any]:
+        return plain_data(self.model_dump(exclude_unset=True))
+
+
+class Finding(Facts, frozen=True):
+    """Facts about some runs. ``runs`` has the fingerprint of each, by its uid."""
+
+    created: str
+    simulated: bool
+    runs: dict[str, str]
+    components_left_out: dict[str, tuple[int, ...]]
+    versions: dict[str, str]
+    warnings: tuple[str, ...]
+
+    def is_out_of_date(self, runs: Sequence[Run]) -> bool:
+        """Whether a run that this rests on has since been reviewed, relabelled or removed."""
+        current = {run.description.uid: run for run in runs}
+        return any(
+            uid not in current or current[uid].fingerprint != was for uid, was in self.runs.items()
+        )
+
+
+def provenance(runs: Sequence[Run], warnings: Sequence[str] = ()) -> dict[str, Any]:
+    """The fields of a ``Finding``."""
+    left_out = {run.subject: run.left_out_components for run in runs}
+    return {
+        "created": datetime.datetime.now().astimezone().isoformat(timespec="milliseconds"),
+        "simulated": any(run.description.simulated for run in runs),
+        "runs": {run.description.uid: run.fingerprint for run in runs},
+        "components_left_out": {code: own["numbers"] for code, own in left_out.items() if own},
+        "versions": {library: _version(library) for library in _LIBRARIES},
+        "warnings": list(dict.fromkeys(warnings)),
+    }
+
+
+SomeFacts = TypeVar("SomeFacts", bound=Facts, covariant=True)
+
+
+@dataclass(frozen=True)
+class Result(Generic[SomeFacts]):
+    """``summary`` is what ``--json`` prints; ``arrays`` holds what the plots draw.
+
+    Grasplab itself reads ``facts``, which is the summary as a typed object.
+    """
+
+    summary: dict[str, Any]
+    arrays: Mapping[str, np.ndarray]
+    facts: SomeFacts = field(default=None, repr=False, compare=False)  # type: ignore[assignment]
+
+    def __getitem__(self, key: str) -> Any:
+        return self.summary[key]
+
+
+def result_of(facts: SomeFacts, arrays: Mapping[str, np.ndarray]) -> Result[SomeFacts]:
+    return Result(facts.as_json(), arrays, facts)

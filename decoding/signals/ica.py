@@ -1,0 +1,41 @@
+"""Unmixing EEG into independent components, and the patterns of spatial filters."""
+
+import warnings
+
+import numpy as np
+
+from ...study.errors import InputError
+
+
+def unmix(samples: np.ndarray, count: int, seed: int = 0, infomax: bool = False) -> np.ndarray:
+    """Filters, (components, channels), for (samples, channels); the strongest component first."""
+    centred = samples - samples.mean(axis=0)
+    energies, axes = np.linalg.eigh(np.cov(centred.T).reshape(samples.shape[1], -1))
+    count = min(count, int((energies > 1e-7 * energies.max()).sum()))
+    if not count:
+        raise InputError("The EEG is flat, so it has no components. Check the recording.")
+    whitening = (axes[:, -count:] / np.sqrt(energies[-count:])).T
+    with warnings.catch_warnings(action="ignore"):  # Near-Gaussian components never quite settle.
+        if infomax:
+            import mne
+
+            rotation = mne.preprocessing.infomax(
+                centred @ whitening.T, max_iter=60, rng=seed, verbose="error"
+            )
+        else:
+            from sklearn.decomposition import FastICA
+
+            rotation = (
+                FastICA(whiten=False, random_state=seed).fit(centred @ whitening.T).components_
+            )
+    filters = np.asarray(rotation) @ whitening
+    filters /= (centred @ filters.T).std(axis=0)[:, None]
+    patterns = patterns_of(filters, centred)
+    signs = np.sign(patterns[np.arange(count), abs(patterns).argmax(axis=1)])
+    return (filters * signs[:, None])[np.argsort(-np.square(patterns).sum(axis=1))]
+
+
+def patterns_of(filters: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """How each filter's output shows in the inputs, (outputs, inputs): Haufe et al. 2014, Eq. 6."""
+    centred = samples - samples.mean(axis=0)
+    return np.linalg.lstsq(centred @ filters.T, centred, rcond=None)[0]

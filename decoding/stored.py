@@ -1,0 +1,49 @@
+"""Reading back a study's results and decoders, of whichever analysis."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from ..study.errors import InputError
+from ..study.storage.shelf import Shelf
+from ..study.storage.store import Study, StudyPath
+from .classes.summary import ClassSummary
+from .position.summary import PositionSummary
+from .results import Result
+from .velocity.summary import VelocitySummary
+
+AnySummary = VelocitySummary | ClassSummary | PositionSummary
+_SUMMARY_OF = {"decode": VelocitySummary, "classify": ClassSummary, "reconstruct": PositionSummary}
+Item = TypeVar("Item")
+
+
+def _typed(record: dict[str, Any]) -> AnySummary:
+    try:
+        return _SUMMARY_OF[record["kind"]].model_validate(record)
+    except (KeyError, TypeError, ValidationError):
+        raise InputError(f"The result '{record['name']}' is damaged. Compute it again.") from None
+
+
+def load_result(study: StudyPath | Study, name: str) -> Result[AnySummary]:
+    shelf = Shelf.results(Study(study))
+    record = shelf.record(name)
+    return Result(record, shelf.arrays(name), _typed(record | {"name": name}))
+
+
+def stored_results(study: Study) -> list[AnySummary]:
+    return _newest_first(Shelf.results(study), _typed)
+
+
+def stored_decoders(study: Study) -> list[dict[str, Any]]:
+    return _newest_first(Shelf.decoders(study), dict)
+
+
+def _newest_first(shelf: Shelf, read: Callable[[dict[str, Any]], Item]) -> list[Item]:
+    found = []
+    for name in shelf.names():
+        with suppress(InputError):  # A damaged one hides no other.
+            record = shelf.record(name) | {"name": name}
+            found.append((read(record), record.get("created", "")))
+    return [item for item, _ in sorted(found, key=lambda pair: pair[1], reverse=True)]
