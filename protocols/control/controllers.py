@@ -37,8 +37,8 @@ class Controller:
         self.decoder, self._protocol, self._options = decoder, protocol, options
         self.output: Angles = {}
         self.caption, self.trials = "", 0
-        self.names = tuple(map(joint_key, getattr(decoder.inputs, "joints", TEN_JOINTS)))
-        self.units: tuple[str, ...] = getattr(decoder.inputs, "units", ("deg",) * len(self.names))
+        self.names = tuple(map(joint_key, decoder.inputs.joints or TEN_JOINTS))
+        self.units: tuple[str, ...] = decoder.inputs.units or ("deg",) * len(self.names)
         decoded = list(zip(self.names, self.units, strict=True))
         self.moves_fingers = any(name in TEN_JOINTS and unit == "deg" for name, unit in decoded)
         sensors = zip(glove.layout.channels, glove.layout.units, strict=True) if glove else ()
