@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from typing import Self
 
 
 class InputError(Exception):
@@ -14,10 +15,18 @@ class AmbiguousInput(InputError):
     def __init__(
         self, question: str, option: str, choices: Sequence[str] = (), form: str | None = None
     ) -> None:
+        self.slot = "file"
         self.question, self.option, self.choices = question, option, tuple(choices)
-        values = "|".join(self.choices) or "VALUE" if form is None else form
-        flag = f"--{option.replace('_', '-')} {values}".strip()
+        self._values = "|".join(self.choices) or "VALUE" if form is None else form
+        flag = f"--{option.replace('_', '-')} {self._values}".strip()
         super().__init__(f"{question} Say so with {flag}.")
+
+    def about(self, slot: str, among_others: bool) -> Self:
+        """The same question, of one of a run's files."""
+        self.slot, option = slot, self.option.replace("_", "-")
+        if among_others and option != "pick":
+            self.args = (f"{self} For this file alone: --for {slot}:{option}={self._values}.",)
+        return self
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 
 from .timing.timeline import LONGEST_BRIDGED_S, Timeline
 
-Kind = Literal["eeg", "emg", "kinematics", "other"]
+Kind = Literal["eeg", "eog", "emg", "kinematics", "other"]
 KIND_NAMES: dict[str, str] = {
     "eeg": "EEG",
+    "eog": "EOG",
     "emg": "EMG",
     "kinematics": "kinematics",
     "other": "other",

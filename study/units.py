@@ -18,6 +18,9 @@ _SPELLINGS = {
     "s": "s sec secs second seconds",
     "ms": "ms msec millis millisecond milliseconds",
     "us": "us µs μs usec microsecond microseconds",
+    "N": "newton newtons n",
+    "m/s²": "m/s² m/s2 m/s^2",
+    "deg/s": "deg/s °/s dps",
     "min": "min minutes",
     "samples": "sample samples frame frames",
     UNCALIBRATED: "a.u. au raw counts n/a - none",
@@ -32,6 +35,10 @@ _KINEMATIC = {"rad": ("deg", 180 / math.pi), "m": ("mm", 1e3), "cm": ("mm", 10.0
 
 def known_unit(text: str) -> str | None:
     return _UNITS.get(text.strip().strip("()[]").strip().lower())
+
+
+def is_kinematic(unit: str) -> bool:
+    return unit in ("deg", "mm", *_KINEMATIC)
 
 
 def kinematic_unit(unit: str) -> tuple[str, float]:

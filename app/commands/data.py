@@ -1,6 +1,9 @@
 """Commands that make, describe and correct studies."""
 
+import re
 from collections.abc import Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -27,7 +30,8 @@ Pick = Annotated[
     list[str] | None,
     Option(
         metavar="NAME=ROLE",
-        help="Use a variable, stream or sheet as eeg, emg, kinematics, other, time or events.",
+        help="Give a role to channels (a name, ch1-ch8, 'EMG*', 2-9), a variable, a stream or a "
+        "sheet: eeg, eog, emg, kinematics, other, time, markers or ignored.",
     ),
 ]
 
@@ -55,6 +59,31 @@ def _print_runs(runs: Sequence[Mapping[str, Any]]) -> None:
         streams = (f"{s['name']} {len(s['channels'])} × {s['rate']:.5g} Hz" for s in run["streams"])
         rows.append((run["run"], condition, run["trials"], run["rejected"], ", ".join(streams)))
     print_table(("Run", "Condition", "Trials", "Rejected", "Streams"), rows)
+
+
+def _print_channels(title: str, channels: Sequence[Mapping[str, Any]]) -> None:
+    """Neighbours that are alike share a row, so that a cap of 64 takes one."""
+    rows, first = [], 1
+    for (role, unit, rate, why), alike in groupby(
+        channels, itemgetter("role", "unit", "rate", "why")
+    ):
+        names = [channel["name"] for channel in alike]
+        numbers = f"{first}-{first + len(names) - 1}" if len(names) > 1 else first
+        rows.append((numbers, listing(names, 6), role, unit, f"{rate:g} Hz" if rate else "?", why))
+        first += len(names)
+    print_table(("No.", title, "Role", "Unit", "Rate", "Why"), rows)
+
+
+def _per_file(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        if not (parts := re.fullmatch(r"(.+?):([\w-]+)=(.+)", text)):
+            raise InputError(f"'{text}' is not of the form FILE:OPTION=VALUE, as in emg:unit=mV.")
+        own, option, value = found.setdefault(Path(parts[1]).name, {}), parts[2], parts[3]
+        own[option] = (
+            own.get("pick", {}) | _pairs([value], "NAME=ROLE") if option == "pick" else value
+        )
+    return found
 
 
 def simulate(
@@ -108,32 +137,58 @@ def import_run(
     offset: Annotated[
         float | None, Option(help="Seconds by which the other files start after the first.")
     ] = None,
+    per_file: Annotated[
+        list[str] | None,
+        Option(
+            "--for",
+            metavar="FILE:OPTION=VALUE",
+            help="An option for one file, by its name or as file, kinematics, emg or events.",
+        ),
+    ] = None,
+    choices: Annotated[Path | None, Option(help="Labels, window and options, as saved.")] = None,
+    save_choices: Annotated[Path | None, Option(help="Keep them in this TOML file.")] = None,
     again: Annotated[bool, Option("--again", help="Import what the study already has.")] = False,
     json: JsonFlag = False,
 ) -> None:
     """Add one run, or many, to a study, which is created if need be."""
-    settings = _without(locals(), "json", "label")
+    settings = _without(locals(), "json", "label", "save_choices")
     from ...study import import_many, import_run
     from ...study.importing.batch import names_many
+    from ...study.importing.choices import SLOTS, Choices
     from ...study.summary import run_summary
 
     settings |= {"labels": _pairs(label, "CODE=TASK"), "pick": _pairs(pick, "NAME=ROLE")}
+    settings["per_file"] = _per_file(per_file or ())
+
+    def keep_choices() -> None:
+        if save_choices:
+            files = {slot: settings[slot] for slot in SLOTS if settings[slot]}
+            said = _without(settings, *SLOTS, "study", "subject", "visit", "condition", "again")
+            Choices.of(**said).save(save_choices, files)
+
+    if save_choices and not save_choices.absolute().parent.is_dir():
+        raise InputError(f"The folder {save_choices.parent} does not exist. Create it first.")
     if names_many(file or emg or kinematics):
         with progress_bar() as progress:
             done = import_many(**settings, progress=progress)
+        keep_choices()
         runs = [run_summary(run) for run in done.runs]
         answer({"runs": runs, "warnings": done.warnings}, json, lambda: _print_runs(runs))
         return
     if not subject:
         raise InputError("Say whose run this is with --subject CODE, such as --subject 01.")
     run = import_run(**settings)
-    summary = run_summary(run) | {"warnings": run.description.provenance["warnings"]}
+    keep_choices()
+    found = run.description.provenance
+    summary = run_summary(run) | {"channels": found["channels"], "warnings": found["warnings"]}
 
     def describe() -> None:
+        for slot, channels in found["channels"].items():
+            _print_channels(found["files"][slot], channels)
         tasks = listing((f"{task} ({count})" for task, count in summary["tasks"].items()), 20)
         start, end = summary["window"]
         trials = f": {tasks}; window {start:g} to {end:g} s" if tasks else ""
-        print(f"Imported run {run.name} with {counted(summary['trials'], 'trial')}{trials}.")
+        print(f"\nImported run {run.name} with {counted(summary['trials'], 'trial')}{trials}.")
 
     answer(summary, json, describe)
 
@@ -159,10 +214,13 @@ def info(
             decoders = listing(summary["decoders"]) or "none"
             print(f"\n{counted(len(summary['results']), 'stored result')}. Decoders: {decoders}.")
             return
+        if summary["channels"]:
+            _print_channels(path.name, summary["channels"])
         for stream in summary["streams"]:
             samples, gaps = counted(stream["samples"], "sample"), counted(stream["gaps"], "gap")
+            rate = f"{stream['rate']:g} Hz" if stream["rate"] else "rate unknown"
             title = f"{stream['name']} ({stream['kind']})"
-            print(f"\n{title}: {samples}, {stream['rate']:g} Hz, {gaps}")
+            print(f"\n{title}: {samples}, {rate}, {gaps}")
             rows = [
                 (c["name"], "empty" if c["sd"] is None else f"{c['sd']:.5g}", c["unit"])
                 for c in stream["channels"]
@@ -170,6 +228,10 @@ def info(
             print_table(("Channel", "SD", "Unit"), rows)
         if summary["events"]:
             print_table(("Marker", "Count"), list(summary["events"].items()))
+        if pauses := [(f"{p['start']:g} s", f"{p['duration']:g} s") for p in summary["pauses"]]:
+            print_table(("Pause at", "For"), pauses)
+        for question in summary["questions"]:
+            print(f"\nOpen question: {question['question']}")
 
     answer(summary, json, describe)
 

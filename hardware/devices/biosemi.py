@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...study.importing.readers.channels import is_trigger, kind_of
+from ...study.importing.readers.roles import is_trigger, kind_of
 from ...study.streams import MICROVOLT
 from ...study.units import UNCALIBRATED
 from ..clock import Clock

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...study.errors import listing
-from ...study.importing.readers.channels import kind_of
+from ...study.importing.readers.roles import kind_of
 from ...study.streams import MICROVOLT
 from ..clock import Clock
 from .interface import READ_TIMEOUT_S, Chunk, Description, DeviceError, DeviceSettings

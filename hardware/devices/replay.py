@@ -35,7 +35,7 @@ class Replay:
 
         source, kind = Path(self._settings.source), self._settings.kind
         is_run = (source / "run.json").is_file()
-        streams = Run(source).streams() if is_run else read_file(source).streams
+        streams = Run(source).streams() if is_run else read_file(source, assuming=True).streams
         stream = next((s for s in streams if s.layout.kind == kind and len(s.data)), None)
         if stream is None:
             raise DeviceError(f"{source.name} holds no {KIND_NAMES[kind]}. Set 'kind' in the rig.")

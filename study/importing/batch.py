@@ -14,6 +14,7 @@ from ..storage.files import undone_on_failure
 from ..storage.runs import Condition, Run
 from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code, natural_order
 from .bids import BidsRun, bids_runs
+from .choices import Choices
 from .one_run import AlreadyImported, ImportPlan, add_plan, plan_import
 from .sources import Content, Sources, read_sources
 
@@ -58,7 +59,7 @@ def find_runs(sources: Sources) -> tuple[Sequence[FileRun | BidsRun], list[str]]
         raise InputError("There is nothing to import. Give a pattern or a BIDS folder.")
     first = next(iter(paths.values()))
     if first.is_dir():
-        return bids_runs(first, sources.options)
+        return bids_runs(first, sources.options_for("file"))
     if not names_many(first):
         return [FileRun("", "", sources)], []
     runs = []
@@ -105,6 +106,8 @@ def import_many(
     labels: Mapping[str, str] | None = None,
     window: Sequence[float] | None = None,
     again: bool = False,
+    per_file: Mapping[str, Mapping[str, Any]] | None = None,
+    choices: str | Path | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Imported:
@@ -113,7 +116,8 @@ def import_many(
     The other files' patterns use the same fields. ``subject`` and ``visit`` stand in where the
     names give none. Runs that the study has are skipped, and a failure changes nothing.
     """
-    found, warnings = find_runs(Sources.named(file, kinematics, emg, events, **options))
+    said = Choices.of(labels, window, per_file, choices, **options)
+    found, warnings = find_runs(Sources.named((file, kinematics, emg, events), said))
     for item in found:
         if not (item.subject or subject):
             raise InputError("Put {subject} in the pattern, or give --subject CODE.")
@@ -124,7 +128,7 @@ def import_many(
             code = item.subject or subject or ""
             progress(done / len(found), f"Importing run {done + 1} of {len(found)}")
             with _naming(f"Run {done + 1} of {len(found)}, subject {code}"):
-                plan: ImportPlan = item.plan(item.read(), condition, labels, window)
+                plan: ImportPlan = item.plan(item.read(), condition, said.labels, said.window)
             try:
                 run = add_plan(target, plan, code, item.visit or visit, again)
             except AlreadyImported as copy:

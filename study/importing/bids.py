@@ -20,12 +20,13 @@ from ..storage.runs import Condition
 from ..storage.store import natural_order
 from ..streams import KIND_NAMES, Stream
 from ..timing.timeline import Timeline
-from ..units import known_unit
+from ..units import UNCALIBRATED, known_unit
 from .one_run import ImportPlan, plan_import
 from .readers import explaining_damage, read_markers
-from .readers.channels import likely_kind, split_by_kind
+from .readers.channels import sort_channels
 from .readers.mne_formats import SUFFIXES, from_raw
-from .readers.recording import ReadOptions, Recording, check_size
+from .readers.options import ReadOptions
+from .readers.recording import Recording, Signals, check_size
 from .sources import Content, Sources, gather
 
 _DATA_FILE = re.compile(r"(.*?)(_recording-\w+?)?_(eeg|emg|physio)(\..+)")
@@ -85,7 +86,7 @@ class BidsRun:
             with explaining_damage(path):
                 physio = path.name.endswith(".tsv.gz")
                 recording, marked = (_physio if physio else _recorded)(path, self.options)
-            recordings.append(recording)
+            recordings.append(sort_channels(recording, self.options))
             bad += marked
         markers = recordings[0].markers
         if self._is_own:
@@ -96,7 +97,9 @@ class BidsRun:
             markers = read_markers(self._events, self.options).markers
         # What was exported has been checked once already.
         options = replace(self.options, scale=self.options.scale or (1 if self._is_own else None))
-        content = gather(Sources(self.files[0], options=options), recordings, markers, [])
+        content = gather(
+            Sources(self.files[0], options=options), [("file", r) for r in recordings], markers, []
+        )
         names = {name for stream in content.streams for name in stream.layout.channels}
         day = self._session.get("date") if self._is_own else None
         return replace(
@@ -189,12 +192,15 @@ def _physio(path: Path, options: ReadOptions) -> tuple[Recording, list[str]]:
     names, sfreq = about["Columns"], float(about["SamplingFrequency"])
     check_size(path, len(names), 0, sfreq)
     table = pd.read_csv(path, sep="\t", header=None, dtype=np.float32, skip_blank_lines=False)
-    stated = [about.get(name, {}).get("Units", "") for name in names]
-    units = [known_unit(unit) or unit for unit in stated]
+    given = [about.get(name, {}).get("Units", "") for name in names]
+    units = [known_unit(unit) or unit for unit in given]
     label = path.name.rpartition("_recording-")[2]
     named = next((kind for kind in KIND_NAMES if label.startswith(kind)), None)
-    kind = named or likely_kind(names, units) or "other"
-    recording = Recording(split_by_kind(table.to_numpy(), names, units, [kind] * len(names), sfreq))
+    stated = dict.fromkeys(range(len(names)), named) if named else {}
+    signals = Signals.even(
+        table.to_numpy(), names, [u or UNCALIBRATED for u in units], sfreq, stated=stated
+    )
+    recording = Recording([signals])
     recording.shift(float(about["StartTime"]))
     return recording, [n for n in names if about.get(n, {}).get("Description") == "Marked bad."]
 

@@ -13,6 +13,7 @@ from ..events import Event, Trial
 from ..storage.runs import Condition, Run, RunDescription, Window
 from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code
 from ..streams import KIND_NAMES
+from .choices import Choices
 from .sources import Content, Sources, main_signals, read_sources, spans_in_words
 from .trial_labels import check_window, default_window, label_trials
 
@@ -92,6 +93,7 @@ def add_plan(study: Study, plan: ImportPlan, subject: str, visit: str, again: bo
     content, digest = plan.content, _digest(plan.content)
     if not again:
         _refuse_a_copy(study, digest, plan)
+    roles = {slot: [c.as_json() for c in own] for slot, own in content.channels.items() if own}
     files = {role: path.name for role, path in content.sources.paths().items()}
     description = RunDescription(
         condition=plan.condition,
@@ -99,7 +101,7 @@ def add_plan(study: Study, plan: ImportPlan, subject: str, visit: str, again: bo
         simulated=plan.simulated,
         window=plan.window,
         parts=plan.parts,
-        provenance={"files": files, "digest": digest, "warnings": plan.warnings},
+        provenance={"files": files, "channels": roles, "digest": digest, "warnings": plan.warnings},
     )
     events: list[Event] = [
         *({"type": "marker"} | vars(marker) for marker in content.markers),
@@ -131,15 +133,20 @@ def import_run(
     labels: Mapping[str, str] | None = None,
     window: Sequence[float] | None = None,
     again: bool = False,
+    per_file: Mapping[str, Mapping[str, Any]] | None = None,
+    choices: str | Path | None = None,
     **options: Any,
 ) -> Run:
     """Add one run to a study, which is created if need be. A failure changes nothing.
 
     ``labels`` maps marker codes to tasks, and ``window`` is in seconds from each marker.
-    ``options`` settle what a file leaves open, as docs/importing.md lists. Warnings are kept in
+    ``options`` settle what a file leaves open, as docs/importing.md lists; ``per_file`` has them
+    for one file, and ``choices`` names a file that keeps them all. Warnings are kept in
     ``run.description.provenance["warnings"]``.
     """
     check_code(subject, "subject")
     check_code(visit, "visit")
-    content = read_sources(Sources.named(file, kinematics, emg, events, **options))
-    return write_plan(study, plan_import(content, condition, labels, window), subject, visit, again)
+    said = Choices.of(labels, window, per_file, choices, **options)
+    content = read_sources(Sources.named((file, kinematics, emg, events), said))
+    plan = plan_import(content, condition, said.labels, said.window)
+    return write_plan(study, plan, subject, visit, again)

@@ -3,10 +3,10 @@
 import datetime
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -16,36 +16,43 @@ from ..events import Marker
 from ..quality import dead_channels, typical_amplitude
 from ..streams import KIND_NAMES, MICROVOLT, Kind, Stream
 from .alignment import align, has_sync_channel
+from .choices import SLOTS, Choices, overridden
 from .readers import read_file, read_markers
-from .readers.recording import ReadOptions, Recording, share_clock
+from .readers.channels import PICKED
+from .readers.options import ReadOptions
+from .readers.recording import Channel, Recording, share_clock
 
 _PLAUSIBLE_EEG = (0.2, 1500.0)  # µV
 
 
 @dataclass(frozen=True)
 class Sources:
-    """The files of one run, and the answers to what they leave open."""
+    """The files of one run, and the answers to what they leave open: for all, and ``per_file``."""
 
     file: Path | None = None
     kinematics: Path | None = None
     emg: Path | None = None
     events: Path | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
+    per_file: Mapping[str, ReadOptions] = field(default_factory=dict)
 
     @classmethod
-    def named(cls, *files: str | Path | None, **options: Any) -> Self:
+    def named(cls, files: Sequence[str | Path | None], choices: Choices) -> Self:
         """From the files in the order of the fields, as a caller gives them."""
         file, kinematics, emg, events = (Path(path) if path else None for path in files)
-        return cls(file, kinematics, emg, events, ReadOptions(**options))
+        sources = cls(file, kinematics, emg, events, choices.options)
+        return replace(sources, per_file=choices.by_slot(sources.paths()))
 
     def paths(self) -> dict[str, Path]:
-        roles = ("file", "kinematics", "emg", "events")
-        return {role: path for role in roles if (path := getattr(self, role))}
+        return {slot: path for slot in SLOTS if (path := getattr(self, slot))}
+
+    def options_for(self, slot: str) -> ReadOptions:
+        return overridden(self.options, self.per_file.get(slot, ReadOptions()))
 
 
 @dataclass(frozen=True)
 class Content:
-    """What the files hold, on one clock."""
+    """What the files hold, on one clock. ``channels`` says, for each file, what became of its own."""
 
     sources: Sources
     streams: list[Stream]
@@ -53,56 +60,97 @@ class Content:
     bad_channels: list[str]
     warnings: list[str]
     date: datetime.date | None
+    channels: dict[str, list[Channel]]
 
 
 def read_sources(sources: Sources) -> Content:
-    if not (sources.file or sources.kinematics or sources.emg):
+    if not (slots := [slot for slot in ("file", "emg", "kinematics") if slot in sources.paths()]):
         raise InputError("There is nothing to import. Give a recording, --kinematics or --emg.")
-    recordings = [read_file(sources.file, sources.options)] if sources.file else []
-    side_files: dict[Kind, Path | None] = {"emg": sources.emg, "kinematics": sources.kinematics}
-    for kind, path in side_files.items():
-        if path:
-            recordings.append(_read_as(kind, path, sources.options))
-            for earlier in recordings[:-1]:
-                earlier.streams = [s for s in earlier.streams if s.layout.kind != kind]
-    if not any(recording.streams for recording in recordings):
+    recordings = {slot: _read(sources, slot) for slot in slots}
+    for slot, recording in recordings.items():
+        _leave_out(recording, slots[1:] if slot == "file" else KIND_NAMES.keys() - {slot, "other"})
+    if not (streams := [stream for own in recordings.values() for stream in own.streams]):
         raise InputError("These files hold no samples. Give a table of events as --events.")
-    signals = list(recordings)
-    marked = next((recording for recording in recordings if recording.markers), recordings[0])
+    marked = next((own for own in recordings.values() if own.markers), recordings[slots[0]])
     if sources.events:
-        rate = sources.options.rate or next(s for r in recordings for s in r.streams).layout.sfreq
-        marked = read_markers(sources.events, replace(sources.options, rate=rate))
-        marked.streams = []
-        recordings.append(marked)
+        marked = recordings["events"] = _read(sources, "events", streams[0].layout.sfreq)
+        marked.streams, marked.channels, marked.questions = [], [], []
     sources.options.check_picks()
-    warnings = share_clock(recordings) + _align_to_first(sources, signals)
-    return gather(sources, recordings, marked.markers, warnings)
+    warnings = share_clock(list(recordings.values()))
+    warnings += _align_to_first(sources, {slot: recordings[slot] for slot in slots})
+    return gather(sources, list(recordings.items()), marked.markers, warnings)
 
 
-def _align_to_first(sources: Sources, recordings: Sequence[Recording]) -> list[str]:
-    options, (first, *others) = sources.options, recordings
-    names = [path.name for path in (sources.file, sources.emg, sources.kinematics) if path]
-    if not others and (options.sync or options.offset):
+def _read(sources: Sources, slot: str, signal_rate: float | None = None) -> Recording:
+    path, options = sources.paths()[slot], sources.options_for(slot)
+    try:
+        if slot == "events":
+            recording = read_markers(path, replace(options, rate=options.rate or signal_rate))
+        elif slot == "file":
+            recording = read_file(path, options, assuming=not sources.kinematics)
+        else:
+            recording = read_file(path, replace(options, kind=slot))
+    except AmbiguousInput as question:
+        raise question.about(slot, len(sources.paths()) > 1) from None
+    recording.questions = [q.about(slot, len(sources.paths()) > 1) for q in recording.questions]
+    sources.options.offered.update(options.offered)
+    if own := sources.per_file.get(slot):
+        replace(own, offered=options.offered).check_picks()
+    kinds = [stream.layout.kind for stream in recording.streams]
+    if slot in KIND_NAMES and slot not in kinds:
+        found = listing(KIND_NAMES[kind] for kind in kinds) or "nothing"
+        raise InputError(f"{path.name} holds no {KIND_NAMES[slot]}, but {found}. Check the file.")
+    return recording
+
+
+def _leave_out(recording: Recording, kinds: Collection[str]) -> None:
+    """A file that is given for one kind is the only source of it, and of nothing else unless picked."""
+    kinds = set(kinds) - {channel.role for channel in recording.channels if channel.why == PICKED}
+    recording.streams = [s for s in recording.streams if s.layout.kind not in kinds]
+    recording.channels = [
+        replace(c, role="ignored", why=f"{KIND_NAMES[c.role]} is not taken from this file")
+        if c.role in kinds
+        else c
+        for c in recording.channels
+    ]
+
+
+def _align_to_first(sources: Sources, recordings: Mapping[str, Recording]) -> list[str]:
+    (first, *others), notes = recordings, []
+    if not others and (sources.options.sync or sources.options.offset):
         raise InputError("There is one file, so nothing to align. Add --kinematics or --emg.")
-    notes = []
-    for name, other in zip(names[1:], others, strict=True):
+    for slot in others:
+        options, other = sources.options_for(slot), recordings[slot]
+        names = (sources.paths()[first].name, sources.paths()[slot].name)
         if options.sync:
-            notes.append(align(first, other, (names[0], name), options.sync, options.offset))
+            notes.append(align(recordings[first], other, names, options.sync, options.offset))
         elif options.offset is not None:
             other.shift(options.offset)
         elif channel := has_sync_channel(other):
-            notes.append(f"{name} has a channel '{channel}'. To align by it, give it as --sync.")
+            notes.append(
+                f"{names[1]} has a channel '{channel}'. To align by it, give it as --sync."
+            )
     return notes
 
 
 def gather(
-    sources: Sources, recordings: Sequence[Recording], markers: list[Marker], warnings: list[str]
+    sources: Sources,
+    by_slot: Sequence[tuple[str, Recording]],
+    markers: list[Marker],
+    warnings: list[str],
 ) -> Content:
     """Join recordings that are on one clock, and check their channels."""
-    streams = _uniquely_named([s for recording in recordings for s in recording.streams])
+    recordings, channels = [recording for _, recording in by_slot], dict[str, list[Channel]]()
+    for slot, recording in by_slot:
+        channels.setdefault(slot, []).extend(recording.channels)
+        scale = sources.options_for(slot).scale
+        recording.streams = [
+            _in_microvolts(stream, scale, warnings) for stream in recording.streams
+        ]
+    streams = uniquely_named([s for recording in recordings for s in recording.streams])
     _check_overlap(streams)
-    streams = [_in_microvolts(s, sources.options.scale, warnings) for s in streams]
     warnings += [warning for recording in recordings for warning in recording.warnings]
+    warnings += [str(question) for recording in recordings for question in recording.questions]
     bad_channels = []
     for stream in streams:
         if stream.layout.kind != "other" and (dead := dead_channels(stream)):
@@ -116,7 +164,7 @@ def gather(
             if unplaced := [name for name in stream.layout.channels if name not in known]:
                 warnings.append(f"No scalp position is known for: {listing(unplaced, 20)}.")
     date = next((recording.date for recording in recordings if recording.date), None)
-    return Content(sources, streams, markers, bad_channels, warnings, date)
+    return Content(sources, streams, markers, bad_channels, warnings, date, channels)
 
 
 def _read_as(kind: Kind, path: Path, options: ReadOptions) -> Recording:
@@ -148,7 +196,7 @@ def _in_microvolts(stream: Stream, scale: float | None, warnings: list[str]) -> 
     return stream.relaid(units=(MICROVOLT,) * len(stream.layout.units))
 
 
-def _uniquely_named(streams: Sequence[Stream]) -> list[Stream]:
+def uniquely_named(streams: Sequence[Stream]) -> list[Stream]:
     seen: Counter[str] = Counter()
     named = []
     for stream in streams:
@@ -165,7 +213,7 @@ def spans_in_words(streams: Sequence[Stream]) -> str:
 
 
 def main_signals(streams: Sequence[Stream]) -> list[Stream]:
-    return [s for s in streams if s.layout.name in ("eeg", "emg", "kinematics")] or list(streams)
+    return [s for s in streams if s.layout.kind in ("eeg", "emg", "kinematics")] or list(streams)
 
 
 def _check_overlap(streams: Sequence[Stream]) -> None:

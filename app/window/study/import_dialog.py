@@ -98,7 +98,7 @@ class ImportDialog(Dialog):
 
         def read(progress: Progress) -> tuple:
             from ....study.importing.batch import find_runs
-            from ....study.importing.readers.recording import ReadOptions
+            from ....study.importing.readers.options import ReadOptions
             from ....study.importing.sources import Sources
 
             runs, _ = find_runs(Sources(**paths, options=ReadOptions.from_text(options)))
@@ -196,7 +196,7 @@ class ImportDialog(Dialog):
         def write(progress: Progress) -> "Imported | None":
             from ....study.importing.batch import import_many, names_many
             from ....study.importing.one_run import write_plan
-            from ....study.importing.readers.recording import ReadOptions
+            from ....study.importing.readers.options import ReadOptions
 
             if not names_many(next(iter(paths.values()))):
                 write_plan(study, plan, subject, visit, again)

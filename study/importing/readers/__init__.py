@@ -11,7 +11,9 @@ from pathlib import Path
 from ...errors import InputError
 from ...text import check_file
 from . import bci2000, mne_formats, ninapro, variables, xdf
-from .recording import MOST_FILE_BYTES, ReadOptions, Recording, check_times
+from .channels import sort_channels
+from .options import ReadOptions
+from .recording import MOST_FILE_BYTES, Recording, check_times
 from .tables import motive, samples, trigno, workbook
 from .tables.events import read_events
 
@@ -23,8 +25,9 @@ def known_suffixes() -> list[str]:
     return list(dict.fromkeys(suffix for reader in READERS for suffix in reader.SUFFIXES))
 
 
-def read_file(path: Path, options: ReadOptions | None = None) -> Recording:
-    """Read any supported file."""
+def read_file(path: Path, options: ReadOptions | None = None, assuming: bool = False) -> Recording:
+    """Read any supported file. ``assuming`` takes smooth nameless columns for kinematics."""
+    options = options or ReadOptions()
     if (suffix := _HEADER_OF.get(path.suffix.lower())) and path.with_suffix(suffix).exists():
         path = path.with_suffix(suffix)
     check_file(path, MOST_FILE_BYTES)
@@ -32,7 +35,8 @@ def read_file(path: Path, options: ReadOptions | None = None) -> Recording:
         if path.name.lower().endswith(reader.SUFFIXES):
             with explaining_damage(path):
                 if getattr(reader, "recognises", bool)(path):
-                    return check_times(path, reader.read(path, options or ReadOptions()))
+                    recording = check_times(path, reader.read(path, options))
+                    return sort_channels(recording, options, assuming)
     raise InputError(
         f"{path.name} is in no format that Grasplab reads. Export it as one of: "
         f"{' '.join(known_suffixes())}."

@@ -11,8 +11,9 @@ from ...events import Marker
 from ...streams import MICROVOLT
 from ...timing.timeline import Timeline
 from ...units import TO_MICROVOLTS, known_unit
-from .channels import code_markers, kind_of, split_by_kind
-from .recording import ReadOptions, Recording, check_size, first_text
+from .channels import code_markers
+from .options import ReadOptions
+from .recording import Recording, Signals, check_size, first_text
 
 SUFFIXES = (".dat",)
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
@@ -53,10 +54,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
         data -= np.array([_quantity(text, {"": 1}) for text in offsets[:width]], np.float32)
         data *= np.array([_microvolts(text) for text in gains[:width]], np.float32)
     names = [*_listed(parameters, "ChannelNames"), *[""] * width][:width]
-    kinds = [kind_of(name, MICROVOLT, options.kind or "eeg") for name in names]
-    streams = split_by_kind(data, names, [MICROVOLT] * width, kinds, sfreq)
+    signals = Signals.even(data, names, [MICROVOLT] * width, sfreq, usual=options.kind or "eeg")
     warnings = [f"{path.name} is cut short at {count / sfreq:.1f} s."] if torn else []
-    return Recording(streams, _state_markers(rows["states"], states, sfreq), warnings)
+    return Recording([signals], _state_markers(rows["states"], states, sfreq), warnings)
 
 
 def _definitions(header: str) -> tuple[dict[str, tuple[int, int]], dict[str, list[str]]]:

@@ -1,55 +1,143 @@
-"""Sorting a file's channels into streams, the same way for every format."""
+"""Sorting a file's channels into streams and markers, the same way for every format."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...electrodes import standard_name, standard_names
-from ...errors import InputError
+from ...electrodes import standard_names
+from ...errors import AmbiguousInput, InputError, listing
 from ...events import Marker
-from ...joints import GLOVE_22, joint_key
-from ...streams import MICROVOLT, Kind, Layout, Stream
+from ...streams import KIND_NAMES, MICROVOLT, Kind, Layout, Stream
 from ...timing.timeline import Timeline
-from ...units import TO_MICROVOLTS, UNCALIBRATED, known_unit
+from ...units import TO_MICROVOLTS, UNCALIBRATED, is_kinematic, known_unit
+from .options import ReadOptions, Role
+from .recording import Channel, Recording, Signals
+from .roles import ASSUMED, LIKE_CODES, NAMELESS, NOISY, Guess, guess_roles, holds_codes, kind_of
 
-_TRIGGER = re.compile(r"(status|trig(ger)?s?|stim(ulus)?|sti ?\d*|markers?|events?)", re.IGNORECASE)
-_AUXILIARY = re.compile(
-    r"eog|ecg|ekg|^exg|^gsr|^resp|^temp|^aux|sync|^counter|^acc|^gyro|^battery|^validation"
-    r"|^(ex|erg|ana|jazz) ?\d|^plet",
-    re.IGNORECASE,
-)
-_KINEMATIC_UNITS = {"deg", "rad", "mm", "cm", "m"}
-_OTHER_TYPES = ("stim", "misc", "eog", "ecg", "aux", "trigger", "marker", "markers", "counter")
-_KIND_OF_TYPE: dict[str, Kind] = {"emg": "emg", **dict.fromkeys(_OTHER_TYPES, "other")}
+PICKED = "as you said"
+_OTHER_TYPES = ("stim", "misc", "ecg", "aux", "trigger", "marker", "markers", "counter")
+_KIND_OF_TYPE: dict[str, Kind] = {
+    "emg": "emg",
+    "eog": "eog",
+    **dict.fromkeys(_OTHER_TYPES, "other"),
+}
 _MOST_TRIGGER_CODES = 1000
+_TRACE_POINTS, _TRACE_SECONDS = 240, 3
 
 
-def is_trigger(name: str) -> bool:
-    return bool(_TRIGGER.fullmatch(name.strip()))
+def sort_channels(recording: Recording, options: ReadOptions, assuming: bool = False) -> Recording:
+    """Give every channel its role. ``assuming`` takes smooth nameless ones for kinematics."""
+    blocks = [_tidied(signals) for signals in recording.signals]
+    picks = options.roles_of([name for signals in blocks for name in signals.names])
+    given, doubtful = known_unit(options.unit or "") or "", []
+    for signals in blocks:
+        stated = [
+            unit or (MICROVOLT if given in TO_MICROVOLTS else given) for unit in signals.units
+        ]
+        guesses, first = guess_roles(signals, stated), len(recording.channels)
+        settled = [
+            first + c in picks or g.why not in (NAMELESS, NOISY) for c, g in enumerate(guesses)
+        ]
+        for column, guess in enumerate(guesses):
+            if first + column in picks:
+                guesses[column] = Guess(picks[first + column], PICKED)
+            elif guess.why == NAMELESS and assuming:
+                guesses[column] = Guess("kinematics", ASSUMED)
+        signals = _with_unit(signals, guesses, settled, given)
+        for column, (role, why) in enumerate(guesses):
+            about = (signals.names[column], role, signals.units[column], signals.sfreq, why)
+            recording.channels.append(
+                Channel(*about, settled[column], _trace(signals, column, role))
+            )
+            if role == "markers":
+                found = _markers_of(signals, column, why == PICKED)
+                (doubtful.append if why == LIKE_CODES else recording.markers.extend)(found)
+        recording.streams += _streams(signals, [guess.role for guess in guesses])
+    _say_what_was_guessed(recording, marked=bool(recording.markers))
+    recording.markers = recording.markers or next(iter(doubtful), [])
+    recording.signals = []
+    return recording
 
 
-def kind_of(name: str, unit: str, otherwise: Kind) -> Kind:
-    """A channel's kind by its name and unit, since most formats call every channel EEG."""
-    if is_trigger(name) or _AUXILIARY.search(name):
-        return "other"
-    if "emg" in name.lower():
-        return "emg"
-    if unit in _KINEMATIC_UNITS:
-        return "kinematics"
-    return otherwise
+def _tidied(signals: Signals) -> Signals:
+    """As float32, with distinct names and voltages in µV. Float32 data is scaled in place."""
+    data = np.asarray(signals.data, np.float32)
+    factors = np.array([TO_MICROVOLTS.get(unit, 1.0) for unit in signals.units], np.float32)
+    if (factors != 1).any():
+        data = np.multiply(data, factors, out=data if data.flags.writeable else None)
+    units = [MICROVOLT if unit in TO_MICROVOLTS else unit for unit in signals.units]
+    return replace(signals, data=data, names=distinct_names(signals.names), units=units)
 
 
-def likely_kind(names: Sequence[str], units: Sequence[str]) -> Kind | None:
-    """The kind of a table or matrix, if its channels' names or units give it away."""
-    if any(joint_key(name) in GLOVE_22 for name in names) or _KINEMATIC_UNITS & set(units):
-        return "kinematics"
-    if any("emg" in name.lower() for name in names):
-        return "emg"
-    if sum(standard_name(name) is not None for name in names) * 2 >= len(names):
-        return "eeg"
-    return None
+def _with_unit(
+    signals: Signals, guesses: Sequence[Guess], settled: Sequence[bool], given: str
+) -> Signals:
+    """The user's unit goes to the signals that state none: of those that it suits, if any does."""
+    lacking = [c for c, g in enumerate(guesses) if not signals.units[c] and (g.role in KIND_NAMES)]
+    lacking = [c for c in lacking if guesses[c].role != "other" or not settled[c]]
+    suited = [c for c in lacking if (guesses[c].role == "kinematics") == is_kinematic(given)]
+    filled = set(suited or lacking) if given else ()
+    units = [given if c in filled else unit or UNCALIBRATED for c, unit in enumerate(signals.units)]
+    return _tidied(replace(signals, units=units))
+
+
+def _streams(signals: Signals, roles: Sequence[Role]) -> list[Stream]:
+    """One for each kind. The numbers behind markers are kept too, as other signals."""
+    kinds = [
+        "other" if r == "markers" and c not in signals.words else r for c, r in enumerate(roles)
+    ]
+    layout = Layout(
+        "all", "other", float(signals.sfreq), tuple(signals.names), tuple(signals.units)
+    )
+    whole, streams = Stream(layout, signals.data, signals.timeline), []
+    for kind in KIND_NAMES:
+        if columns := [column for column, found in enumerate(kinds) if found == kind]:
+            if words := [signals.names[column] for column in columns if column in signals.words]:
+                raise InputError(f"'{words[0]}' holds text. Make it markers, or ignore it.")
+            stream = whole.picked(columns).relaid(name=kind, kind=kind)
+            if kind == "eeg":
+                stream = stream.relaid(channels=standard_names(stream.layout.channels))
+            streams.append(stream)
+    return streams
+
+
+def _markers_of(signals: Signals, column: int, insisted: bool) -> list[Marker]:
+    codes = signals.codes.get(column, signals.data[:, column])
+    if words := signals.words.get(column):
+        return code_markers(codes, signals.timeline, words=words)
+    if insisted and not holds_codes(codes):  # An analogue line: its pulses are all of one code.
+        low, high = np.nanmedian(codes), codes[np.nanargmax(abs(codes - np.nanmedian(codes)))]
+        codes = ((codes - low) / (high - low) > 0.5).astype(float)
+    return code_markers(codes, signals.timeline)
+
+
+def _trace(signals: Signals, column: int, role: Role) -> np.ndarray:
+    """A fast signal's first seconds, and all of any other. Each bin keeps its extremes."""
+    fast = role in ("eeg", "eog", "emg", "other")
+    values = signals.data[: round(_TRACE_SECONDS * signals.sfreq) + 2 if fast else None, column]
+    if len(values) <= _TRACE_POINTS:
+        return values.copy()
+    starts = np.linspace(0, len(values), _TRACE_POINTS // 2, endpoint=False).astype(int)
+    return np.column_stack([f.reduceat(values, starts) for f in (np.fmin, np.fmax)]).ravel()
+
+
+def _say_what_was_guessed(recording: Recording, marked: bool) -> None:
+    def those(*reasons: str) -> list[str]:
+        return [channel.name for channel in recording.channels if channel.why in reasons]
+
+    if names := those(ASSUMED):
+        recording.warnings.append(
+            f"Assumed to be kinematics: {listing(names)}. --pick corrects that."
+        )
+    if names := those(LIKE_CODES):
+        use = "kept out of the signals" if marked else f"and '{names[0]}' gives the markers"
+        recording.warnings.append(f"Taken for codes, {use}: {listing(names)}.")
+    if names := those(NAMELESS, NOISY):
+        span = names[0] if len(names) == 1 else f"{names[0]}-{names[-1]}"
+        question = f"Nothing says what these are, so they count as other signals: {listing(names)}."
+        form = f"'{span}=eeg' or emg, eog, kinematics"
+        recording.questions.append(AmbiguousInput(f"{question} What are they?", "pick", form=form))
 
 
 def stream_channels(
@@ -75,35 +163,6 @@ def stream_channels(
     return names, units, kinds
 
 
-def split_by_kind(
-    data: np.ndarray,
-    names: Sequence[str],
-    units: Sequence[str],
-    kinds: Sequence[str],
-    sfreq: float,
-    timeline: Timeline | None = None,
-) -> list[Stream]:
-    """One stream per kind, with voltages in µV and electrodes under their standard names.
-
-    ``data`` is (samples, channels), and is scaled in place if it is float32.
-    """
-    data = np.asarray(data, np.float32)
-    factors = np.array([TO_MICROVOLTS.get(unit, 1.0) for unit in units], np.float32)
-    if (factors != 1).any():
-        data = np.multiply(data, factors, out=data if data.flags.writeable else None)
-    units = tuple(MICROVOLT if unit in TO_MICROVOLTS else unit or UNCALIBRATED for unit in units)
-    whole = Stream.even(Layout("all", "other", float(sfreq), distinct_names(names), units), data)
-    whole = replace(whole, timeline=timeline) if timeline else whole
-    streams = []
-    for kind in ("eeg", "emg", "kinematics", "other"):
-        if columns := [column for column, found in enumerate(kinds) if found == kind]:
-            stream = whole.picked(columns).relaid(name=kind, kind=kind)
-            if kind == "eeg":
-                stream = stream.relaid(channels=standard_names(stream.layout.channels))
-            streams.append(stream)
-    return streams
-
-
 def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
     distinct: dict[str, None] = {}
     for number, name in enumerate(names, 1):
@@ -114,24 +173,24 @@ def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(distinct)
 
 
-def trigger_markers(data: np.ndarray, names: Sequence[str], timeline: Timeline) -> list[Marker]:
-    """The markers of every channel whose name says that it carries triggers."""
-    columns = [column for column, name in enumerate(names) if is_trigger(name)]
-    return [marker for column in columns for marker in code_markers(data[:, column], timeline)]
-
-
-def code_markers(codes: np.ndarray, timeline: Timeline, prefix: str = "") -> list[Marker]:
+def code_markers(
+    codes: np.ndarray, timeline: Timeline, prefix: str = "", words: Sequence[str] = ()
+) -> list[Marker]:
     """A marker wherever a stimulus channel steps to a code other than 0, lasting while it holds."""
     codes = np.nan_to_num(codes, posinf=0, neginf=0)
     if not len(codes):
         return []
     steps = np.flatnonzero(np.diff(codes, prepend=0))
     levels = np.unique(codes[steps])
-    if (levels != np.round(levels)).any() or len(levels) > _MOST_TRIGGER_CODES:
+    if not words and (not holds_codes(codes) or len(levels) > _MOST_TRIGGER_CODES):
         return []  # An analogue signal or a counter.
     starts, ends = timeline.time_of(steps), timeline.time_of([*steps[1:], len(codes)])
     return [
-        Marker(float(start), f"{prefix}{int(code)}", float(end - start))
+        Marker(
+            float(start),
+            words[int(code) - 1] if words else f"{prefix}{int(code)}",
+            float(end - start),
+        )
         for start, end, code in zip(starts, ends, codes[steps], strict=False)
         if code
     ]

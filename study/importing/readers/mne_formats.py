@@ -9,14 +9,14 @@ import numpy as np
 
 from ...errors import InputError
 from ...events import Marker
-from ...streams import Kind
-from ...timing.timeline import Timeline
 from ...units import TO_MICROVOLTS, UNCALIBRATED, known_unit
-from .channels import code_markers, is_trigger, kind_of, split_by_kind
-from .recording import ReadOptions, Recording, check_size
+from .options import ReadOptions, Role
+from .recording import Recording, Signals, check_size
+from .roles import is_trigger, kind_of
 
 SUFFIXES = (".vhdr", ".edf", ".bdf", ".gdf", ".set", ".fif", ".fif.gz")
 _VOLTAGE_TYPES = {"eeg", "emg", "eog", "ecg", "bio", "seeg", "ecog", "dbs"}
+_ROLE_OF_TYPE: dict[str, Role] = {"stim": "markers", "eog": "eog", "emg": "emg"}
 _BOOKKEEPING = re.compile(r"new segment|boundary$|bad[_ ]|edge|syncstatus", re.IGNORECASE)
 _CUT_SHORT = re.compile(r"does not match the file size|outside (the )?data range|Invalid tag")
 _VALUES_PER_READ = 4_000_000
@@ -53,23 +53,30 @@ def from_raw(raw: Any, path: Path, options: ReadOptions) -> Recording:
     for start in range(0, raw.n_times, step):
         data[start : start + step] = raw.get_data(start=start, stop=start + step, verbose="error").T
 
-    timeline = Timeline.even(len(data), sfreq)
     markers = [
         Marker(float(note["onset"] - raw.first_time), note["description"], float(note["duration"]))
         for note in raw.annotations
         if not _BOOKKEEPING.match(note["description"]) and note["description"].strip()
     ]
-    units, kinds = [], []
-    for column, (name, mne_type) in enumerate(zip(names, types, strict=True)):
-        if mne_type == "stim" or is_trigger(name):
-            markers += code_markers(_trigger_codes(data[:, column], mne_type, path), timeline)
-        unit = "V" if mne_type in _VOLTAGE_TYPES else _stated_unit(raw, name)
-        typed: Kind = {"eeg": options.kind or "eeg", "emg": "emg"}.get(mne_type, "other")  # type: ignore[assignment]
-        units.append(unit)
-        kinds.append(kind_of(name, unit, typed))
+    units = [
+        "V" if t in _VOLTAGE_TYPES else _stated_unit(raw, n)
+        for n, t in zip(names, types, strict=True)
+    ]
+    triggers = [c for c, name in enumerate(names) if types[c] == "stim" or is_trigger(name)]
+    codes = {column: _trigger_codes(data[:, column], types[column], path) for column in triggers}
+    stated: dict[int, Role] = {
+        c: _ROLE_OF_TYPE[t] for c, t in enumerate(types) if t in _ROLE_OF_TYPE
+    }
+    stated |= {
+        c: kind_of(names[c], units[c], "other")
+        for c, t in enumerate(types)
+        if t != "eeg" and c not in {*stated, *triggers}
+    }
+    signals = Signals.even(
+        data, names, units, sfreq, usual=options.kind or "eeg", stated=stated, codes=codes
+    )
     date = raw.info["meas_date"]
-    streams = split_by_kind(data, names, units, kinds, sfreq)
-    return Recording(streams, markers, date=date.date() if date else None)
+    return Recording([signals], markers, date=date.date() if date else None)
 
 
 def _stated_unit(raw: Any, name: str) -> str:
@@ -82,7 +89,7 @@ def _trigger_codes(values: np.ndarray, mne_type: str, path: Path) -> np.ndarray:
     if mne_type in _VOLTAGE_TYPES:
         values = np.round(values.astype(float) * 1e6, 3)  # MNE took the codes for microvolts.
     if path.suffix.lower() != ".bdf":
-        return values
+        return values.copy()
     # BioSemi keeps status above bit 15, and its unconnected trigger inputs read high.
     codes = values.astype(np.int64) & 0xFFFF
     idle = np.bincount(codes).argmax()

@@ -8,8 +8,9 @@ from ...errors import AmbiguousInput
 from ...joints import GLOVE_22
 from ...timing.timeline import Timeline
 from ...units import UNCALIBRATED
-from .channels import code_markers, split_by_kind
-from .recording import ReadOptions, Recording, check_size, first_text
+from .channels import code_markers
+from .options import ReadOptions
+from .recording import Recording, Signals, check_size, first_text
 
 SUFFIXES = (".mat",)
 # Most of the files state no rate, but each database has its own number of electrodes.
@@ -29,17 +30,18 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
     content = loadmat(path, variable_names=["emg", "glove", "stimulus", "frequency"])
     emg = content["emg"]
-    stated = float(content["frequency"].item()) if "frequency" in content else None
-    sfreq = options.rate or stated or _RATE_BY_ELECTRODES.get(emg.shape[1])
+    rate = float(content["frequency"].item()) if "frequency" in content else None
+    sfreq = options.rate or rate or _RATE_BY_ELECTRODES.get(emg.shape[1])
     if not sfreq:
         raise AmbiguousInput(f"{path.name} does not state its rate. What is it, in Hz?", "rate")
     check_size(path, emg.shape[1], len(emg), sfreq)
     names = [f"EMG{number}" for number in range(1, emg.shape[1] + 1)]
     unit = "V" if sfreq == _RATE_BY_ELECTRODES[12] else UNCALIBRATED
-    streams = split_by_kind(emg, names, [unit] * len(names), ["emg"] * len(names), sfreq)
+    signals = [Signals.even(emg, names, [unit] * len(names), sfreq, usual="emg")]
     if (glove := content.get("glove")) is not None:
         count = glove.shape[1]
         sensors = GLOVE_22 if count == 22 else [f"sensor {n}" for n in range(1, count + 1)]
-        streams += split_by_kind(glove, sensors, [""] * count, ["kinematics"] * count, sfreq)
+        stated = dict.fromkeys(range(count), "kinematics")
+        signals.append(Signals.even(glove, sensors, [UNCALIBRATED] * count, sfreq, stated=stated))
     cues = np.ravel(content["stimulus"]).astype(float)
-    return Recording(streams, code_markers(cues, Timeline.even(len(cues), sfreq)))
+    return Recording(signals, code_markers(cues, Timeline.even(len(cues), sfreq)))

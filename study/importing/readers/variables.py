@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AmbiguousInput, InputError
-from ...streams import KIND_NAMES, Stream
+from ...streams import KIND_NAMES
 from .channels import code_markers
-from .recording import ReadOptions, Recording, check_size, share_clock
+from .options import ReadOptions
+from .recording import Recording, Signals, check_size, share_clock
 from .tables.events import markers_in
 from .tables.header import TIME_NAMES, plain
 from .tables.samples import samples_in
@@ -30,7 +31,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     with open_variables(path) as variables:
         arrays = {
             name: value
-            for name, value in variables.items()
+            for name, value in options.wanted(variables).items()
             if value.dtype.kind in "fiub" and 0 < sum(size > 1 for size in value.shape) <= 2
         }
         if not arrays:
@@ -51,11 +52,11 @@ def read(path: Path, options: ReadOptions) -> Recording:
             if role in KIND_NAMES
         ]
     warnings = share_clock(parts) + [warning for part in parts for warning in part.warnings]
-    recording = Recording([stream for part in parts for stream in part.streams], [], warnings)
+    recording = Recording([signals for part in parts for signals in part.signals], [], warnings)
     recording.markers = [marker for part in parts for marker in part.markers]
-    for name in (name for name, role in roles.items() if role == "events"):
+    for name in (name for name, role in roles.items() if role == "markers"):
         source = f"{path.name} ({name})"
-        recording.markers += _markers(source, picked[name], recording.streams, options)
+        recording.markers += _markers(source, picked[name], recording.signals, options)
     return recording
 
 
@@ -110,7 +111,7 @@ def _table(
     return Table(source, names, [""] * len(names), cells, notes)
 
 
-def _markers(source: str, data: np.ndarray, streams: list[Stream], options: ReadOptions) -> list:
+def _markers(source: str, data: np.ndarray, streams: list[Signals], options: ReadOptions) -> list:
     """From a code for each sample, or from rows of an onset and a code."""
     for stream in streams:
         if len(stream.data) == len(data):

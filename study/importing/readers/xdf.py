@@ -13,17 +13,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...errors import InputError, counted, listing
 from ...events import Marker
-from ...streams import Kind, Stream
+from ...streams import Kind
 from ...timing.arrivals import fit_arrivals
 from ...timing.timeline import Timeline
-from .channels import split_by_kind, stream_channels, trigger_markers
-from .recording import ReadOptions, Recording, check_size, first_text
+from ...units import UNCALIBRATED
+from .channels import stream_channels
+from .options import ReadOptions
+from .recording import Recording, Signals, check_size, first_text
+from .roles import is_trigger
 from .tables.samples import timeline_of
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
 _ROLE_OF_TYPE = {"eeg": "eeg", "exg": "eeg", "emg": "emg"}
 _ROLE_OF_TYPE |= dict.fromkeys(("mocap", "kinematics", "glove", "position", "motion"), "kinematics")
-_ROLE_OF_TYPE |= dict.fromkeys(("markers", "marker", "events", "trigger", "triggers"), "events")
+_ROLE_OF_TYPE |= dict.fromkeys(("markers", "marker", "events", "trigger", "triggers"), "markers")
 _SURE_GAP_S = 1.0
 _WANDER_S = 0.02
 
@@ -38,7 +41,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
             check_size(path, header["channel_count"], 0, header["nominal_srate"] or 1.0)
         # Its dejittering would move markers and smooth over short gaps.
         loaded, _ = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
-    found = _by_name(loaded)
+    found = options.wanted(_by_name(loaded))
     filled = {name: stream for name, stream in found.items() if len(stream["time_stamps"])}
     if not filled:
         raise InputError(f"No stream in {path.name} has a sample. Check the recording.")
@@ -48,18 +51,18 @@ def read(path: Path, options: ReadOptions) -> Recording:
     if reports:
         recording.warnings.append(f"{path.name} is damaged or cut short; what is whole was read.")
     for name, role in _roles(path, filled, options).items():
-        if role != "events" and (mended := _mend_stray_stamps(filled[name]["time_stamps"])):
+        if role != "markers" and (mended := _mend_stray_stamps(filled[name]["time_stamps"])):
             stamps = counted(mended, "time stamp")
             recording.warnings.append(f"'{name}': {stamps} far out of order, and estimated.")
         times, values = filled[name]["time_stamps"], filled[name]["time_series"]
-        if role == "events":
+        if role == "markers":
             recording.markers += _markers(times, values)
         elif isinstance(values, list):
-            raise InputError(f"The stream '{name}' holds text. Pick it as events, or leave it out.")
+            raise InputError(
+                f"The stream '{name}' holds text. Pick it as markers, or leave it out."
+            )
         elif len(times) > 1:
-            for s in _streams(filled[name], role, options):  # type: ignore[arg-type]
-                recording.streams.append(s)
-                recording.markers += trigger_markers(s.data, s.layout.channels, s.timeline)
+            recording.signals.append(_signals(filled[name], role))  # type: ignore[arg-type]
     recording.shift(-min(stream["time_stamps"][0] for stream in filled.values()))
     return recording
 
@@ -95,12 +98,12 @@ def _roles(path: Path, streams: Mapping[str, Any], options: ReadOptions) -> dict
     if picked := options.picked(streams):
         return picked
     roles = {
-        name: "events"
+        name: "markers"
         if isinstance(stream["time_series"], list)
         else _ROLE_OF_TYPE.get(_text(stream["info"], "type").lower(), options.kind or "other")
         for name, stream in streams.items()
     }
-    signals = Counter(role for role in roles.values() if role not in ("events", "other"))
+    signals = Counter(role for role in roles.values() if role not in ("markers", "other"))
     names = Counter(_text(stream["info"], "name") for stream in streams.values())
     if max([*signals.values(), *names.values()]) > 1:
         sizes = {name: f"{len(s['time_stamps']):,} samples" for name, s in streams.items()}
@@ -126,17 +129,21 @@ def _markers(times: np.ndarray, values: Any) -> list[Marker]:
     return [Marker(time, text.strip()) for time, text in pairs if text.strip() not in ("", "0")]
 
 
-def _streams(stream: Any, kind: Kind, options: ReadOptions) -> list[Stream]:
+def _signals(stream: Any, kind: Kind) -> Signals:
     info, times, data = stream["info"], stream["time_stamps"], stream["time_series"]
     listed = (_text(info, "desc", "channels") or {}).get("channel", [])
     entries = [{key: _text(entry, key) for key in ("label", "unit", "type")} for entry in listed]
-    names, units, kinds = stream_channels(entries, data.shape[1], kind, options.unit or "")
+    names, units, kinds = stream_channels(entries, data.shape[1], kind, "")
+    units = ["" if unit == UNCALIBRATED else unit for unit in units]
+    stated = {
+        c: found for c, found in enumerate(kinds) if found != kind and not is_trigger(names[c])
+    }
     if nominal := float(_text(info, "nominal_srate")):
         sfreq, timeline = _fitted_timeline(times, nominal)
     else:
         rising = np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])
         data, (sfreq, timeline) = data[rising], timeline_of(times[rising])
-    return split_by_kind(data, names, units, kinds, sfreq, timeline)
+    return Signals(data, names, units, sfreq, timeline, kind, stated)  # type: ignore[arg-type]
 
 
 def _fitted_timeline(times: np.ndarray, nominal: float) -> tuple[float, Timeline]:

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from grasplab.study import InputError, import_run, info
 from grasplab.study.importing.readers import read_file
-from grasplab.study.importing.readers.recording import ReadOptions
+from grasplab.study.importing.readers.options import ReadOptions
 
 NOISE = np.random.default_rng(0).normal(0, 10, (600, 3)).astype(np.float32)
 
@@ -143,7 +143,7 @@ def test_xdf_streams_of_one_name_are_asked_about(grasplab, tmp_path):
     stamps = np.arange(600) / 100
     twins = [("amp", "EEG", 100, stamps, NOISE * gain) for gain in (1, 2)]
     (path := tmp_path / "a.xdf").write_bytes(xdf(*twins))
-    assert "amp@pc2#2 (600 samples)" in grasplab("info", path, fails=True)
+    assert "amp@pc2#2 (600 samples)" in grasplab("info", path)["questions"][0]["question"]
     (stream,) = grasplab("info", path, "--pick", "amp@pc2#2=eeg")["streams"]
     assert stream["channels"][0]["sd"] == pytest.approx(2 * NOISE[:, 0].std(), rel=1e-4)
 
@@ -183,7 +183,7 @@ def test_matlab_variables_are_picked(grasplab, tmp_path):
     savemat(
         path := tmp_path / "a.mat", {"s": {"y": NOISE.T, "fs": 100, "labels": names}, "c": codes}
     )
-    assert "s/y (3 × 600), c (600)" in grasplab("info", path, fails=True)
+    assert "s/y (3 × 600), c (600)" in grasplab("info", path)["questions"][0]["question"]
     assert "Did you mean 's/y'" in grasplab(
         "info", path, "--pick", "c=emg", "--pick", "sy=eeg", fails=True
     )

@@ -7,7 +7,7 @@ from grasplab.hardware.rig import Rig
 from grasplab.protocols.protocol import Protocol
 from grasplab.study import InputError
 from grasplab.study.importing.readers import read_file, read_markers
-from grasplab.study.importing.readers.recording import ReadOptions
+from grasplab.study.importing.readers.options import ReadOptions
 from grasplab.study.joints import joint_key
 from grasplab.study.units import kinematic_unit
 

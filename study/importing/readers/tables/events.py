@@ -8,7 +8,8 @@ import numpy as np
 from ....errors import InputError, listing
 from ....events import Marker
 from ....units import TO_SECONDS
-from ..recording import ReadOptions, Recording
+from ..options import ReadOptions
+from ..recording import Recording
 from .header import ONSET_NAMES, plain
 from .table import Table, read_table
 from .times import read_times

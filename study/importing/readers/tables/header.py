@@ -97,7 +97,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
         found = pattern.fullmatch(heading)
         # A lone capital after a name is a finger or a side (MCP_M), not metres or volts.
         if found and found[1] and (unit := known_unit(found[2])):
-            spelled_out = pattern is _BRACKETED or found[2] not in ("M", "-", "raw")
+            spelled_out = pattern is _BRACKETED or found[2] not in ("M", "N", "n", "-", "raw")
             if spelled_out and plain(heading) not in COUNT_NAMES:
                 return found[1], unit
     return heading, ""

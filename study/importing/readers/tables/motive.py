@@ -7,7 +7,8 @@ from pathlib import Path
 
 from ....errors import AmbiguousInput, InputError, counted
 from ....units import known_unit
-from ..recording import ReadOptions, Recording, first_text
+from ..options import ReadOptions
+from ..recording import Recording, first_text
 from .samples import samples_in
 from .table import TableText
 
@@ -48,7 +49,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     for kind, columns in (("kinematics", positions), ("other", rotations)):
         if columns or kind == "kinematics":
             part = samples_in(table.only([0, *columns]), replace(options, kind=kind, unit=None))
-            recording.streams += part.streams
+            recording.signals += part.signals
             recording.warnings += [note for note in part.warnings if note not in recording.warnings]
     if unlabelled:
         recording.warnings.append(f"Left out {counted(len(unlabelled), 'unlabelled marker')}.")

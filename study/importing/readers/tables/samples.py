@@ -3,13 +3,12 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ....errors import AmbiguousInput, InputError, counted, listing
-from ....streams import Kind
 from ....timing.timeline import LONGEST_BRIDGED_S, Timeline
-from ....units import known_unit
-from ..channels import is_trigger, kind_of, likely_kind, split_by_kind, trigger_markers
-from ..recording import ReadOptions, Recording, check_size
+from ..options import ReadOptions, Role
+from ..recording import Recording, Signals, check_size
 from .events import looks_like_events, markers_in
 from .header import COUNT_NAMES, TIME_NAMES, plain
 from .table import Table, read_table
@@ -38,26 +37,40 @@ def value_columns(table: Table) -> list[int]:
 
 
 def samples_in(table: Table, options: ReadOptions) -> Recording:
-    columns = value_columns(table)
-    times, origin = _row_times(table, options)
+    picks = options.roles_of(table.names)
+    clocks = [
+        c for c, name in enumerate(table.names) if plain(name) in _ROW_NAMES and c not in picks
+    ]
+    clock = next((c for c, role in picks.items() if role == "time"), None)
+    if clock is None and clocks:
+        clock = min(clocks, key=lambda column: _ROW_NAMES.index(plain(table.names[column])))
+    stated: dict[int, Role] = {column: "time" for column in (*clocks, clock) if column is not None}
+    unread = {*stated, *(column for column, role in picks.items() if role in ("time", "ignored"))}
+    texts = [c for c in range(len(table.names)) if c not in unread and table.is_text(c)]
+    numbers = [c for c in range(len(table.names)) if c not in {*unread, *texts}]
+    if not numbers:
+        raise InputError(f"{table.source} has no column of numbers besides time. Check the file.")
+    times, origin = _row_times(table, clock, options)
     rows = _rising_rows(table, times)
     sfreq, timeline = timeline_of(times[rows])
-    check_size(Path(table.source), len(columns), len(rows), sfreq)
-    data = table.matrix(columns)
+    check_size(Path(table.source), len(numbers), len(rows), sfreq)
+    data, words = np.zeros((len(times), len(table.names)), np.float32), {}
+    data[:, numbers] = table.matrix(numbers)
+    for column in stated:
+        data[:, column] = times
+    for column in texts:
+        codes, found = pd.factorize(pd.Series(table.texts(column)).replace("", None))
+        data[:, column], words[column] = codes + 1, list(found)
     data = data if len(rows) == len(data) else data[rows]
-
-    names = [table.names[column] for column in columns]
-    stated = known_unit(options.unit or "") or ""
-    units = [table.units[c] or ("" if is_trigger(table.names[c]) else stated) for c in columns]
-    kind: Kind = options.kind or likely_kind(names, units) or "kinematics"
-    kinds: list[Kind] = [kind_of(name, unit, kind) for name, unit in zip(names, units, strict=True)]
-    markers = trigger_markers(data, names, timeline)
-    streams = split_by_kind(data, names, units, kinds, sfreq, timeline)
-    return Recording(streams, markers, table.warnings, origin=origin)
+    signals = Signals(
+        data, table.names, table.units, sfreq, timeline, options.kind, stated, words=words
+    )
+    return Recording([signals], [], table.warnings, origin=origin)
 
 
-def _row_times(table: Table, options: ReadOptions) -> tuple[np.ndarray, float | None]:
-    column = table.find(_ROW_NAMES)
+def _row_times(
+    table: Table, column: int | None, options: ReadOptions
+) -> tuple[np.ndarray, float | None]:
     if column is None and table.find(("onset",)) is not None:
         raise InputError(
             f"{table.source} looks like events with no labels. Add a column 'trial_type'."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ....errors import AmbiguousInput, InputError
 from ....units import TO_SECONDS
-from ..recording import ReadOptions
+from ..options import ReadOptions
 from .header import COUNT_NAMES, plain
 from .table import Table
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....errors import InputError
-from ....units import known_unit
-from ..channels import split_by_kind
-from ..recording import ReadOptions, Recording, check_size, first_text
+from ....units import UNCALIBRATED, known_unit
+from ..options import ReadOptions
+from ..recording import Recording, Signals, check_size, first_text
 from .table import Table, TableText
 
 SUFFIXES = (".csv",)
@@ -47,9 +47,10 @@ def read(path: Path, options: ReadOptions) -> Recording:
         kinds = ["emg" if re.search(r"(?i)EMG[^:]*$", name) else "other" for name in names]
         unstated = known_unit(options.unit or "") or ("" if from_discover else "V")
         units = [c.unit or unstated * (k == "emg") for c, k in zip(channels, kinds, strict=True)]
-        part = Recording(split_by_kind(data, names, units, kinds, sfreq))
+        units = [unit or UNCALIBRATED for unit in units]
+        part = Recording([Signals.even(data, names, units, sfreq, stated=dict(enumerate(kinds)))])
         part.shift(start)
-        streams += part.streams
+        streams += part.signals
     if not streams:
         raise InputError(f"{path.name} holds no samples. Export it again.")
     return Recording(streams, warnings=text.warnings)

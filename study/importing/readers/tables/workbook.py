@@ -9,7 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ....errors import InputError
-from ..recording import MOST_CHANNELS, MOST_TEXT_BYTES, ReadOptions, Recording, share_clock
+from ..options import ReadOptions
+from ..recording import MOST_CHANNELS, MOST_TEXT_BYTES, Recording, share_clock
 from .events import looks_like_events, markers_in
 from .samples import samples_in
 from .table import Table, TableText
@@ -19,22 +20,22 @@ _MOST_ROWS = 1_048_576
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    sheets = _sheets(path)
+    sheets = options.wanted(_sheets(path))
     roles: dict[str, str | None] = dict(options.picked(sheets))
     tables = {name: sheets[name].table() for name in roles} or _tables(sheets)
     if not roles:
-        roles = {name: "events" if looks_like_events(t) else None for name, t in tables.items()}
+        roles = {name: "markers" if looks_like_events(t) else None for name, t in tables.items()}
         if len(set(roles.values())) < len(roles):
             raise _asking(path, sheets, options)
     parts = [
         markers_in(tables[name], options)
-        if role == "events"
+        if role == "markers"
         else samples_in(tables[name], replace(options, kind=role or options.kind))
-        for name, role in sorted(roles.items(), key=lambda pair: pair[1] == "events")
+        for name, role in sorted(roles.items(), key=lambda pair: pair[1] == "markers")
     ]
     notes = share_clock(parts) if len(parts) > 1 else []
     return Recording(
-        [stream for part in parts for stream in part.streams],
+        [signals for part in parts for signals in part.signals],
         [marker for part in parts for marker in part.markers],
         notes + [warning for part in parts for warning in part.warnings],
         origin=parts[0].origin,
@@ -42,8 +43,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 
 def read_events(path: Path, options: ReadOptions) -> Recording:
-    sheets = _sheets(path)
-    picked = [name for name, role in options.picked(sheets).items() if role == "events"]
+    sheets = options.wanted(_sheets(path))
+    picked = [name for name, role in options.picked(sheets).items() if role == "markers"]
     tables = [sheets[name].table() for name in picked] or list(_tables(sheets).values())
     if not picked and len(tables) > 1:
         tables = list(filter(looks_like_events, tables))
