@@ -12,12 +12,14 @@ from ...errors import InputError
 from ...text import check_file
 from . import bci2000, mne_formats, ninapro, variables, xdf
 from .channels import sort_channels
+from .motion import c3d, motive, opensim, qualisys, trc, vicon
 from .options import ReadOptions
 from .recording import MOST_FILE_BYTES, Recording, check_times
-from .tables import motive, samples, trigno, workbook
+from .tables import samples, trigno, workbook
 from .tables.events import read_events
 
-READERS = (mne_formats, bci2000, xdf, ninapro, variables, trigno, motive, workbook, samples)
+_MOTION = (c3d, trc, opensim, motive, vicon, qualisys)
+READERS = (mne_formats, bci2000, xdf, ninapro, variables, trigno, *_MOTION, workbook, samples)
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
-from ....errors import AmbiguousInput, InputError, counted
-from ....units import known_unit
+from ....errors import InputError, counted
 from ..options import ReadOptions
 from ..recording import Recording, first_text
-from .samples import samples_in
-from .table import TableText
+from ..tables.samples import samples_in
+from ..tables.table import TableText
+from .frames import length_unit
 
 SUFFIXES = (".csv",)
 
@@ -29,8 +29,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     above = [row for row in text.rows[top + 1 : axes] if any(row)]
     if len(above) < 3:
         raise InputError(f"{path.name} lacks Motive's header rows. Export it with them.")
-    if not (unit := known_unit(about.get("Length Units") or options.unit or "")):
-        raise AmbiguousInput(f"{path.name} states no length unit. Which?", "unit", ("m", "mm"))
+    unit = length_unit(path, about.get("Length Units", ""), options)
     names, units, unlabelled = ["", "time"], ["", "s"], set()
     headings = list(zip_longest(above[0], above[1], above[-1], text.rows[axes], fillvalue=""))
     for kind, name, quantity, axis in headings[2:]:

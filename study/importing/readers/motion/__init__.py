@@ -1,0 +1,1 @@
+"""Motion capture: marker positions, joint angles, and the analogue channels beside them."""
