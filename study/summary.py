@@ -6,15 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .errors import AmbiguousInput
 from .quality import channel_sd
 from .storage.runs import Run
 from .storage.shelf import Shelf
 from .storage.store import Study
 from .storage.stream_files import stored_samples
 from .streams import Stream
-
-_FOR_NOW: dict[str, Any] = {"rate": 250.0, "time_unit": "ms"}
 
 
 def info(path: str | Path, **options: Any) -> dict[str, Any]:
@@ -30,40 +27,24 @@ def info(path: str | Path, **options: Any) -> dict[str, Any]:
 
 
 def _file_summary(path: Path, given: dict[str, Any]) -> dict[str, Any]:
-    """Where a question is open, it is listed, and all that does not hang on it is described."""
-    from .importing.readers import read_file
     from .importing.readers.options import ReadOptions
-    from .importing.readers.recording import Recording
-    from .importing.sources import uniquely_named
+    from .importing.sources import glimpse, uniquely_named
 
-    questions: list[AmbiguousInput] = []
-    while True:
-        options = ReadOptions(**given | {q.option: _FOR_NOW[q.option] for q in questions})
-        try:
-            recording = read_file(path, options)
-            options.check_picks()
-            break
-        except AmbiguousInput as question:
-            stuck = question.option not in _FOR_NOW.keys() - {q.option for q in questions}
-            questions.append(question)
-            if stuck:
-                recording = Recording()
-                break
+    recording = glimpse(path, ReadOptions(**given))
     streams = [stream_summary(stream) for stream in uniquely_named(recording.streams)]
-    channels = [channel.as_json() for channel in recording.channels]
     pauses = [pause for stream in recording.streams[:1] for pause in _pauses(stream)]
-    if {"rate", "time_unit"} & {question.option for question in questions}:
-        streams = [s | {"rate": None, "measured_rate": None, "gaps": 0} for s in streams]
-        channels, pauses = [channel | {"rate": None} for channel in channels], []
+    if not all(channel.rate for channel in recording.channels):
+        unknown = {"rate": None, "measured_rate": None, "gaps": 0}
+        streams, pauses = [stream | unknown for stream in streams], []
     return {
         "streams": streams,
-        "channels": channels,
+        "channels": [channel.as_json() for channel in recording.channels],
         "events": dict(sorted(Counter(marker.label for marker in recording.markers).items())),
         "pauses": pauses,
         "empty_streams": recording.empty_streams,
         "questions": [
             {"option": q.option, "question": str(q), "choices": list(q.choices)}
-            for q in (*questions, *recording.questions)
+            for q in recording.questions
         ],
         "warnings": recording.warnings,
     }

@@ -3,7 +3,7 @@
 import glob
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,8 @@ from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code, natural_o
 from .bids import BidsRun, bids_runs
 from .choices import Choices
 from .one_run import AlreadyImported, ImportPlan, add_plan, plan_import
-from .sources import Content, Sources, read_sources
+from .readers.recording import Channel
+from .sources import Content, Sources, glimpse, read_sources
 
 _FIELD = re.compile(r"\{([\w,]+)\}")
 _RUN_LEVELS = ("sub-*", "sub-*/*", "sub-*/*/*")
@@ -36,6 +37,15 @@ class FileRun:
 
     def read(self) -> Content:
         return read_sources(self.sources)
+
+    def glimpses(self) -> dict[str, list[Channel]]:
+        """The channels of each file, for when the run as a whole cannot be read yet."""
+        found = {}
+        for slot in self.sources.paths().keys() - {"events"}:
+            options = replace(self.sources.options_for(slot), kind=None if slot == "file" else slot)
+            with suppress(InputError):
+                found[slot] = glimpse(self.sources.paths()[slot], options).channels
+        return found
 
     plan = staticmethod(plan_import)
 

@@ -14,6 +14,7 @@ from ..storage.runs import Condition, Run, RunDescription, Window
 from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code
 from ..streams import KIND_NAMES
 from .choices import Choices
+from .echoes import without_echoes
 from .sources import Content, Sources, main_signals, read_sources, spans_in_words
 from .trial_labels import check_window, default_window, label_trials
 
@@ -71,6 +72,7 @@ def plan_import(
                 "Check --window, and the unit of the times (--time-unit)."
             )
         warnings.append(f"Rejected {counted(lost, 'trial')} whose window was not recorded whole.")
+    content = without_echoes(content, [t for t in trials if t.rejected is None], (start, end))
     return ImportPlan(content, condition, (start, end), trials, content.warnings + warnings)
 
 

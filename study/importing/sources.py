@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from .readers.channels import PICKED
 from .readers.options import ReadOptions
 from .readers.recording import Channel, Recording, share_clock
 
+_SCALP = ("eeg", "eog")
+_FOR_NOW: dict[str, Any] = {"rate": 250.0, "time_unit": "ms"}
 _PLAUSIBLE_EEG = (0.2, 1500.0)  # µV
 
 
@@ -103,6 +105,25 @@ def _read(sources: Sources, slot: str, signal_rate: float | None = None) -> Reco
     return recording
 
 
+def glimpse(path: Path, options: ReadOptions) -> Recording:
+    """All of a file that does not hang on its open questions, which are listed. Unknown rates are 0."""
+    questions: list[AmbiguousInput] = []
+    while True:
+        for_now = {question.option: _FOR_NOW[question.option] for question in questions}
+        try:
+            recording = read_file(path, replace(options, **for_now))
+        except AmbiguousInput as question:
+            questions.append(question)
+            if question.option not in _FOR_NOW.keys() - for_now.keys():
+                return Recording(questions=questions)
+        else:
+            options.check_picks()
+            channels = (
+                [replace(c, rate=0) for c in recording.channels] if for_now else recording.channels
+            )
+            return replace(recording, channels=channels, questions=questions + recording.questions)
+
+
 def _leave_out(recording: Recording, kinds: Collection[str]) -> None:
     """A file that is given for one kind is the only source of it, and of nothing else unless picked."""
     kinds = set(kinds) - {channel.role for channel in recording.channels if channel.why == PICKED}
@@ -142,7 +163,8 @@ def gather(
     """Join recordings that are on one clock, and check their channels."""
     recordings, channels = [recording for _, recording in by_slot], dict[str, list[Channel]]()
     for slot, recording in by_slot:
-        channels.setdefault(slot, []).extend(recording.channels)
+        own = [replace(c, unit=MICROVOLT) if c.role in _SCALP else c for c in recording.channels]
+        channels.setdefault(slot, []).extend(own)
         scale = sources.options_for(slot).scale
         recording.streams = [
             _in_microvolts(stream, scale, warnings) for stream in recording.streams
@@ -177,11 +199,12 @@ def _read_as(kind: Kind, path: Path, options: ReadOptions) -> Recording:
 
 
 def _in_microvolts(stream: Stream, scale: float | None, warnings: list[str]) -> Stream:
-    """EEG times the user's correction. Without one, an amplitude that no scalp gives is queried."""
-    if stream.layout.kind != "eeg":
+    """EEG and EOG times the user's correction. Without one, EEG of a size that no scalp gives is queried."""
+    if stream.layout.kind not in _SCALP:
         return stream
+    asks = scale is None and stream.layout.kind == "eeg"
     amplitude, (low, high) = typical_amplitude(stream), _PLAUSIBLE_EEG
-    if scale is None and amplitude and not low <= amplitude <= high:
+    if asks and amplitude and not low <= amplitude <= high:
         likely = 1000.0 ** round(math.log(15 / amplitude, 1000))
         raise AmbiguousInput(
             f"The EEG varies by about {amplitude:.3g} µV, which no scalp does, so its unit is "
@@ -190,7 +213,7 @@ def _in_microvolts(stream: Stream, scale: float | None, warnings: list[str]) -> 
             "scale",
             (f"{likely:g}", "1"),
         )
-    if scale is None and set(stream.layout.units) != {MICROVOLT}:
+    if asks and set(stream.layout.units) != {MICROVOLT}:
         warnings.append("The EEG states no unit. Its size fits microvolts, and was taken so.")
     stream = replace(stream, data=stream.data * np.float32(scale)) if scale else stream
     return stream.relaid(units=(MICROVOLT,) * len(stream.layout.units))

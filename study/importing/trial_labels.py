@@ -60,6 +60,15 @@ def _matches(code: str, labels: Sequence[str]) -> list[str]:
     return found
 
 
+def tasks_of(markers: Sequence[str], labels: Mapping[str, str]) -> dict[str, str]:
+    """The task that some codes give to each marker that they mean."""
+    return {
+        found: task
+        for code, task in labels.items()
+        for found in _matches(str(code).strip(), markers)
+    }
+
+
 def labels_used(run: Run) -> dict[str, str]:
     """The task that each marker of an imported run became; empty where it became no trial."""
     tasks = {round(trial.onset, 4): trial.task for trial in run.trials}

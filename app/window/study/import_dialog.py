@@ -2,27 +2,29 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from PySide6.QtCore import QSignalBlocker, QTimer
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from ....study.errors import AmbiguousInput, InputError, counted
-from ....study.importing.trial_labels import DEFAULT_WINDOW, default_window, labels_used
+from ....study.importing.trial_labels import DEFAULT_WINDOW, default_window, labels_used, tasks_of
 from ....study.progress import Progress
-from ....study.storage.runs import Window
-from ....study.summary import stream_summary
-from ....widgets.basics import STRETCH, Notice, button, column, framed, label, row
-from ....widgets.fields import Form
+from ....widgets.basics import EmptyView, Notice, button, column, framed, label, row
+from ....widgets.channel_table import ROLE_NAMES
+from ....widgets.fields import Form, Tick
 from ....widgets.tables import TextTable
 from ..desk import Desk
 from ..dialog import Dialog, PathField
-from .import_options import ImportOptions
+from .import_file import FilePage
 from .relabel_dialog import run_fields
 
 if TYPE_CHECKING:
     from ....study.importing.batch import FileRun, Imported
     from ....study.importing.bids import BidsRun
+    from ....study.importing.choices import Choices
     from ....study.importing.one_run import ImportPlan
     from ....study.importing.sources import Content
 
@@ -39,6 +41,28 @@ _FILES = {  # Caption, tip and placeholder.
 }
 _MOST_MARKERS_LISTED = 500
 _BIDS_FILE = "dataset_description.json"
+_MARKER_HEADER = ("Marker", "Count", "Task (empty: no trial)")
+_CHOICES = "Import choices (*.toml)"
+_ELIDE = Qt.TextElideMode.ElideMiddle
+_WHICH = (
+    "Nothing in the file says what the selected channels are. Choose their role below the table."
+)
+_CONTROLS = {
+    "Give --events FILE": "Choose a file under 'Events'",
+    "give --events FILE": "choose a file under 'Events'",
+    "--pick corrects that": "Select them to change that",
+    "--window": "the window",
+    "--time-unit": "'Time unit'",
+    "--sync": "'Align by'",
+    "--rate": "'Rate'",
+}
+
+
+def _in_the_window(message: str) -> str:
+    """A message names the command's options; here it must name the controls."""
+    for option, control in _CONTROLS.items():
+        message = message.replace(option, control)
+    return message
 
 
 class ImportDialog(Dialog):
@@ -48,6 +72,7 @@ class ImportDialog(Dialog):
         self._plan: ImportPlan | None = None
         self._runs: Sequence[FileRun | BidsRun] = ()
         self._labels: list[str] = []
+        self._loaded: Choices | None = None
         self.study = PathField(
             desk, "Into the study", "A new folder starts a new study.", save_as="Study"
         )
@@ -61,97 +86,172 @@ class ImportDialog(Dialog):
         self.files = Form(files, columns=1)
         self.form = Form(run_fields(), columns=3)
         self.form.set({"subject": desk.subjects[-1] if own_study and desk.subjects else "01"})
-        self.options = ImportOptions()
-        self.options.hide()
-        self.more = button("File options", role="quiet")
-        self.more.setCheckable(True)
-        self.more.toggled.connect(self.options.setVisible)
-        self.channels, self.markers = TextTable(), TextTable()
-        self.streams = label("Choose a file to see what it holds.", "muted", wrap=True)
+        self.again = Tick("Import again", "Add a recording that the study already has.")
+        self.again.hide()
+        self.pages, self.tabs = {slot: FilePage(slot) for slot in _FILES}, QTabWidget()
+        self.markers, self.streams = TextTable(), label(role="muted", wrap=True)
         self.outcome, self.warnings = label(role="heading", wrap=True), Notice()
-        settings = column(self.study, self.files, self.form, row(self.more, STRETCH), STRETCH)
-        left = framed(settings, "")
+        self._views = QStackedWidget()
+        self._views.addWidget(EmptyView("No file yet", "Choose a recording to see what it holds."))
+        self._views.addWidget(self.tabs)
+        left = framed(
+            column(self.study, self.files, self.form, (self.markers, 1), self.outcome), ""
+        )
         left.setFixedWidth(400)
-        right = column(self.streams, row((self.channels, 1), (self.markers, 1)), self.outcome)
-        self.lay_out((row(left, (right, 1), spacing=16), 1), self.options, self.warnings)
-        self.resize(1080, 600)
+        tip = "Labels, window, roles and options, in a small file that serves for other runs."
+        actions = (
+            button("Load choices…", self._load_choices, "quiet", tip),
+            button("Save choices…", self._save_choices, "quiet", tip),
+            button("Reset", self._reset, "quiet", "Forget the roles and options that you gave."),
+        )
+        right = column((self._views, 1), self.streams, self.warnings)
+        self.lay_out((row(left, (right, 1), spacing=20), 1), extra=(*actions, self.again))
+        self.resize(1200, 680)
         self._typing = QTimer(self, singleShot=True, interval=300)
         self._typing.timeout.connect(self._read)
-        self.files["file"].changed.connect(lambda: self.options.offer(()))
-        for form in (self.files, self.options):
-            form.changed.connect(self._forget)
+        for slot, page in self.pages.items():
+            self.tabs.addTab(page, "")
+            page.changed.connect(self._forget)
+            self.files[slot].changed.connect(partial(self._another_file, slot))
         self.form.changed.connect(self._preview)
         self.markers.itemChanged.connect(self._preview)
+        self.markers.fill(_MARKER_HEADER, ())
         self.ok.setEnabled(False)
+
+    def _another_file(self, slot: str) -> None:
+        if self._loaded is None:
+            self.pages[slot].set({})
+        self.pages[slot].channels.present(())
+        paths = self._paths()
+        for place, key in enumerate(self.pages):
+            name = paths[key].name.replace("&", "&&") if key in paths else ""
+            self.tabs.setTabText(place, self.fontMetrics().elidedText(name, _ELIDE, 170))
+            self.tabs.setTabVisible(place, key in paths)
+        if slot in paths:
+            self.tabs.setCurrentWidget(self.pages[slot])
+        self._views.setCurrentIndex(bool(paths))
+        self._forget()
 
     def _forget(self) -> None:
         self._content = self._plan = None
         self.ok.setEnabled(False)
         self._typing.start()
 
+    def _arguments(self) -> dict[str, Any]:
+        """Those of ``import_many`` that say how the files are read."""
+        per_file = {slot: self.pages[slot].values() for slot in self._paths()}
+        return {"per_file": per_file, "pick": self._loaded.options.pick if self._loaded else {}}
+
+    def _reset(self) -> None:
+        self._loaded = None
+        for page in self.pages.values():
+            page.set({})
+        self._forget()
+
+    def _load_choices(self) -> None:
+        from ....study.importing.choices import Choices
+
+        if path := self.desk.ask_path("Load choices", _CHOICES):
+            try:
+                self._loaded = loaded = Choices.load(path)
+            except InputError as error:
+                return self.fail(error)
+            for slot, page in self.pages.items():
+                own = loaded.per_file[slot].answers() if slot in loaded.per_file else {}
+                page.set(loaded.options.answers() | {"pick": {}} | own)
+            self._labels = []
+            self._forget()
+
+    def _save_choices(self) -> None:
+        from ....study.importing.choices import Choices
+
+        window = (self.form["start"].value(), self.form["end"].value())
+        if path := self.desk.ask_path("Save choices", _CHOICES, "import.toml"):
+            try:
+                Choices.of(self._tasks(), window, **self._arguments()).save(path, self._paths())
+            except InputError as error:
+                return self.fail(error)
+            self.problem.say(f"Saved {path.name}. The command takes it as --choices.", "note")
+
     def _paths(self) -> dict[str, Any]:
         paths = {role: Path(path) for role, path in self.files.values().items() if path}
         return {r: p.parent if p.name == _BIDS_FILE else p for r, p in paths.items()}
 
     def _read(self) -> None:
-        paths, options = self._paths(), self.options.values()
+        paths, arguments = self._paths(), self._arguments()
 
         def read(progress: Progress) -> tuple:
-            from ....study.importing.batch import find_runs
-            from ....study.importing.readers.options import ReadOptions
+            from ....study.importing.batch import FileRun, find_runs
+            from ....study.importing.choices import Choices
             from ....study.importing.sources import Sources
 
-            runs, _ = find_runs(Sources(**paths, options=ReadOptions.from_text(options)))
-            content = runs[0].read()
-            return runs, content, [stream_summary(stream) for stream in content.streams]
+            runs, _ = find_runs(Sources.named([*map(paths.get, _FILES)], Choices.of(**arguments)))
+            try:
+                return runs, runs[0].read()
+            except InputError as error:
+                return error, runs[0].glimpses() if isinstance(runs[0], FileRun) else {}
 
-        for table in (self.channels, self.markers):
-            table.fill((), ())
-        self.outcome.clear()
+        for text in (self.outcome, self.streams):
+            text.clear()
         self.warnings.say("")
-        self.work("Reading the files", read, self._show)
+        if paths:
+            self.work("Reading the files", read, self._show)
 
-    def _show(self, read: tuple[Sequence["FileRun | BidsRun"], "Content", list[dict]]) -> None:
+    def _show(self, read: tuple) -> None:
+        """The runs and the first one's content, or an error and what can be seen all the same."""
         if self._typing.isActive():
             return
-        self._runs, self._content, streams = read
-        lines = [
-            f"{s['name']}: {counted(len(s['channels']), 'channel')}, {s['rate']:.5g} Hz, "
-            f"{s['samples'] / s['rate']:.1f} s"
-            + (f", {counted(s['gaps'], 'gap')}" if s["gaps"] else "")
-            for s in streams
-        ]
+        if isinstance(read[0], InputError):
+            for slot, channels in read[1].items():
+                self.pages[slot].channels.present(channels)
+            return self.fail(read[0])
+        self._runs, content = read
+        self._content = content
         self.form["subject"].setEnabled(not self._runs[0].subject)
         if self._runs[0].subject:
             with QSignalBlocker(self.form):
                 self.form["subject"].set(self._runs[0].subject)
-        if len(self._runs) > 1:
-            subjects = counted(len({run.subject for run in self._runs}), "subject")
-            lines.insert(0, f"{len(self._runs)} runs of {subjects}. The first holds:")
-        self.streams.setText("\n".join(lines))
-        rows = [
-            (c["name"], s["name"], "empty" if c["sd"] is None else f"{c['sd']:.4g} {c['unit']}")
-            for s in streams
-            for c in s["channels"]
-        ]
-        self.channels.fill(("Channel", "Stream", "SD"), rows)
-        counts = Counter(marker.label for marker in self._content.markers)
-        self._labels = sorted(counts)[:_MOST_MARKERS_LISTED]
-        tasks, (start, end) = self._usual_settings(self._content)
-        rows = [(name, counts[name], tasks.get(name, name)) for name in self._labels]
-        self.markers.fill(("Marker", "Count", "Task (empty: no trial)"), rows, editable=[2])
-        if (self.form["start"].value(), self.form["end"].value()) == DEFAULT_WINDOW:
-            with QSignalBlocker(self.form):
-                self.form.set({"start": start, "end": end})
+        counts = Counter(marker.label for marker in content.markers)
+        if (labels := sorted(counts)[:_MOST_MARKERS_LISTED]) != self._labels:
+            self._labels = labels
+            tasks, (start, end) = self._usual_settings(content)
+            rows = [(name, counts[name], tasks.get(name, name)) for name in labels]
+            if (
+                self._loaded
+                or (self.form["start"].value(), self.form["end"].value()) == DEFAULT_WINDOW
+            ):
+                with QSignalBlocker(self.form):
+                    self.form.set({"start": start, "end": end})
+        else:  # The tasks that were typed outlast a change of role.
+            rows = list(zip(labels, map(counts.get, labels), self.markers.texts(2), strict=False))
+        self.markers.fill(_MARKER_HEADER, rows, editable=[2])
         self._preview()
 
-    def _usual_settings(self, content: "Content") -> tuple[dict[str, str], Window]:
-        """The tasks and window of the study's last run with these markers, if it has one."""
-        study = self.desk.study
+    def _usual_settings(self, content: "Content") -> tuple[dict[str, str], Sequence[float]]:
+        """The loaded tasks and window, or those of the study's last run with these markers."""
+        study, loaded = self.desk.study, self._loaded
+        if loaded:
+            tasks = tasks_of(self._labels, loaded.labels) if loaded.labels else {}
+            unused = dict.fromkeys(self._labels if tasks else (), "")
+            return unused | tasks, loaded.window or default_window(content.markers)
         for run in self.desk.runs[::-1] if study and str(study.path) == self.study.value() else ():
             if any(map((tasks := labels_used(run)).get, self._labels)):
                 return tasks, run.description.window
         return {}, default_window(content.markers)
+
+    def _show_channels(self, content: "Content") -> None:
+        for slot, page in self.pages.items():
+            page.channels.present(content.channels.get(slot, ()))
+        parts = []
+        for stream in content.streams:
+            layout, gaps = stream.layout, len(stream.timeline.gaps)
+            size = f"{counted(len(layout.channels), 'channel')}, {len(stream.data) / layout.sfreq:.1f} s"
+            parts.append(
+                f"{ROLE_NAMES[layout.kind]}: {size}" + f", {counted(gaps, 'pause')}" * bool(gaps)
+            )
+        subjects = counted(len({run.subject for run in self._runs}), "subject")
+        many = f"{len(self._runs)} runs of {subjects}; this is the first.  " * (len(self._runs) > 1)
+        self.streams.setText(many + "   ·   ".join(parts))
 
     def _tasks(self) -> dict[str, str]:
         pairs = zip(self._labels, self.markers.texts(2), strict=True)
@@ -169,34 +269,46 @@ class ImportDialog(Dialog):
         except InputError as error:
             self._plan = None
             self.outcome.clear()
-            self.fail(error)
-            return
+            self._show_channels(self._content)
+            return self.fail(error)
+        self._show_channels(content := self._plan.content)
         tasks = Counter(trial.task for trial in self._plan.trials if trial.rejected is None)
         listed = ", ".join(f"{task} ({count})" for task, count in sorted(tasks.items())[:12])
         self.outcome.setText(counted(tasks.total(), "trial") + (f": {listed}" if listed else ""))
-        self.warnings.say("\n".join(self._plan.warnings[:5]))
-        self.problem.say("")
-        self.ok.setEnabled(True)
+        unsettled = [
+            slot for slot, own in content.channels.items() if not all(c.settled for c in own)
+        ]
+        self.warnings.say(
+            "" if unsettled else "\n".join(map(_in_the_window, self._plan.warnings[:4]))
+        )
+        self.problem.say(_WHICH if unsettled else "")
+        self.ok.setEnabled(not unsettled)
+        if unsettled:
+            self.tabs.setCurrentWidget(self.pages[unsettled[0]])
 
     def fail(self, error: Exception) -> None:
         super().fail(error)
         self.ok.setEnabled(self._plan is not None)
-        if isinstance(error, AmbiguousInput):
-            self.more.setChecked(True)
-            self.problem.say(self.options.ask(error))
+        if isinstance(error, AmbiguousInput) and error.option == "again":
+            self.again.show()
+            self.problem.say(f"{error.question} Then tick 'Import again'.")
+        elif isinstance(error, AmbiguousInput):
+            self.tabs.setCurrentWidget(page := self.pages[error.slot])
+            self.problem.say(page.ask(error))
+        else:
+            self.problem.say(_in_the_window(self.problem.text()))
 
     def submit(self) -> None:
         plan, values, study = self._plan, self.form.values(), Path(self.study.value() or "")
-        paths, options, tasks = self._paths(), self.options.values(), self._tasks()
+        paths, arguments, tasks = self._paths(), self._arguments(), self._tasks()
         subject, visit = values["subject"] or "", values["visit"] or "1"
-        again, unedited = self.options.again.value(), tasks == {m: m for m in self._labels}
+        again, unedited = self.again.value(), tasks == {m: m for m in self._labels}
         if plan is None:
             return
 
         def write(progress: Progress) -> "Imported | None":
             from ....study.importing.batch import import_many, names_many
             from ....study.importing.one_run import write_plan
-            from ....study.importing.readers.options import ReadOptions
 
             if not names_many(next(iter(paths.values()))):
                 write_plan(study, plan, subject, visit, again)
@@ -211,7 +323,7 @@ class ImportDialog(Dialog):
                 window=(values["start"], values["end"]),
                 again=again,
                 progress=progress,
-                **vars(ReadOptions.from_text(options)),
+                **arguments,
             )
 
         def opened(many: "Imported | None") -> None:

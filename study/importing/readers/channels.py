@@ -32,10 +32,7 @@ def sort_channels(recording: Recording, options: ReadOptions, assuming: bool = F
     picks = options.roles_of([name for signals in blocks for name in signals.names])
     given, doubtful = known_unit(options.unit or "") or "", []
     for signals in blocks:
-        stated = [
-            unit or (MICROVOLT if given in TO_MICROVOLTS else given) for unit in signals.units
-        ]
-        guesses, first = guess_roles(signals, stated), len(recording.channels)
+        guesses, first = guess_roles(signals, is_kinematic(given)), len(recording.channels)
         settled = [
             first + c in picks or g.why not in (NAMELESS, NOISY) for c, g in enumerate(guesses)
         ]
@@ -131,8 +128,8 @@ def _say_what_was_guessed(recording: Recording, marked: bool) -> None:
             f"Assumed to be kinematics: {listing(names)}. --pick corrects that."
         )
     if names := those(LIKE_CODES):
-        use = "kept out of the signals" if marked else f"and '{names[0]}' gives the markers"
-        recording.warnings.append(f"Taken for codes, {use}: {listing(names)}.")
+        use = "" if marked else f" The markers come from {names[0]}."
+        recording.warnings.append(f"No signals, but a few repeated codes: {listing(names)}.{use}")
     if names := those(NAMELESS, NOISY):
         span = names[0] if len(names) == 1 else f"{names[0]}-{names[-1]}"
         question = f"Nothing says what these are, so they count as other signals: {listing(names)}."

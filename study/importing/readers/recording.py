@@ -61,7 +61,8 @@ class Channel:
     trace: np.ndarray
 
     def as_json(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("name", "role", "unit", "rate", "why")}
+        about = {key: getattr(self, key) for key in ("name", "role", "unit", "why")}
+        return about | {"rate": self.rate or None}
 
 
 @dataclass

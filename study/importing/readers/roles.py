@@ -76,8 +76,12 @@ def _by_name(name: str, unit: str) -> Guess | None:
     return None
 
 
-def guess_roles(signals: Signals, units: Sequence[str]) -> list[Guess]:
-    """With voltages in µV. Where nothing settles a role it is ``other``, and ``why`` says so."""
+def guess_roles(signals: Signals, said_to_move: bool) -> list[Guess]:
+    """With voltages in µV. Where nothing settles a role it is ``other``, and ``why`` says so.
+
+    ``said_to_move`` is whether the user gave a unit of kinematics.
+    """
+    units = signals.units
     found = {c: guess for c in range(len(units)) if (guess := _by_itself(signals, c, units[c]))}
     left = [column for column in range(len(units)) if column not in found]
     if signals.usual is None:
@@ -85,7 +89,7 @@ def guess_roles(signals: Signals, units: Sequence[str]) -> list[Guess]:
             _accelerometers(signals, left), Guess("other", "it measures gravity")
         )
         left = [column for column in left if column not in found]
-    found |= _by_company(signals, units, left, list(found.values()))
+    found |= _by_company(signals, left, list(found.values()), said_to_move)
     return [found[column] for column in range(len(units))]
 
 
@@ -116,10 +120,10 @@ def _by_itself(signals: Signals, column: int, unit: str) -> Guess | None:
 
 
 def _by_company(
-    signals: Signals, units: Sequence[str], columns: list[int], others: Sequence[Guess]
+    signals: Signals, columns: list[int], others: Sequence[Guess], said_to_move: bool
 ) -> dict[int, Guess]:
     """The channels that are left are judged by the format, by their neighbours, and together."""
-    names, beside = signals.names, {guess.role for guess in others}
+    names, units, beside = signals.names, signals.units, {guess.role for guess in others}
     found = {}
     if any(map(is_kinematic, units)) and signals.usual in (None, "kinematics"):
         unitless = [c for c in columns if units[c] == UNCALIBRATED and not _MOVING.search(names[c])]
@@ -144,7 +148,9 @@ def _by_company(
     noise = _is_noise(signals, columns)
     alike = beside & ({"eeg", "emg"} if noise else {"kinematics"})
     for column in columns:
-        if len(alike) == 1:
+        if said_to_move:
+            found[column] = Guess("kinematics", "by its unit")
+        elif len(alike) == 1:
             found[column] = Guess(next(iter(alike)), "like the channels beside it")  # type: ignore[arg-type]
         elif noise:
             found[column] = Guess("other", NOISY)

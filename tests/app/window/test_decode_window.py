@@ -56,7 +56,7 @@ def test_reach_imports_and_decodes_by_clicks(window, qtbot, data, tmp_path):
             dialog.form["end"].set(1.7)
         assert dialog.form["end"].value() == 1.7
         assert dialog.outcome.text().startswith("60 trials: left")
-        assert dialog.channels.texts(2)[0].endswith("µV")
+        assert dialog.pages["file"].channels.table.texts(2)[0] == "µV"
         assert (tmp_path / "reach").exists() == (number > 1)
         qtbot.mouseClick(dialog.ok, LEFT)
         window.settle()
