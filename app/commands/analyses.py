@@ -31,12 +31,12 @@ Workers = Annotated[int | None, Option(min=1, help="Threads; the result does not
 
 
 def print_result(result: "Result[AnySummary]", as_json: bool) -> None:
-    from ..charts.headline import figures, result_tables
+    from ..charts.headline import about, figures, result_tables
 
     summary = result.facts
 
     def describe() -> None:
-        print(summary.verdict)
+        print(summary.verdict, about(summary), sep="\n")
         print_table(("", "", ""), [(f.label, f.value, f.detail) for f in figures(summary)])
         for table in result_tables(summary):
             print_table(table.header, table.rows)

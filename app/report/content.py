@@ -117,7 +117,7 @@ def _results(
     lead: str | None,
     progress: Progress,
 ) -> tuple[list[Result[AnySummary]], list[str]]:
-    """The latest result of each kind that is about the report's subjects, and why any is missing."""
+    """The latest result of each kind that is about the report's subjects, and why any is missing or differs."""
     runs, results, failures = study.runs(), [], []
     wanted = [load_result(study, lead).facts] if lead else []
     about_them = [s for s in stored if not subject or subject in s.subjects]
@@ -134,6 +134,10 @@ def _results(
             arguments["subjects"] = [subject]
             if arguments.get("scheme") in ("halves", "subjects"):
                 arguments["scheme"] = "repetitions"
+                failures.append(
+                    "The study's result holds out whole subjects. For this report the subject was "
+                    "analysed alone, which is an easier test."
+                )
         try:
             results.append(getattr(decoding, kind)(study, progress=progress, **arguments))
         except InputError as error:

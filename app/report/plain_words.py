@@ -91,7 +91,7 @@ def cautions(summaries: Sequence[AnySummary], analyses_stored: int) -> list[str]
             found.append(
                 "Imagery has no movement to check against; it was compared with the average executed one."
             )
-        if summary.trials < _FEW_TRIALS:
+        if 0 < summary.trials < _FEW_TRIALS:
             found.append(
                 f"With only {counted(summary.trials, 'trial')}, the figures are uncertain."
             )
@@ -146,6 +146,8 @@ def visit_table(study: Study, summary: AnySummary, current: Sequence[AnySummary]
     note = "Each visit's held-out trials. Small differences between visits are expected by chance."
     if len(related) > 1:
         note += f" Visits that did not train the decoder '{decoder}' were scored by it, unchanged."
+        if any(result.settings.pools_subjects for result in related):
+            note += " The others were scored without any of that subject's data, which is harder."
     return Table("Change across visits", note, ("Subject", "Visit", "Date", *keys.values()), rows)
 
 
@@ -203,9 +205,13 @@ def method(summary: AnySummary) -> str:
     settings = summary.settings
     described = _synergy_method(summary) if isinstance(summary, VelocitySummary) else summary.method
     versions = ", ".join(f"{name} {version}" for name, version in summary.versions.items())
+    fitted = (
+        f"Everything was fitted on training data only, in {counted(len(summary.folds), 'fold')}"
+    )
+    if settings.decoder:
+        fitted = "The stored decoder was scored unchanged, on runs that it had not seen"
     return (
-        f"{about(summary).replace('  ·  ', '; ')}. {described} Everything was fitted on training data "
-        f"only, in {counted(len(summary.folds), 'fold')}. p comes from "
+        f"{about(summary).replace('  ·  ', '; ')}. {described} {fitted}. p comes from "
         f"{counted(settings.permutations, 'permutation')}, with seed {settings.seed}. "
         f"Result {summary.name}; {versions}."
     )

@@ -27,11 +27,7 @@ from .summary import JointFigures, Leaky, PositionFigures, PositionSummary, Reco
 from .training import PositionScores
 from .windows import with_rest
 
-_METHODS = {
-    "adaptive": "Gaussian kernel ridge on EEG band power and slow potentials, and on the EMG's envelope,",
-    "published": "Networks with one tanh layer, on the band powers and EMG features "
-    "of Fernandez-Vargas et al. 2016,",
-}
+_OUR_FEATURES = {"eeg": "EEG band power and slow potentials", "emg": "the EMG's envelope"}
 
 
 def reconstruct(
@@ -125,9 +121,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         rmse = np.sqrt(np.vstack([np.square(f.estimates - f.recorded) for f in folds]).mean(axis=0))
         return PositionSummary(
             **facts,
-            method=f"{_METHODS[inputs.features]} estimated the mean position in 1 s windows, 8 a second, "
-            "from signals up to each window's end. Blocks were held out with a gap, and p comes "
-            "from time shifts.",
+            method=_method(inputs),
             honest=honest,
             leaky=published,
             r_blind=0.0,
@@ -143,3 +137,14 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
             importance={o.group.name: o.details.importance for o in evidence.outcomes},
             comparison=compare_models(compared) if compared else None,
         ), arrays
+
+
+def _method(inputs: PositionInputs) -> str:
+    model = "Networks with one tanh layer, on the features of Fernandez-Vargas et al. 2016,"
+    if inputs.features == "adaptive":
+        model = f"Gaussian kernel ridge on {', and on '.join(map(_OUR_FEATURES.__getitem__, inputs.channels))},"
+    return (
+        f"{model} estimated the mean position in 1 s windows, 8 a second, from signals up to each "
+        "window's end. No training window shares a sample with a tested one, and chance is the "
+        "movement shifted in time."
+    )

@@ -15,7 +15,7 @@ from .windows import Windows
 
 WARNING = (
     "Random windows overlap by 87.5%, so test samples are trained on: the published split's r is "
-    "inflated. The verdict rests on held-out blocks."
+    "inflated. The verdict rests on the held-out data."
 )
 _SHIFTED_SHARES = (0.31, 0.5, 0.73)
 
