@@ -84,7 +84,8 @@ class Stream:
         rows = np.arange(int(low), min(int(high) + 2, len(self.data)))
         stamps, block = self.timeline.time_of(rows), self.data[rows[0] : rows[-1] + 1]
         block = block[:, list(columns)].astype(float)
-        known = np.isfinite(block)
+        stretches = self.timeline.stretch_of(rows)
+        known = np.isfinite(block) & (stretches >= 0)[:, None]
         # Channels mostly lack the same samples, and then share all the work.
         alike = (known == known[:, :1]).all()
         for group in [slice(None)] if alike else [slice(c, c + 1) for c in range(len(columns))]:
@@ -95,6 +96,7 @@ class Stream:
             following = np.searchsorted(at, times).clip(1, len(at) - 1)
             ahead, behind = at[following] - times, times - at[following - 1]
             bridged = (ahead >= 0) & (behind >= 0) & (ahead + behind <= longest)
+            bridged &= np.diff(stretches[kept])[following - 1] == 0
             beside = np.minimum(abs(ahead), abs(behind)) <= 1.01 / self.layout.sfreq
             # At the edge of a gap the nearest sample holds; what lies across it is unrelated.
             between = behind / (ahead + behind).clip(1e-12)

@@ -29,8 +29,9 @@ def _between_trials(run: Run, channels: Sequence[str], most_seconds: float) -> n
     """Filtered EEG from outside every trial's window, so that no test trial shapes a component."""
     stream, (start, end) = run.stream("eeg"), run.description.window
     sfreq, columns = stream.layout.sfreq, stream.layout.indices(channels)
-    free = np.ones(len(stream.data) + 1, bool)
-    free[[-1, *(stretch.last for stretch in stream.timeline.stretches)]] = False
+    free = np.zeros(len(stream.data) + 1, bool)
+    for stretch in stream.timeline.stretches:
+        free[stretch.first : stretch.last] = True
     for trial in run.trials:
         first, stop = stream.timeline.sample_at([trial.onset + start, trial.onset + end])
         free[int(first) : int(stop) + 1] = False

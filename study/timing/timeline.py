@@ -1,5 +1,7 @@
 """When each sample of a stream was taken, and where the stream has gaps."""
 
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -25,7 +27,8 @@ class Stretch:
 class Timeline:
     """A rising, piecewise linear map between sample numbers and the run's clock, in seconds.
 
-    ``breaks[i]`` says that data is missing between knot ``i`` and knot ``i + 1``.
+    ``breaks[i]`` says that data is missing between knot ``i`` and knot ``i + 1``. Any samples
+    that lie between those two were marked bad, and belong to no stretch.
     """
 
     samples: np.ndarray
@@ -43,6 +46,39 @@ class Timeline:
         excess = np.diff(times) - np.diff(samples) / sfreq
         breaks = (np.diff(samples) == 1) & (excess > max(LONGEST_BRIDGED_S, 1.5 / sfreq))
         return cls(samples, times, breaks)
+
+    @classmethod
+    def paused(
+        cls, length: int, sfreq: float, pauses: Mapping[int, float], start: float = 0.0
+    ) -> Self:
+        """Even, but for the seconds lost before some samples. A pause of 0 s is still a break."""
+        resumed = np.array(sorted(sample for sample in pauses if 0 < sample < length), int)
+        samples = np.unique(np.r_[0, resumed - 1, resumed, length - 1])
+        lost = np.cumsum([0.0, *(pauses[sample] for sample in resumed)])
+        times = start + samples / sfreq + lost[np.searchsorted(resumed, samples, "right")]
+        return cls(samples, times, np.isin(samples[1:], resumed))
+
+    def without(self, spans: Iterable[tuple[int, int]]) -> Self:
+        """With a gap over each span of samples, (first, stop). No sample's time changes."""
+        cuts, last = np.flatnonzero(self.breaks), int(self.samples[-1])
+        ends = [(max(a - 1, 0), min(b, last)) for a, b in spans if b > 0 and a <= last]
+        gaps: list[list[int]] = []
+        for before, after in sorted(
+            [*ends, *zip(self.samples[cuts], self.samples[cuts + 1], strict=True)]
+        ):
+            if gaps and before < gaps[-1][1]:
+                gaps[-1][1] = max(gaps[-1][1], after)
+            elif before < after:
+                gaps.append([before, after])
+        edges = np.array(gaps, int).ravel()
+        samples = np.union1d(self.samples[np.searchsorted(edges, self.samples) % 2 == 0], edges)
+        return type(self)(samples, self.time_of(samples), np.isin(samples[:-1], edges[::2]))
+
+    def stretch_of(self, samples: np.ndarray) -> np.ndarray:
+        """The number of each sample's stretch; -1 for a sample inside a gap."""
+        cuts = np.flatnonzero(self.breaks)
+        begun = np.searchsorted(self.samples[cuts + 1], samples, "right")
+        return np.where(np.searchsorted(self.samples[cuts], samples) == begun, begun, -1)
 
     def time_of(self, sample: ArrayLike) -> np.ndarray:
         return np.interp(np.asarray(sample), self.samples, self.times)
@@ -67,10 +103,9 @@ class Timeline:
 
     def stretch_holding(self, start: float, end: float, slack: float) -> Stretch | None:
         """The unbroken stretch that covers ``start`` to ``end``, give or take ``slack``."""
-        for stretch in self.stretches:
-            if stretch.start - slack <= start and end <= stretch.end + slack:
-                return stretch
-        return None
+        place = bisect_left(self.stretches, end, key=lambda stretch: stretch.end + slack)
+        found = self.stretches[place] if place < len(self.stretches) else None
+        return found if found and found.start - slack <= start else None
 
     @property
     def gaps(self) -> list[tuple[float, float]]:
