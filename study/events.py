@@ -25,6 +25,13 @@ class Marker:
 
 
 @dataclass(frozen=True)
+class Epoch(Marker):
+    """The marker of a trial that was stored cut out: from ``start`` to ``duration`` s after it."""
+
+    start: float = 0.0
+
+
+@dataclass(frozen=True)
 class Trial:
     """One finished trial. ``onset`` is its go cue; ``rejected`` holds the reason, if it is."""
 

@@ -24,9 +24,10 @@ from ..streams import Stream
 from .mne_objects import mne_info
 from .spreadsheet import as_text, csv_bytes
 
-GAP = "BAD_ACQ_SKIP"
+GAP, BAD_SPAN = "BAD_ACQ_SKIP", "BAD_segment"
 _EVENT_COLUMNS = {
-    "trial_type": "The trial's task; or note, or BAD_ACQ_SKIP where missing EEG is filled with zeros.",
+    "trial_type": "The trial's task; or note, BAD_segment where the EEG was marked bad, or "
+    "BAD_ACQ_SKIP where missing EEG is filled with zeros.",
     "trial": "The trial's number in its run.",
     "window_start": "Where the analysed part of the trial starts, in seconds from the onset.",
     "window_end": "Where the analysed part of the trial ends, in seconds from the onset.",
@@ -118,13 +119,18 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, list[dict[st
     import mne_bids
 
     sfreq, timeline = eeg.layout.sfreq, eeg.timeline
-    lacking = np.round(np.diff(timeline.times) * sfreq - 1).clip(1).astype(int)
+    bad = np.diff(timeline.samples) - 1
+    lacking = np.round(np.diff(timeline.times) * sfreq - 1 - bad).clip(bad == 0).astype(int)
     filled = np.where(timeline.breaks, lacking, 0)
     knots = timeline.samples + np.cumsum([0, *filled])
     data = np.insert(eeg.data, np.repeat(timeline.samples[1:], filled), np.nan, axis=0)
     missing = np.isnan(data).all(axis=1)
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
     gaps = [{"onset": a / sfreq, "duration": (b - a) / sfreq, "trial_type": GAP} for a, b in edges]
+    gaps += [
+        {"onset": (knots[n] + 1) / sfreq, "duration": bad[n] / sfreq, "trial_type": BAD_SPAN}
+        for n in np.flatnonzero(timeline.breaks & (bad > 0))
+    ]
     info, factors = mne_info(eeg.layout, run.bad_channels)
     protocol = run.description.provenance.get("protocol", {})
     info["line_freq"] = protocol.get("signals", {}).get("mains")
@@ -148,6 +154,9 @@ def _write_physio(stem: Path, stream: Stream, in_file: TimeMap, run: Run) -> Non
     if len(stream.timeline.samples) > 2:  # BIDS wants an even rate, so gaps become n/a.
         times = np.arange(start, end, 1 / layout.sfreq)
         data = stream.resampled(times, range(len(layout.channels))).astype(np.float32)
+        # Even a gap of no known length must show.
+        after = np.searchsorted(times, [a + 0.5 / layout.sfreq for a, _ in stream.timeline.gaps])
+        data[after[after < len(data)]] = np.nan
         end = times[-1]
     start, end = in_file(np.array([start, end])).tolist()
     packing: Any = {"method": "gzip", "compresslevel": 1, "mtime": 0, "filename": ""}

@@ -14,7 +14,7 @@ import pandas as pd
 from ..electrodes import standard_names
 from ..errors import InputError
 from ..events import Trial
-from ..exporting.bids import GAP
+from ..exporting.bids import BAD_SPAN, GAP
 from ..storage.files import read_json
 from ..storage.runs import Condition
 from ..storage.store import natural_order
@@ -26,6 +26,7 @@ from .readers import explaining_damage, read_markers
 from .readers.channels import sort_channels
 from .readers.mne_formats import SUFFIXES, from_raw
 from .readers.options import ReadOptions
+from .readers.pauses import is_cue
 from .readers.recording import Recording, Signals, check_size
 from .sources import Content, Sources, gather
 
@@ -90,11 +91,13 @@ class BidsRun:
             bad += marked
         markers = recordings[0].markers
         if self._is_own:
-            gaps = [row for row in _rows(self._events) if row["trial_type"] == GAP]
+            gaps = [row for row in _rows(self._events) if row["trial_type"] in (GAP, BAD_SPAN)]
             recordings[0].streams = [_without(stream, gaps) for stream in recordings[0].streams]
             markers = []
         elif _rows(self._events):
-            markers = read_markers(self._events, self.options).markers
+            markers = [
+                m for m in read_markers(self._events, self.options).markers if is_cue(m.label)
+            ]
         # What was exported has been checked once already.
         options = replace(self.options, scale=self.options.scale or (1 if self._is_own else None))
         content = gather(
@@ -206,15 +209,18 @@ def _physio(path: Path, options: ReadOptions) -> tuple[Recording, list[str]]:
 
 
 def _without(stream: Stream, gaps: Sequence[Mapping[str, str]]) -> Stream:
-    """Turn the zeros that fill an exported gap back into a gap."""
-    kept, sfreq = np.ones(len(stream.data), bool), stream.layout.sfreq
+    """Turn the zeros that fill an exported gap back into a gap. Bad spans keep their samples."""
+    kept, sfreq, bad = np.ones(len(stream.data), bool), stream.layout.sfreq, []
     for gap in gaps:
         first = round(float(gap["onset"]) * sfreq)
-        kept[first : first + round(float(gap["duration"]) * sfreq)] = False
-    if kept.all():
-        return stream
+        stop = first + round(float(gap["duration"]) * sfreq)
+        if gap["trial_type"] == GAP:
+            kept[first:stop] = False
+        else:
+            bad.append((first, stop))
     places = np.flatnonzero(kept)
-    ends = np.flatnonzero(np.diff(places) > 1)
-    knots = np.unique(np.r_[0, ends, ends + 1, len(places) - 1])
-    timeline = Timeline(knots, places[knots] / sfreq, np.isin(knots[:-1], ends))
-    return Stream(stream.layout, stream.data[kept], timeline)
+    lost = np.diff(places) - 1
+    pauses = {int(n) + 1: lost[n] / sfreq for n in np.flatnonzero(lost)}
+    timeline = Timeline.paused(len(places), sfreq, pauses, places[0] / sfreq)
+    timeline = timeline.without(tuple(np.searchsorted(places, span)) for span in bad)
+    return Stream(stream.layout, stream.data if kept.all() else stream.data[kept], timeline)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from ..errors import InputError, listing
-from ..events import Marker, Trial
+from ..events import Epoch, Marker, Trial
 from ..storage.runs import Run, Window
 
 DEFAULT_WINDOW = (0.0, 2.0)
@@ -18,7 +18,7 @@ _UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f\u200b\ufeff]")
 
 def check_window(window: Sequence[float]) -> Window:
     start, end = map(float, window)
-    if not (0.1 <= end - start <= LONGEST_WINDOW_S and abs(start) <= LONGEST_WINDOW_S):
+    if not (0.1 - 1e-9 <= end - start <= LONGEST_WINDOW_S and abs(start) <= LONGEST_WINDOW_S):
         raise InputError(
             f"The window {start:g} to {end:g} s cannot be used. Give its start, then its end, in "
             f"seconds from the marker, 0.1 to {LONGEST_WINDOW_S:g} s apart."
@@ -111,6 +111,9 @@ def label_trials(
 def default_window(markers: Sequence[Marker]) -> Window:
     """As long as the shortest marker lasts, if markers have durations; else the papers' 2 s."""
     shortest = min((marker.duration for marker in markers), default=0.0)
-    if shortest < 0.5:
-        return DEFAULT_WINDOW
-    return 0.0, min(math.floor(shortest * 10 + 1e-6) / 10, LONGEST_WINDOW_S)
+    end = min(math.floor(shortest * 10 + 1e-6) / 10, LONGEST_WINDOW_S)
+    if starts := [marker.start for marker in markers if isinstance(marker, Epoch)]:
+        # Stored trials may begin after their marker, or hold little but what came before it.
+        start = math.ceil(max(starts) * 10 - 1e-6) / 10
+        return max(start, 0.0) if end >= 0.2 else start, end
+    return (0.0, end) if shortest >= 0.5 else DEFAULT_WINDOW

@@ -11,6 +11,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...text import check_file
 from . import bci2000, mne_formats, ninapro, variables, xdf
+from .amplifiers import vendors
 from .channels import sort_channels
 from .motion import c3d, motive, opensim, qualisys, trc, vicon
 from .options import ReadOptions
@@ -18,9 +19,9 @@ from .recording import MOST_FILE_BYTES, Recording, check_times
 from .tables import samples, trigno, workbook
 from .tables.events import read_events
 
+_EEG = (mne_formats, vendors, bci2000)
 _MOTION = (c3d, trc, opensim, motive, vicon, qualisys)
-READERS = (mne_formats, bci2000, xdf, ninapro, variables, trigno, *_MOTION, workbook, samples)
-_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+READERS = (*_EEG, xdf, ninapro, variables, trigno, *_MOTION, workbook, samples)
 
 
 def known_suffixes() -> list[str]:
@@ -30,9 +31,8 @@ def known_suffixes() -> list[str]:
 def read_file(path: Path, options: ReadOptions | None = None, assuming: bool = False) -> Recording:
     """Read any supported file. ``assuming`` takes smooth nameless columns for kinematics."""
     options = options or ReadOptions()
-    if (suffix := _HEADER_OF.get(path.suffix.lower())) and path.with_suffix(suffix).exists():
-        path = path.with_suffix(suffix)
-    check_file(path, MOST_FILE_BYTES)
+    if not vendors.is_folder(path := vendors.main_file(path)):
+        check_file(path, MOST_FILE_BYTES)
     for reader in READERS:
         if path.name.lower().endswith(reader.SUFFIXES):
             with explaining_damage(path):

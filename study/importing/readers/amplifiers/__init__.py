@@ -1,0 +1,1 @@
+"""EEG amplifiers' formats, where MNE alone is not enough."""
