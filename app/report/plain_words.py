@@ -28,7 +28,10 @@ def what_was_recorded(study: Study, runs: Sequence[Run]) -> str:
     )
     tasks = sorted({trial.task for run in runs for trial in run.kept})
     streams = {
-        s.kind: s for run in runs[::-1] for s in run.description.streams[::-1] if s.kind != "other"
+        kind: layout
+        for run in runs[::-1]
+        for kind in {stream.kind for stream in run.description.streams} - {"other"}
+        if (layout := run.layout(kind))
     }
     signals = "; ".join(
         f"{KIND_NAMES[kind]}, {counted(len(s.channels), 'channel')} at {s.sfreq:.0f} Hz"

@@ -105,7 +105,9 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         seconds = min(end - start for _, start, end in self._parts)
         if recipe.features == "adaptive" and causal:
             seconds = min(seconds, LIVE_WINDOW_S)
-        rate = min(_PUBLISHED_RATE, *(layout_of(run, next(iter(channels))).sfreq for run in runs))
+        rate = min(
+            _PUBLISHED_RATE, *(layout_of(run, *next(iter(channels.items()))).sfreq for run in runs)
+        )
         return ClassInputs(
             recipe=recipe, channels=channels, seconds=seconds, rate=rate, causal=causal
         )

@@ -70,7 +70,7 @@ def load_examples(
         blocks, values = [], []
         onsets = [trial.onset + start for trial in run.kept for start in starts]
         for signal, channels in inputs.channels.items():
-            extractor = inputs.extractor(signal, layout_of(run, signal).sfreq)
+            extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
             settings = (extractor.blocks, inputs.recipe.bands, inputs.recipe.order, inputs.causal)
             values += measured(run, signal, channels, window, extractor, settings, onsets)
             blocks += extractor.blocks

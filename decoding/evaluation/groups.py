@@ -96,5 +96,5 @@ def _check_fit(decoder: str, runs: Sequence[Run], inputs: Inputs, warnings: list
                     f"Run {run.name} lacks {listing(lacking)}, which the decoder '{decoder}' "
                     "needs. Mark those channels bad in its training runs, and train it again."
                 )
-            if bad := sorted(run.bad_channels & set(channels)):
+            if bad := sorted(run.bad_in_signal(kind) & set(channels)):
                 warnings.append(f"The decoder uses {listing(bad)}, marked bad in run {run.name}.")

@@ -43,7 +43,7 @@ class Model:
 
     @classmethod
     def trained_on(cls, run: Run, estimator: Any, inputs: Any, extras: dict[str, Any]) -> "Model":
-        layouts = {signal: layout_of(run, signal) for signal in inputs.channels}
+        layouts = {signal: layout_of(run, signal, own) for signal, own in inputs.channels.items()}
         rates = {signal: layout.sfreq for signal, layout in layouts.items()}
         units = {
             s: sorted({found.units[n] for n in found.indices(inputs.channels[s])})

@@ -48,8 +48,8 @@ def complete_subjects(
     return kept
 
 
-def layout_of(run: Run, kind: Kind) -> Layout:
-    if (layout := run.layout(kind)) is None:
+def layout_of(run: Run, kind: Kind, channels: Sequence[str] | None = None) -> Layout:
+    if (layout := run.layout(kind, channels)) is None:
         raise InputError(
             f"Run {run.name} has no {KIND_NAMES[kind]}. Import it again with that stream, or "
             "choose another input."
@@ -62,7 +62,7 @@ def shared_channels(runs: Sequence[Run], kind: Kind, warnings: list[str]) -> tup
     present = [layout_of(run, kind).channels for run in runs]
     every = list(dict.fromkeys(name for channels in present for name in channels))
     common = [name for name in every if all(name in channels for channels in present)]
-    marked = frozenset().union(*(run.bad_channels for run in runs))
+    marked = frozenset().union(*(run.bad_in_signal(kind) for run in runs))
     good = tuple(name for name in common if name not in marked)
     name = KIND_NAMES[kind]
     if not good:
@@ -83,7 +83,7 @@ def shared_joints(
     """Joint names and units. By default the papers' ten where all runs have them, else all."""
     found: list[dict[str, tuple[str, str]]] = []
     for run in runs:
-        layout, bad = layout_of(run, "kinematics"), run.bad_channels
+        layout, bad = layout_of(run, "kinematics"), run.bad_in_signal("kinematics")
         pairs = zip(layout.channels, layout.units, strict=True)
         found.append({joint_key(n): (n, kinematic_unit(u)[0]) for n, u in pairs if n not in bad})
     common = {key: pair for key, pair in found[0].items() if all(key in other for other in found)}

@@ -1,12 +1,13 @@
 """A saved decoder on live streams. It cuts and measures stretches exactly as it does offline."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...study.errors import InputError, listing
+from ...study.storage.joining import holding, joined_layout
 from ...study.streams import KIND_NAMES, Layout
 from ...study.timing.ring import Ring
 from ..classes.features import ClassInputs
@@ -51,12 +52,30 @@ def differences(model: Model, layouts: Mapping[str, Layout]) -> list[str]:
     return found
 
 
+def _chosen_streams(decoder: str, model: Model, layouts: Sequence[Layout]) -> dict[str, Layout]:
+    """For each signal, the stream with the model's channels. Joining streams needs later samples."""
+    chosen = {}
+    for signal, channels in model.inputs["channels"].items():
+        found = holding([layout for layout in layouts if layout.kind == signal], channels)
+        if len(found) > 1 and set(channels) <= set(joined_layout(found).channels):
+            raise InputError(
+                f"The decoder '{decoder}' takes its {KIND_NAMES[signal]} from several devices "
+                f"({listing(layout.name for layout in found)}), and live decoding reads only one. "
+                "Mark the other devices' channels bad, and train it again."
+            )
+        if found:
+            chosen[signal] = found[0]
+    return chosen
+
+
 class _Input:
     """One signal's ring, and how the decoder's stretch lies around the time that is asked for."""
 
-    def __init__(self, ring: Ring, inputs: Any, signal: str, components: Mapping[str, Any]) -> None:
-        channels = inputs.channels[signal]
-        self.ring, self.columns = ring, ring.layout.indices(channels)
+    def __init__(
+        self, ring: Ring, layout: Layout, inputs: Any, components: Mapping[str, Any]
+    ) -> None:
+        signal, channels = layout.kind, inputs.channels[layout.kind]
+        self.ring, self.columns = ring, layout.indices(channels)
         self.extractor = inputs.extractor(signal, ring.layout.sfreq)
         self._projection = removing(components, channels) if signal == "eeg" else None
         self.seconds = getattr(self.extractor, "seconds", None) or inputs.seconds
@@ -91,7 +110,8 @@ class LiveDecoder:
         components: Mapping[str, Any],
     ) -> None:
         self.kind, self.model = saved.kind, saved.model_for(subject)
-        if misfits := differences(self.model, {name: ring.layout for name, ring in rings.items()}):
+        layouts = _chosen_streams(saved.name, self.model, [ring.layout for ring in rings.values()])
+        if misfits := differences(self.model, layouts):
             raise InputError(
                 f"The decoder '{saved.name}' does not fit this rig: {'; '.join(misfits)}. "
                 "Use the rig that it was trained with, or calibrate a new decoder."
@@ -99,8 +119,10 @@ class LiveDecoder:
         kinds = {"decode": VelocityInputs, "classify": ClassInputs, "reconstruct": PositionInputs}
         self.inputs: Any = kinds[self.kind].model_validate(self.model.inputs)
         self.signals = {
-            s: _Input(rings[s], self.inputs, s, components) for s in self.inputs.channels
+            s: _Input(rings[layouts[s].name], layouts[s], self.inputs, components)
+            for s in self.inputs.channels
         }
+        self.streams = {layout.name for layout in layouts.values()}
         self.is_told_the_task = saved.record["settings"].get("task") == "known"
         self._asked: deque[tuple[float, str | None]] = deque()
         self._last_answered, self._history = -np.inf, None

@@ -55,7 +55,7 @@ class _Scope:
         """A rest baseline is cut into stretches as long as a trial's."""
         if run.condition != "rest":
             return [trial.onset for trial in run.kept]
-        start, end = run.stream("eeg").timeline.span
+        start, end = run.span("eeg", self.channels)
         return np.arange(
             start - self.span[0] + 0.1, end - self.span[1], self.span[1] - self.span[0]
         ).tolist()
@@ -110,7 +110,7 @@ def _mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
 
 def _scalp_measures(scope: _Scope, run: Run, bands: list) -> list[np.ndarray]:
     """Per trial: band power, (trials, bands, electrodes, times), and potential."""
-    sfreq, (start, end) = layout_of(run, "eeg").sfreq, scope.span
+    sfreq, (start, end) = layout_of(run, "eeg", scope.channels).sfreq, scope.span
     band_filter = BandFilter(sfreq, end - start, Cleaning(), bands, 4, causal=False)
     around = (scope.times - start)[:, None] + np.array([-0.5, 0.5])[None] * _SMOOTHING_S
     bins = (scope.times - start)[:, None] + np.array([-0.5, 0.5])[None] * STEP_S
@@ -136,7 +136,7 @@ def scalp_activity(
     electrodes, times); ``potential`` (µV) lacks the bands. Task 0 is all tasks together.
     """
     scope = _scope(study, subjects)
-    lowest_rate = min(layout_of(run, "eeg").sfreq for run in scope.runs)
+    lowest_rate = min(layout_of(run, "eeg", scope.channels).sfreq for run in scope.runs)
     bands = {name: band for name, band in RHYTHMS.items() if band[0] < lowest_rate / 2}
     tasks = sorted({trial.task for run in scope.runs for trial in run.kept})
     conditions = [c for c in CONDITIONS[1:] if any(run.condition == c for run in scope.runs)]
@@ -193,7 +193,7 @@ def _electrode_measures(
     """Per trial: Morlet coefficients (frequencies, times), the potential, and the spectrum."""
     import mne
 
-    sfreq, (start, end) = layout_of(run, "eeg").sfreq, scope.span
+    sfreq, (start, end) = layout_of(run, "eeg", scope.channels).sfreq, scope.span
     margin = round(_WAVELET_MARGIN_S * sfreq)
     traces = np.concatenate(
         [batch[..., column] for batch in scope.batches(run, (margin, margin))]
@@ -247,7 +247,7 @@ def electrode_activity(
         raise InputError(
             f"There is no good electrode '{electrode}'. {nearest(electrode, scope.channels)}"
         )
-    lowest_rate = min(layout_of(run, "eeg").sfreq for run in scope.runs)
+    lowest_rate = min(layout_of(run, "eeg", scope.channels).sfreq for run in scope.runs)
     frequencies = np.arange(2.0, min(46, int(lowest_rate / 2)))
     found: dict[str, list[list[np.ndarray]]] = {}
     for done, run in enumerate(scope.runs):

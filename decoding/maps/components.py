@@ -27,7 +27,7 @@ _BAND = (1.0, 40.0)
 
 def _between_trials(run: Run, channels: Sequence[str], most_seconds: float) -> np.ndarray:
     """Filtered EEG from outside every trial's window, so that no test trial shapes a component."""
-    stream, (start, end) = run.stream("eeg"), run.description.window
+    stream, (start, end) = run.signal("eeg", channels), run.description.window
     sfreq, columns = stream.layout.sfreq, stream.layout.indices(channels)
     free = np.zeros(len(stream.data) + 1, bool)
     for stretch in stream.timeline.stretches:

@@ -80,7 +80,7 @@ def decoder_maps(
     bands = {
         n: band
         for n, band in RHYTHMS.items()
-        if band[0] < min(layout_of(r, "eeg").sfreq for r in runs) / 2
+        if band[0] < min(layout_of(r, "eeg", channels).sfreq for r in runs) / 2
     }
     data = load_dataset(runs, inputs, warnings, list(bands.values()), portion(progress, 0, 0.5))
     by_band = dict(

@@ -75,7 +75,9 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         joints, units = shared_joints(runs, self.request.joints, self.warnings)
 
         def inputs_of(own: Sequence[Run], channels: Channels) -> PositionInputs:
-            rates: Any = {s: min(layout_of(run, s).sfreq for run in own) for s in channels}
+            rates: Any = {
+                s: min(layout_of(run, s, channels[s]).sfreq for run in own) for s in channels
+            }
             inputs = PositionInputs(
                 channels=channels,
                 joints=joints,

@@ -97,9 +97,8 @@ def spoc_weights(run: Run, channels: Sequence[str], windows: Windows) -> np.ndar
     """
     rows = np.flatnonzero(windows.blocks.run == run.name)
     rows = rows[:: max(PER_SECOND // 2, len(rows) // _MOST_SPOC_WINDOWS)]
-    band = BandFilter(
-        layout_of(run, "eeg").sfreq, WINDOW_S, Cleaning(), [_SPOC_BAND], 4, False, keep_rate=True
-    )
+    sfreq = layout_of(run, "eeg", channels).sfreq
+    band = BandFilter(sfreq, WINDOW_S, Cleaning(), [_SPOC_BAND], 4, False, keep_rate=True)
     batches = stretch_batches(
         run, "eeg", channels, (-WINDOW_S, 0), (band.before, band.after), windows.time[rows].tolist()
     )

@@ -43,7 +43,7 @@ def window_targets(run: Run, joints: Sequence[str], ends: np.ndarray) -> np.ndar
     """The Hamming-weighted mean position in each window, (windows, joints); NaN in gaps."""
     per_step = _TARGET_POINTS // PER_SECOND
     positions = positions_at(
-        run.stream("kinematics"), joints, target_times(ends[0] - WINDOW_S, ends[-1])
+        run.signal("kinematics", joints), joints, target_times(ends[0] - WINDOW_S, ends[-1])
     )
     windows = np.lib.stride_tricks.sliding_window_view(positions, _TARGET_POINTS, axis=0)[
         ::per_step
@@ -63,7 +63,7 @@ def hamming_mean(values: np.ndarray) -> np.ndarray:
 def resting_levels(run: Run, signal: Signal, channels: Sequence[str], lowest_rate: float) -> list:
     """From the visit's rest baseline; else from before the first trial; else from the whole run."""
     source = resting_run(run, signal, channels) or run
-    start, end = source.stream(signal).timeline.span
+    start, end = source.span(signal, channels)
     if source.trials and source.trials[0].onset - start >= 1.1 * WINDOW_S:
         end = source.trials[0].onset
     onsets = np.arange(
@@ -80,7 +80,9 @@ def resting_levels(run: Run, signal: Signal, channels: Sequence[str], lowest_rat
     if signal == "emg":
         return np.sqrt(seconds.var(axis=2, dtype=float).mean(axis=0)).tolist()
     return (
-        band_powers(seconds, layout_of(source, signal).sfreq, usable_bands(EEG_BANDS, lowest_rate))
+        band_powers(
+            seconds, layout_of(source, signal, channels).sfreq, usable_bands(EEG_BANDS, lowest_rate)
+        )
         .mean(axis=0)
         .tolist()
     )
@@ -138,8 +140,9 @@ def _blocks(
     return phase.astype(str), block, turn
 
 
-def window_ends(run: Run, signals: Sequence[Signal]) -> np.ndarray:
-    spans = np.array([run.stream(kind).timeline.span for kind in (*signals, "kinematics")])
+def window_ends(run: Run, inputs: PositionInputs) -> np.ndarray:
+    signals = [run.span(signal, channels) for signal, channels in inputs.channels.items()]
+    spans = np.array([*signals, run.span("kinematics", inputs.joints)])
     first, last = (
         np.ceil((spans[:, 0].max() + WINDOW_S) * PER_SECOND),
         spans[:, 1].min() * PER_SECOND,
@@ -154,14 +157,14 @@ def load_windows(
     repeated = tasks.total() >= 2 * FOLDS and max(tasks.values()) > 1
     for number, run in enumerate(runs):
         progress(number / len(runs), f"Reading run {run.name}")
-        if not len(ends := window_ends(run, list(inputs.channels))):
+        if not len(ends := window_ends(run, inputs)):
             continue
         phase, block, turn = _blocks(run, ends, repeated and bool(run.trials))
         if not (used := block >= 0).any():
             continue
         values, first_step = [], number * _STEPS_PER_RUN
         for signal, channels in inputs.channels.items():
-            extractor = inputs.extractor(signal, layout_of(run, signal).sfreq)
+            extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
             warnings += extractor.warnings
             span, settings = (-extractor.seconds, 0), inputs.model_dump_json()
             found = measured(run, signal, channels, span, extractor, settings, ends[used].tolist())

@@ -66,7 +66,7 @@ def run_movements(
     def compute() -> list[np.ndarray]:
         starts = [trial.onset + window[0] for trial in run.kept]
         positions, velocities = trial_movements(
-            run.stream("kinematics"), joints, starts, seconds, how
+            run.signal("kinematics", joints), joints, starts, seconds, how
         )
         return [positions[..., 0], velocities]
 

@@ -43,7 +43,7 @@ def stretch_batches(
 
     A trial whose window was not recorded whole is all NaN.
     """
-    stream = run.stream(kind)
+    stream = run.signal(kind, channels)
     columns = stream.layout.indices(channels)
     picks = slice(None) if columns == list(range(stream.data.shape[1])) else columns
     seconds = window[1] - window[0]

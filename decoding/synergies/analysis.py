@@ -126,7 +126,7 @@ def _study_rows(
     for run in runs:
         starts = [trial.onset + start for trial in run.kept]
         angles, _ = trial_movements(
-            run.stream("kinematics"), joints, starts, end - start, Movement()
+            run.signal("kinematics", joints), joints, starts, end - start, Movement()
         )
         postures.append(angles.transpose(0, 2, 1).reshape(-1, len(joints)))
     return np.concatenate(postures)

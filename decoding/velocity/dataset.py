@@ -127,7 +127,7 @@ def _run_features(
 ) -> Features:
     blocks, values, recipe = [], [], inputs.recipe
     for signal, channels in inputs.channels.items():
-        extractor = inputs.extractor(signal, layout_of(run, signal).sfreq, extra_bands)
+        extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq, extra_bands)
         warnings += extractor.warnings
         blocks += extractor.blocks
         level = resting_level(run, inputs) if signal == "eeg" else None
@@ -143,7 +143,7 @@ def resting_level(run: Run, inputs: VelocityInputs) -> np.ndarray | None:
     if not cleaning.subtract_rest or removes_offsets:
         return None
     channels = inputs.channels["eeg"]
-    stream = (resting_run(run, "eeg", channels) or run).stream("eeg")
+    stream = (resting_run(run, "eeg", channels) or run).signal("eeg", channels)
     return np.nanmean(stream.data, axis=0, dtype=float)[stream.layout.indices(channels)].astype(
         "f4"
     )

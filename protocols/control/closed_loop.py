@@ -20,6 +20,8 @@ from ...hardware.outputs.interface import HandSettings
 from ...hardware.outputs.lsl_outlet import LslOutletSettings
 from ...study.errors import InputError
 from ...study.events import Trial
+from ...study.joints import TEN_JOINTS
+from ...study.storage.joining import holding
 from ...study.storage.runs import read_left_out
 from ...study.storage.shelf import plain_data
 from ..protocol import Protocol
@@ -47,7 +49,9 @@ class ClosedLoop:
         components = read_left_out(setup.study / f"sub-{setup.subject}")
         rings = {name: tap.ring for name, tap in station.taps.items()}
         self.decoder = LiveDecoder(saved, setup.subject, rings, components)
-        glove = rings.get("kinematics")
+        moving = [ring.layout for ring in rings.values() if ring.layout.kind == "kinematics"]
+        gloves = holding(moving, self.decoder.inputs.joints or TEN_JOINTS)
+        glove = rings[gloves[0].name] if gloves else None
         self.controller = CONTROLLERS[saved.kind](self.decoder, protocol, options, glove)
         if isinstance(self.controller, ClassController):
             self.controller.class_of = saved.record["settings"]["classes"] or {}
@@ -179,7 +183,7 @@ class ClosedLoop:
         )
 
     def _hear(self, stream: str, delivery: Delivery) -> None:
-        if stream in self.decoder.signals:
+        if stream in self.decoder.streams:
             # The first since the decoder last looked, so that a latency is never understated.
             self._arrived = self._arrived or delivery.received
             self.alive(f"the {stream.upper()} is stale")
@@ -251,7 +255,7 @@ class ClosedLoop:
         for name, signal in self.decoder.signals.items():
             recent, layout = signal.ring.latest(_CHECKED_S)[:, signal.columns], signal.ring.layout
             is_envelope = name == "emg" and layout.sfreq < LOWEST_RAW_EMG_RATE  # Flat at rest.
-            full_scale = self._station.taps[name].feed.description.full_scale
+            full_scale = self._station.taps[layout.name].feed.description.full_scale
             if len(recent) > 2 and not (good := usable(recent, full_scale, is_envelope)).all():
                 return f"the signal of {layout.channels[signal.columns[int(good.argmin())]]} is bad"
         return ""

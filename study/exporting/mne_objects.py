@@ -33,13 +33,14 @@ def epochs(
 ) -> Any:
     """A subject's kept trials as ``mne.Epochs``, unfiltered, with tasks as event names.
 
-    Runs must share a rate and channels. Trials whose ``window`` was not recorded whole are left out.
+    A kind's streams are joined. Runs must share a rate and channels. Trials whose ``window`` was
+    not recorded whole are left out.
     """
     import mne
     import pandas as pd
 
     runs = [r for r in Study(study).runs([subject]) if r.condition == condition and r.layout(kind)]
-    streams = [run.stream(kind) for run in runs]
+    streams = [run.signal(kind) for run in runs]
     if len({(s.layout.sfreq, frozenset(s.layout.channels)) for s in streams}) > 1:
         raise InputError("The runs differ in rate or channels. Read each with Run.stream instead.")
     samples, rows = [], []
@@ -56,7 +57,7 @@ def epochs(
                 rows.append({"run": run.name, "trial": trial.number, "task": trial.task})
     if not rows or window is None:
         raise InputError(f"Subject {subject} has no {condition} trial with {KIND_NAMES[kind]}.")
-    bad = frozenset().union(*(run.bad_channels for run in runs))
+    bad = frozenset().union(*(run.bad_in_signal(kind) for run in runs))
     info, factors = mne_info(streams[0].layout, bad)
     if kind == "eeg" and placed(info["ch_names"]):
         info.set_montage("colin27_1005", on_missing="ignore", verbose="error")

@@ -3,7 +3,7 @@
 import hashlib
 import uuid
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..events import Event, Trial, append_events, bad_channels_in, read_events, trials_in
 from ..streams import Kind, Layout, Stream
 from .files import read_json, write_json
+from .joining import holding, joined, joined_layout, told_apart
 from .stream_files import Timing, read_stream, stored_samples, write_markers, write_stream
 
 Condition = Literal["execution", "imagery", "rest"]
@@ -115,12 +116,42 @@ class Run:
         """The independent components that analyses take out of this subject's EEG, if any."""
         return read_left_out(self.folder.parent.parent)
 
-    def layout(self, kind: Kind) -> Layout | None:
-        """The layout of the run's main stream of a kind, which is the first."""
-        return next((s.layout for s in self.description.streams if s.kind == kind), None)
+    def _layouts(self, kind: Kind) -> list[Layout]:
+        return [stored.layout for stored in self.description.streams if stored.kind == kind]
+
+    def _parts(self, kind: Kind, channels: Sequence[str] | None) -> list[Stream]:
+        if not (layouts := holding(self._layouts(kind), channels)):
+            raise InputError(f"Run {self.name} has no stream '{kind}'.")
+        return [replace(self.stream(layout.name), layout=layout) for layout in layouts]
+
+    def signal(self, kind: Kind, channels: Sequence[str] | None = None) -> Stream:
+        """What analyses read: a kind's streams as one, or only those that hold ``channels``."""
+        return joined(self._parts(kind, channels))
+
+    def layout(self, kind: Kind, channels: Sequence[str] | None = None) -> Layout | None:
+        """The layout of ``signal``, if the run has that kind."""
+        layouts = holding(self._layouts(kind), channels)
+        return joined_layout(layouts) if layouts else None
+
+    def span(self, kind: Kind, channels: Sequence[str] | None = None) -> Window:
+        """When ``signal`` starts and ends, without the work of joining it."""
+        starts, ends = zip(
+            *(part.timeline.span for part in self._parts(kind, channels)), strict=True
+        )
+        return max(starts), min(ends)
+
+    def bad_in_signal(self, kind: Kind) -> frozenset[str]:
+        """The bad channels, also under the names that ``signal`` gives them."""
+        layouts, bad = self._layouts(kind), self.bad_channels
+        return bad | {
+            new
+            for stored, renamed in zip(layouts[1:], told_apart(layouts)[1:], strict=True)
+            for name, new in zip(stored.channels, renamed.channels, strict=True)
+            if name in bad
+        }
 
     def stream(self, name: str) -> Stream:
-        """A stream by its name, or the main one of a kind (``"eeg"``), mapped into memory."""
+        """A stream by its name, or the first of a kind (``"eeg"``), mapped into memory."""
         stored = self.description.streams
         for found in [s for s in stored if s.name == name] + [s for s in stored if s.kind == name]:
             return read_stream(self.folder, found.layout, found.timing, found.delay)

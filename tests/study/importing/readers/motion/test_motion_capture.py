@@ -102,7 +102,7 @@ def test_opensim_tells_angles_from_translations_and_forces(tmp_path, line, unit)
     assert (moved.layout.channels, moved.layout.units) == (("flexion", "thorax_tx"), (unit, "m"))
     assert (moved.timeline.span[0], streams["other"].layout.channels) == (0.5, ("flexion_moment",))
     np.testing.assert_allclose(moved.data, POINTS[:, :2], rtol=1e-6)
-    with pytest.raises(AmbiguousInput, match="deg.rad"):
+    with pytest.raises(AmbiguousInput, match="unit for angles"):
         read_file(write(tmp_path / "b.sto", rows))
 
 
@@ -139,5 +139,5 @@ def test_a_damaged_c3d_file_gives_a_message(c3d):
     c3d.write_bytes(content[:-3000])
     assert "cut short" in read_file(c3d).warnings[0]
     c3d.write_bytes(content[:516] + b"\xf0" * 900 + content[1416:])
-    with pytest.raises(InputError, match="damaged|no samples"):
+    with pytest.raises(InputError, match=r"damaged|no samples"):
         read_file(c3d)
