@@ -159,10 +159,8 @@ class LslInlet:
         names, units, kinds = stream_channels(
             entries, count, settings.kind, settings.unit, settings.channels
         )
-        if any(
-            k in ("eeg", "emg") and u not in TO_MICROVOLTS
-            for k, u in zip(kinds, units, strict=True)
-        ):
+        voltages = {"eeg", "emg", *({"eog"} & {settings.kind})}
+        if any(k in voltages and u not in TO_MICROVOLTS for k, u in zip(kinds, units, strict=True)):
             raise DeviceError('The stream states no unit. Give it in the rig, as in unit = "uV".')
         self._factors = np.array([TO_MICROVOLTS.get(unit, 1.0) for unit in units])
         units = [MICROVOLT if unit in TO_MICROVOLTS else unit for unit in units]

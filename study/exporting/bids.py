@@ -206,7 +206,7 @@ def _describe(root: Path, study: Study, runs: Sequence[Run]) -> None:
     write_json(path, about | {"Name": title, "GeneratedBy": [made_by]})
     (root / "README").write_text(
         "Exported from Grasplab. Each run's task is its condition, and its events file lists the "
-        "trials, rejected ones included. EMG and kinematics are in the physio files.\n"
+        "trials, rejected ones included. EOG, EMG and kinematics are in the physio files.\n"
         + "The participants marked as simulated are computer models, not people.\n"
         * bool(simulated),
         encoding="utf-8",

@@ -16,7 +16,7 @@ def mne_info(layout: Layout, bad: frozenset[str]) -> tuple[Any, np.ndarray]:
     import mne
 
     volts = np.array(layout.units) == MICROVOLT
-    voltage = layout.kind if layout.kind in ("eeg", "emg") else "misc"
+    voltage = layout.kind if layout.kind in ("eeg", "eog", "emg") else "misc"
     types = [voltage if is_volts else "misc" for is_volts in volts]
     info = mne.create_info(list(layout.channels), layout.sfreq, types)
     info["bads"] = [name for name in layout.channels if name in bad]

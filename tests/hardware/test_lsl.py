@@ -71,6 +71,22 @@ def test_a_stream_without_a_unit_needs_one_in_the_rig():
     assert rows == [[pytest.approx(20)]]
 
 
+def test_eog_is_told_by_its_type_or_name_and_given_in_microvolts():
+    name = uuid.uuid4().hex
+    info = pylsl.StreamInfo(name, "EEG", 3, 100, "float32", name)
+    info.set_channel_labels(["C3", "left eye", "VEOG"])
+    info.set_channel_types(["EEG", "EOG", "EEG"])
+    source = pylsl.StreamOutlet(info)
+    with inlet(name=name, kind="eog") as device, pytest.raises(DeviceError, match="no unit"):
+        device.open(Clock())
+    with inlet(name=name, unit="mV") as device:
+        assert device.open(Clock()).kinds == ["eeg", "eog", "eog"]
+        source.push_sample([0.01, 0.02, 0.03])
+        rows = []
+        wait_until(lambda: rows, step=lambda: rows.extend(device.read().data.tolist()))
+    assert rows == [pytest.approx([10, 20, 30])]
+
+
 def test_by_default_lsl_is_told_to_stay_on_this_machine():
     spy = "import pylsl; pylsl.set_config_content = print\n"
     spy += "import grasplab.hardware.devices.lsl as lsl; lsl.load_lsl()"

@@ -24,6 +24,7 @@ def bump(at, width):
         ("execution", "kinematics", bump(2, 0.2).cumsum(axis=0) / 2, []),
         ("execution", "kinematics", NOISE / 10, ["no movement"]),
         ("execution", "kinematics", bump(2.9, 0.2).cumsum(axis=0) / 2, ["late movement"]),
+        ("execution", "eog", 0 * NOISE[:600], []),
         ("imagery", "kinematics", NOISE / 10, []),
         ("imagery", "emg", NOISE, []),
         ("imagery", "emg", NOISE * (1 + 5 * bump(2, 0.2)), ["EMG in imagery"]),
