@@ -19,14 +19,12 @@ from ...timing.timeline import Timeline
 from ...units import UNCALIBRATED
 from .channels import stream_channels
 from .options import ReadOptions
-from .recording import Recording, Signals, check_size, first_text
+from .recording import Recording, Signals, check_size, check_times, first_text
 from .roles import is_trigger
 from .tables.samples import timeline_of
+from .xdf_streams import Outline, is_set_aside, main_stream, stream_roles
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
-_ROLE_OF_TYPE = {"eeg": "eeg", "exg": "eeg", "emg": "emg"}
-_ROLE_OF_TYPE |= dict.fromkeys(("mocap", "kinematics", "glove", "position", "motion"), "kinematics")
-_ROLE_OF_TYPE |= dict.fromkeys(("markers", "marker", "events", "trigger", "triggers"), "markers")
 _SURE_GAP_S = 1.0
 _WANDER_S = 0.02
 
@@ -36,35 +34,86 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
     if path.suffix.lower() == ".xdf" and not first_text(path).startswith("XDF:"):
         raise ValueError("it does not start as XDF does")
+    recording = Recording()
     with _damage_reports() as reports:
-        for header in pyxdf.resolve_streams(str(path)):
-            check_size(path, header["channel_count"], 0, header["nominal_srate"] or 1.0)
+        usable = _within_limits(path, pyxdf.resolve_streams(str(path)), recording)
         # Its dejittering would move markers and smooth over short gaps.
-        loaded, _ = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
+        loaded, _ = pyxdf.load_xdf(str(path), usable, dejitter_timestamps=False)
     found = options.wanted(_by_name(loaded))
     filled = {name: stream for name, stream in found.items() if len(stream["time_stamps"])}
     if not filled:
         raise InputError(f"No stream in {path.name} has a sample. Check the recording.")
-    recording = Recording(empty_streams=[name for name in found if name not in filled])
+    recording.empty_streams = [name for name in found if name not in filled]
     if recording.empty_streams:
         recording.warnings.append(f"Streams with no samples: {listing(recording.empty_streams)}.")
     if reports:
         recording.warnings.append(f"{path.name} is damaged or cut short; what is whole was read.")
-    for name, role in _roles(path, filled, options).items():
-        if role != "markers" and (mended := _mend_stray_stamps(filled[name]["time_stamps"])):
-            stamps = counted(mended, "time stamp")
-            recording.warnings.append(f"'{name}': {stamps} far out of order, and estimated.")
-        times, values = filled[name]["time_stamps"], filled[name]["time_series"]
-        if role == "markers":
-            recording.markers += _markers(times, values)
-        elif isinstance(values, list):
-            raise InputError(
-                f"The stream '{name}' holds text. Pick it as markers, or leave it out."
-            )
-        elif len(times) > 1:
-            recording.signals.append(_signals(filled[name], role))  # type: ignore[arg-type]
-    recording.shift(-min(stream["time_stamps"][0] for stream in filled.values()))
+    outlines = {name: _outline(stream) for name, stream in filled.items()}
+    picked = options.picked(filled)
+    roles = picked or stream_roles(path, outlines, options, recording.questions)
+    main, signals = main_stream(outlines, roles, options), dict[str, Signals]()
+    # The main stream comes first, as the others are judged against it.
+    for name in sorted(roles, key=lambda name: name != main):
+        if roles[name] == "markers":
+            continue
+        try:
+            signals[name] = _checked(path, name, filled[name], roles[name], recording)
+            if not picked:
+                _check_overlap(signals[name], signals[main])
+        except (InputError, ValueError) as error:
+            if name == main or picked:
+                raise
+            recording.warnings.append(f"The stream '{name}' was left out: {error}")
+            signals.pop(name, None)
+            del filled[name]
+    recording.signals = [signals[name] for name in roles if name in signals]
+    for name in (name for name, role in roles.items() if role == "markers"):
+        recording.markers += _markers(filled[name])
+    starts = [stream["time_stamps"][0] for stream in filled.values()]
+    recording.shift(-min(start for start in starts if np.isfinite(start)))
     return recording
+
+
+def _within_limits(
+    path: Path, headers: Sequence[Mapping[str, Any]], recording: Recording
+) -> list[int] | None:
+    """The streams to load, or None for all. A camera or a microphone may be over the limits."""
+    usable = []
+    for header in headers:
+        try:
+            check_size(path, header["channel_count"], 0, header["nominal_srate"] or 1.0)
+            usable.append(header["stream_id"])
+        except InputError as error:
+            if len(headers) == 1 or (header["type"] or "").lower() == "eeg":
+                raise
+            recording.warnings.append(f"The stream '{header['name']}' was left out: {error}")
+    return None if len(usable) == len(headers) else usable
+
+
+def _outline(stream: Any) -> Outline:
+    info, times = stream["info"], stream["time_stamps"]
+    labels = frozenset(entry["label"] for entry in _channel_entries(info)) - {""}
+    about = (_text(info, "name"), _text(info, "type").lower(), labels, len(times))
+    return Outline(*about, (times[0], times[-1]), isinstance(stream["time_series"], list))
+
+
+def _checked(path: Path, name: str, stream: Any, role: str, recording: Recording) -> Signals:
+    if isinstance(stream["time_series"], list):
+        raise InputError(f"The stream '{name}' holds text. Pick it as markers, or leave it out.")
+    if len(stream["time_stamps"]) < 2:
+        raise InputError(f"'{name}' has only one sample. Check the recording.")
+    if mended := _mend_stray_stamps(stream["time_stamps"]):
+        stamps = counted(mended, "time stamp")
+        recording.warnings.append(f"'{name}': {stamps} far out of order, and estimated.")
+    signals = _signals(stream, role)  # type: ignore[arg-type]
+    check_times(path, Recording([signals]))
+    return signals
+
+
+def _check_overlap(signals: Signals, main: Signals) -> None:
+    (start, end), (main_start, main_end) = signals.timeline.span, main.timeline.span
+    if start > main_end or end < main_start:
+        raise InputError("its times lie wholly outside the recording's.")
 
 
 @contextmanager
@@ -94,23 +143,6 @@ def _by_name(streams: Sequence[Any]) -> dict[str, Any]:
     return named
 
 
-def _roles(path: Path, streams: Mapping[str, Any], options: ReadOptions) -> dict[str, str]:
-    if picked := options.picked(streams):
-        return picked
-    roles = {
-        name: "markers"
-        if isinstance(stream["time_series"], list)
-        else _ROLE_OF_TYPE.get(_text(stream["info"], "type").lower(), options.kind or "other")
-        for name, stream in streams.items()
-    }
-    signals = Counter(role for role in roles.values() if role not in ("markers", "other"))
-    names = Counter(_text(stream["info"], "name") for stream in streams.values())
-    if max([*signals.values(), *names.values()]) > 1:
-        sizes = {name: f"{len(s['time_stamps']):,} samples" for name, s in streams.items()}
-        raise options.asking(f"{path.name} has several streams of one name or kind.", sizes)
-    return roles
-
-
 def _mend_stray_stamps(times: np.ndarray) -> int:
     """Interpolate, in place, over lone stamps that would pass for a clock reset. Counts them."""
     if len(times) < 3:
@@ -123,21 +155,31 @@ def _mend_stray_stamps(times: np.ndarray) -> int:
     return int(stray.sum())
 
 
-def _markers(times: np.ndarray, values: Any) -> list[Marker]:
+def _markers(stream: Any) -> list[Marker]:
+    times, values = stream["time_stamps"], stream["time_series"]
+    if not isinstance(values, list) and float(_text(stream["info"], "nominal_srate")):
+        # A sampled trigger line holds each code for many samples, and is 0 between them.
+        changes = np.diff(values, axis=0, prepend=0).any(axis=1) | values.any(axis=1).all()
+        times, values = times[changes], values[changes]
     texts = (" ".join(v if isinstance(v, str) else f"{v:.9g}" for v in row) for row in values)
     pairs = zip(times.tolist(), texts, strict=True)
     return [Marker(time, text.strip()) for time, text in pairs if text.strip() not in ("", "0")]
 
 
+def _channel_entries(info: Any) -> list[dict[str, str]]:
+    listed = (_text(info, "desc", "channels") or {}).get("channel", [])
+    return [{key: _text(entry, key) for key in ("label", "unit", "type")} for entry in listed]
+
+
 def _signals(stream: Any, kind: Kind) -> Signals:
     info, times, data = stream["info"], stream["time_stamps"], stream["time_series"]
-    listed = (_text(info, "desc", "channels") or {}).get("channel", [])
-    entries = [{key: _text(entry, key) for key in ("label", "unit", "type")} for entry in listed]
+    entries = _channel_entries(info)
     names, units, kinds = stream_channels(entries, data.shape[1], kind, "")
     units = ["" if unit == UNCALIBRATED else unit for unit in units]
-    stated = {
-        c: found for c, found in enumerate(kinds) if found != kind and not is_trigger(names[c])
-    }
+    signals = [column for column, name in enumerate(names) if not is_trigger(name)]
+    stated = {column: kinds[column] for column in signals if kinds[column] != kind}
+    if kind == "other" and is_set_aside(_text(info, "type").lower()):
+        stated = dict.fromkeys(signals, kind)
     if nominal := float(_text(info, "nominal_srate")):
         sfreq, timeline = _fitted_timeline(times, nominal)
     else:
