@@ -1,51 +1,54 @@
 """Reading a BIDS data set. One that ``export`` wrote comes back with its trials and review."""
 
 import datetime
-import re
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..electrodes import standard_names
-from ..errors import InputError
-from ..events import Trial
+from ..errors import InputError, listing
+from ..events import Marker, Trial
 from ..exporting.bids import BAD_SPAN, GAP
 from ..storage.files import read_json
 from ..storage.runs import Condition
 from ..storage.store import natural_order
-from ..streams import KIND_NAMES, Stream
+from ..streams import Stream
 from ..timing.timeline import Timeline
-from ..units import UNCALIBRATED, known_unit
+from .alignment import align
+from .bids_files import (
+    DATA_SUFFIXES,
+    acquisition_time,
+    entities,
+    is_data,
+    read_data,
+    read_rows,
+    sidecar,
+    suffix_of,
+)
 from .one_run import ImportPlan, plan_import
 from .readers import explaining_damage, read_markers
 from .readers.channels import sort_channels
-from .readers.mne_formats import SUFFIXES, from_raw
 from .readers.options import ReadOptions
 from .readers.pauses import is_cue
-from .readers.recording import Recording, Signals, check_size
+from .readers.recording import Recording, check_times
 from .sources import Content, Sources, gather
 
-_DATA_FILE = re.compile(r"(.*?)(_recording-\w+?)?_(eeg|emg|physio)(\..+)")
+_EVENTS_AGREE_S = 0.05
 _CONDITIONS: dict[str, Condition] = {"execution": "execution", "imagery": "imagery", "rest": "rest"}
 
 
 @dataclass(frozen=True)
 class BidsRun:
-    """The files whose names start with one stem."""
+    """The files of one run, in whichever folders they are. The first sets the clock."""
 
     root: Path
-    stem: Path
     files: list[Path]
     options: ReadOptions
 
     def entity(self, key: str) -> str:
-        found = re.search(rf"(?:^|_){key}-([^_]+)", self.stem.name)
-        return found[1] if found else ""
+        return entities(self.files[0]).get(key, "")
 
     @property
     def _person(self) -> dict[str, str]:
@@ -78,30 +81,61 @@ class BidsRun:
         return {key: value for key, value in found.items() if value}
 
     @property
-    def _events(self) -> Path:
-        return self.stem.with_name(f"{self.stem.name}_events.tsv")
+    def _events(self) -> Path | None:
+        return sidecar(self.root, self.files[0], "events.tsv")
+
+    def _read_file(self, path: Path) -> tuple[Recording, list[str]]:
+        with explaining_damage(path):
+            recording, bad = read_data(self.root, path, self.options)
+        if self._is_own and suffix_of(path) == "eeg":
+            for signals in recording.signals:
+                signals.stated = dict.fromkeys(range(len(signals.names)), "eeg")
+        sort_channels(check_times(path, recording), self.options)
+        if self._is_own:
+            recording.markers = []
+        elif read_rows(events := sidecar(self.root, path, "events.tsv")) and events:
+            listed = read_markers(events, self.options).markers
+            recording.markers = [marker for marker in listed if is_cue(marker.label)]
+        return recording, bad
+
+    def _align(self, recordings: Sequence[Recording]) -> list[str]:
+        """Move each recording to the first's clock. A physio file goes with its folder's."""
+        first, options, notes, offsets = (
+            self.files[0],
+            self.options,
+            [],
+            {self.files[0].parent: 0.0},
+        )
+        for path, other in zip(self.files[1:], recordings[1:], strict=True):
+            if suffix_of(path) == "physio" and path.parent in offsets:
+                other.shift(offsets[path.parent])
+            elif options.sync:
+                names = (first.name, path.name)
+                notes.append(align(recordings[0], other, names, options.sync, options.offset))
+            else:
+                offset = options.offset
+                if offset is None:
+                    offset = _offset(first, path, recordings[0].markers, other.markers, notes)
+                offsets.setdefault(path.parent, offset)
+                other.shift(offset)
+        return notes
 
     def read(self) -> Content:
-        recordings, bad = [], []
-        for path in self.files:
-            with explaining_damage(path):
-                physio = path.name.endswith(".tsv.gz")
-                recording, marked = (_physio if physio else _recorded)(path, self.options)
-            recordings.append(sort_channels(recording, self.options))
-            bad += marked
-        markers = recordings[0].markers
+        found = [self._read_file(path) for path in self.files]
+        recordings, bad = [own for own, _ in found], [name for _, own in found for name in own]
+        self.options.check_picks()
+        notes = self._align(recordings)
+        markers = next((recording.markers for recording in recordings if recording.markers), [])
         if self._is_own:
-            gaps = [row for row in _rows(self._events) if row["trial_type"] in (GAP, BAD_SPAN)]
+            gaps = [row for row in read_rows(self._events) if row["trial_type"] in (GAP, BAD_SPAN)]
             recordings[0].streams = [_without(stream, gaps) for stream in recordings[0].streams]
-            markers = []
-        elif _rows(self._events):
-            markers = [
-                m for m in read_markers(self._events, self.options).markers if is_cue(m.label)
-            ]
         # What was exported has been checked once already.
         options = replace(self.options, scale=self.options.scale or (1 if self._is_own else None))
         content = gather(
-            Sources(self.files[0], options=options), [("file", r) for r in recordings], markers, []
+            Sources(self.files[0], options=options),
+            [("file", r) for r in recordings],
+            markers,
+            notes,
         )
         names = {name for stream in content.streams for name in stream.layout.channels}
         day = self._session.get("date") if self._is_own else None
@@ -121,11 +155,11 @@ class BidsRun:
         condition = _CONDITIONS.get(self.entity("task").lower(), condition)
         if not self._is_own:
             return plan_import(content, condition, labels, window)
-        with explaining_damage(self._events):
+        with explaining_damage(self._events or self.files[0]):
             return self._exported_plan(content, condition)
 
     def _exported_plan(self, content: Content, condition: Condition) -> ImportPlan:
-        rows = _rows(self._events)
+        rows = read_rows(self._events)
         listed = [row for row in rows if row["trial"]]
         trials = [
             Trial(
@@ -149,63 +183,78 @@ class BidsRun:
 
 
 def bids_runs(root: Path, options: ReadOptions) -> tuple[list[BidsRun], list[str]]:
-    """The runs, and a warning if there is data of a type that is not read."""
+    """The runs, and a warning if some files belong to none."""
     if not (root / "dataset_description.json").is_file():
         raise InputError(
             f"{root} is a folder, but no BIDS data set. Choose a file, or give a pattern such as "
             "'S{subject}R{run}.edf' for many."
         )
-    files: dict[Path, list[Path]] = {}
-    for path in sorted([*root.glob("sub-*/*/sub-*"), *root.glob("sub-*/ses-*/*/sub-*")]):
-        found = _DATA_FILE.fullmatch(path.name)
-        if found and found[4] in (*SUFFIXES, ".tsv.gz"):
-            files.setdefault(path.with_name(found[1]), []).append(path)
-    if not files:
-        raise InputError(f"{root} holds no EEG, EMG or physiological recording. Check the path.")
-    runs = [BidsRun(root, stem, paths, options) for stem, paths in files.items()]
-    runs.sort(key=lambda run: [natural_order(run.entity(key)) for key in ("sub", "ses", "run")])
-    motion = next(root.glob("sub-*/**/*_motion.tsv"), None)
-    return runs, ["Motion files are not read; import them with --kinematics."] if motion else []
+    paths = [*root.glob("sub-*/*/sub-*"), *root.glob("sub-*/ses-*/*/sub-*")]
+    runs = [BidsRun(root, files, options) for files in _by_run(filter(is_data, paths))]
+    if not runs:
+        raise InputError(
+            f"{root} holds no EEG, EMG, motion or physiological recording. Check the path."
+        )
+    keys = ("sub", "ses", "run", "task", "acq")
+    runs.sort(key=lambda run: [natural_order(run.entity(key)) for key in keys])
+    alone = [run for run in runs if suffix_of(run.files[0]) == "motion"]
+    if not alone or len(alone) == len(runs):
+        return runs, []
+    names = listing(run.files[0].name for run in alone)
+    return [run for run in runs if run not in alone], [
+        f"Motion files with no EEG or EMG of the same task and run were left out: {names}."
+    ]
 
 
-def _rows(path: Path) -> list[dict[str, str]]:
-    if not path.is_file():
-        return []
-    with explaining_damage(path):
-        table = pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False, encoding="utf-8-sig")
-    # The quote kept a spreadsheet from taking the text for a formula.
-    table = table.replace({"^n/a$": "", "^'(?=[-=+@])": ""}, regex=True)
-    return table.to_dict("records")  # type: ignore[return-value]
+def _by_run(paths: Iterable[Path]) -> list[list[Path]]:
+    """``acq`` tells runs apart only where a folder has several, as it often just names a device."""
+    alike: dict[tuple[str, ...], list[Path]] = {}
+    for path in sorted(paths, key=_order):
+        named = entities(path)
+        key = (*(named.get(key, "") for key in ("sub", "ses", "task")), _run_number(named))
+        alike.setdefault(key, []).append(path)
+    runs: dict[object, list[Path]] = {}
+    for key, files in alike.items():
+        acquired = {path: entities(path).get("acq") for path in files}
+        kinds = {(path.parent, acq) for path, acq in acquired.items()}
+        several = len(kinds) > len({folder for folder, _ in kinds})
+        for path in files:
+            runs.setdefault((key, several and acquired[path]), []).append(path)
+    return list(runs.values())
+
+
+def _run_number(named: Mapping[str, str]) -> str:
+    return named["run"].lstrip("0") or "0" if "run" in named else ""
+
+
+def _order(path: Path) -> tuple[int, Any, str]:
+    label = entities(path).get("recording", "")
+    return DATA_SUFFIXES.index(suffix_of(path)), natural_order(label), path.name
+
+
+def _offset(
+    first: Path, other: Path, ours: Sequence[Marker], theirs: Sequence[Marker], notes: list[str]
+) -> float:
+    """How long after the first file another starts: by scans.tsv, or else by their events."""
+    start, later = acquisition_time(first), acquisition_time(other)
+    stated = (later - start).total_seconds() if start and later else None
+    steps = [a.time - b.time for a, b in zip(ours, theirs, strict=False)]
+    alike = steps and [m.label for m in ours] == [m.label for m in theirs]
+    by_events = float(np.median(steps)) if alike and np.ptp(steps) < _EVENTS_AGREE_S else None
+    if stated is not None and stated % 1:
+        return stated
+    # Whole seconds have been rounded, and one time for all files may be only the visit's.
+    if by_events is not None and (not stated or abs(by_events - stated) < 1):
+        return by_events
+    if stated:
+        notes.append(f"{other.name} starts {stated:g} s after {first.name}, to the second only.")
+    elif stated is None:
+        notes.append(f"{other.name} was taken to start with {first.name}. --offset corrects that.")
+    return stated or 0.0
 
 
 def _row(path: Path, key: str, value: str) -> dict[str, str]:
-    return next((row for row in _rows(path) if row.get(key) == value), {})
-
-
-def _recorded(path: Path, options: ReadOptions) -> tuple[Recording, list[str]]:
-    import mne_bids
-
-    with warnings.catch_warnings(action="ignore"):
-        raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(path), verbose="error")
-    return from_raw(raw, path, options), [*raw.info["bads"], *standard_names(raw.info["bads"])]
-
-
-def _physio(path: Path, options: ReadOptions) -> tuple[Recording, list[str]]:
-    about: dict[str, Any] = read_json(path.with_name(path.name.replace(".tsv.gz", ".json")))
-    names, sfreq = about["Columns"], float(about["SamplingFrequency"])
-    check_size(path, len(names), 0, sfreq)
-    table = pd.read_csv(path, sep="\t", header=None, dtype=np.float32, skip_blank_lines=False)
-    given = [about.get(name, {}).get("Units", "") for name in names]
-    units = [known_unit(unit) or unit for unit in given]
-    label = path.name.rpartition("_recording-")[2]
-    named = next((kind for kind in KIND_NAMES if label.startswith(kind)), None)
-    stated = dict.fromkeys(range(len(names)), named) if named else {}
-    signals = Signals.even(
-        table.to_numpy(), names, [u or UNCALIBRATED for u in units], sfreq, stated=stated
-    )
-    recording = Recording([signals])
-    recording.shift(float(about["StartTime"]))
-    return recording, [n for n in names if about.get(n, {}).get("Description") == "Marked bad."]
+    return next((row for row in read_rows(path) if row.get(key) == value), {})
 
 
 def _without(stream: Stream, gaps: Sequence[Mapping[str, str]]) -> Stream:
