@@ -106,8 +106,7 @@ def _interpolate(stream: Stream, times: np.ndarray, out: np.ndarray) -> None:
 
 def _of_rows(timeline: Timeline, rows: np.ndarray) -> Timeline:
     """The timeline of some samples, with a gap wherever others were left out."""
-    stretch = np.searchsorted([s.last for s in timeline.stretches], rows)
-    ends = np.flatnonzero((np.diff(rows) > 1) | (np.diff(stretch) > 0))
+    ends = np.flatnonzero((np.diff(rows) > 1) | (np.diff(timeline.stretch_of(rows)) != 0))
     own = np.flatnonzero(np.isin(rows, timeline.samples))
     knots = np.unique(np.r_[0, own, ends, ends + 1, len(rows) - 1])
     return Timeline(knots, timeline.time_of(rows[knots]), np.isin(knots[:-1], ends))
