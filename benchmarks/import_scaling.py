@@ -1,5 +1,9 @@
-"""Import time and memory for a usual recording and one ten times as long, less start-up."""
+"""Import time and memory for a usual recording and one ten times as long, less start-up.
 
+Name some of the files, such as ``glove.csv``, to measure only those.
+"""
+
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -39,11 +43,11 @@ WRITERS: dict[str, Callable[[Path, int], None]] = {
 
 
 def main() -> None:
-    for name, write in WRITERS.items():
+    for name in sys.argv[1:] or WRITERS:
         with scratch() as folder:
             costs = []
             for seconds in (2, USUAL_S, 10 * USUAL_S):
-                write(path := folder / name, seconds)
+                WRITERS[name](path := folder / name, seconds)
                 arguments = (path, "--subject", 1, "--condition", "rest", "--json")
                 tries = [
                     cost_of("-m", "grasplab", "import", folder / f"{seconds}-{n}", *arguments)[:2]

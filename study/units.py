@@ -17,7 +17,8 @@ _SPELLINGS = {
     "m": "m meter meters metre metres",
     "s": "s sec secs second seconds",
     "ms": "ms msec millis millisecond milliseconds",
-    "us": "us µs μs usec microsecond microseconds",
+    "us": "us µs μs usec micros microsecond microseconds",
+    "ns": "ns nsec nanos nanosecond nanoseconds",
     "N": "newton newtons n",
     "m/s²": "m/s² m/s2 m/s^2",
     "deg/s": "deg/s °/s dps",
@@ -29,7 +30,7 @@ _UNITS = {
     spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()
 }
 TO_MICROVOLTS = {"V": 1e6, "mV": 1e3, MICROVOLT: 1.0, "nV": 1e-3}
-TO_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}
+TO_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _KINEMATIC = {"rad": ("deg", 180 / math.pi), "m": ("mm", 1e3), "cm": ("mm", 10.0)}
 
 

@@ -19,7 +19,7 @@ from .readers import explaining_damage
 from .readers.mne_formats import from_raw
 from .readers.options import ReadOptions, Role
 from .readers.recording import Recording, Signals, check_size
-from .readers.tables.samples import timeline_of
+from .readers.tables.stamps import timeline_of
 from .readers.tables.table import TableText
 
 _RAW = (".vhdr", ".edf", ".bdf", ".gdf", ".set", ".fif", ".fif.gz")

@@ -16,12 +16,13 @@ from .channels import sort_channels
 from .motion import c3d, motive, opensim, qualisys, trc, vicon
 from .options import ReadOptions
 from .recording import MOST_FILE_BYTES, Recording, check_times
-from .tables import samples, trigno, workbook
+from .tables import muse, openbci, samples, trigno, workbook
 from .tables.events import read_events
 
 _EEG = (mne_formats, vendors, bci2000)
 _MOTION = (c3d, trc, opensim, motive, vicon, qualisys)
-READERS = (*_EEG, xdf, ninapro, variables, trigno, *_MOTION, workbook, samples)
+_DEVICES = (trigno, openbci, muse)
+READERS = (*_EEG, xdf, ninapro, variables, *_DEVICES, *_MOTION, workbook, samples)
 
 
 def known_suffixes() -> list[str]:

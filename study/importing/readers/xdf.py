@@ -21,7 +21,7 @@ from .channels import stream_channels
 from .options import ReadOptions
 from .recording import Recording, Signals, check_size, check_times, first_text
 from .roles import is_trigger
-from .tables.samples import timeline_of
+from .tables.stamps import timeline_of
 from .xdf_streams import Outline, is_set_aside, main_stream, stream_roles
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")

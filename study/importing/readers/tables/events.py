@@ -7,12 +7,13 @@ import numpy as np
 
 from ....errors import InputError, listing
 from ....events import Marker
-from ....units import TO_SECONDS
+from ....units import TO_SECONDS, UNCALIBRATED
 from ..options import ReadOptions
 from ..recording import Recording
 from .header import ONSET_NAMES, plain
 from .table import Table, read_table
 from .times import read_times
+from .title import stated_time_unit
 
 _LABEL_NAMES = (
     *("trialtype", "task", "label", "event", "eventtype", "type", "marker", "description"),
@@ -29,7 +30,14 @@ def looks_like_events(table: Table) -> bool:
     label = table.find(_LABEL_NAMES)
     if label is None or table.find(ONSET_NAMES) is None:
         return False
-    return table.find(("onset",)) is not None or (len(table.names) <= 3 and table.is_text(label))
+    if table.find(("onset",)) is not None:
+        return True
+    if len(table.names) > 3 or not table.is_text(label):
+        return False
+    # One signal with a label for each sample has three columns too, but its label seldom changes.
+    labels = table.cells.iloc[:, label].fillna("").to_numpy()
+    held = len(labels) > 200 and (labels[1:] != labels[:-1]).mean() < 0.05
+    return not (held and len(table.names) == 3 and table.find(_DURATION_NAMES) is None)
 
 
 def markers_in(table: Table, options: ReadOptions) -> Recording:
@@ -43,7 +51,8 @@ def markers_in(table: Table, options: ReadOptions) -> Recording:
     times, on_the_clock = read_times(table, onset, options, sampled=False)
     durations = np.zeros(len(times))
     if duration is not None:
-        unit = table.units[duration] or table.units[onset] or options.time_unit or "s"
+        stated = [table.units[c] for c in (duration, onset) if table.units[c] != UNCALIBRATED]
+        unit = next(filter(None, (*stated, stated_time_unit(table.title), options.time_unit)), "s")
         counts = unit == "samples" or plain(table.names[onset]).startswith(("sample", "frame"))
         factor = 1 / options.rate if counts and options.rate else TO_SECONDS.get(unit, 1.0)
         durations = np.nan_to_num(table.numbers(duration)) * factor

@@ -52,17 +52,42 @@ def find_header(source: str, rows: Sequence[Sequence[str]]) -> Header:
             stated = [known_unit(cell) or cell.strip("()[]") for cell in [*row, *[""] * len(names)]]
             units = [_better_unit(*pair) for pair in zip(units, stated, strict=False)]
             return names, units, index + 1
+        if numeric and not timed and _is_setting(row, [row for _, row in filled[place + 1 :]]):
+            continue
+        if header is None and _numbers_columns(row, [row for _, row in filled[place + 1 :][:1]]):
+            return list(_trimmed(row)), [""] * len(row), index + 1
         if not numeric or (timed and (header is None or numeric < len(row) - 1)):
             header = place
         elif header is not None:
             return *_named(filled[header][1]), filled[header][0] + 1
         elif place and _names_time(above := filled[place - 1][1]) and len(above) > 1:
             return *_named(above), index  # Too short for its rows, which is reported with the line.
-        elif numeric == sum(map(bool, row)):
-            return [f"column {n}" for n in range(1, len(row) + 1)], [""] * len(row), index
+        elif numeric == sum(map(bool, row)) or _shape(row) == _shape(filled[-1][1]):
+            count = max(len(_trimmed(row)) for _, row in filled[place:])
+            return [f"column {n}" for n in range(1, count + 1)], [""] * count, index
     if header is None:
         raise InputError(f"{source} has no row of column names. Add one above the data.")
     return *_named(filled[header][1]), filled[header][0] + 1
+
+
+def _shape(row: Sequence[str]) -> list[bool]:
+    return [bool(NUMERIC.fullmatch(cell)) for cell in _trimmed(row)]
+
+
+def _is_setting(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """A title row such as ``rate,250``, which may be as wide as a narrow table."""
+    if not below or not row[0] or NUMERIC.fullmatch(row[0]) or not all(last := _shape(below[-1])):
+        return False
+    return any(_shape(other) == [False] * len(last) for other in below[:40])
+
+
+def _numbers_columns(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether a row is 0, 1, 2… or 1, 2, 3…, as programs head columns that have no names."""
+    cells = list(_trimmed(row)[not row[0] :])
+    counts = any(cells == [str(n + start) for n in range(len(cells))] for start in (0, 1))
+    # Three small whole numbers may well be a first sample.
+    unlike = any(not cell.isdecimal() for other in below for cell in _trimmed(other))
+    return counts and len(cells) > (2 if unlike else 3)
 
 
 def _names_time(row: Sequence[str]) -> bool:

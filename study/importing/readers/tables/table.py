@@ -3,28 +3,31 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
-from typing import Self
+from typing import Self, TextIO
 
 import numpy as np
 import pandas as pd
 
 from ....errors import InputError
-from ....text import read_text
+from ....text import TextFile
 from ..recording import MOST_CHANNELS, MOST_TEXT_BYTES
+from .blocks import joined, parse_block, text_blocks
 from .header import NUMERIC, Header, find_header, plain, usual_width
 
-_HEAD_LINES = 300
+_HEAD_LINES, _HEAD_CHARACTERS = 300, 8_000_000
 _ROWS_PER_BLOCK = 32_768
 _MISSING = ("", "nan", "na", "n/a", "null", "none", "-", "--", "#n/a", "#nv", "?", ".")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Named columns of cells. The frame's index holds line numbers, for messages."""
+    """Named columns of cells. The frame's index holds line numbers, for messages.
+
+    ``title`` has the lines above the rows, which may state a rate or a unit.
+    """
 
     source: str
     names: list[str]
@@ -32,6 +35,7 @@ class Table:
     cells: pd.DataFrame
     warnings: list[str]
     decimal_comma: bool = False
+    title: Sequence[str] = ()
 
     def find(self, candidates: Sequence[str]) -> int | None:
         """The column of the first candidate name that the table has."""
@@ -75,14 +79,20 @@ class Table:
 
     def matrix(self, columns: Sequence[int]) -> np.ndarray:
         """``numbers`` of several columns, as float32 (rows, columns)."""
-        data = np.empty((len(self.cells), len(columns)), np.float32)
+        return self.fill(np.empty((len(self.cells), len(columns)), np.float32), columns)
+
+    def fill(
+        self, data: np.ndarray, columns: Sequence[int], places: list[int] | None = None
+    ) -> np.ndarray:
+        """Put ``numbers`` of several columns into a float32 matrix, or into some ``places`` of it."""
         # In blocks, since filling whole columns would miss the processor's cache on every value.
         for first in range(0, len(data), _ROWS_PER_BLOCK):
             rows = slice(first, first + _ROWS_PER_BLOCK)
             block = replace(self, cells=self.cells.iloc[rows])
             with np.errstate(over="ignore"):
-                data[rows] = np.array([block.numbers(column) for column in columns]).T
-            data[rows][np.isinf(data[rows])] = np.nan  # Finite, but too large for float32.
+                values = np.array([block.numbers(column) for column in columns], np.float32)
+            values[np.isinf(values)] = np.nan  # Finite, but too large for float32.
+            data[rows, places or slice(None)] = values.T
         return data
 
 
@@ -94,44 +104,55 @@ def _cell_text(cell: object) -> str:
 
 @dataclass(frozen=True)
 class TableText:
-    """A table's text, with its first rows split into cells."""
+    """A table's text, with its first rows split into cells. The rest is read when it is needed."""
 
     source: str
-    text: str
+    open: Callable[[], TextIO]
+    lines: int
     delimiter: str
     rows: list[list[str]]
     warnings: list[str]
 
     @classmethod
     def read(cls, path: Path, encoding: str | None) -> Self:
-        return cls.of(path.name, *read_text(path, MOST_TEXT_BYTES, encoding))
+        file = TextFile.check(path, MOST_TEXT_BYTES, encoding)
+        return cls._with_head(path.name, file.open, file.lines, file.warnings, "")
 
     @classmethod
     def of(cls, source: str, text: str, warnings: list[str], delimiter: str = "") -> Self:
-        head = [line.rstrip("\n") for line in islice(io.StringIO(text[:8_000_000]), _HEAD_LINES)]
+        content, lines = text.encode(), text.count("\n") + text.count("\r") + 1
+
+        def opened() -> TextIO:  # A StringIO would take four bytes for each character.
+            return io.TextIOWrapper(io.BytesIO(content), "utf-8")
+
+        return cls._with_head(source, opened, lines, warnings, delimiter)
+
+    @classmethod
+    def _with_head(
+        cls, source: str, opened: Callable[[], TextIO], lines: int, warnings: list[str], mark: str
+    ) -> Self:
+        head, left = [], _HEAD_CHARACTERS
+        with opened() as file:
+            while len(head) < _HEAD_LINES and (line := file.readline(left)):
+                head.append(line.rstrip("\n\x1a"))
+                left -= len(line)
         try:
-            delimiter = delimiter or _delimiter(head)
-            rows = [_split(line, delimiter) for line in head]
+            mark = mark or _delimiter(head)
+            return cls(source, opened, lines, mark, [_split(line, mark) for line in head], warnings)
         except csv.Error:
             raise InputError(f"{source} is not a table. Save it as CSV or TSV.") from None
-        return cls(source, text, delimiter, rows, warnings)
+
+    @property
+    def text(self) -> str:
+        """All of it, for a file that has several tables."""
+        with self.open() as file:
+            return file.read().rstrip("\x1a")
 
     def table(self, header: Header | None = None, keep_empty_rows: bool = False) -> Table:
         """The columns that have a name, in the header that is given or else found."""
         names, units, first = header or find_header(self.source, self.rows)
-        body = self.rows[first:]
-        comma = _has_decimal_commas([c for row in body for c in row], self.text, self.delimiter)
-        cells = self._cells(first, max(len(names), *map(len, body), 1), comma)
-        last_line = self.text[self.text.rfind("\n") + 1 :][:100_000]
-        if last_line.strip() and len(_split(last_line, self.delimiter)) < usual_width(body):
-            self.warnings.append(f"{self.source} ends in the middle of a row, which was left out.")
-            cells = cells.iloc[:-1]
-        cells = cells if keep_empty_rows else _without_empty_rows(cells)
-        if len(surplus := cells.iloc[:, len(names) :].dropna(how="all")):
-            raise InputError(
-                f"{self.source}, line {surplus.index[0]}: more cells than the header has names. "
-                "If commas are both decimal marks and separators, save with semicolons or tabs."
-            )
+        comma = self._has_decimal_commas(first)
+        cells = joined(self._blocks(first, len(names), comma, keep_empty_rows), self.lines)
         if cells.empty:
             raise InputError(f"{self.source} has a header but no rows. Export it again.")
         kept = [column for column, name in enumerate(names) if name]
@@ -139,32 +160,51 @@ class TableText:
             if cells.iloc[:, column].count():
                 self.warnings.append(f"{self.source}: column {column + 1} has no name; left out.")
         names, units = [names[c] for c in kept], [units[c] for c in kept]
-        return Table(self.source, names, units, cells.iloc[:, kept], self.warnings, comma)
+        title = [] if header else self.title(first)
+        cells = cells if len(kept) == cells.shape[1] else cells.iloc[:, kept]
+        return Table(self.source, names, units, cells, self.warnings, comma, title)
 
-    def _cells(self, first: int, width: int, decimal_comma: bool) -> pd.DataFrame:
-        if width > 4 * MOST_CHANNELS:
+    def title(self, first: int) -> list[str]:
+        """The lines before the first row of data, without their separators."""
+        return [" ".join(row).strip() for row in self.rows[:first]]
+
+    def _text_from(self, first: int) -> Iterator[str]:
+        with self.open() as file:
+            for _ in range(first):
+                file.readline()
+            yield from text_blocks(file)
+
+    def _blocks(
+        self, first: int, named: int, comma: bool, keep_empty_rows: bool
+    ) -> Iterator[pd.DataFrame]:
+        body, line = self.rows[first:], first + 1
+        if (width := max(named, *map(len, body), 1)) > 4 * MOST_CHANNELS:
             raise InputError(f"{self.source} is over the limit of {MOST_CHANNELS:,} channels.")
-        try:
-            cells = pd.read_csv(
-                io.BytesIO(self.text.encode()),
-                sep=r"\s+" if self.delimiter == " " else self.delimiter,
-                names=range(width),
-                index_col=None,
-                skiprows=first,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                keep_default_na=False,
-                na_values=["", "NaN", "nan", "n/a"],
-                decimal="," if decimal_comma and self.delimiter != "," else ".",
-                low_memory=False,
-            )
-        except (pd.errors.ParserError, ValueError, OverflowError) as error:
-            raise InputError(
-                f"{self.source} has a broken row ({str(error).split(':')[-1].strip()}). "
-                "Mend that line, or export the table again."
-            ) from None
-        cells.index = pd.RangeIndex(first + 1, first + 1 + len(cells))
-        return cells
+        for block in self._text_from(first):
+            cells = parse_block(self.source, block, line, self.delimiter, width, comma)
+            line += len(cells)
+            unended = block[block.rfind("\n") + 1 :][:100_000]
+            if unended.strip() and len(_split(unended, self.delimiter)) < usual_width(body):
+                self.warnings.append(
+                    f"{self.source} ends in the middle of a row, which was left out."
+                )
+                cells = cells.iloc[:-1]
+            cells = cells if keep_empty_rows else _without_empty_rows(cells)
+            if len(surplus := cells.iloc[:, named:].dropna(how="all")):
+                raise InputError(
+                    f"{self.source}, line {surplus.index[0]}: more cells than the header has "
+                    "names. If commas are both decimal marks and separators, save with semicolons "
+                    "or tabs."
+                )
+            yield cells.iloc[:, :named]
+
+    def _has_decimal_commas(self, first: int) -> bool:
+        cells = [cell.lower() for row in self.rows[first:] for cell in row]
+        if any(re.fullmatch(r"[-+]?\d*\.\d+(e[-+]?\d+)?", cell) for cell in cells):
+            return False
+        if self.delimiter == ",":
+            return any(re.fullmatch(r"[-+]?\d*,\d+(e[-+]?\d+)?", cell) for cell in cells)
+        return any("," in text and re.search(r"\d,\d", text) for text in self._text_from(first))
 
 
 def read_table(path: Path, encoding: str | None = None) -> Table:
@@ -176,7 +216,7 @@ def _without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
     if not pd.api.types.is_numeric_dtype(cells.iloc[:, 0]):
         leading = cells.iloc[:, 0].fillna("").astype(str).str.strip()
         blank = (leading == "") & cells.iloc[:, 1:].isna().all(axis=1)
-        cells = cells.loc[~(leading.str.startswith("#") | blank)]
+        cells = cells.loc[~(leading.str.startswith(("#", "%")) | blank)]
     return cells.dropna(how="all")
 
 
@@ -189,17 +229,9 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _delimiter(head: Sequence[str]) -> str:
     if stated := re.fullmatch(r'"?sep=(.)"?', head[0].strip(" ") if head else ""):
         return stated[1]
-    lines = [line for line in head if line.strip() and not line.startswith("#")][-40:]
+    lines = [line for line in head if line.strip() and not line.startswith(("#", "%"))][-40:]
     # Commas come late, since they are also decimal marks.
     for delimiter in "\t;|, ":
         if usual_width([_split(line, delimiter) for line in lines]) > 1:
             return delimiter
     return ","
-
-
-def _has_decimal_commas(cells: Sequence[str], text: str, delimiter: str) -> bool:
-    if any(re.fullmatch(r"[-+]?\d*\.\d+(e[-+]?\d+)?", cell, re.IGNORECASE) for cell in cells):
-        return False
-    if delimiter == ",":
-        return any(re.fullmatch(r"[-+]?\d*,\d+(e[-+]?\d+)?", cell.lower()) for cell in cells)
-    return bool(re.search(r"\d,\d", text))

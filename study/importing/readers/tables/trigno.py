@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -10,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ....errors import InputError
+from ....events import Marker
 from ....units import UNCALIBRATED, known_unit
 from ..options import ReadOptions
 from ..recording import Recording, Signals, check_size, first_text
 from .table import Table, TableText
 
 SUFFIXES = (".csv",)
-_RATE = re.compile(r"(\d+(?:[.,]\d+)?) ?Hz")
+_RATE = re.compile(r"(\d+(?:[.,]\d+)?) ?Hz", re.IGNORECASE)
+_PERIOD = re.compile(r"[\d.,]+(e-?\d+)? ?s", re.IGNORECASE)
 _FRAME_S = 0.0135
 
 
@@ -36,7 +39,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     text = TableText.read(path, options.encoding)
     from_discover = "Trigno Discover" in first_text(path)
     groups: dict[tuple[float, float], list[_Channel]] = defaultdict(list)
-    for channel in _discover(text) if from_discover else _emgworks(text.table()):
+    found, markers = _discover(text) if from_discover else (_emgworks(text.table()), [])
+    for channel in found:
         groups[channel.sfreq, channel.start].append(channel)
     streams = []
     for (sfreq, start), channels in sorted(groups.items(), reverse=True):
@@ -53,24 +57,32 @@ def read(path: Path, options: ReadOptions) -> Recording:
         streams += part.signals
     if not streams:
         raise InputError(f"{path.name} holds no samples. Export it again.")
-    return Recording(streams, warnings=text.warnings)
+    return Recording(streams, markers, text.warnings)
 
 
-def _discover(text: TableText) -> Iterator[_Channel]:
-    """Below the title: sensors, modes, channel names and, in later versions, rates."""
+def _discover(text: TableText) -> tuple[list[_Channel], list[Marker]]:
+    """Below the title: sensors, modes, channel names and, in later versions, rates and periods."""
     filled = [line for line, row in enumerate(text.rows) if any(row)]
     title = [n for n in filled if "Trigno Discover" in " ".join(text.rows[n])]
     filled = [line for line in filled if line >= min(title, default=0)]
     named = next((n for n in filled[4:8] if re.match(r"[A-Z]+ \w.*\(", text.rows[n][0])), None)
     if named is None:
         raise InputError(f"{text.source} has no row of channel names. Export it again.")
-    headings, below = text.rows[named], text.rows[named + 1]
-    has_rates = any(map(_RATE.fullmatch, below))
-    padding = [""] * len(headings)
+    headings, below = text.rows[named], [line for line in filled if line > named]
+    padding, last = [""] * len(headings), named
+    rates = headings
+    if below and any(map(_RATE.fullmatch, text.rows[below[0]])):
+        rates = [*text.rows[last := below.pop(0)], *padding]
+    if below and any(map(_PERIOD.fullmatch, text.rows[below[0]])):
+        last = below.pop(0)
     sensors = list(accumulate([*text.rows[filled[3]], *padding], lambda last, cell: cell or last))
-    rates = [*below, *padding] if has_rates else headings
     columns = [column for column, heading in enumerate(headings) if heading]
-    table = text.table((headings, padding, named + 1 + has_rates), keep_empty_rows=True)
+    # The markers' table stands to the right, and has its headings in the last row of the header.
+    names = [*headings[: columns[-1] + 1], *text.rows[last][columns[-1] + 1 :]]
+    if any(names[columns[-1] + 1 :]):
+        names += [""] * (max(map(len, text.rows)) - len(names))
+    table = text.table((names, [""] * len(names), last + 1), keep_empty_rows=True)
+    channels = []
     for place, column in enumerate(columns):
         name, _, bracket = headings[column].partition(" (")
         if "Time Series" in name:
@@ -79,7 +91,23 @@ def _discover(text: TableText) -> Iterator[_Channel]:
             raise InputError(f"{text.source} gives no rate for '{name}'. Export it again.")
         sfreq = _exact_rate(float(rate[1].replace(",", ".")))
         unit = known_unit(bracket.partition(")")[0]) or ""
-        yield _Channel(f"{sensors[column]}: {name}", unit, sfreq, 0.0, table.numbers(place))
+        values = table.matrix([place])[:, 0]
+        channels.append(_Channel(f"{sensors[column]}: {name}", unit, sfreq, 0.0, values))
+    return channels, _markers(table.only(range(len(columns), len(table.names))))
+
+
+def _markers(table: Table) -> list[Marker]:
+    """Each has a name such as E1, and perhaps a label that the user gave it."""
+    if (time := table.find(("times", "time"))) is None:
+        return []
+    times = table.numbers(time)
+    table = replace(table, cells=table.cells.loc[np.isfinite(times)])
+    columns = [table.find((heading,)) for heading in ("label", "name", "type")]
+    texts = [table.texts(column) for column in columns if column is not None]
+    return [
+        Marker(float(seconds), next(filter(None, words), "marker"))
+        for seconds, *words in zip(times[np.isfinite(times)], *texts, strict=True)
+    ]
 
 
 def _emgworks(table: Table) -> Iterator[_Channel]:

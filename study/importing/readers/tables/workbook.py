@@ -54,7 +54,7 @@ def read_events(path: Path, options: ReadOptions) -> Recording:
 
 
 def _asking(path: Path, sheets: dict[str, TableText], options: ReadOptions) -> InputError:
-    sizes = {name: f"{sheet.text.count(chr(10)):,} rows" for name, sheet in sheets.items()}
+    sizes = {name: f"{sheet.lines - 1:,} rows" for name, sheet in sheets.items()}
     return options.asking(f"{path.name} has several sheets.", sizes)
 
 
