@@ -28,10 +28,10 @@ def what_was_recorded(study: Study, runs: Sequence[Run]) -> str:
     )
     tasks = sorted({trial.task for run in runs for trial in run.kept})
     streams = {
-        kind: layout
+        stream.kind: layout
         for run in runs[::-1]
-        for kind in {stream.kind for stream in run.description.streams} - {"other"}
-        if (layout := run.layout(kind))
+        for stream in run.description.streams
+        if stream.kind != "other" and (layout := run.layout(stream.kind))
     }
     signals = "; ".join(
         f"{KIND_NAMES[kind]}, {counted(len(s.channels), 'channel')} at {s.sfreq:.0f} Hz"

@@ -1,6 +1,7 @@
 """C3D, read by ezc3d: markers and a model's outputs, analogue channels, and events."""
 
 import json
+import os
 import struct
 import subprocess
 import sys
@@ -42,7 +43,10 @@ def read(path: Path, options: ReadOptions) -> Recording:
     rate = float(f"{about['rate']:.7g}")  # It is stored as float32.
     check_size(path, 1, 0, rate)
     start = about["first frame"] / rate
-    names = marker_names(_listed(about, "POINT:LABELS", points.shape[1]), recording.warnings)
+    if not about["sound"]:
+        recording.warnings.append(f"{path.name} has a faulty header. Check its channels and units.")
+    labels = enumerate(_listed(about, "POINT:LABELS", points.shape[1]), 1)
+    names = marker_names([label or f"point {n}" for n, label in labels], recording.warnings)
     if kept := [place for place, name in enumerate(names) if name]:
         check_size(path, 3 * len(kept), len(points), rate)
         units = _point_units(path, about, len(names), options)
@@ -92,6 +96,7 @@ def _unpacked(path: Path) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
                 capture_output=True,
                 timeout=_PATIENCE_S + path.stat().st_size / _SLOWEST_BYTES_PER_S,
                 check=False,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread reserves memory.
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
         except subprocess.TimeoutExpired:

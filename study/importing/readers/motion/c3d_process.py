@@ -14,8 +14,9 @@ def _limit_memory(file_bytes: int) -> None:
     if sys.platform != "win32":
         import resource
 
+        most = 1_500_000_000 + 200 * file_bytes
         with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_DATA, (1_500_000_000 + 200 * file_bytes,) * 2)
+            resource.setrlimit(resource.RLIMIT_DATA, (most, most))
 
 
 def _plain(value: Any) -> Any:
@@ -32,7 +33,11 @@ def unpack(path: Path, folder: Path) -> None:
     import ezc3d
 
     _limit_memory(path.stat().st_size)
-    file: Any = ezc3d.c3d(str(path), ignore_bad_formatting=True)
+    file: Any
+    try:
+        file, sound = ezc3d.c3d(str(path)), True
+    except OSError:  # Some programs write their parameters carelessly.
+        file, sound = ezc3d.c3d(str(path), ignore_bad_formatting=True), False
     header, data = file["header"], file["data"]
     about = {
         f"{group}:{key}": _plain(parameter["value"])
@@ -42,6 +47,7 @@ def unpack(path: Path, folder: Path) -> None:
         if "value" in parameter
     }
     about |= {
+        "sound": sound,
         "rate": header["points"]["frame_rate"],
         "analogue rate": header["analogs"]["frame_rate"],
         "first frame": header["points"]["first_frame"],

@@ -107,7 +107,7 @@ def add_analogue(
 
 
 def check_length(path: Path, stated: float | None, found: int, recording: Recording) -> None:
-    if stated and found < stated - 1:  # Some programs count one too many.
+    if stated and found < stated:
         recording.warnings.append(
             f"{path.name} is cut short: it has {found:,} of its {stated:,.0f} frames. If the "
             "recording was longer, copy it again."

@@ -20,7 +20,7 @@ _OTHER_RESULTS = re.compile(
 _NO_COORDINATE = re.compile(
     r"(?i)force|torque|moment|speed|activation|excitation|fiber|reserve|error|emg|_(u|[vp][xyz])$"
 )
-_TRANSLATION = re.compile(r"(?i:(^|_)t[xyz](_[lr])?$|trans(lation)?_?[xyz\d]?(_[lr])?$)|_[XYZ]$")
+_TRANSLATION = re.compile(r"(?i:(^|[_ ])t[xyz](_[lr])?$|trans(lation)?_?[xyz\d]?(_[lr])?$)|_[XYZ]$")
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -32,7 +32,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
             f"{path.name} lacks the line 'endheader' above its columns. Export it again."
         )
     end = starts.index("endheader")
-    header, (top, headings) = "\n".join(lines[:end]), rows[end + 1]
+    header = "\n".join(lines[:end])
+    top, headings = next((r for r in rows[end + 1 :] if "time" in map(plain, r[1])), rows[end + 1])
     if re.search(r"(?im)^DataType\s*=\s*(?!double)\w", header):
         raise InputError(f"{path.name} has several numbers in each cell. Export a flattened table.")
     # A state is named by its path, as in /jointset/elbow/elbow_flexion/value.

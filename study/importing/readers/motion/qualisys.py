@@ -25,6 +25,7 @@ from .frames import (
 )
 
 SUFFIXES = (".tsv", ".csv", ".txt")
+_KEY = re.compile(r"[A-Z]+(_[A-Z]+)*")
 _POSE = {**dict.fromkeys(AXES, "mm"), **dict.fromkeys(("roll", "pitch", "yaw"), "deg")}
 _BODY_CHECKS = 10
 """After a body's pose come its residual and its rotation matrix."""
@@ -42,7 +43,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     filled = [
         (line, [cell for cell in row if cell]) for line, row in enumerate(text.rows) if any(row)
     ]
-    first = next((line for line, row in filled if _is_frame(row)), None)
+    top = next((line for line, row in filled if row[0].upper().endswith("_NAMES")), 0)
+    first = next((line for line, row in filled if line > top and _is_frame(row)), None)
     if first is None:
         raise InputError(f"{path.name} has a header but no frames. Export it again.")
     header = [row for line, row in filled if line < first]
@@ -74,7 +76,12 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 
 def _is_frame(row: Sequence[str]) -> bool:
-    return number(row[0]) is not None or row[0].upper() in ("NULL", "NAN")
+    values = sum(map(_is_value, row))
+    return _is_value(row[0]) or (2 * values > len(row) and not _KEY.fullmatch(row[0]))
+
+
+def _is_value(cell: str) -> bool:
+    return number(cell) is not None or cell.upper() in ("NULL", "NAN")
 
 
 def _columns(
@@ -98,7 +105,7 @@ def _columns(
     for spare in (_BODY_CHECKS, _BODY_CHECKS + 1) if "BODY_NAMES" in about else (0, 1):
         columns = [column for item in items for column in (*item, *[("", "")] * spare)]
         extra = width - len(columns) + (spare > _BODY_CHECKS)
-        typed = any(cell[:1].isalpha() and not _is_frame([cell]) for cell in data[0])
+        typed = any(cell[:1].isalpha() and not _is_value(cell) for cell in data[-1])
         if extra in (0, 2) and typed == (spare == 1):
             return lead[:extra] + columns
     raise InputError(

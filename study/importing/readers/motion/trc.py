@@ -37,13 +37,14 @@ def read(path: Path, options: ReadOptions) -> Recording:
     keys, top = starts.index("datarate"), starts.index("frame")
     about = dict(zip(map(plain, rows[keys][1]), rows[keys + 1][1], strict=False))
     unit = length_unit(path, about.get("units", ""), options)
-    labels, first = rows[top][1][2:], rows[top + 1][0] + 1
+    labels = rows[top][1][2:]
+    first = next((line for line, row in rows[top:] if number(row[0]) is not None), len(text.rows))
     closed_up = any(labels[1::3]) or any(labels[2::3])  # Some programs omit the empty cells.
     labels = [label for label in labels if label] if closed_up else labels[::3]
     markers = marker_names(labels, text.warnings)
     names = ["Frame", "Time", *(name and f"{name} {axis}" for name in markers for axis in AXES)]
     if 3 * (number(about.get("nummarkers", "")) or 0) > len(names):  # Unnamed markers follow.
-        names += [""] * (max(map(len, text.rows[first:])) - len(names))
+        names += [""] * (max(map(len, text.rows[first:]), default=0) - len(names))
     if not any(markers):
         raise InputError(f"{path.name} has no labelled marker. Label them, and export it again.")
     table = text.table((names, ["", "s", *[unit] * (len(names) - 2)], first))

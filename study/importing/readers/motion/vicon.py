@@ -55,16 +55,18 @@ def read(path: Path, options: ReadOptions) -> Recording:
 def _table(text: TableText, of_devices: bool, lines_above: int) -> tuple[Table, list[str]] | None:
     """Frame, sub-frame and the channels; and each channel's device. None if there are none."""
     rows = [(line, row) for line, row in enumerate(text.rows) if any(row)]
-    place = next((n for n, (_, row) in enumerate(rows) if plain(row[0]) == "frame"), None)
-    if len(rows) < 3 or (
-        place is not None and (len(rows) < place + 3 or not any(rows[place][1][2:]))
-    ):
+    if all(row[0] and not any(row[2:]) for _, row in rows):
         return None
-    if place != 3 or rows[4][1][0]:
+    place = next((n for n, (_, row) in enumerate(rows) if plain(row[0]) == "frame"), 0)
+    above = [row for _, row in rows[:place] if not row[0]]
+    if len(above) != 1 or len(rows) < place + 2 or rows[place + 1][1][0]:
+        if place and not any(rows[place][1][2:]):  # Only frame numbers: nothing was selected.
+            return None
         raise InputError(
             f"{text.source} lacks Nexus's rows of names, axes and units. Export it again with them."
         )
-    headings = list(zip_longest(*(row[2:] for _, row in rows[2:5]), fillvalue=""))
+    (_, axes), (last, stated) = rows[place : place + 2]
+    headings = list(zip_longest(above[0][2:], axes[2:], stated[2:], fillvalue=""))
     # A name stands over the first of its columns only.
     owners = list(accumulate((owner for owner, _, _ in headings), lambda last, new: new or last))
     parts = [part for _, part, _ in headings]
@@ -79,7 +81,7 @@ def _table(text: TableText, of_devices: bool, lines_above: int) -> tuple[Table, 
         pairs = zip(marker_names(owners, text.warnings), parts, strict=True)
         names = [f"{name} {part.lower()}" if name and part else "" for name, part in pairs]
     units = [known_unit(unit) or unit for _, _, unit in headings]
-    table = text.table((["Frame", "Sub Frame", *names], ["", "", *units], rows[4][0] + 1))
+    table = text.table((["Frame", "Sub Frame", *names], ["", "", *units], last + 1))
     table = replace(table, cells=table.cells.set_axis(table.cells.index + lines_above))
     return table, [owner for owner, name in zip(owners, names, strict=True) if name]
 
