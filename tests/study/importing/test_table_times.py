@@ -60,6 +60,11 @@ def test_a_pause_between_packets_is_a_gap(read):
     assert len(check(read({"time": STAMPS["packets"]}, rows), rows)) == 1
 
 
+def test_single_lost_packets_shift_nothing(read):
+    rows = np.r_[:600, 612:1200, 1212:1800, 1812:3000]
+    assert not check(read({"time": TRUE + JITTER / 2}, rows), rows, within=0.005)
+
+
 @pytest.mark.parametrize("counter", [N, N % 256, 2 * N % 256, N // 2 % 100], ids=range(4))
 @pytest.mark.parametrize("stamped", [True, False])
 def test_a_skipped_count_is_lost_samples(read, counter, stamped):

@@ -8,7 +8,7 @@ from ....timing.arrivals import fit_arrivals
 from ....timing.timeline import LONGEST_BRIDGED_S, Timeline
 
 LONGEST_STEP_BACK_S = 0.5
-_JITTER_S = 0.05
+_JITTER_S, _SHORTEST_LOSS_S = 0.05, 0.03
 
 
 class Timing(NamedTuple):
@@ -65,11 +65,7 @@ def fit_steady(
         return None
     numbers = rows if numbers is None else _borne_out(numbers, times, period)
     counted = np.diff(numbers)
-    period = steps[usual].sum() / counted[usual].sum()
-    delays, paused = times - numbers * period, np.zeros(len(steps), bool)
-    for row in np.flatnonzero(~usual).tolist():
-        paused[row] = _lasting_delay(delays, row, steps[row], period) > steps[row] / 2
-    period = steps[~paused].sum() / counted[~paused].sum()
+    period, paused = _period_and_pauses(times, numbers, usual)
     fit = fit_arrivals(numbers, times, np.append(0, np.cumsum(paused)), 1 / period)
     fitted = fit.time_of(numbers)
     # The last row of a packet or a burst has not waited, so it should lie near the line.
@@ -89,6 +85,29 @@ def fit_steady(
         sfreq = float(f"{measured:.6g}")
     jumps = np.flatnonzero((counted > 1) | np.isin(numbers[1:], fit.samples[1:][fit.breaks]))
     return Timing(sfreq, _through(jumps, fitted, sfreq), lost)
+
+
+def _period_and_pauses(
+    times: np.ndarray, numbers: np.ndarray, usual: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """And the steps in which samples went missing uncounted. Each is needed to find the other."""
+    steps, counted, paused = np.diff(times), np.diff(numbers), ~usual
+    period = steps[usual].sum() / counted[usual].sum()
+    between_packets = steps > period / 2
+    longest = max(_SHORTEST_LOSS_S, 1.5 * np.percentile(steps[between_packets], 99))
+    doubtful = np.flatnonzero(~usual | (steps > longest)).tolist()
+    for _ in range(4):
+        delays, before, paused = times - numbers * period, paused, np.zeros(len(steps), bool)
+        for row in doubtful:
+            least = max(steps[row] / 2, _SHORTEST_LOSS_S)
+            paused[row] = _lasting_delay(delays, row, steps[row], period) > least
+        # How long the first packet after a pause took to fill is not on record.
+        latest = np.maximum.accumulate(np.arange(len(steps)) * (between_packets | paused))
+        if (timed := (between_packets & ~paused)[latest]).any():
+            period = steps[timed].sum() / counted[timed].sum()
+        if (paused == before).all():
+            break
+    return period, paused
 
 
 def counted_timing(numbers: np.ndarray, sfreq: float, start: float = 0.0) -> Timing:
