@@ -106,7 +106,7 @@ def test_trigno_discover_2(read):
     rows = [[n / 2000, a, *([n / 1259.26, b] * (n < 630))] for n, (a, b) in enumerate(EEG[:, :2])]
     rows[0] += ["", "General", "E1", "left", 0.1, "", ""]
     rows[1] += ["", "General", "E2", "", 0.4, "", ""]
-    recording = read(head, rows)
+    recording = read(head, [*rows[:9], [], *rows[9:]])
     fast, slow = recording.streams
     assert (fast.layout.sfreq, slow.layout.sfreq) == pytest.approx((2000, 1259.2593))
     np.testing.assert_allclose(fast.data[:, 0], EEG[:, 0] * 1000, rtol=1e-6)

@@ -66,6 +66,12 @@ def test_doubtful_kinematics_name_the_cause(tmp_path, text, cause):
         read_file(path)
 
 
+def test_the_end_of_an_unknown_unit_is_no_unit(tmp_path):
+    (path := tmp_path / "hand.csv").write_text(table("time,torque (N m)"), encoding="utf-8")
+    (channel,) = read_file(path).channels[1:]
+    assert (channel.name, channel.unit) == ("torque (N m)", "a.u.")
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -19,8 +19,9 @@ TIME_NAMES = (
 COUNT_NAMES = ("sample", "samples", "frame", "samplenumber", "sampleindex", "framenumber")
 ONSET_NAMES = ("onset", "start", "starttime", "onsettime", *TIME_NAMES, "latency", *COUNT_NAMES)
 NUMERIC = re.compile(r"[-+−]?(\d|[.,]\d)[-+\d.,:eE /TZ]*")
+MISSING = ("", "nan", "na", "n/a", "null", "none", "-", "--", "#n/a", "#nv", "?", ".")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.+?)[_ /]+([^_ /]+)")
+_SUFFIXED = re.compile(r"(.+?)[_ /]+([^_ /()\[\]]+)")
 
 
 def plain(name: str) -> str:
@@ -62,7 +63,9 @@ def find_header(source: str, rows: Sequence[Sequence[str]]) -> Header:
             return *_named(filled[header][1]), filled[header][0] + 1
         elif place and _names_time(above := filled[place - 1][1]) and len(above) > 1:
             return *_named(above), index  # Too short for its rows, which is reported with the line.
-        elif numeric == sum(map(bool, row)) or _shape(row) == _shape(filled[-1][1]):
+        elif numeric == sum(cell.lower() not in MISSING for cell in row) or _shape(row) == _shape(
+            filled[-1][1]
+        ):
             count = max(len(_trimmed(row)) for _, row in filled[place:])
             return [f"column {n}" for n in range(1, count + 1)], [""] * count, index
     if header is None:
@@ -121,7 +124,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     for pattern in (_BRACKETED, _SUFFIXED):
         found = pattern.fullmatch(heading)
         # A lone capital after a name is a finger or a side (MCP_M), not metres or volts.
-        if found and found[1] and (unit := known_unit(found[2])):
+        if found and found[1] and (unit := known_unit(found[2].replace(" ", ""))):
             spelled_out = pattern is _BRACKETED or found[2] not in ("M", "N", "n", "-", "raw")
             if spelled_out and plain(heading) not in COUNT_NAMES:
                 return found[1], unit

@@ -9,7 +9,7 @@ import numpy as np
 from ....errors import InputError
 from ....events import Marker
 from ....streams import MICROVOLT
-from ....units import known_unit
+from ....units import UNCALIBRATED, known_unit
 from ..options import ReadOptions, Role
 from ..recording import Recording, first_text
 from .samples import samples_in
@@ -31,7 +31,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     from_monitor, notes = names != table.names, []
     voltage = known_unit(options.unit or "") in ("V", "mV", "nV")  # For a file that was rescaled.
     units = [
-        unit or MICROVOLT * (not voltage and (name.upper() in _ELECTRODES or "AUX" in name.upper()))
+        unit.replace(UNCALIBRATED, "")
+        or MICROVOLT * (not voltage and (name.upper() in _ELECTRODES or "AUX" in name.upper()))
         for name, unit in zip(names, table.units, strict=True)
     ]
     table = replace(table, names=names, units=units)

@@ -22,7 +22,7 @@ _MOST_AUXILIARY = 6
 
 def recognises(path: Path) -> bool:
     head = first_text(path)
-    if re.search(r"(?i)%\s*OpenBCI Raw|Sample Index\W+EXG Channel", head):
+    if re.search(r"(?i)%\s*OpenBCI\sRaw|Sample\sIndex\W+EXG\sChannel", head):
         return True
     lines = [line.strip() for line in head.splitlines()[:10]]
     # Under headings, the numbers are some other table's. A title has no more than a few cells.
@@ -45,13 +45,13 @@ def read(path: Path, options: ReadOptions) -> Recording:
     text = TableText.read(path, options.encoding)
     rows = [row[: max((n + 1 for n, c in enumerate(row) if c), default=0)] for row in text.rows]
     first = next(
-        (n for n, row in enumerate(rows) if len(row) > 1 and all(map(NUMERIC.fullmatch, row[:2]))),
+        (n for n, row in enumerate(rows) if sum(map(bool, map(NUMERIC.fullmatch, row))) > 3),
         None,
     )
     if first is None:
         raise InputError(f"{path.name} has a header but no rows. Record it again.")
     title = text.title(first)
-    headings = [row for row in rows[:first] if row and row[0].lower() == "sample index"]
+    headings = [row for row in rows[:first] if any(cell.upper().startswith("EXG") for cell in row)]
     width = usual_width(rows[first:])
     example = next(row for row in rows[first:] if len(row) == width)
     names = headings[-1] if headings else _unwritten_names(path, title, example)

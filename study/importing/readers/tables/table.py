@@ -15,11 +15,10 @@ from ....errors import InputError
 from ....text import TextFile
 from ..recording import MOST_CHANNELS, MOST_TEXT_BYTES
 from .blocks import joined, parse_block, text_blocks
-from .header import NUMERIC, Header, find_header, plain, usual_width
+from .header import MISSING, NUMERIC, Header, find_header, plain, usual_width
 
 _HEAD_LINES, _HEAD_CHARACTERS = 300, 8_000_000
 _ROWS_PER_BLOCK = 32_768
-_MISSING = ("", "nan", "na", "n/a", "null", "none", "-", "--", "#n/a", "#nv", "?", ".")
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class Table:
         cells = self.cells.iloc[:, column].dropna()
         if pd.api.types.is_numeric_dtype(cells):
             return False
-        words = [text for text in map(_cell_text, cells[:1000]) if text.lower() not in _MISSING]
+        words = [text for text in map(_cell_text, cells[:1000]) if text.lower() not in MISSING]
         return sum(bool(NUMERIC.fullmatch(word)) for word in words) * 2 < len(words)
 
     def numbers(self, column: int) -> np.ndarray:
@@ -64,7 +63,7 @@ class Table:
         cells = self.cells.iloc[:, column]
         if not pd.api.types.is_numeric_dtype(cells):
             text = cells.fillna("").astype(str).str.strip().str.replace("−", "-")
-            text = text.mask(text.str.lower().isin(_MISSING))
+            text = text.mask(text.str.lower().isin(MISSING))
             readable = text.str.replace(",", ".") if self.decimal_comma else text
             cells = pd.Series(pd.to_numeric(readable, errors="coerce"))
             if (wrong := cells.isna() & text.notna()).any():
@@ -166,7 +165,7 @@ class TableText:
 
     def title(self, first: int) -> list[str]:
         """The lines before the first row of data, without their separators."""
-        return [" ".join(row).strip() for row in self.rows[:first]]
+        return [" ".join(" ".join(row).split()) for row in self.rows[:first]]
 
     def _text_from(self, first: int) -> Iterator[str]:
         with self.open() as file:

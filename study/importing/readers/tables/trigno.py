@@ -46,7 +46,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
     for (sfreq, start), channels in sorted(groups.items(), reverse=True):
         length = max(np.flatnonzero(np.isfinite(c.values)).max(initial=0) + 1 for c in channels)
         check_size(path, len(channels), int(length), sfreq)
-        data = np.column_stack([np.resize(c.values, length) for c in channels])
+        data = np.full((length, len(channels)), np.nan, np.float32)
+        for column, channel in enumerate(channels):
+            data[: len(channel.values), column] = channel.values[:length]
         names = [channel.name for channel in channels]
         kinds = ["emg" if re.search(r"(?i)EMG[^:]*$", name) else "other" for name in names]
         unstated = known_unit(options.unit or "") or ("" if from_discover else "V")
@@ -92,8 +94,20 @@ def _discover(text: TableText) -> tuple[list[_Channel], list[Marker]]:
         sfreq = _exact_rate(float(rate[1].replace(",", ".")))
         unit = known_unit(bracket.partition(")")[0]) or ""
         values = table.matrix([place])[:, 0]
-        channels.append(_Channel(f"{sensors[column]}: {name}", unit, sfreq, 0.0, values))
+        start = 0.0
+        if place and "Time Series" in table.names[place - 1]:
+            start, values = _timed(table.numbers(place - 1), values, sfreq)
+        channels.append(_Channel(f"{sensors[column]}: {name}", unit, sfreq, start, values))
     return channels, _markers(table.only(range(len(columns), len(table.names))))
+
+
+def _timed(times: np.ndarray, values: np.ndarray, sfreq: float) -> tuple[float, np.ndarray]:
+    """The start, and the values less the empty rows in which no time passes."""
+    if not len(rows := np.flatnonzero(np.isfinite(times))):
+        return 0.0, values
+    start, end = times[rows[[0, -1]]]
+    unbroken = round((end - start) * sfreq) + 1 == len(rows)
+    return float(start), values[rows] if unbroken else values[rows[0] :]
 
 
 def _markers(table: Table) -> list[Marker]:
