@@ -10,9 +10,10 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...text import check_file
-from . import bci2000, mne_formats, ninapro, variables, xdf
+from . import bci2000, mne_formats, xdf
 from .amplifiers import vendors
 from .channels import sort_channels
+from .matlab import ninapro, variables
 from .motion import c3d, motive, opensim, qualisys, trc, vicon
 from .options import ReadOptions
 from .recording import MOST_FILE_BYTES, Recording, check_times

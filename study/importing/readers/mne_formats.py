@@ -136,7 +136,9 @@ def _from_epochs(epochs: Any, path: Path, options: ReadOptions) -> Recording:
         labels = _eeglab_labels(path, count, length / sfreq, start, sfreq)
     markers = pauses.laid_out(labels, [start] * count, [start + length / sfreq] * count)
     signals = _signals(epochs, data.reshape(count * length, -1), options)
-    signals.timeline = pauses.trials_timeline(markers, [length] * count, sfreq)
+    signals.timeline = pauses.trials_timeline(
+        [m.time + start for m in markers], [length] * count, sfreq
+    )
     # A trigger channel would give each trial a second time.
     signals.stated = {**signals.stated, **dict.fromkeys(signals.codes, "other")}
     return Recording(

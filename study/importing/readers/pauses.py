@@ -79,9 +79,8 @@ def laid_out(labels: Sequence[str], starts: Sequence[float], ends: Sequence[floa
     return epochs
 
 
-def trials_timeline(epochs: Sequence[Epoch], lengths: Sequence[int], sfreq: float) -> Timeline:
-    """For the samples of those trials, joined end to end."""
-    starts = np.array([epoch.time + epoch.start for epoch in epochs])
+def trials_timeline(starts: Sequence[float], lengths: Sequence[int], sfreq: float) -> Timeline:
+    """For the samples of trials that begin at those times, joined end to end."""
     lost = np.diff(starts) - np.array(lengths[:-1]) / sfreq
     pauses = dict(zip(np.cumsum(lengths[:-1]).tolist(), lost, strict=True))
     return Timeline.paused(sum(lengths), sfreq, pauses, starts[0])

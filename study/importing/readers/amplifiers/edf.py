@@ -143,7 +143,7 @@ def _signals(channels: list[_Channel], seconds: float, pauses: dict[int, float])
         data[:, column] = physical = digital * channel.gain + channel.offset
         if is_trigger(channel.name) and holds_codes(digital & 0xFFFF):
             is_status = width == 3 and channel.name.lower() == "status"
-            data[:, column] = whole = digital if is_status else np.round(physical)
+            data[:, column] = whole = digital & 0x1FFFF if is_status else np.round(physical)
             codes[column], unit = _status_codes(whole) if width == 3 else whole, "a.u."
         elif channel.unit and not (unit or oddly_spelt or _electrodes([channel])):
             stated[column], unit = "other", channel.unit

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import AmbiguousInput
-from ...joints import GLOVE_22
-from ...timing.timeline import Timeline
-from ...units import UNCALIBRATED
-from .channels import code_markers
-from .options import ReadOptions
-from .recording import Recording, Signals, check_size, first_text
+from ....errors import AmbiguousInput
+from ....joints import GLOVE_22
+from ....timing.timeline import Timeline
+from ....units import UNCALIBRATED
+from ..channels import code_markers
+from ..options import ReadOptions
+from ..recording import Recording, Signals, check_size, first_text
 
 SUFFIXES = (".mat",)
 # Most of the files state no rate, but each database has its own number of electrodes.
