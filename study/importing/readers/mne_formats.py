@@ -129,6 +129,7 @@ def _from_epochs(epochs: Any, path: Path, options: ReadOptions) -> Recording:
     if not count:
         raise InputError(f"{path.name} holds no trials. Save it before they are all dropped.")
     data = epochs.get_data(verbose="error").transpose(0, 2, 1).astype(np.float32, order="C")
+    count = len(data)  # Reading drops those that were marked to be.
     names = {code: name for name, code in epochs.event_id.items()}
     labels = [str(names[code]) for code in epochs.events[:, 2]]
     start = float(epochs.times[0])

@@ -219,6 +219,25 @@ def test_persyst_nicolet_and_egi(tmp_path):
         assert [marker.time for marker in recording.markers] == times
 
 
+def test_nihon_kohden_blocks_are_parted_and_cz_is_eeg(tmp_path):
+    content, version = bytearray(0x1800), b"EEG-1100A V01.00"
+    fields = [("16s", 0, version), ("16s", 0x81, version), ("B", 0x91, 1), ("<I", 0x92, 0x400)]
+    fields += [("B", 0x411, 2), ("B", 0x17FE, 1)]
+    for number, half in enumerate(np.split(COUNTS, 2)):
+        at = len(content)
+        fields += [("<I", 0x412 + 20 * number, at), ("<H", at + 0x1A, 100), ("<I", at + 0x1C, 50)]
+        fields += [("B", at + 0x26, 2), ("B", at + 0x27, 4), ("B", at + 0x31, 17)]
+        content += (
+            bytes(0x27 + 20) + (np.pad(half, ((0, 0), (0, 1))) + 0x8000).astype("<u2").tobytes()
+        )
+    for form, at, value in fields:
+        struct.pack_into(form, content, at, value)
+    (path := tmp_path / "a.EEG").write_bytes(content)
+    (eeg,) = read_file(path).streams
+    assert (eeg.layout.channels, eeg.timeline.gaps) == (("C3", "Cz"), [(4.99, 5)])
+    np.testing.assert_allclose(eeg.data, COUNTS * 3200 / 32768, atol=1e-2)
+
+
 @pytest.mark.parametrize(
     ("name", "fix"),
     [

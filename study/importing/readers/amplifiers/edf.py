@@ -54,9 +54,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
     for channel in channels:
         if channel.cells.size and not any(channel is note for note in notes):
             by_count.setdefault(channel.cells.shape[1], []).append(channel)
-    if not by_count:
-        raise InputError(f"{path.name} holds no samples. Copy or export it again.")
     stamps, markers = _annotations(notes)
+    if not by_count:
+        return with_gaps(Recording(markers=markers))
     pauses = {}
     if head[192:197] in (b"EDF+D", b"BDF+D"):
         pauses = _pauses(path, stamps, seconds, max(seconds / max(by_count), 0.002))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....electrodes import standard_name
 from ....errors import InputError
 from ..mne_formats import read_with
 from ..options import ReadOptions
@@ -76,9 +77,16 @@ def read(path: Path, options: ReadOptions) -> Recording:
     hints = _neuroscan_hints(path, head) if reader == "cnt" else {}
     hints |= {"ch_type": "eeg"} if reader == "nicolet" else {}
     recording = read_with(getattr(mne.io, f"read_raw_{reader}"), path, options, **hints)
+    signals = recording.signals[0]
     if reader == "egi":  # Each kind of event has a channel too, which would give it again as 1.
-        signals = recording.signals[0]
         signals.stated = {**signals.stated, **dict.fromkeys(signals.codes, "other")}
+    if reader == "nihon":  # All are voltages, and MNE takes any name with a Z, even CZ, for no EEG.
+        signals.units = [
+            unit if c in signals.codes else "V" for c, unit in enumerate(signals.units)
+        ]
+        signals.stated = {
+            c: r for c, r in signals.stated.items() if not standard_name(signals.names[c])
+        }
     return recording
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
+from ....streams import KIND_NAMES
 from ..options import ReadOptions, Role
 from ..pauses import with_gaps
 from ..recording import Recording, Signals, check_size
-from .events import listed_markers
+from .events import add_markers, listed_markers
 from .facts import stated_units
 from .trials import Trials, joined, labels_in
 from .variable_files import Variables, shape_of, texts_of, values_of
@@ -34,7 +35,8 @@ def structures(variables: Variables) -> dict[str, str]:
 def read(
     path: Path, variables: Variables, found: Mapping[str, str], options: ReadOptions
 ) -> Recording:
-    roles = options.picked(found := options.wanted(found))
+    found = options.wanted(found)
+    roles = {name: role for name, role in options.picked(found).items() if role in KIND_NAMES}
     if not roles and len(found) != 1:
         sizes = {name: f"{variables[f'{p}label'].size} channels" for name, p in found.items()}
         raise options.asking(f"{path.name} holds several FieldTrip structures.", sizes)
@@ -56,7 +58,10 @@ def read(
     first_sample = np.ravel(variables.get(f"{found[parts[0].name]}sampleinfo", 1))[0]
     # Events count the samples of the original file, which may have been resampled since.
     rate = np.ravel(variables.get(f"{found[parts[0].name]}hdr/Fs", parts[0].sfreq))[0]
-    said.markers = listed_markers(variables, float(rate), float(first_sample))
+    for name, role in options.picked(variables).items():
+        if role == "markers":
+            add_markers(said, name, values_of(variables[name]), options)
+    said.markers = said.markers or listed_markers(variables, float(rate), float(first_sample))
     return with_gaps(said)
 
 
@@ -87,15 +92,15 @@ def _trials(
         f"{(len(times[0]) - 1) / np.ptp(times[0]):.9g}" if stated is None else np.ravel(stated)[0]
     )
     check_size(path, len(names), 0, sfreq)
-    source, labels = f"{prefix}trialinfo", None
+    picked = (other for other, role in options.picked(variables).items() if role == "markers")
+    source, labels = next(picked, f"{prefix}trialinfo"), None
     if source in variables and len(cells) in shape_of(variables[source]):
         labels = labels_in(source, variables[source], len(cells), options, said)
     types, units = (
         _by_label(variables, prefix, field, names) for field in ("chantype", "chanunit")
     )
-    units = stated_units(
-        {"unit": np.array(units)} if any(units) else variables, f"{prefix}trial", len(names), kind
-    )
+    about = {"unit": np.array(units)} if any(units) else variables
+    units = stated_units(about, f"{prefix}trial", len(names), kind)
     roles: dict[int, Role] = {
         c: _ROLE_OF_TYPE[t] for c, t in enumerate(types) if t in _ROLE_OF_TYPE
     }

@@ -70,6 +70,11 @@ def _array_trials(
     check_size(path, min(shape), variables[name].size // min(shape), 1.0)
     names = {size: stated_names(variables, name, size) for size in shape}
     lists = picked or [other for other in variables if _LABELS.search(leaf(other))]
+    lists = lists or [
+        other
+        for other, value in variables.items()
+        if is_numeric(value) and value.size in shape and are_codes(np.ravel(value))
+    ]
     labelled = {size: _label_list(variables, name, lists, size) for size in shape}
     times = {size: _time_axis(variables, name, size) for size in shape}
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ....electrodes import standard_name
 from ....errors import InputError
 from ....streams import KIND_NAMES
-from ..options import ReadOptions
+from ..options import ROLES, ReadOptions
 from ..pauses import with_gaps
 from ..recording import Recording, check_size, share_clock
 from ..tables.header import TIME_NAMES
@@ -79,7 +79,9 @@ def _evident_roles(
     cut = [name for name in shown if len(shape_of(arrays[name])) == 3]
     largest = max(shown, key=lambda name: arrays[name].size)
     # Beside trials, the smaller arrays are their labels and times.
-    roles = {name: role_of(name) for name in (cut if largest in cut else shown[:50])}
+    candidates = cut if largest in cut else shown
+    # More than there are roles cannot all differ.
+    roles = {name: role_of(name) for name in candidates[: len(ROLES) + 1]}
     if roles.keys() != {largest} & {*cut} and (
         "" in roles.values() or len({*roles.values()}) < len(roles)
     ):
