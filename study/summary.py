@@ -12,11 +12,12 @@ from .storage.shelf import Shelf
 from .storage.store import Study
 from .storage.stream_files import stored_samples
 from .streams import Stream
+from .text import is_recording_folder
 
 
 def info(path: str | Path, **options: Any) -> dict[str, Any]:
     """Describe a study or a recording. ``options`` are those of ``import_run``."""
-    if Path(path).is_dir():
+    if Path(path).is_dir() and not is_recording_folder(Path(path)):
         study = Study(path)
         return {
             "runs": [run_summary(run) for run in study.runs()],

@@ -20,6 +20,11 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gbk", "cp949
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
+def is_recording_folder(path: Path) -> bool:
+    """A few formats are a folder, which then stands for one file."""
+    return path.suffix.lower() in (".mff", ".mefd") and path.is_dir()
+
+
 def check_file(path: Path, most_bytes: int) -> None:
     if not path.is_file():
         problem = "is a folder, not a file" if path.is_dir() else "does not exist"

@@ -13,6 +13,7 @@ from ..progress import Progress, silent
 from ..storage.files import undone_on_failure
 from ..storage.runs import Condition, Run
 from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code, natural_order
+from ..text import is_recording_folder
 from .bids import BidsRun, bids_runs
 from .choices import Choices
 from .one_run import AlreadyImported, ImportPlan, add_plan, plan_import
@@ -58,7 +59,7 @@ class Imported:
 
 def names_many(path: str | Path | None) -> bool:
     """Whether a path is a folder or a pattern, and not one file."""
-    if not path or Path(path).is_file():
+    if not path or Path(path).is_file() or is_recording_folder(Path(path)):
         return False
     return Path(path).is_dir() or bool(_FIELD.search(str(path)))
 
@@ -68,7 +69,7 @@ def find_runs(sources: Sources) -> tuple[Sequence[FileRun | BidsRun], list[str]]
     if not (paths := sources.paths()):
         raise InputError("There is nothing to import. Give a pattern or a BIDS folder.")
     first = next(iter(paths.values()))
-    if first.is_dir():
+    if first.is_dir() and names_many(first):
         return bids_runs(first, sources.options_for("file"))
     if not names_many(first):
         return [FileRun("", "", sources)], []

@@ -117,11 +117,14 @@ def glimpse(path: Path, options: ReadOptions) -> Recording:
             if question.option not in _FOR_NOW.keys() - for_now.keys():
                 return Recording(questions=questions)
         else:
-            options.check_picks()
-            channels = (
-                [replace(c, rate=0) for c in recording.channels] if for_now else recording.channels
-            )
-            return replace(recording, channels=channels, questions=questions + recording.questions)
+            break
+    options.check_picks()
+    try:
+        _put_in_microvolts(recording, options.scale)
+    except AmbiguousInput as question:
+        recording.questions.append(question)
+    channels = [replace(c, rate=0) for c in recording.channels] if for_now else recording.channels
+    return replace(recording, channels=channels, questions=questions + recording.questions)
 
 
 def _leave_out(recording: Recording, kinds: Collection[str]) -> None:
@@ -163,12 +166,8 @@ def gather(
     """Join recordings that are on one clock, and check their channels."""
     recordings, channels = [recording for _, recording in by_slot], dict[str, list[Channel]]()
     for slot, recording in by_slot:
-        own = [replace(c, unit=MICROVOLT) if c.role in _SCALP else c for c in recording.channels]
-        channels.setdefault(slot, []).extend(own)
-        scale = sources.options_for(slot).scale
-        recording.streams = [
-            _in_microvolts(stream, scale, warnings) for stream in recording.streams
-        ]
+        _put_in_microvolts(recording, sources.options_for(slot).scale)
+        channels.setdefault(slot, []).extend(recording.channels)
     streams = uniquely_named([s for recording in recordings for s in recording.streams])
     _check_overlap(streams)
     warnings += [warning for recording in recordings for warning in recording.warnings]
@@ -196,6 +195,13 @@ def _read_as(kind: Kind, path: Path, options: ReadOptions) -> Recording:
         raise InputError(f"{path.name} holds no {KIND_NAMES[kind]}, but {found}. Check the file.")
     recording.streams = [s for s in recording.streams if s.layout.kind in (kind, "other")]
     return recording
+
+
+def _put_in_microvolts(recording: Recording, scale: float | None) -> None:
+    recording.streams = [_in_microvolts(s, scale, recording.warnings) for s in recording.streams]
+    recording.channels = [
+        replace(c, unit=MICROVOLT) if c.role in _SCALP else c for c in recording.channels
+    ]
 
 
 def _in_microvolts(stream: Stream, scale: float | None, warnings: list[str]) -> Stream:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...errors import InputError
-from ...text import check_file
+from ...text import check_file, is_recording_folder
 from . import bci2000, mne_formats, xdf
 from .amplifiers import vendors
 from .channels import sort_channels
@@ -33,7 +33,7 @@ def known_suffixes() -> list[str]:
 def read_file(path: Path, options: ReadOptions | None = None, assuming: bool = False) -> Recording:
     """Read any supported file. ``assuming`` takes smooth nameless columns for kinematics."""
     options = options or ReadOptions()
-    if not vendors.is_folder(path := vendors.main_file(path)):
+    if not is_recording_folder(path := vendors.main_file(path)):
         check_file(path, MOST_FILE_BYTES)
     for reader in READERS:
         if path.name.lower().endswith(reader.SUFFIXES):

@@ -56,7 +56,7 @@ class ReadOptions:
             raise InputError(f"A rate must lie between 0 and {HIGHEST_RATE:,.0f} Hz.")
         if self.unit and not known_unit(self.unit):
             raise InputError(f"'{self.unit}' is no known unit. Use V, mV, uV, deg, rad, mm or m.")
-        if self.time_unit not in (None, "min", *_TIME_UNITS):
+        if self.time_unit not in (None, "min", "ns", *_TIME_UNITS):
             raise InputError(f"'{self.time_unit}' is no unit of time. Use {listing(_TIME_UNITS)}.")
         if self.scale is not None and not 1e-12 <= self.scale <= 1e12:
             raise InputError("A scale is a positive factor, such as 0.001 or 1e6.")

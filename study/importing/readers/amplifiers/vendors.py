@@ -9,6 +9,7 @@ import numpy as np
 
 from ....electrodes import standard_name
 from ....errors import InputError
+from ....text import is_recording_folder
 from ..mne_formats import read_with
 from ..options import ReadOptions
 from ..recording import Recording, check_size
@@ -42,14 +43,9 @@ _MAIN_SUFFIXES = {
 }
 
 
-def is_folder(path: Path) -> bool:
-    """Whether this is a recording whose format is a folder."""
-    return path.suffix.lower() in (".mff", ".mefd") and path.is_dir()
-
-
 def main_file(path: Path) -> Path:
     """What stands for a recording, whichever of its files was chosen."""
-    if is_folder(path.parent) and path.suffix in (".bin", ".xml"):
+    if is_recording_folder(path.parent) and path.suffix in (".bin", ".xml"):
         return path.parent
     beside = map(path.with_suffix, _MAIN_SUFFIXES.get(path.suffix.lower(), ()))
     return next(filter(Path.is_file, beside), path)
