@@ -16,7 +16,7 @@ from ..streams import KIND_NAMES
 from ..timing.timeline import Timeline
 from ..units import TO_SECONDS, UNCALIBRATED, known_unit
 from .readers import explaining_damage
-from .readers.mne_formats import from_raw
+from .readers.amplifiers.mne_formats import from_raw
 from .readers.options import ReadOptions, Role
 from .readers.recording import Recording, Signals, check_size
 from .readers.tables.stamps import timeline_of

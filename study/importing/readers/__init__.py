@@ -10,14 +10,15 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...text import check_file, is_recording_folder
-from . import bci2000, mne_formats, xdf
-from .amplifiers import vendors
+from . import xdf
+from .amplifiers import bci2000, mne_formats, vendors
 from .channels import sort_channels
+from .devices import muse, openbci, trigno
 from .matlab import ninapro, variables
 from .motion import c3d, motive, opensim, qualisys, trc, vicon
 from .options import ReadOptions
 from .recording import MOST_FILE_BYTES, Recording, check_times
-from .tables import muse, openbci, samples, trigno, workbook
+from .tables import samples, workbook
 from .tables.events import read_events
 
 _EEG = (mne_formats, vendors, bci2000)

@@ -10,9 +10,9 @@ import numpy as np
 from ....electrodes import standard_name
 from ....errors import InputError
 from ....text import is_recording_folder
-from ..mne_formats import read_with
 from ..options import ReadOptions
 from ..recording import Recording, check_size
+from .mne_formats import read_with
 
 # By suffix: the format, MNE's reader, and the package that the reader needs.
 _FORMATS = {

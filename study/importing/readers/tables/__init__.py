@@ -1,1 +1,1 @@
-"""Delimited text and workbooks, and the vendors' exports that are such tables."""
+"""Delimited text and workbooks, as tables of samples or of events."""

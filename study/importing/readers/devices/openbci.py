@@ -8,11 +8,11 @@ from ....errors import AmbiguousInput, InputError
 from ....streams import MICROVOLT
 from ..options import ReadOptions, Role
 from ..recording import Recording, first_text
-from .header import NUMERIC, usual_width
-from .samples import samples_in
-from .table import TableText
-from .times import unix_unit
-from .title import stated_rate
+from ..tables.header import NUMERIC, usual_width
+from ..tables.samples import samples_in
+from ..tables.table import TableText
+from ..tables.times import unix_unit
+from ..tables.title import stated_rate
 
 SUFFIXES = (".txt", ".csv", ".tsv")
 _RATE_OF_CHANNELS = {4: 200.0, 8: 250.0, 16: 125.0}  # Ganglion, Cyton, and Cyton with Daisy

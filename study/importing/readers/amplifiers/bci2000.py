@@ -6,14 +6,14 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ...errors import InputError
-from ...events import Marker
-from ...streams import MICROVOLT
-from ...timing.timeline import Timeline
-from ...units import TO_MICROVOLTS, known_unit
-from .channels import code_markers
-from .options import ReadOptions
-from .recording import Recording, Signals, check_size, first_text
+from ....errors import InputError
+from ....events import Marker
+from ....streams import MICROVOLT
+from ....timing.timeline import Timeline
+from ....units import TO_MICROVOLTS, known_unit
+from ..channels import code_markers
+from ..options import ReadOptions
+from ..recording import Recording, Signals, check_size, first_text
 
 SUFFIXES = (".dat",)
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}

@@ -15,7 +15,7 @@ from ....events import Marker
 from ....units import UNCALIBRATED, known_unit
 from ..options import ReadOptions
 from ..recording import Recording, Signals, check_size, first_text
-from .table import Table, TableText
+from ..tables.table import Table, TableText
 
 SUFFIXES = (".csv",)
 _RATE = re.compile(r"(\d+(?:[.,]\d+)?) ?Hz", re.IGNORECASE)

@@ -12,8 +12,8 @@ from ....streams import MICROVOLT
 from ....units import UNCALIBRATED, known_unit
 from ..options import ReadOptions, Role
 from ..recording import Recording, first_text
-from .samples import samples_in
-from .table import Table, read_table
+from ..tables.samples import samples_in
+from ..tables.table import Table, read_table
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _RATE, _SLOWEST_RAW_HZ = 256.0, 50

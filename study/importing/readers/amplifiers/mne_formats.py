@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...events import Marker
-from ...timing.timeline import Timeline
-from ...units import TO_MICROVOLTS, UNCALIBRATED, known_unit
-from . import pauses
-from .amplifiers import brainvision, edf
-from .options import ReadOptions, Role
-from .recording import Recording, Signals, check_size
-from .roles import is_trigger, kind_of
+from ....errors import InputError
+from ....events import Marker
+from ....timing.timeline import Timeline
+from ....units import TO_MICROVOLTS, UNCALIBRATED, known_unit
+from .. import pauses
+from ..options import ReadOptions, Role
+from ..recording import Recording, Signals, check_size
+from ..roles import is_trigger, kind_of
+from . import brainvision, edf
 
 SUFFIXES = (".vhdr", ".edf", ".bdf", ".gdf", ".set", ".fif", ".fif.gz")
 _VOLTAGE_TYPES = {"eeg", "emg", "eog", "ecg", "bio", "seeg", "ecog", "dbs"}

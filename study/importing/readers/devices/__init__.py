@@ -1,0 +1,1 @@
+"""The text exports of particular devices' programs."""
