@@ -72,7 +72,7 @@ class ChannelTable(QWidget):
             (
                 c.name,
                 ROLE_NAMES[c.role] if c.settled else "Which?",
-                "" if c.role in ("time", "markers", "ignored") else c.unit,
+                c.unit,
                 f"{c.rate:.5g} Hz" if c.rate else "?",
                 "",
                 c.why,

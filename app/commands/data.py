@@ -69,7 +69,7 @@ def _print_channels(title: str, channels: Sequence[Mapping[str, Any]]) -> None:
     ):
         names = [channel["name"] for channel in alike]
         numbers = f"{first}-{first + len(names) - 1}" if len(names) > 1 else first
-        rows.append((numbers, listing(names, 6), role, unit, f"{rate:g} Hz" if rate else "?", why))
+        rows.append((numbers, ", ".join(names), role, unit, f"{rate:g} Hz" if rate else "?", why))
         first += len(names)
     print_table(("No.", title, "Role", "Unit", "Rate", "Why"), rows)
 

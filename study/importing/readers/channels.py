@@ -43,7 +43,8 @@ def sort_channels(recording: Recording, options: ReadOptions, assuming: bool = F
                 guesses[column] = Guess("kinematics", ASSUMED)
         signals = _with_unit(signals, guesses, settled, given)
         for column, (role, why) in enumerate(guesses):
-            about = (signals.names[column], role, signals.units[column], signals.sfreq, why)
+            unit = signals.units[column] if role in KIND_NAMES else ""
+            about = (signals.names[column], role, unit, signals.sfreq, why)
             recording.channels.append(
                 Channel(*about, settled[column], _trace(signals, column, role))
             )

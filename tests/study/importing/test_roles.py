@@ -194,4 +194,4 @@ def test_a_given_unit_goes_to_the_channels_that_it_suits(tmp_path):
         tmp_path / "a.csv", C3=NOISE[0], C4=NOISE[1], s=MOVES[0], n=np.arange(2000), k=LABELS
     )
     found = [(c["role"], c["unit"]) for c in info(path, unit="rad")["channels"][2:5]]
-    assert found == [("eeg", "µV"), ("kinematics", "rad"), ("time", "a.u.")]
+    assert found == [("eeg", "µV"), ("kinematics", "rad"), ("time", "")]
