@@ -53,7 +53,8 @@ def plan_import(
         raise InputError(f"'{condition}' is no condition. {nearest(condition, known)}")
     trials, used, warnings = ([], [], [])
     if condition != "rest":
-        trials, used, warnings = label_trials(content.markers, labels)
+        zeros = content.zeros if "0" in map(str, labels or ()) else ()
+        trials, used, warnings = label_trials([*content.markers, *zeros], labels)
         if not trials:
             warnings.append("There are no markers, so the run has no trials. Give --events FILE.")
     start, end = check_window(window) if window else default_window(used)

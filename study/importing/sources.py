@@ -18,10 +18,11 @@ from ..streams import KIND_NAMES, MICROVOLT, Kind, Stream
 from .alignment import align, has_sync_channel
 from .choices import SLOTS, Choices, overridden
 from .readers import read_file, read_markers
-from .readers.channels import PICKED
 from .readers.options import ReadOptions
 from .readers.recording import Channel, Recording, share_clock
+from .readers.roles import PICKED
 
+_LATE_S = 1.0
 _SCALP = ("eeg", "eog")
 _FOR_NOW: dict[str, Any] = {"rate": 250.0, "time_unit": "ms"}
 _PLAUSIBLE_EEG = (0.2, 1500.0)  # µV
@@ -63,6 +64,7 @@ class Content:
     warnings: list[str]
     date: datetime.date | None
     channels: dict[str, list[Channel]]
+    zeros: Sequence[Marker] = ()
 
 
 def read_sources(sources: Sources) -> Content:
@@ -80,7 +82,8 @@ def read_sources(sources: Sources) -> Content:
     sources.options.check_picks()
     warnings = share_clock(list(recordings.values()))
     warnings += _align_to_first(sources, {slot: recordings[slot] for slot in slots})
-    return gather(sources, list(recordings.items()), marked.markers, warnings)
+    content = gather(sources, list(recordings.items()), marked.markers, warnings)
+    return replace(content, zeros=marked.zeros)
 
 
 def _read(sources: Sources, slot: str, signal_rate: float | None = None) -> Recording:
@@ -150,7 +153,17 @@ def _align_to_first(sources: Sources, recordings: Mapping[str, Recording]) -> li
             notes.append(align(recordings[first], other, names, options.sync, options.offset))
         elif options.offset is not None:
             other.shift(options.offset)
-        elif channel := has_sync_channel(other):
+        elif not (channel := has_sync_channel(other)):
+            starts = [
+                min((s.timeline.span[0] for s in r.streams), default=0)
+                for r in (recordings[first], other)
+            ]
+            if abs(late := starts[1] - starts[0]) > _LATE_S and other.origin is None:
+                notes.append(
+                    f"By its times, {names[1]} starts {abs(late):.4g} s {'after' if late > 0 else 'before'} "
+                    f"{names[0]}. If they started together, give --offset {-late:.4f}."
+                )
+        else:
             notes.append(
                 f"{names[1]} has a channel '{channel}'. To align by it, give it as --sync."
             )

@@ -55,6 +55,7 @@ _CONTROLS = {
     "--time-unit": "'Time unit'",
     "--sync": "'Align by'",
     "--rate": "'Rate'",
+    "--offset": "'Offset'",
 }
 
 

@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
 from ...electrodes import standard_names
 from ...errors import AmbiguousInput, InputError, listing
-from ...events import Marker
 from ...streams import KIND_NAMES, MICROVOLT, Kind, Layout, Stream
-from ...timing.timeline import Timeline
 from ...units import TO_MICROVOLTS, UNCALIBRATED, is_kinematic, known_unit
+from .codes import add_best_markers, code_channel
 from .options import ReadOptions, Role
 from .recording import Channel, Recording, Signals
-from .roles import ASSUMED, LIKE_CODES, NAMELESS, NOISY, Guess, guess_roles, holds_codes, kind_of
+from .roles import ASSUMED, LIKE_CODES, NAMELESS, OPEN, PICKED, Guess, guess_roles, kind_of
 
-PICKED = "as you said"
 _OTHER_TYPES = ("stim", "misc", "ecg", "aux", "trigger", "marker", "markers", "counter")
 _KIND_OF_TYPE: dict[str, Kind] = {
     "emg": "emg",
     "eog": "eog",
     **dict.fromkeys(_OTHER_TYPES, "other"),
 }
-_MOST_TRIGGER_CODES = 1000
 _TRACE_POINTS, _TRACE_SECONDS = 240, 3
 
 
@@ -30,12 +28,10 @@ def sort_channels(recording: Recording, options: ReadOptions, assuming: bool = F
     """Give every channel its role. ``assuming`` takes smooth nameless ones for kinematics."""
     blocks = [_tidied(signals) for signals in recording.signals]
     picks = options.roles_of([name for signals in blocks for name in signals.names])
-    given, doubtful = known_unit(options.unit or "") or "", []
+    given, coded = known_unit(options.unit or "") or "", []
     for signals in blocks:
         guesses, first = guess_roles(signals, is_kinematic(given)), len(recording.channels)
-        settled = [
-            first + c in picks or g.why not in (NAMELESS, NOISY) for c, g in enumerate(guesses)
-        ]
+        settled = [first + c in picks or g.why not in OPEN for c, g in enumerate(guesses)]
         for column, guess in enumerate(guesses):
             if first + column in picks:
                 guesses[column] = Guess(picks[first + column], PICKED)
@@ -49,11 +45,10 @@ def sort_channels(recording: Recording, options: ReadOptions, assuming: bool = F
                 Channel(*about, settled[column], _trace(signals, column, role))
             )
             if role == "markers":
-                found = _markers_of(signals, column, why == PICKED)
-                (doubtful.append if why == LIKE_CODES else recording.markers.extend)(found)
+                coded.append(code_channel(signals, column, why))
         recording.streams += _streams(signals, [guess.role for guess in guesses])
-    _say_what_was_guessed(recording, marked=bool(recording.markers))
-    recording.markers = recording.markers or next(iter(doubtful), [])
+    add_best_markers(recording, coded)
+    _say_what_was_guessed(recording)
     recording.signals = []
     return recording
 
@@ -100,16 +95,6 @@ def _streams(signals: Signals, roles: Sequence[Role]) -> list[Stream]:
     return streams
 
 
-def _markers_of(signals: Signals, column: int, insisted: bool) -> list[Marker]:
-    codes = signals.codes.get(column, signals.data[:, column])
-    if words := signals.words.get(column):
-        return code_markers(codes, signals.timeline, words=words)
-    if insisted and not holds_codes(codes):  # An analogue line: its pulses are all of one code.
-        low, high = np.nanmedian(codes), codes[np.nanargmax(abs(codes - np.nanmedian(codes)))]
-        codes = ((codes - low) / (high - low) > 0.5).astype(float)
-    return code_markers(codes, signals.timeline)
-
-
 def _trace(signals: Signals, column: int, role: Role) -> np.ndarray:
     """A fast signal's first seconds, and all of any other. Each bin keeps its extremes."""
     fast = role in ("eeg", "eog", "emg", "other")
@@ -120,7 +105,7 @@ def _trace(signals: Signals, column: int, role: Role) -> np.ndarray:
     return np.column_stack([f.reduceat(values, starts) for f in (np.fmin, np.fmax)]).ravel()
 
 
-def _say_what_was_guessed(recording: Recording, marked: bool) -> None:
+def _say_what_was_guessed(recording: Recording) -> None:
     def those(*reasons: str) -> list[str]:
         return [channel.name for channel in recording.channels if channel.why in reasons]
 
@@ -129,10 +114,16 @@ def _say_what_was_guessed(recording: Recording, marked: bool) -> None:
             f"Assumed to be kinematics: {listing(names)}. --pick corrects that."
         )
     if names := those(LIKE_CODES):
-        use = "" if marked else f" The markers come from {names[0]}."
-        recording.warnings.append(f"No signals, but a few repeated codes: {listing(names)}.{use}")
-    if names := those(NAMELESS, NOISY):
-        span = names[0] if len(names) == 1 else f"{names[0]}-{names[-1]}"
+        recording.warnings.append(
+            f"Taken for codes, and kept out of the signals: {listing(names)}."
+        )
+    if names := those(*OPEN):
+        runs = [
+            list(own)
+            for is_open, own in groupby(recording.channels, lambda c: c.why in OPEN)
+            if is_open
+        ]
+        span = ",".join("-".join(dict.fromkeys([own[0].name, own[-1].name])) for own in runs)
         question = f"Nothing says what these are, so they count as other signals: {listing(names)}."
         form = f"'{span}=eeg' or emg, eog, kinematics"
         recording.questions.append(AmbiguousInput(f"{question} What are they?", "pick", form=form))
@@ -169,26 +160,3 @@ def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
             name = f"{name} ({number})"
         distinct[name] = None
     return tuple(distinct)
-
-
-def code_markers(
-    codes: np.ndarray, timeline: Timeline, prefix: str = "", words: Sequence[str] = ()
-) -> list[Marker]:
-    """A marker wherever a stimulus channel steps to a code other than 0, lasting while it holds."""
-    codes = np.nan_to_num(codes, posinf=0, neginf=0)
-    if not len(codes):
-        return []
-    steps = np.flatnonzero(np.diff(codes, prepend=0))
-    levels = np.unique(codes[steps])
-    if not words and (not holds_codes(codes) or len(levels) > _MOST_TRIGGER_CODES):
-        return []  # An analogue signal or a counter.
-    starts, ends = timeline.time_of(steps), timeline.time_of([*steps[1:], len(codes)])
-    return [
-        Marker(
-            float(start),
-            words[int(code) - 1] if words else f"{prefix}{int(code)}",
-            float(end - start),
-        )
-        for start, end, code in zip(starts, ends, codes[steps], strict=False)
-        if code
-    ]

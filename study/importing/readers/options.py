@@ -112,9 +112,12 @@ def _places(pick: str, names: Sequence[str]) -> list[int]:
         each = [_places(item.strip(), names) for item in items]
         return [place for places in each for place in places] if all(each) else []
     for dash in re.finditer(r"-|–|:|\.\.", pick):
-        first, last = _named(pick[: dash.start()], names), _named(pick[dash.end() :], names)
-        if stem := re.fullmatch(r"(.*\D)\d+", pick[: dash.start()]):  # As in ch1-8.
-            last = _named(stem[1] + pick[dash.end() :], names) or last
+        ends = pick[: dash.start()].strip(), pick[dash.end() :].strip()
+        first, last = (_named(end, names) for end in ends)
+        if all(map(str.isdecimal, ends)) and not set(ends) <= set(names):  # Both count, or neither.
+            first, last = (_named(end, [""] * len(names)) for end in ends)
+        elif stem := re.fullmatch(r"(.*\D)\d+", ends[0]):  # As in ch1-8.
+            last = _named(stem[1] + ends[1], names) or last
         if first and last:
             return list(range(first[0], last[0] + 1))
     pattern = pick.casefold().replace("[", "[[]")

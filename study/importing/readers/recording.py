@@ -71,7 +71,8 @@ class Recording:
 
     A reader gives ``signals``, which ``sort_channels`` turns into ``streams`` and ``channels``.
     ``origin`` is the clock time of second 0, where the file counts in clock time. ``questions``
-    are those that did not keep the rest of the file from being read.
+    are those that did not keep the rest of the file from being read. ``zeros`` are where a column
+    of labels holds 0, which is a trial only if the user says so.
     """
 
     signals: list[Signals] = field(default_factory=list)
@@ -81,6 +82,7 @@ class Recording:
     origin: float | None = None
     empty_streams: list[str] = field(default_factory=list)
     questions: list[AmbiguousInput] = field(default_factory=list)
+    zeros: list[Marker] = field(default_factory=list)
     streams: list[Stream] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
 
@@ -89,6 +91,7 @@ class Recording:
         self.signals = [replace(s, timeline=s.timeline.moved(offset, scale)) for s in self.signals]
         self.streams = [replace(s, timeline=s.timeline.moved(offset, scale)) for s in self.streams]
         self.markers = [replace(m, time=m.time * scale + offset) for m in self.markers]
+        self.zeros = [replace(m, time=m.time * scale + offset) for m in self.zeros]
 
 
 def check_times(path: Path, recording: Recording) -> Recording:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 from support import snapshot, write_fif
 
 from grasplab.study import InputError, Study, import_many, import_run, info
@@ -195,3 +196,80 @@ def test_a_given_unit_goes_to_the_channels_that_it_suits(tmp_path):
     )
     found = [(c["role"], c["unit"]) for c in info(path, unit="rad")["channels"][2:5]]
     assert found == [("eeg", "µV"), ("kinematics", "rad"), ("time", "")]
+
+
+def cued(study, path, **options):
+    run = import_run(study, path, subject="01", window=(0, 1), **options)
+    return [(round(trial.onset, 6), trial.task) for trial in run.kept]
+
+
+@pytest.mark.parametrize("name", ["label", "y", "hand", "emg_state", "EMG9"])
+@pytest.mark.parametrize("codes", [(-1, 769), (8.57, 0.5)])
+def test_labels_under_any_name_and_code_are_no_signal(tmp_path, name, codes):
+    path = table(
+        tmp_path / "a.csv", **numbered("EMG", NOISE[:2]), **{name: np.array([0, *codes])[LABELS]}
+    )
+    assert roles(path)[name] == "markers"
+    assert cued(tmp_path / "s", path) == [(onset, str(codes[code - 1])) for onset, code in CUES]
+
+
+def test_a_column_for_each_class_names_the_markers(tmp_path):
+    path = table(tmp_path / "a.csv", emg=NOISE[0], fist=1 * (LABELS == 1), pinch=1 * (LABELS == 2))
+    assert cued(tmp_path / "s", path) == [(2, "fist"), (6, "pinch"), (10, "fist"), (14, "pinch")]
+
+
+def test_class_0_is_a_trial_when_asked_for_and_a_count_parts_trials_of_one_class(tmp_path):
+    trial = (TIMES // 4).astype(int)
+    path = table(
+        tmp_path / "a.csv", emg=NOISE[0], trial=trial, gesture=np.array([0, 1, 1, 0, 0])[trial]
+    )
+    assert cued(tmp_path / "a", path) == [(4, "1"), (8, "1")]
+    found = cued(tmp_path / "b", path, labels={"0": "f", "1": "o"})
+    assert found == list(zip(range(0, 20, 4), "fooff", strict=True))
+
+
+def test_what_is_unlike_the_eeg_beside_it_is_no_eeg(tmp_path):
+    columns = {
+        "C3": NOISE[0],
+        "C4": NOISE[1],
+        "M1": NOISE[2],
+        "photodiode": NOISE[3],
+        "Force": MOVES[0],
+    }
+    columns |= {"x": NOISE[4] / 2000, "y": NOISE[5] / 2000, "z": 1 + NOISE[6] / 2000}
+    found = roles(table(tmp_path / "a.csv", **columns))
+    assert list(found.values()) == ["time", *["eeg"] * 3, *["other"] * 5]
+
+
+def test_a_joint_that_rises_steadily_is_no_clock(tmp_path):
+    path = table(
+        tmp_path / "a.csv",
+        Thumb=MOVES[0],
+        Index=5 + 3.7 * TIMES,
+        elbow_angle=4.5 * TIMES,
+        Ring=40 * LABELS,
+    )
+    assert list(roles(path).values()) == ["time", *["kinematics"] * 4]
+
+
+def test_a_file_whose_clock_starts_elsewhere_is_warned_of(tmp_path):
+    eeg = table(tmp_path / "eeg.csv", C3=NOISE[0], marker=LABELS)
+    glove = table(tmp_path / "glove.csv", time=TIMES + 5.3, thumb=MOVES[0])
+    run = import_run(tmp_path / "s", eeg, kinematics=glove, subject="01")
+    assert "give --offset -5.3" in " ".join(run.description.provenance["warnings"])
+
+
+def test_onsets_and_codes_in_two_matlab_vectors_are_one_list(tmp_path):
+    onsets, codes = np.array([201, 601, 1001, 1401], float), np.array([1, 2, 2, 1])
+    savemat(tmp_path / "a.mat", {"X": NOISE.T, "trial": onsets, "y": codes, "fs": RATE})
+    found = cued(
+        tmp_path / "s", tmp_path / "a.mat", pick={"X": "eeg", "y": "markers", "trial": "markers"}
+    )
+    assert found == [(2.01, "1"), (6.01, "2"), (10.01, "2"), (14.01, "1")]
+
+
+def test_two_events_on_one_sample_do_not_refuse_the_table(tmp_path):
+    events = np.full(2000, "", object)
+    events[[200, 600]] = "769", "770:781"
+    path = table(tmp_path / "a.csv", C3=NOISE[0], **{"Event Id": events})
+    assert cued(tmp_path / "s", path) == [(2, "769"), (6, "770:781")]

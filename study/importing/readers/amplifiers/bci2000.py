@@ -11,7 +11,7 @@ from ....events import Marker
 from ....streams import MICROVOLT
 from ....timing.timeline import Timeline
 from ....units import TO_MICROVOLTS, known_unit
-from ..channels import code_markers
+from ..codes import code_markers
 from ..options import ReadOptions
 from ..recording import Recording, Signals, check_size, first_text
 

@@ -20,7 +20,8 @@ from ....units import known_unit
 from ..options import ReadOptions, Role
 from ..pauses import pauses_in_words, with_gaps
 from ..recording import Recording, Signals, check_size
-from ..roles import holds_codes, is_trigger
+from ..roles import is_trigger
+from ..values import holds_codes
 
 SUFFIXES = (".edf", ".bdf")
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)

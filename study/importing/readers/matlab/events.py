@@ -8,7 +8,7 @@ import numpy as np
 from ....errors import AmbiguousInput
 from ....events import Marker
 from ....units import TO_SECONDS
-from ..channels import code_markers
+from ..codes import code_markers
 from ..options import ReadOptions
 from ..recording import Recording, Signals
 from .variable_files import Variables, texts_of
@@ -34,6 +34,20 @@ def are_codes(values: np.ndarray) -> bool:
     return bool((values == np.round(values)).all()) and len(set(values)) <= max(
         len(values) * 0.6, 2
     )
+
+
+def paired(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A vector of onsets and one of as many codes are the two columns of one list of events."""
+    vectors = {
+        name: np.ravel(rows) for name, rows in arrays.items() if rows.size == max(rows.shape)
+    }
+    if len(vectors) != 2 or len({len(vector) for vector in vectors.values()}) > 1:
+        return arrays
+    codes, onsets = sorted(vectors, key=lambda name: np.ptp(vectors[name].astype(float)))
+    if not (np.diff(vectors[onsets].astype(float)) > 0).all():
+        return arrays
+    others = {name: rows for name, rows in arrays.items() if name not in vectors}
+    return others | {onsets: np.column_stack([vectors[onsets], vectors[codes]])}
 
 
 def add_markers(recording: Recording, name: str, rows: np.ndarray, options: ReadOptions) -> None:

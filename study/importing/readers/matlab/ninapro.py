@@ -8,7 +8,7 @@ from ....errors import AmbiguousInput
 from ....joints import GLOVE_22
 from ....timing.timeline import Timeline
 from ....units import UNCALIBRATED
-from ..channels import code_markers
+from ..codes import code_markers
 from ..options import ReadOptions
 from ..recording import Recording, Signals, check_size, first_text
 

@@ -18,7 +18,7 @@ from ..tables.header import TIME_NAMES
 from ..tables.samples import samples_in
 from ..tables.table import Table
 from . import fieldtrip, trials
-from .events import add_markers, listed_markers
+from .events import add_markers, listed_markers, paired
 from .facts import is_numeric, leaf, stated_names, stated_rate, stated_units
 from .variable_files import Variables, open_variables, shape_of, values_of
 
@@ -105,10 +105,15 @@ def _continuous(
     warnings = share_clock(parts) + [warning for part in parts for warning in part.warnings]
     recording = Recording([signals for part in parts for signals in part.signals], [], warnings)
     recording.markers = [marker for part in parts for marker in part.markers]
-    for name in (name for name, role in roles.items() if role == "markers"):
-        check_size(path, 1, variables[name].size, 1.0)
-        own = replace(options, rate=options.rate or stated_rate(variables, name))
-        add_markers(recording, name, values_of(variables[name]), own)
+    events = [name for name, role in roles.items() if role == "markers"]
+    check_size(path, 1, sum(variables[name].size for name in events), 1.0)
+    for name, rows in paired({name: values_of(variables[name]) for name in events}).items():
+        add_markers(
+            recording,
+            name,
+            rows,
+            replace(options, rate=options.rate or stated_rate(variables, name)),
+        )
     if recording.signals and not recording.markers:
         recording.markers = listed_markers(variables, recording.signals[0].sfreq)
     return with_gaps(recording)

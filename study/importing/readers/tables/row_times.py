@@ -106,7 +106,8 @@ def _sample_rows(
     if (back := steps < -min(LONGEST_STEP_BACK_S, span / 10)).any():
         raise InputError(
             f"{table.source}, line {table.cells.index[rows[1:][back][0]]}: time runs "
-            "backwards. Sort the rows by time, or split the file where its clock restarts."
+            "backwards. If the rows are out of order, sort them. If the clock restarts there, split "
+            "the file, or pick that column as ignored and give --rate."
         )
     if not len(shared := np.flatnonzero(steps == 0)):
         return rows

@@ -56,6 +56,8 @@ class Table:
         if pd.api.types.is_numeric_dtype(cells):
             return False
         words = [text for text in map(_cell_text, cells[:1000]) if text.lower() not in MISSING]
+        if 2 * len(cells) < len(self.cells) and any(":" in word for word in words):
+            return True  # Events that fall on one sample, as OpenViBE's 770:781.
         return sum(bool(NUMERIC.fullmatch(word)) for word in words) * 2 < len(words)
 
     def numbers(self, column: int) -> np.ndarray:
