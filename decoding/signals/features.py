@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Protocol, Self
+from typing import Any, Literal, Protocol, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,15 +20,15 @@ Shapes = tuple[tuple[str, int, int], ...]
 """(measure, channels, steps) for each block of feature columns."""
 
 
+def is_plain(X: Any) -> TypeGuard[np.ndarray]:
+    """Whether this is a matrix that needs none of scikit-learn's slower checks and conversions."""
+    is_matrix = type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype.kind == "f"
+    return is_matrix and bool(np.isfinite(X).all())
+
+
 def checked_features(estimator: Any, X: ArrayLike) -> np.ndarray:
-    """As scikit-learn checks what a fitted estimator is given, sparing a live window its cost."""
-    width = getattr(estimator, "n_features_in_", None)
-    if (
-        type(X) is np.ndarray
-        and X.shape == (1, width)
-        and X.dtype.kind == "f"
-        and np.isfinite(X).all()
-    ):
+    """As scikit-learn checks what a fitted estimator is given."""
+    if is_plain(X) and X.shape[1] == getattr(estimator, "n_features_in_", None):
         return X.astype(float)
     from sklearn.utils.validation import check_is_fitted, validate_data
 

@@ -123,15 +123,14 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         self, estimator: SynergyDecoder, fold: Fold, checkpoint: Checkpoint
     ) -> VelocityScores:
         test, recorded = fold.test, self.data.movements[fold.test]
+        decoded = self._decode(estimator, self.data.features, test)
+        blind = self._blind(estimator, test)
         bands = np.zeros((len(test), len(self._bands), 2))
         for place, features in enumerate(self._bands):
             checkpoint()
-            guess = self._decode(self._variant(features, estimator, fold), features, test)
+            variant = self._variant(features, estimator, fold)
+            guess = decoded if variant is estimator else self._decode(variant, features, test)
             bands[:, place].T[:] = correlation(recorded, guess), squared_error(recorded, guess)
-        decoded, blind = (
-            self._decode(estimator, self.data.features, test),
-            self._blind(estimator, test),
-        )
         axes = estimator.synergies_.components_.astype(np.float32)
         ceiling, shape = recorded @ axes.T @ axes, (len(test), *self.data.velocities.shape[1:])
         self._by_fold[fold.number] = decoded.reshape(shape), blind.reshape(shape), len(axes)
@@ -160,11 +159,8 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         return [squared_error(recorded, guess).sum() for guess in guesses]
 
     def chance_stored(self, estimator: SynergyDecoder, fold: Fold) -> np.ndarray:
-        movements, rows, tasks = (
-            self.data.movements.astype(float),
-            fold.test,
-            self._tasks(fold.test),
-        )
+        movements, rows = self.data.movements.astype(float), fold.test
+        tasks = self._tasks(rows)
         matrix, tallies = self.data.features.rows(rows).matrix, []
         for guess in (estimator.predict(matrix, tasks), estimator.blind(len(rows), tasks)):
             errors = np.vecdot(guess, guess)[:, None] - 2 * guess @ movements.T

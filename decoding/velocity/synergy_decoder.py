@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import validate_data
 
 from ...study.errors import InputError, listing
-from ..signals.features import checked_features
+from ..signals.features import checked_features, is_plain
 from ..synergies.model import Synergies
 
 Refit = Callable[[np.ndarray], np.ndarray]
@@ -39,7 +39,10 @@ class SynergyDecoder(MultiOutputMixin, RegressorMixin, BaseEstimator):
         synergies: Synergies | None = None,
     ) -> Self:
         """``synergies`` saves fitting them again where another decoder has, on the same ``y``."""
-        features, targets = validate_data(self, X, y, multi_output=True, y_numeric=True)
+        plain = is_plain(X) and is_plain(y) and len(X) == len(y)
+        features, targets = validate_data(
+            self, X, y, skip_check_array=plain, multi_output=True, y_numeric=True
+        )
         self.flat_output_ = targets.ndim == 1
         movements = targets.reshape(len(targets), -1).astype(
             np.result_type(targets, "f4"), copy=False
