@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from joblib import Memory
 from scipy import signal, stats
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
@@ -7,7 +8,7 @@ from sklearn.svm import SVC
 from support import add_run, import_fist, light_protocol, stream
 
 from grasplab.decoding import AdaptiveClassifier, classify
-from grasplab.decoding.classes import maibam_features, svm
+from grasplab.decoding.classes import maibam, maibam_features, svm
 from grasplab.decoding.classes.examples import ClassExamples
 from grasplab.decoding.classes.recipe import ClassifierRecipe
 from grasplab.decoding.classes.scores import area_under_curve, misranked_pairs, paired_comparison
@@ -105,19 +106,19 @@ def test_relabelling_equals_refitting():
     np.testing.assert_allclose(scores, refitted._kernel(X[40:]) @ refitted.dual_, atol=1e-6)
 
 
-@pytest.mark.parametrize(("name", "least_auc"), [("maibam-time", 0.9), ("maibam-synergy", 0.7)])
 def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources(
-    bottle, name, least_auc
+    bottle, tmp_path, monkeypatch
 ):
-    result = classify(bottle, recipe=quick(name), permutations=39)
-    assert result["auc"] > least_auc
-    assert list(result["kernels"]) == ["linear", "quadratic", "cubic", "gaussian"]
-    chosen = result["chosen"]["01"]
-    assert sum(chosen.values()) == 2 * 15
-    assert (
-        sum(count for electrode, count in chosen.items() if electrode.rstrip("h")[-1] in "135") > 18
-    )
-    assert result.arrays["searches"].shape == (1, 4, 4, 3)
+    # Both recipes unmix the same samples, which is most of their work.
+    monkeypatch.setattr(maibam, "unmix", Memory(tmp_path, verbose=0).cache(maibam.unmix))
+    for name, least_auc in (("maibam-time", 0.9), ("maibam-synergy", 0.7)):
+        result = classify(bottle, recipe=quick(name), permutations=39, workers=1)
+        assert result["auc"] > least_auc
+        assert list(result["kernels"]) == ["linear", "quadratic", "cubic", "gaussian"]
+        chosen = result["chosen"]["01"]
+        assert sum(chosen.values()) == 2 * 15
+        assert sum(n for electrode, n in chosen.items() if electrode.rstrip("h")[-1] in "135") > 18
+        assert result.arrays["searches"].shape == (1, 4, 4, 3)
 
 
 def test_the_parts_and_windows_of_a_trial_stay_on_one_side(bottle, monkeypatch):
@@ -211,7 +212,8 @@ def test_one_class_few_trials_and_no_signal_are_explained(grasplab, simulated, t
     assert "usable signal" in grasplab("classify", tmp_path / "flat", fails=True)
 
 
-def test_every_view_draws_and_the_report_covers_it(window, grasplab, bottle, tmp_path):
+def test_every_view_draws_and_the_report_covers_it(window, grasplab, bottle, tmp_path, monkeypatch):
+    monkeypatch.setattr(maibam, "_MOST_ICA_SAMPLES", 500)
     classify(
         bottle, recipe=quick("maibam-time", electrodes=["C3", "FC3", "CP3", "C1"]), permutations=9
     )

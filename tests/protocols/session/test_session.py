@@ -38,7 +38,7 @@ def amplifier(session):
 @pytest.fixture
 def replay_rig(tmp_path):
     eeg = np.column_stack([np.arange(500) % 250 + 1, np.arange(500)])
-    source = write_fif(tmp_path / "a_raw.fif", eeg, 250, ["z", "C3"])
+    source = write_fif(tmp_path / "a_raw.fif", eeg, 250, ["Cz", "C3"])
     return Rig.load(
         {"name": "replay", "devices": [{"type": "replay", "source": str(source), "delay": 0.052}]}
     )
@@ -75,7 +75,8 @@ def test_replay_keeps_every_sample_and_the_rigs_delay_is_taken_off(tmp_path, rep
     protocol = light_protocol(1, conditions=["rest"], timing={"rest": 2.5})
     record(tmp_path / "study", subject="01", protocol=protocol, rig=replay_rig, visual_cues=True)
     run = Study(tmp_path / "study").runs()[0]
-    assert counter_slips(run) == {"eeg": 0}
+    counts = np.round(run.stream("eeg").data[:, 0])
+    assert set(np.diff(counts) % 250) == {1}
     sample, time, offset, _ = read_stamps(run.folder, "eeg").T
     taken_off = time + offset - run.stream("eeg").timeline.time_of(sample)
     assert taken_off == pytest.approx(0.052, abs=0.002)
