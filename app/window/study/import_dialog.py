@@ -229,14 +229,15 @@ class ImportDialog(Dialog):
         self._preview()
 
     def _usual_settings(self, content: "Content") -> tuple[dict[str, str], Sequence[float]]:
-        """The loaded tasks and window, or those of the study's last run with these markers."""
+        """The loaded tasks and window, or those of the study's last run with these channels and markers."""
         study, loaded = self.desk.study, self._loaded
         if loaded:
             tasks = tasks_of(self._labels, loaded.labels) if loaded.labels else {}
             unused = dict.fromkeys(self._labels if tasks else (), "")
             return unused | tasks, loaded.window or default_window(content.markers)
         for run in self.desk.runs[::-1] if study and str(study.path) == self.study.value() else ():
-            if any(map((tasks := labels_used(run)).get, self._labels)):
+            same_rig = run.description.streams[0].channels == content.streams[0].layout.channels
+            if same_rig and any(map((tasks := labels_used(run)).get, self._labels)):
                 return tasks, run.description.window
         return {}, default_window(content.markers)
 
