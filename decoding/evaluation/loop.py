@@ -101,11 +101,12 @@ def _check(
 ) -> np.ndarray:
     """The artefact check's tally for each region."""
     tallies = np.zeros((len(analysis.regions), 2))
+    if not analysis.request.has_baseline:
+        return tallies
     for place, region in enumerate(analysis.regions.values()):
         checkpoint()
         with suppress(InputError):  # Electrodes that cannot be fitted alone have no score.
-            if analysis.request.has_baseline:
-                tallies[place] = examples.alone(region, main, fold, checkpoint)
+            tallies[place] = examples.alone(region, main, fold, checkpoint)
     return tallies
 
 

@@ -41,8 +41,10 @@ def code_channel(signals: Signals, column: int, why: str) -> CodeChannel:
     counts = [c for c, name in enumerate(signals.names) if _TRIAL_COUNT.fullmatch(name)][:1]
     restarts = np.flatnonzero(np.diff(np.nan_to_num(signals.data[:, counts]), axis=0)) + 1
     markers = code_markers(codes, signals.timeline, "", words, restarts)
+    if words:
+        return CodeChannel(signals.names[column], why, True, markers, [])
     zeros = code_markers((codes == 0).astype(float), signals.timeline, "", ["0"], restarts)
-    return CodeChannel(signals.names[column], why, bool(words), markers, [] if words else zeros)
+    return CodeChannel(signals.names[column], why, False, markers, zeros)
 
 
 def add_best_markers(recording: Recording, channels: Sequence[CodeChannel]) -> None:
