@@ -91,6 +91,6 @@ def trials_in(events: Iterable[Event]) -> list[Trial]:
     return sorted(trials.values(), key=lambda trial: trial.onset)
 
 
-def bad_channels_in(events: Iterable[Event]) -> frozenset[str]:
-    marks = {event["channel"]: event["bad"] for event in events if event["type"] == "channel"}
-    return frozenset(channel for channel, bad in marks.items() if bad)
+def channel_marks_in(events: Iterable[Event]) -> dict[str, bool]:
+    """For each channel that was marked, whether its last mark is "bad"."""
+    return {event["channel"]: event["bad"] for event in events if event["type"] == "channel"}

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from ..errors import InputError
-from ..events import Event, Trial, append_events, bad_channels_in, read_events, trials_in
+from ..events import Event, Trial, append_events, channel_marks_in, read_events, trials_in
 from ..streams import Kind, Layout, Stream
 from .files import read_json, write_json
 from .joining import holding, joined, joined_layout, told_apart
@@ -60,9 +60,13 @@ class RunDescription(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class Run:
-    """A run as it was when first read. Ask the study again to see later changes."""
+    """A run as it was when first read. Ask the study again to see later changes.
+
+    ``set_aside`` numbers the trials that one analysis does without, though the study keeps them.
+    """
 
     folder: Path
+    set_aside: frozenset[int] = frozenset()
 
     @property
     def subject(self) -> str:
@@ -105,11 +109,21 @@ class Run:
 
     @property
     def kept(self) -> list[Trial]:
-        return [trial for trial in self.trials if trial.rejected is None]
+        return [t for t in self.trials if t.rejected is None and t.number not in self.set_aside]
 
     @property
     def bad_channels(self) -> frozenset[str]:
-        return bad_channels_in(self.events)
+        return frozenset(name for name, bad in channel_marks_in(self.events).items() if bad)
+
+    @property
+    def vouched_channels(self) -> frozenset[str]:
+        """Those that a person has marked good, which no automatic finding overrules."""
+        return frozenset(name for name, bad in channel_marks_in(self.events).items() if not bad)
+
+    @property
+    def vouched_trials(self) -> frozenset[int]:
+        """Those that a person has restored, which no flag rejects."""
+        return frozenset(event["number"] for event in self.events if event["type"] == "restore")
 
     @cached_property
     def left_out_components(self) -> dict[str, Any]:
@@ -168,7 +182,7 @@ class Run:
             self.name,
             description.model_dump_json(include={"uid", "condition", "window", "parts", "streams"}),
             [stored_samples(self.folder, stored.layout) for stored in description.streams],
-            [(trial.number, trial.task, trial.onset) for trial in self.kept],
+            [(t.number, t.task, t.onset) for t in self.trials if t.rejected is None],
             sorted(self.bad_channels),
             self.left_out_components,
         )
