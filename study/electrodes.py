@@ -12,6 +12,7 @@ _REFERENCE = re.compile(
     r"[\s_:/-]+(ref|le|re|ar|avg?|car|a[12]|m[12]|a1\+?a2|m1\+?m2|eeg)$", re.IGNORECASE
 )
 _NEAR_EYES = re.compile(r"(Fp[z12]|AF[78]|(F|FT|T)(7|8|9|10))")
+_FACES_EYES = re.compile(r"(Fp|AFp?)(z|\d+h?)|F(7|8|9|10)")
 _SENSORIMOTOR = re.compile(r"(FC|FCC|C|CCP|CP)[z1-6]h?")
 
 
@@ -53,6 +54,11 @@ def positions(names: Sequence[str]) -> np.ndarray:
 def near_eyes(name: str) -> bool:
     """Whether eye movements and the temples' muscles dominate this electrode."""
     return bool(_NEAR_EYES.fullmatch(name))
+
+
+def faces_eyes(name: str) -> bool:
+    """Whether blinks and gaze can make this electrode far larger than the rest."""
+    return bool(_FACES_EYES.fullmatch(name))
 
 
 def sensorimotor(name: str) -> bool:

@@ -17,6 +17,8 @@ KIND_NAMES: dict[str, str] = {
     "other": "other",
 }
 MICROVOLT = "µV"
+LOWEST_RAW_EMG_RATE = 150.0
+"""EMG sampled more slowly than this is taken for an envelope."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .quality import channel_sd
+from .judging.amplitudes import channel_sd
 from .storage.runs import Run
 from .storage.shelf import Shelf
 from .storage.store import Study

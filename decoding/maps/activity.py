@@ -10,12 +10,12 @@ import numpy as np
 
 from ...study.errors import InputError, nearest
 from ...study.progress import Progress, silent
+from ...study.storage.cache import cached
 from ...study.storage.runs import Run, Window
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.request import Request
 from ..evaluation.selection import layout_of, shared_channels, shared_window
 from ..results import Result, provenance, result_of
-from ..signals.cache import cached
 from ..signals.filters import BandFilter, window_means
 from ..signals.settings import RHYTHMS, Cleaning
 from ..signals.stretches import measure_batches, stretch_batches

@@ -8,13 +8,13 @@ from scipy import signal
 
 from ...study.errors import InputError
 from ...study.progress import Progress, silent
+from ...study.storage.cache import cached
 from ...study.storage.files import write_json
 from ...study.storage.runs import Run
 from ...study.storage.shelf import plain_data
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.selection import shared_channels
 from ..results import Result, provenance, result_of
-from ..signals.cache import cached
 from ..signals.filters import butterworth
 from ..signals.ica import patterns_of, unmix
 from .activity import eeg_runs

@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft
 
+from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..evaluation.interface import Inputs
-from ..signals.features import LOWEST_RAW_EMG_RATE, EmgFeatures, Signal, slow_potentials
+from ..signals.features import EmgFeatures, Signal, slow_potentials
 from ..signals.filters import tiles, window_means
 
 WINDOW_S, PER_SECOND = 1.0, 8

@@ -7,12 +7,11 @@ from typing import Any, Literal, Protocol, Self, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...study.streams import LOWEST_RAW_EMG_RATE
 from .filters import BandFilter, cut_band_warnings, sliding, tiles, window_means
 from .settings import Band, Cleaning, Power, band_name
 
 Signal = Literal["eeg", "emg"]
-LOWEST_RAW_EMG_RATE = 150.0
-"""EMG sampled more slowly than this can only be an envelope."""
 _EMG_CLEANING = Cleaning(passband=(20, 450), order=2)
 _POWER_FLOOR = 1e-12
 

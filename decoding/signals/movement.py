@@ -6,10 +6,10 @@ import numpy as np
 from scipy import signal
 
 from ...study.joints import joint_key
+from ...study.storage.cache import cached
 from ...study.storage.runs import Run, Window
 from ...study.streams import Stream
 from ...study.units import kinematic_unit
-from .cache import cached
 from .settings import Movement
 
 _MARGIN_S = 0.6

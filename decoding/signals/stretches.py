@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...study.storage.cache import cached
 from ...study.storage.runs import Run, Window
 from ...study.storage.stream_files import remapped
 from ...study.streams import Kind
-from .cache import cached
 
 _VALUES_PER_BATCH = 700_000
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..electrodes import placed
 from ..errors import AmbiguousInput, InputError, listing
 from ..events import Marker
-from ..quality import dead_channels, typical_amplitude
+from ..judging.amplitudes import dead_channels, typical_amplitude
 from ..streams import KIND_NAMES, MICROVOLT, Kind, Stream
 from .alignment import align, has_sync_channel
 from .choices import SLOTS, Choices, overridden

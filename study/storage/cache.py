@@ -1,4 +1,4 @@
-"""Features kept in the study's ``cache`` folder, keyed by data and settings. Safe to delete."""
+"""Arrays kept in the study's ``cache`` folder, keyed by data and settings. Safe to delete."""
 
 import hashlib
 import io
@@ -10,7 +10,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from ...study.storage.runs import Run
+from .runs import Run
 
 MOST_BYTES = 2_000_000_000
 _VERSION = version("grasplab")
@@ -20,7 +20,7 @@ def cached(run: Run, settings: object, compute: Callable[[], list[np.ndarray]]) 
     """Arrays computed from a run with some settings, whose ``repr`` must tell them apart."""
     folder = run.folder.parents[2] / "cache"
     touched = sorted((path.name, path.stat().st_mtime_ns) for path in run.folder.glob("*.eeg"))
-    key = repr((_VERSION, run.fingerprint, touched, settings))
+    key = repr((_VERSION, run.fingerprint, sorted(run.set_aside), touched, settings))
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
     with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile):
         stored = np.load(io.BytesIO(path.read_bytes()), allow_pickle=False)

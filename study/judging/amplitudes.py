@@ -1,8 +1,8 @@
-"""Quick measures of a stream's channels, and the faults that they show."""
+"""The size of a whole stream's channels, and what that alone shows."""
 
 import numpy as np
 
-from .streams import Stream
+from ..streams import Stream
 
 _VALUES_PER_PASS = 2_000_000
 

@@ -1,0 +1,33 @@
+"""``grasplab quality``: what is wrong with a study's signals."""
+
+from collections import Counter
+
+from .analyses import Subjects
+from .data import StudyArgument
+from .output import JsonFlag, answer, print_table, progress_bar
+
+
+def quality(study: StudyArgument, subjects: Subjects = None, json: JsonFlag = False) -> None:
+    """Find each run's bad channels, mains hum and artefacts. No run is changed."""
+    from ...study.judging.channels import by_reason
+    from ...study.judging.runs import quality as judged
+
+    with progress_bar() as progress:
+        found = judged(study, subjects=subjects, progress=progress)
+
+    def describe() -> None:
+        rows = []
+        for run in found["runs"]:
+            flags = Counter(flag for own in run["flags"].values() for flag in own)
+            counts = "".join(f"\n{count} {flag}" for flag, count in flags.most_common())
+            rows.append(
+                (
+                    run["run"] + " (simulated)" * run["simulated"],
+                    f"{run['mains']} Hz" if run["mains"] else "none found",
+                    "\n".join(by_reason(run["bad_channels"], 64)) or "none",
+                    f"{run['flagged_trials']} of {run['trials']}{counts}" if run["trials"] else "",
+                )
+            )
+        print_table(("Run", "Mains hum", "Bad channels", "Flagged trials"), rows)
+
+    answer(found, json, describe)

@@ -1,0 +1,106 @@
+"""Which trials hold a blink, a gaze shift, a muscle burst or a jump."""
+
+from collections.abc import Collection, Sequence
+from typing import Literal
+
+import numpy as np
+
+from ..streams import Stream
+from .eyes import eog_beside, eye_axes
+from .hum import free_of_hum
+from .seconds import jumps, spectra, stuck
+
+Artefact = Literal["bad signal", "blink", "gaze shift", "muscle", "jump"]
+BLINK_UV = 50.0
+_GAZE_UV, _MUSCLE_UV = 40.0, 5.0
+_BLINK_OVER_USUAL, _GAZE_OVER_USUAL, _MUSCLE_OVER_USUAL = 3.5, 5.0, 3.0
+_STEP_S, _BLINK_STEPS, _GAZE_STEPS, _MUSCLE_S = 0.04, 6, 4, 0.25
+
+
+def find_artefacts(
+    eeg: Stream,
+    starts: Sequence[float],
+    seconds: float,
+    bad: Collection[str] = (),
+    eog: Stream | None = None,
+    blink_uv: float = BLINK_UV,
+) -> list[list[Artefact]]:
+    """For each window. What is usual for this person is learnt from all of them together."""
+    layout, found = eeg.layout, [list[Artefact]() for _ in starts]
+    good = [name for name in layout.channels if name not in bad]
+    columns, axes, step = (
+        layout.indices(good),
+        eye_axes(good),
+        max(1, round(_STEP_S * layout.sfreq)),
+    )
+    eog_columns = (
+        [n for n, name in enumerate(eog.layout.channels) if name not in bad] if eog else []
+    )
+    margin, whole, eyes, muscles = _BLINK_STEPS * step, list[int](), [], []
+    for number, start in enumerate(starts if good else ()):
+        stretch = eeg.cut(start, seconds, margin, margin)
+        if stretch is None or len(stretch) < 2 * margin + 2 * step:
+            continue
+        traces = np.nan_to_num(stretch.T[columns])
+        window = traces[:, margin:-margin]
+        jumped, company = jumps(window[None], layout)
+        if np.any(stuck(window)):
+            found[number].append("bad signal")
+        # Eyes and muscles jolt some electrodes; a jump is on one, or on most.
+        if (jumped & ((company <= 2) | (company > len(good) / 2))).any():
+            found[number].append("jump")
+        around = axes.T @ traces
+        if eog and eog_columns:
+            first = start - margin / layout.sfreq
+            beside = eog_beside(eog, eog_columns, first, layout.sfreq, len(stretch))
+            around = np.vstack([around, beside.T])
+        whole.append(number)
+        eyes.append(_blocks(around, step).mean(axis=-1, dtype=float))
+        muscles.append(_muscle_level(window, layout.sfreq))
+    if whole:
+        blinks, shifts = _eye_movements(np.array(eyes), blink_uv)
+        others: dict[Artefact, np.ndarray] = {"blink": blinks, "gaze shift": shifts}
+        others["muscle"] = _bursts(np.array(muscles))
+        for place, number in enumerate(whole):
+            found[number][:0] = [name for name, has in others.items() if has[place]]
+    return found
+
+
+def _blocks(traces: np.ndarray, length: int) -> np.ndarray:
+    return traces[:, : traces.shape[1] // length * length].reshape(len(traces), -1, length)
+
+
+def _usual(changes: np.ndarray) -> np.ndarray:
+    """Each signal's SD, from its smallest changes, since the eyes may be busy much of the time."""
+    return np.quantile(abs(changes), 0.3, axis=(0, 2), keepdims=True) / 0.385
+
+
+def _eye_movements(eyes: np.ndarray, blink_uv: float) -> tuple[np.ndarray, np.ndarray]:
+    """Of (windows, signals, steps), with margins. A blink comes back; a gaze shift stays."""
+    smooth, reach = (eyes[..., 1:] + eyes[..., :-1]) / 2, _BLINK_STEPS
+    middle = smooth[..., reach:-reach]
+    rise, fall = middle - smooth[..., : -2 * reach], middle - smooth[..., 2 * reach :]
+    pulse = np.minimum(abs(rise), abs(fall)) * (rise * fall > 0)
+    pulse[:, 0] *= rise[:, 0] > 0  # On the forehead a blink is positive.
+    pulse[:, 1] = 0
+    blinks = (pulse > np.maximum(blink_uv, _BLINK_OVER_USUAL * _usual(rise))).any(axis=(1, 2))
+    spans = np.lib.stride_tricks.sliding_window_view(eyes, _GAZE_STEPS, axis=-1).mean(axis=-1)
+    # Edges in the margins belong to no window.
+    change = (spans[..., _GAZE_STEPS + 1 :] - spans[..., : -_GAZE_STEPS - 1])[..., 2:-2]
+    moved = (abs(change) > np.maximum(_GAZE_UV, _GAZE_OVER_USUAL * _usual(change))).any(axis=2)
+    return blinks, moved[:, 1] | (moved[:, 2:].any(axis=1) & ~blinks)
+
+
+def _muscle_level(window: np.ndarray, sfreq: float) -> np.ndarray:
+    """The RMS at 35–100 Hz in each quarter of a second, (channels, quarters)."""
+    length = min(max(round(_MUSCLE_S * sfreq), 4), window.shape[1])
+    hertz = np.fft.rfftfreq(length, 1 / sfreq)
+    band = (hertz >= 35) & (hertz <= 100) & free_of_hum(hertz, by=5)
+    return np.linalg.norm(spectra(_blocks(window, length))[..., band], axis=-1)
+
+
+def _bursts(levels: np.ndarray) -> np.ndarray:
+    """Of (windows, channels, quarters). A muscle reaches several electrodes at once."""
+    usual = np.quantile(levels, 0.3, axis=(0, 2), keepdims=True)
+    raised = levels > np.maximum(_MUSCLE_UV, _MUSCLE_OVER_USUAL * usual)
+    return (raised.sum(axis=1) >= min(3, (levels.shape[1] + 1) // 2)).any(axis=1)
