@@ -1,34 +1,18 @@
 """Reading the stretch of signal around each trial, and measuring it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ...study.judging.eyes import eog_beside
 from ...study.storage.cache import cached
 from ...study.storage.runs import Run, Window
 from ...study.storage.stream_files import remapped
 from ...study.streams import Kind
+from .cleaning import Cleaner, Repair
 
 _VALUES_PER_BATCH = 700_000
-
-
-def removing(components: Mapping[str, Any], channels: Sequence[str]) -> np.ndarray | None:
-    """The matrix that takes left-out components from (samples, channels); None if there are none.
-
-    Their filters follow from their patterns and the covariance, so any subset of channels works.
-    """
-    known = [place for place, name in enumerate(channels) if name in components.get("channels", ())]
-    if not known:
-        return None
-    rows = [components["channels"].index(channels[place]) for place in known]
-    patterns = np.array(components["patterns"])[:, rows]
-    whitened = (
-        np.linalg.pinv(np.array(components["covariance"])[np.ix_(rows, rows)], 1e-8) @ patterns.T
-    )
-    projection = np.eye(len(channels), dtype=np.float32)
-    projection[np.ix_(known, known)] -= whitened @ np.linalg.pinv(patterns @ whitened) @ patterns
-    return projection
 
 
 def stretch_batches(
@@ -38,10 +22,12 @@ def stretch_batches(
     window: Window,
     margins: tuple[int, int] = (0, 0),
     onsets: Sequence[float] | None = None,
+    repair: Repair | None = None,
 ) -> Iterator[np.ndarray]:
     """Each kept trial's stretch, in batches of (trials, samples, channels) that fit the CPU cache.
 
-    A trial whose window was not recorded whole is all NaN.
+    A trial whose window was not recorded whole is all NaN. Without a ``repair``, only left-out
+    components are taken out.
     """
     stream = run.signal(kind, channels)
     columns = stream.layout.indices(channels)
@@ -49,15 +35,23 @@ def stretch_batches(
     seconds = window[1] - window[0]
     length = round(seconds * stream.layout.sfreq) + sum(margins)
     onsets = [trial.onset for trial in run.kept] if onsets is None else onsets
-    projection = removing(run.left_out_components, channels) if kind == "eeg" else None
+    repair = repair or Cleaner().of_run(run, kind, channels)
+    eog, sfreq = run.signal("eog", repair.eog) if repair.eog else None, stream.layout.sfreq
     size = max(1, _VALUES_PER_BATCH // (length * len(columns)))
     for first in range(0, len(onsets), size):
-        batch = np.empty((len(onsets[first : first + size]), length, len(columns)), np.float32)
-        source = remapped(stream)
-        for place, onset in enumerate(onsets[first : first + size]):
-            stretch = source.cut(onset + window[0], seconds, *margins)
+        starts, source = (
+            [onset + window[0] for onset in onsets[first : first + size]],
+            remapped(stream),
+        )
+        batch = np.empty((len(starts), length, len(columns)), np.float32)
+        for place, start in enumerate(starts):
+            stretch = source.cut(start, seconds, *margins)
             batch[place] = np.nan if stretch is None else stretch[:, picks]
-        yield batch if projection is None else batch @ projection
+        if eog:
+            eyes, lead = eog.layout.indices(repair.eog), margins[0] / sfreq
+            beside = [eog_beside(eog, eyes, start - lead, sfreq, length) for start in starts]
+            batch = np.dstack([batch, np.array(beside)])
+        yield repair(batch)
 
 
 def measure_batches(
@@ -84,15 +78,17 @@ def measured(
     settings: object,
     onsets: Sequence[float] | None = None,
     level: np.ndarray | None = None,
+    repair: Repair | None = None,
 ) -> list[np.ndarray]:
     """An extractor's values, less ``level``, for each stretch. ``settings`` name it in the cache."""
 
     def compute() -> list[np.ndarray]:
         margins = (extractor.before, extractor.after)
-        batches = stretch_batches(run, kind, channels, window, margins, onsets)
+        batches = stretch_batches(run, kind, channels, window, margins, onsets, repair)
         return measure_batches(
             batches if level is None else (b - level for b in batches), extractor
         )
 
     key = (kind, channels, window, settings, onsets, level is None or level.tolist())
+    key += (repair and repair.key,)
     return cached(run, key, compute)

@@ -13,8 +13,9 @@ from .seconds import jumps, spectra, stuck
 Artefact = Literal["bad signal", "blink", "gaze shift", "muscle", "jump"]
 BLINK_UV = 50.0
 _GAZE_UV, _MUSCLE_UV = 40.0, 5.0
-_BLINK_OVER_USUAL, _GAZE_OVER_USUAL, _MUSCLE_OVER_USUAL = 3.5, 5.0, 3.0
-_STEP_S, _BLINK_STEPS, _GAZE_STEPS, _MUSCLE_S = 0.04, 6, 4, 0.25
+_BLINK_OVER_USUAL, _GAZE_OVER_USUAL, _MUSCLE_OVER_USUAL = 3.0, 5.0, 3.0
+_STEP_S, _MUSCLE_S = 0.04, 0.25
+_BLINK_STEPS, _GAZE_STEPS, _MARGIN_STEPS = (5, 10), 4, 10
 
 
 def find_artefacts(
@@ -36,10 +37,10 @@ def find_artefacts(
     eog_columns = (
         [n for n, name in enumerate(eog.layout.channels) if name not in bad] if eog else []
     )
-    margin, whole, eyes, muscles = _BLINK_STEPS * step, list[int](), [], []
+    margin, whole, eyes, muscles = _MARGIN_STEPS * step, list[int](), [], []
     for number, start in enumerate(starts if good else ()):
         stretch = eeg.cut(start, seconds, margin, margin)
-        if stretch is None or len(stretch) < 2 * margin + 2 * step:
+        if stretch is None or len(stretch) < 2 * margin + 3 * step:
             continue
         traces = np.nan_to_num(stretch.T[columns])
         window = traces[:, margin:-margin]
@@ -49,7 +50,7 @@ def find_artefacts(
         # Eyes and muscles jolt some electrodes; a jump is on one, or on most.
         if (jumped & ((company <= 2) | (company > len(good) / 2))).any():
             found[number].append("jump")
-        around = axes.T @ traces
+        around = np.vstack([axes[:, 0].clip(0), axes.T]) @ traces
         if eog and eog_columns:
             first = start - margin / layout.sfreq
             beside = eog_beside(eog, eog_columns, first, layout.sfreq, len(stretch))
@@ -75,20 +76,37 @@ def _usual(changes: np.ndarray) -> np.ndarray:
     return np.quantile(abs(changes), 0.3, axis=(0, 2), keepdims=True) / 0.385
 
 
+def _pulses(smooth: np.ndarray, reach: int) -> np.ndarray:
+    """How far each step stands above, or below, both the steps ``reach`` before and after it."""
+    middle, length = smooth[..., _MARGIN_STEPS:-_MARGIN_STEPS], smooth.shape[-1] - 2 * _MARGIN_STEPS
+    rise, fall = (
+        middle - smooth[..., _MARGIN_STEPS + by :][..., :length] for by in (-reach, reach)
+    )
+    return np.where(rise * fall > 0, np.sign(rise) * np.minimum(abs(rise), abs(fall)), 0)
+
+
 def _eye_movements(eyes: np.ndarray, blink_uv: float) -> tuple[np.ndarray, np.ndarray]:
-    """Of (windows, signals, steps), with margins. A blink comes back; a gaze shift stays."""
-    smooth, reach = (eyes[..., 1:] + eyes[..., :-1]) / 2, _BLINK_STEPS
-    middle = smooth[..., reach:-reach]
-    rise, fall = middle - smooth[..., : -2 * reach], middle - smooth[..., 2 * reach :]
-    pulse = np.minimum(abs(rise), abs(fall)) * (rise * fall > 0)
-    pulse[:, 0] *= rise[:, 0] > 0  # On the forehead a blink is positive.
-    pulse[:, 1] = 0
-    blinks = (pulse > np.maximum(blink_uv, _BLINK_OVER_USUAL * _usual(rise))).any(axis=(1, 2))
+    """A blink comes back; a gaze shift stays.
+
+    ``eyes`` is (windows, signals, steps), with margins. The signals are the forehead, the vertical
+    and the horizontal axis, and then the EOG, whose direction and sign are unknown.
+    """
+    smooth, blinks = (eyes[..., 1:] + eyes[..., :-1]) / 2, np.zeros(len(eyes), bool)
+    for reach in _BLINK_STEPS:
+        pulse = _pulses(smooth, reach)
+        unusual = abs(pulse) > _BLINK_OVER_USUAL * _usual(
+            smooth[..., reach:] - smooth[..., :-reach]
+        )
+        blinks |= ((pulse[:, 0] > blink_uv) & unusual[:, 1] & (pulse[:, 1] > 0)).any(axis=1)
+        blinks |= ((abs(pulse) > blink_uv) & unusual)[:, 3:].any(axis=(1, 2))
     spans = np.lib.stride_tricks.sliding_window_view(eyes, _GAZE_STEPS, axis=-1).mean(axis=-1)
-    # Edges in the margins belong to no window.
-    change = (spans[..., _GAZE_STEPS + 1 :] - spans[..., : -_GAZE_STEPS - 1])[..., 2:-2]
-    moved = (abs(change) > np.maximum(_GAZE_UV, _GAZE_OVER_USUAL * _usual(change))).any(axis=2)
-    return blinks, moved[:, 1] | (moved[:, 2:].any(axis=1) & ~blinks)
+    change, outside = (
+        spans[..., _GAZE_STEPS + 1 :] - spans[..., : -_GAZE_STEPS - 1],
+        _MARGIN_STEPS - _GAZE_STEPS,
+    )
+    limit = np.maximum(_GAZE_UV, _GAZE_OVER_USUAL * _usual(change))
+    moved = (abs(change[..., outside:-outside]) > limit).any(axis=2)
+    return blinks, moved[:, 2] | (moved[:, 1:].any(axis=1) & ~blinks)
 
 
 def _muscle_level(window: np.ndarray, sfreq: float) -> np.ndarray:

@@ -27,7 +27,10 @@ def eye_axes(channels: Sequence[str]) -> np.ndarray:
         axes[minus, axis] -= 1 / max(len(minus), 1)
 
     if len(front := nearest(_FOREHEAD)):
-        weigh(0, front, rows[points[:, 1] < -0.1])
+        # Against the crown, which shares the brain's background and little of a blink.
+        weigh(
+            0, front, np.setdiff1d(rows[(abs(points[:, 1]) < 0.35) & (points[:, 2] > 0.5)], front)
+        )
     right, left = nearest(_TEMPLE), nearest(_TEMPLE * [-1, 1, 1])
     if len(right) and len(left):
         weigh(1, right, left)

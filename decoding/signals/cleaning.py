@@ -1,0 +1,165 @@
+"""Cleaning stretches of signal, the same way offline and live. No label is ever seen."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from ...study.judging.channels import FLAT
+from ...study.judging.runs import RunQuality
+from ...study.storage.runs import Run
+from ...study.streams import Kind
+from .stand_ins import standing_in
+
+_HUM_WANDER_HZ = 1.0
+
+
+def removing(components: Mapping[str, Any], channels: Sequence[str]) -> np.ndarray | None:
+    """The matrix that takes left-out components from (samples, channels); None if there are none.
+
+    Their filters follow from their patterns and the covariance, so any subset of channels works.
+    """
+    known = [place for place, name in enumerate(channels) if name in components.get("channels", ())]
+    if not known:
+        return None
+    rows = [components["channels"].index(channels[place]) for place in known]
+    patterns = np.array(components["patterns"])[:, rows]
+    whitened = (
+        np.linalg.pinv(np.array(components["covariance"])[np.ix_(rows, rows)], 1e-8) @ patterns.T
+    )
+    projection = np.eye(len(channels), dtype=np.float32)
+    projection[np.ix_(known, known)] -= whitened @ np.linalg.pinv(patterns @ whitened) @ patterns
+    return projection
+
+
+@lru_cache(maxsize=32)
+def _hum_fit(lines: tuple[float, ...], sfreq: float, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Slowly changing sinusoids, (samples, waves), and the matrix that fits them to a stretch.
+
+    Unlike a notch it needs no time to settle, and no sample from outside the stretch.
+    """
+    degree = round(2 * _HUM_WANDER_HZ * length / sfreq)
+    slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), degree)
+    phases = 2 * np.pi * np.outer(lines, np.arange(length) / sfreq)[..., None]
+    waves = np.hstack([*(np.cos(phases) * slow), *(np.sin(phases) * slow)])
+    # Fitting the steps between samples keeps offsets and drift, which are huge, out of the fit.
+    of_steps = np.linalg.pinv(np.diff(waves, axis=0), 1e-4)
+    fit = -np.diff(of_steps, axis=1, prepend=0, append=0)
+    return waves.astype(np.float32), fit.astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Repair:
+    """Takes (stretches, samples, channels), with the ``eog`` channels after them, if any.
+
+    ``lost`` are the columns that are not read, and ``lines`` the frequencies of the hum.
+    """
+
+    sfreq: float
+    lines: tuple[float, ...] = ()
+    lost: tuple[int, ...] = ()
+    matrix: np.ndarray | None = None
+    eog: tuple[str, ...] = ()
+
+    def __call__(self, stretches: np.ndarray) -> np.ndarray:
+        if self.lost:
+            stretches = stretches.copy()
+            stretches[..., self.lost] = 0
+        if self.matrix is not None:
+            stretches = stretches @ self.matrix
+        if self.lines and stretches.shape[1] >= self.sfreq / 4:
+            waves, fit = _hum_fit(self.lines, self.sfreq, stretches.shape[1])
+            stretches = stretches - waves @ (fit @ stretches)
+        return stretches
+
+    @property
+    def key(self) -> object:
+        """Tells repairs apart in the cache."""
+        return self.lines, self.eog, self.matrix is None or self.matrix.tobytes()
+
+
+class EyeRemoval(BaseModel, frozen=True):
+    """The EEG and then the ``eog``, times ``filters``, give the eyes' activity, which shows on
+    the electrodes as ``patterns``. Each of the two has a row per source."""
+
+    eog: tuple[str, ...]
+    filters: list[list[float]]
+    patterns: list[list[float]]
+
+    def matrix(self, channels: int) -> np.ndarray:
+        filters = np.reshape(self.filters, (-1, channels + len(self.eog)))
+        taken = filters.T @ np.reshape(self.patterns, (-1, channels))
+        return (np.eye(*taken.shape) - taken).astype(np.float32)
+
+
+class Cleaner(BaseModel, frozen=True):
+    """How signals are cleaned, and all that was fitted for it. A saved decoder carries it along.
+
+    ``auto`` replaces every spoilt channel and removes hum; otherwise only dead ones are replaced,
+    and only if ``revives``. ``components`` has, by subject, those left out in training.
+    """
+
+    auto: bool = False
+    revives: bool = False
+    lines: dict[str, tuple[float, ...]] = {}
+    twins: dict[str, dict[str, list[tuple[str, float]]]] = {}
+    components: dict[str, dict[str, Any]] = {}
+    eyes: EyeRemoval | None = None
+
+    def lost_in(self, run: Run, kind: Kind, channels: Sequence[str]) -> dict[str, str]:
+        """The channels that are replaced in a run, with reasons; none if that would be all."""
+        spoilt = RunQuality(run).spoilt(kind) if self.auto or self.revives else {}
+        lost = {n: spoilt[n] for n in channels if n in spoilt and (self.auto or spoilt[n] == FLAT)}
+        return lost if len(lost) < len(channels) else {}
+
+    def lines_with(self, kind: Kind, found: Sequence[float], sfreq: float) -> tuple[float, ...]:
+        lines = {*self.lines.get(kind, ()), *found} if self.auto else ()
+        return tuple(sorted(line for line in lines if line < sfreq / 2))
+
+    def of_run(
+        self, run: Run, kind: Kind, channels: Sequence[str], also_lost: Collection[str] = ()
+    ) -> Repair:
+        layout, found = (
+            run.layout(kind, channels),
+            RunQuality(run).found(kind) if self.auto else None,
+        )
+        assert layout
+        return self.repair(
+            kind,
+            channels,
+            layout.sfreq,
+            {*self.lost_in(run, kind, channels), *also_lost},
+            found.lines if found else (),
+            self.components.get(run.subject, run.left_out_components),
+        )
+
+    def repair(
+        self,
+        kind: Kind,
+        channels: Sequence[str],
+        sfreq: float,
+        lost: Collection[str],
+        lines: Sequence[float],
+        components: Mapping[str, Any],
+    ) -> Repair:
+        is_eeg, matrix, eog = kind == "eeg", None, ()
+        if lost := lost if len(lost) < len(channels) else ():
+            matrix = standing_in(channels, lost, is_eeg, self.twins.get(kind, {}))
+        if is_eeg and (projection := removing(components, channels)) is not None:
+            matrix = projection if matrix is None else matrix @ projection
+        if is_eeg and self.eyes:
+            before, matrix, eog = matrix, self.eyes.matrix(len(channels)), self.eyes.eog
+            if before is not None:
+                matrix[: len(channels)] = before @ matrix[: len(channels)]
+        columns = tuple(sorted(map(channels.index, lost)))
+        return Repair(sfreq, self.lines_with(kind, lines, sfreq), columns, matrix, eog)
+
+
+def repair_of(
+    run: Run, kind: Kind, channels: Sequence[str], also_lost: Collection[str] = ()
+) -> Repair:
+    """What ``--clean auto`` does to a run. ``also_lost`` are replaced though they are not spoilt."""
+    return Cleaner(auto=True).of_run(run, kind, channels, also_lost)
