@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ..study.errors import InputError
-from .commands import analyses, data, outputs, sessions
+from .commands import analyses, data, fetch, outputs, sessions
 from .commands.output import JsonFlag, keeping_output_clean
 
 
@@ -28,6 +28,7 @@ def window(
 COMMANDS = {
     "window": window,
     "simulate": data.simulate,
+    "fetch": fetch.fetch,
     "import": data.import_run,
     "info": data.info,
     "relabel": data.relabel,

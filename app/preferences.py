@@ -1,23 +1,17 @@
 """What Grasplab remembers for a user between starts, and the demo study."""
 
-import os
 import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from .. import resources
 from ..study.errors import InputError
+from ..study.home import home
 from ..study.progress import Progress, portion
 from ..study.storage.files import read_json, write_json
 
 _MOST_RECENT = 8
-
-
-def home() -> Path:
-    return Path(os.environ.get("GRASPLAB_HOME") or platformdirs.user_data_dir("grasplab", False))
 
 
 def recall(key: str, default: Any) -> Any:

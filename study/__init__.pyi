@@ -2,6 +2,7 @@ from .errors import InputError as InputError
 from .events import Trial as Trial
 from .exporting.bids import export as export
 from .exporting.mne_objects import epochs as epochs
+from .fetching.fists import fetch as fetch
 from .importing.batch import import_many as import_many
 from .importing.one_run import import_run as import_run
 from .storage.review import erase_subject as erase_subject

@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import socket
 import threading
 from pathlib import Path
 
@@ -44,6 +45,16 @@ def own_home_and_no_leaked_thread(tmp_path_factory, monkeypatch):
     for thread in leaked:
         thread.join(2)
     assert not [thread.name for thread in leaked if thread.is_alive()]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def offline():
+    """Downloads go to a loopback port that is held closed, so that no test can reach out."""
+    with socket.socket() as closed, pytest.MonkeyPatch.context() as patch:
+        closed.bind(("127.0.0.1", 0))
+        patch.setenv("GRASPLAB_PHYSIONET_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        patch.setenv("no_proxy", "127.0.0.1")
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
 from ... import study as studies
 from ...study.errors import InputError
 from ...study.exporting.spreadsheet import csv_bytes
+from ...study.fetching import CREDIT
 from ...study.storage.files import replace_file
 from ...study.storage.store import Study
 from ...widgets.basics import STRETCH, button, column, framed, label, row
@@ -44,7 +45,7 @@ class MainWindow(QMainWindow):
         self.resize(self.screen().availableSize().boundedTo(QSize(1500, 900)))
         self.desk = desk = Desk(self)
         self.welcome = Welcome(
-            desk, self.open_demo, self.choose_study, self.new_study, self.import_run
+            desk, self.open_demo, self.fetch, self.choose_study, self.new_study, self.import_run
         )
         self.panel = StudyPanel(desk, self.import_run)
         self.tabs = QTabBar(drawBase=False, expanding=False)
@@ -94,6 +95,18 @@ class MainWindow(QMainWindow):
 
     def open_demo(self) -> None:
         self.desk.start("study", "Preparing the demo study", preferences.demo_study, self.desk.open)
+
+    def fetch(self) -> None:
+        def show(_: object) -> None:
+            self.desk.open(path)
+            self.workspace("Explore")
+            self.desk.status.emit(CREDIT)
+
+        path = preferences.home() / "PhysioNet fists"
+        if "fetch" not in self.desk.jobs.running:
+            self.desk.jobs.cancel("study")  # On a first start, the demo is being prepared.
+            self.statusBar().clearMessage()
+            self.desk.start("fetch", "Connecting", lambda p: studies.fetch(path, progress=p), show)
 
     def choose_study(self) -> None:
         if path := self.desk.ask_path("Open a study's folder"):
@@ -162,6 +175,7 @@ class MainWindow(QMainWindow):
         add(study, "&New…", self.new_study, "Ctrl+N")
         add(study, "&Open…", self.choose_study, "Ctrl+O")
         add(study, "Open the &demo", self.open_demo)
+        add(study, "&Fetch real EEG", self.fetch)
         add(study, "&Simulate…", self._simulate)
         study.addSeparator()
         add(study, "&Import…", self.import_run, "Ctrl+I")

@@ -5,6 +5,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
+from ...study.fetching import CREDIT
 from ...widgets.basics import STRETCH, Notice, button, column, framed, label, row
 from .. import preferences
 from .desk import Desk
@@ -12,9 +13,21 @@ from .desk import Desk
 Action = Callable[[], object]
 
 
+def _heading(text: str) -> QWidget:
+    heading = label(text, "heading")
+    heading.setContentsMargins(0, 14, 0, 0)
+    return heading
+
+
 class Welcome(QWidget):
     def __init__(
-        self, desk: Desk, demo: Action, choose: Action, create: Action, import_run: Action
+        self,
+        desk: Desk,
+        demo: Action,
+        fetch: Action,
+        choose: Action,
+        create: Action,
+        import_run: Action,
     ) -> None:
         super().__init__()
         self._desk, self._busy = desk, Notice("note")
@@ -32,12 +45,19 @@ class Welcome(QWidget):
             button("Open a study…", choose),
             STRETCH,
         )
+        self.fetch = button("Fetch real EEG", fetch, tip=CREDIT)
+        offer = (
+            "Three people close, and imagine closing, a fist. Downloads 50 MB from PhysioNet "
+            "(Schalk et al. 2004)."
+        )
         content = column(
             label("Grasplab", "title"),
             label("Record, explore and decode hand movement from EEG.", "muted"),
             actions,
+            _heading("No data of your own?"),
+            row(self.fetch, (label(offer, "caption", wrap=True), 1)),
             self._busy,
-            *([label("Recent studies", "heading"), *recent] if recent else []),
+            *([_heading("Recent studies"), *recent] if recent else []),
             margin=32,
             spacing=12,
         )
@@ -45,5 +65,7 @@ class Welcome(QWidget):
         desk.jobs.changed.connect(self._show_progress)
 
     def _show_progress(self) -> None:
-        job = self._desk.jobs.running.get("study")
+        running = self._desk.jobs.running
+        job = running.get("study") or running.get("fetch")
+        self.fetch.setEnabled("fetch" not in running)
         self._busy.say(f"{job.step}… {job.fraction:.0%}" if job else "")
