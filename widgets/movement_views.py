@@ -14,7 +14,7 @@ from ..study.joints import joint_title
 from .basics import button, draw_rgba, label, row
 from .hand_model import DEFAULT_VIEW, render_hand, turned
 from .plots.chart import Role
-from .plots.marks import faded, pen_of, small_font
+from .plots.ink import faded, pen_of, small_font
 from .theme import theme
 
 _MOST_PIXELS = 440

@@ -69,7 +69,7 @@ DIVERGING = {
     "score": ("#8c510a", "#d8b365", "#f6e8c3", "#f5f5f5", "#c7eae5", "#5ab4ac", "#01665e"),
 }
 SEQUENTIAL = "viridis"
-HEAD_OUTLINE = "#66717e"  # In both themes it lies on the map's own colours.
+MAP_INK = "#10151b"  # In both themes it lies on a map's own colours.
 
 
 def dashes_of(role: Role) -> tuple[float, ...]:

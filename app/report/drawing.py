@@ -12,9 +12,11 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
-from ...decoding.maps.scalp import EXTENT, head_outline, scalp_layout
-from ...widgets.palette import DIVERGING, LIGHT, SEQUENTIAL, dashes_of
+from ...decoding.maps.outline import EXTENT, head_outline
+from ...widgets.palette import DIVERGING, LIGHT, MAP_INK, SEQUENTIAL, dashes_of
 from ...widgets.plots import chart as charts
 from ...widgets.plots.chart import Chart, Mark, Panel, Role, Scale
 
@@ -83,20 +85,36 @@ def _draw_heat(axes: Any, heat: charts.Heat) -> None:
 
 
 def _draw_head(axes: Any, scalp: charts.Scalp) -> None:
-    layout = scalp_layout(scalp.electrodes)
     if scalp.scale:
-        image = layout.image(scalp.values)
-        axes.imshow(image, extent=(-EXTENT, EXTENT) * 2, origin="lower", **_colours(scalp.scale))
-    axes.plot(*head_outline().T, color=LIGHT.muted, linewidth=0.7)
-    axes.scatter(*layout.points.T, s=0.6 if scalp.scale else 4, color=LIGHT.text)
-    for side, x in (("L", -1.0), ("R", 0.9)):
-        axes.text(x, 0.8, side, color=LIGHT.muted)
-    for name, (x, y) in zip(layout.names, layout.points, strict=True):
-        if name in scalp.marked:
-            size, colour = (6, LIGHT.text) if scalp.scale else (30, LIGHT.accent)
-            axes.scatter(x, y, s=size, color=colour)
-            axes.text(x, y - 0.07, name, ha="center", va="top", fontsize=5.5)
-    axes.set_aspect("equal")
+        _draw_map(axes, scalp, scalp.scale)
+    axes.plot(*head_outline().T, color=LIGHT.muted, linewidth=0.9)
+    for side, x in (("L", -0.92), ("R", 0.92)):
+        axes.text(x, 0.8, side, color=LIGHT.muted, ha="center", fontsize=6.5)
+    cap, halo = scalp.cap, [withStroke(linewidth=1.4, foreground="white", alpha=0.8)]
+    layout, marked = cap.layout, np.isin(cap.layout.names, cap.marked)
+    sizes, colour = ((1.2, 10), MAP_INK) if cap.coloured else ((5, 36), LIGHT.accent)
+    axes.scatter(*layout.points[layout.used & ~marked].T, sizes[0], MAP_INK, lw=0, zorder=3)
+    axes.scatter(*layout.points[layout.used & marked].T, sizes[1], colour, ec="w", lw=0.4, zorder=3)
+    axes.plot(*layout.points[~layout.used].T, "x", c=MAP_INK, ms=3.2, mew=0.7, path_effects=halo)
+    below = {"xytext": (0, -3), "textcoords": "offset points", "ha": "center", "va": "top"}
+    for name in cap.labelled:
+        at = layout.points[layout.names.index(name)]
+        axes.annotate(name, at, fontsize=5.5, color=MAP_INK, path_effects=halo, **below)
+    axes.set(xlim=(-EXTENT, EXTENT), ylim=(-EXTENT, EXTENT), aspect="equal")
+
+
+def _draw_map(axes: Any, scalp: charts.Scalp, scale: Scale) -> None:
+    cover, image = scalp.cap.layout.cover, scalp.image()
+    look = {"origin": "lower", "interpolation": "bilinear"} | _colours(scale)
+    drawn = [axes.imshow(image, extent=(-EXTENT, EXTENT) * 2, **look)]
+    for line, style in zip(scalp.contours(image), ("-", (0, (4, 3))), strict=True):
+        drawn += axes.plot(*line.T, color=MAP_INK, alpha=0.55, linewidth=0.4, linestyle=style)
+    starts = np.isnan(np.r_[np.nan, cover.edge[:, 0]])[:-1]
+    edge = Path(cover.edge, np.where(starts, Path.MOVETO, Path.LINETO))
+    for artist in drawn:
+        artist.set_clip_path(edge, axes.transData)
+    axes.plot(*cover.hatch.T, color=LIGHT.muted, alpha=0.4, linewidth=0.4)
+    axes.plot(*cover.edge.T, color=LIGHT.muted, linewidth=0.4)
 
 
 def _is_crowded(panel: Panel) -> bool:
@@ -132,7 +150,9 @@ def _draw_panel(figure: Figure, axes: Any, panel: Panel) -> None:
         axes.invert_yaxis()
     if panel.colour_bar and panel.scale:
         beside = axes.inset_axes((1.04, 0.1, 0.02 + 0.03 * panel.is_image, 0.8))
-        figure.colorbar(ScalarMappable(**_colours(panel.scale)), beside, label=panel.scale.label)
+        ticks = panel.scale.ticks if panel.is_image else None  # Those of a scalp map's contours
+        colours = ScalarMappable(**_colours(panel.scale))
+        figure.colorbar(colours, beside, label=panel.scale.label, ticks=ticks)
 
 
 def _key(mark: charts.Line | charts.Bars | charts.Rule) -> Patch | Line2D:
@@ -150,7 +170,7 @@ def draw_png(chart: Chart) -> tuple[bytes, float]:
         per_row = 0.6 + 0.24 * len(cells)
     height = min(rows * per_row + 0.3 + 0.7 * any(map(_is_crowded, chart.panels)), 7.5)
     with matplotlib.rc_context(_STYLE):
-        figure = Figure((WIDTH_IN, height), dpi=170, layout="constrained")
+        figure = Figure((WIDTH_IN, height), dpi=300 if chart.scalps else 170, layout="constrained")
         grid = figure.subplots(
             rows, chart.columns, sharex=chart.link_x, sharey=chart.link_y, squeeze=False
         )
@@ -166,5 +186,7 @@ def draw_png(chart: Chart) -> tuple[bytes, float]:
         if marks := chart.legend():
             keys, names = list(map(_key, marks)), [mark.name for mark in marks]
             figure.legend(keys, names, loc="outside lower left", ncols=6, frameon=False)
+        elif key := chart.key():
+            figure.supxlabel(key, x=0.01, ha="left", fontsize=7, color=LIGHT.muted)
         FigureCanvasAgg(figure).print_png(picture := io.BytesIO())  # savefig would draw it twice.
     return picture.getvalue(), height

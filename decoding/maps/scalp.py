@@ -1,55 +1,40 @@
 """Scalp maps as one matrix product: the interpolation is linear in the electrodes' values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...study.electrodes import placed, positions
+from .outline import AXIS, Cover, cover_of
 
-EXTENT = 1.15
-"""The picture spans ±EXTENT, in units of the head's radius."""
-_PIXELS = 120
-_HEAD_EDGE = np.radians(80)  # From the vertex; T7 and Fpz, at 72°, lie just inside.
+_LOWEST_RING = np.radians(72)  # From the vertex; Fpz, T7 and Oz end most caps.
 _FEWEST_ELECTRODES = 4
-
-
-def flatten(points: np.ndarray) -> np.ndarray:
-    """Points on the sphere seen from above, nose up and the subject's left on the left."""
-    from_vertex = np.arccos(points[:, 2].clip(-1, 1)) / _HEAD_EDGE
-    bearing = np.arctan2(points[:, 1], points[:, 0])
-    return from_vertex[:, None] * np.column_stack([np.cos(bearing), np.sin(bearing)])
-
-
-def head_outline() -> np.ndarray:
-    """The head, nose and ears as one line, (points, 2), broken by NaN."""
-    turn, gap = np.linspace(0, 2 * np.pi, 90), [[np.nan, np.nan]]
-    half = np.linspace(-np.pi / 2, np.pi / 2, 12)
-    ear = np.column_stack([0.99 + 0.08 * np.cos(half), 0.16 * np.sin(half)])
-    nose = [[-0.13, 0.99], [0, 1.13], [0.13, 0.99]]
-    return np.vstack(
-        [np.column_stack([np.cos(turn), np.sin(turn)]), gap, nose, gap, ear, gap, -ear]
-    )
 
 
 @dataclass(frozen=True)
 class ScalpLayout:
     """``columns`` picks the electrodes that have a position out of those that were named.
 
-    ``opacity``, 0 to 255, softens the edge of what is ``inside``.
+    ``points`` are seen from above, nose up and the subject's left on the left. ``weights`` lead
+    from all of them to the pixels ``inside``, and ``filling`` from the ``used`` ones to all.
     """
 
     names: tuple[str, ...]
     columns: list[int]
     points: np.ndarray
+    used: np.ndarray
+    cover: Cover
     inside: np.ndarray
-    opacity: np.ndarray
     weights: np.ndarray
+    filling: np.ndarray
 
     def image(self, values: np.ndarray) -> np.ndarray:
         """(rows from back to front, columns from left to right); NaN far from any electrode."""
         image = np.full(self.inside.shape, np.nan, np.float32)
-        image[self.inside] = self.weights @ np.nan_to_num(values[self.columns]).astype(np.float32)
+        filled = self.filling @ values[self.columns][self.used]
+        image[self.inside] = self.weights @ filled.astype(np.float32)
+        image[~self.cover.pixels] = np.nan
         return image
 
 
@@ -57,37 +42,68 @@ def can_map(names: tuple[str, ...]) -> bool:
     return len(placed(names)) >= _FEWEST_ELECTRODES
 
 
-@lru_cache(maxsize=16)
-def scalp_layout(names: tuple[str, ...]) -> ScalpLayout:
-    """Cubic (Clough–Tocher) interpolation, as MNE draws, coloured only near electrodes."""
+def _flatten(names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each electrode's point inside the head's outline, and the point up to which it covers."""
+    x, y, z = positions(names).T
+    from_vertex, bearing = np.arccos(z.clip(-1, 1)), np.arctan2(y, x)
+    if from_vertex.max(initial=0) < _LOWEST_RING + 0.08:
+        radii = 0.9 * from_vertex / _LOWEST_RING
+    else:  # The few electrodes below it, such as T9 and Iz, share a narrow rim.
+        radii = np.interp(from_vertex, [0, _LOWEST_RING, from_vertex.max()], [0, 0.84, 0.96])
+    directions = np.column_stack([np.cos(bearing), np.sin(bearing)])
+    # The lowest ring covers the head to its outline, which leaves a whole cap no bare sliver.
+    reach = np.where(from_vertex > 0.99 * _LOWEST_RING, 1, radii)
+    return radii[:, None] * directions, reach[:, None] * directions
+
+
+def _weights(points: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """Cubic (Clough–Tocher) interpolation, as MNE draws: (pixels, electrodes)."""
     from scipy.interpolate import CloughTocher2DInterpolator
     from scipy.spatial import Delaunay
     from scipy.spatial.distance import cdist
 
+    # A ring of points outside the head, each the mean of its neighbours, closes the mesh.
+    turn = np.linspace(0, 2 * np.pi, 20, endpoint=False)
+    mesh = Delaunay(np.vstack([points, 1.45 * np.column_stack([np.cos(turn), np.sin(turn)])]))
+    starts, neighbours = mesh.vertex_neighbor_vertices
+    basis = np.eye(len(mesh.points), len(points))
+    for row in range(len(points), len(basis)):
+        near = [n for n in neighbours[starts[row] : starts[row + 1]] if n < len(points)]
+        near = near or [cdist(mesh.points[[row]], points).argmin()]
+        basis[row, near] = 1 / len(near)
+    return CloughTocher2DInterpolator(mesh, basis)(pixels)
+
+
+@lru_cache(maxsize=16)
+def _whole_cap(names: tuple[str, ...]) -> ScalpLayout:
     known = placed(names)
-    points = flatten(positions(known))
-    axis = (np.arange(_PIXELS) + 0.5) / _PIXELS * 2 * EXTENT - EXTENT
-    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    if len(known) < _FEWEST_ELECTRODES:
-        depth, weights = np.zeros(len(grid)), np.zeros((0, len(known)))
-    else:
-        spacing = np.median(np.sort(cdist(points, points), axis=1)[:, 1])
-        rim = max(1.0, np.linalg.norm(points, axis=1).max() + 0.03)
-        depth = np.clip(1.1 * spacing, 0.2, 0.32) - cdist(grid, points).min(axis=1)
-        depth = np.minimum(depth, rim - np.linalg.norm(grid, axis=1))
-        # A ring of points outside the head, each the mean of its neighbours, closes the mesh.
-        turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-        mesh = Delaunay(
-            np.vstack([points, 1.25 * rim * np.column_stack([np.cos(turn), np.sin(turn)])])
-        )
-        starts, neighbours = mesh.vertex_neighbor_vertices
-        basis = np.eye(len(mesh.points), len(points))
-        for row in range(len(points), len(basis)):
-            near = [n for n in neighbours[starts[row] : starts[row + 1]] if n < len(points)]
-            near = near or [cdist(mesh.points[[row]], points).argmin()]
-            basis[row, near] = 1 / len(near)
-        weights = np.nan_to_num(CloughTocher2DInterpolator(mesh, basis)(grid[depth > 0]))
-    columns = [names.index(name) for name in known]
-    depth = depth.reshape(_PIXELS, _PIXELS)
-    opacity = (255 * (depth / (3 * EXTENT / _PIXELS)).clip(0, 1)).astype(np.uint8)
-    return ScalpLayout(tuple(known), columns, points, depth > 0, opacity, weights.astype("f4"))
+    points, reach = _flatten(known)
+    cover = cover_of(np.vstack([points, reach]) if can_map(names) else points[:0])
+    pixels = np.stack(np.meshgrid(AXIS, AXIS), axis=-1)[cover.pixels]
+    weights = _weights(points, pixels) if len(pixels) else np.zeros((0, len(known)))
+    return ScalpLayout(
+        names=tuple(known),
+        columns=[names.index(name) for name in known],
+        points=points,
+        used=np.ones(len(known), bool),
+        cover=cover,
+        inside=cover.pixels,
+        weights=weights.astype("f4"),
+        filling=np.eye(len(known)),
+    )
+
+
+@lru_cache(maxsize=32)
+def scalp_layout(names: tuple[str, ...], left_out: tuple[str, ...] = ()) -> ScalpLayout:
+    """The mesh is slow to make, so an electrode left out stays in it and follows the others."""
+    from scipy.interpolate import RBFInterpolator
+
+    whole = _whole_cap(names)
+    if (used := np.array([name not in left_out for name in whole.names], bool)).all():
+        return whole
+    points, reach = (part[used] for part in _flatten(list(whole.names)))
+    if len(points) < _FEWEST_ELECTRODES:
+        return replace(whole, used=used, cover=cover_of(points[:0]), filling=whole.filling[:, used])
+    spline = RBFInterpolator(points, np.eye(len(points)), kernel="multiquadric", epsilon=4)
+    cover = cover_of(np.vstack([points, reach]))
+    return replace(whole, used=used, cover=cover, filling=spline(whole.points))

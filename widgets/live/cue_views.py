@@ -8,7 +8,7 @@ from ...protocols.protocol import Protocol
 from ...protocols.session.status import Status, instruction, minutes
 from ..basics import clear, column, label
 from ..palette import DARK
-from ..plots.marks import small_font
+from ..plots.ink import small_font
 
 _MOST_TASK_BARS = 8
 

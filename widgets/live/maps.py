@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap, QTransform
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QToolTip, QWidget
 
-from ...decoding.maps.scalp import EXTENT, head_outline, scalp_layout
+from ...decoding.maps.scalp import scalp_layout
 from ..basics import draw_rgba, fade_if_disabled, tooltip
 from ..plots.chart import Chart, Heat, Panel, Scale, Scalp
-from ..plots.marks import coloured, electrode_at, faded, scalp_pixels, small_font
+from ..plots.head import electrode_at, paint_outline, paint_scalp, placing
+from ..plots.ink import coloured, faded, small_font
 from ..theme import theme
 
 _BAR_WIDTH = 46
@@ -38,42 +38,19 @@ class _Head(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.electrodes: tuple[str, ...] = ()
-        self._outline: tuple[object, QPixmap] = (None, QPixmap())
         self.setMouseTracking(True)
         self.setMinimumSize(120, 100)
 
-    def placing(self) -> QTransform:
-        size = min(self.width() - self.margin, self.height()) / 2 / EXTENT
-        return QTransform(size, 0, 0, -size, (self.width() - self.margin) / 2, self.height() / 2)
-
-    def draw_head(self, painter: QPainter, dots: bool) -> None:
-        key = (self.size(), self.electrodes, theme.colours, self.devicePixelRatioF())
-        if self._outline[0] != key:
-            picture = QPixmap(self.size() * self.devicePixelRatioF())
-            picture.setDevicePixelRatio(self.devicePixelRatioF())
-            picture.fill(Qt.GlobalColor.transparent)
-            with QPainter(picture) as pen:
-                self._draw_outline(pen, dots)
-            self._outline = (key, picture)
-        painter.drawPixmap(0, 0, self._outline[1])
-
-    def _draw_outline(self, painter: QPainter, dots: bool) -> None:
-        placing = self.placing()
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(QPen(QColor(theme.colours.muted), 1.2))
-        painter.drawPath(placing.map(pg.arrayToQPath(*head_outline().T, connect="finite")))
-        painter.setFont(small_font(10))
-        for side, x in (("L", -1.05), ("R", 0.95)):
-            painter.drawText(placing.map(QPointF(x, 0.8)), side)
-        painter.setPen(QPen(faded("#10151b", 140), 2, c=Qt.PenCapStyle.RoundCap))
-        for x, y in scalp_layout(self.electrodes).points if dots else ():
-            painter.drawPoint(placing.map(QPointF(x, y)))
+    def square(self) -> QRectF:
+        room = self.width() - self.margin
+        side = min(room, self.height())
+        return QRectF((room - side) // 2, (self.height() - side) // 2, side, side)
 
     def describe(self, electrode: str) -> str:
         raise NotImplementedError
 
     def _under(self, event: QMouseEvent) -> str | None:
-        at = self.placing().inverted()[0].map(event.position())
+        at = placing(self.square()).inverted()[0].map(event.position())
         return electrode_at(self.electrodes, at.x(), at.y()) if self.electrodes else None
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
@@ -97,20 +74,24 @@ class LiveScalp(_Head):
         self.update()
 
     def describe(self, electrode: str) -> str:
-        return f"{self._values[self.electrodes.index(electrode)]:.1f} {self._scale.label}"
+        value = self._values[self.electrodes.index(electrode)]
+        return "left out" if np.isnan(value) else f"{value:.1f} {self._scale.label}"
+
+    def _scalp(self) -> Scalp:
+        return Scalp(self.electrodes, self._values, self._scale)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if self.electrodes:
             with QPainter(self) as painter:
-                area = self.placing().mapRect(QRectF(-EXTENT, -EXTENT, 2 * EXTENT, 2 * EXTENT))
-                fade_if_disabled(painter, self)
-                pixels = scalp_pixels(self.electrodes, self._values, self._scale)
-                draw_rgba(painter, area, pixels[::-1])
-                self.draw_head(painter, dots=True)
+                paint_scalp(painter, self.square(), self._scalp())
                 draw_colour_bar(painter, self.width() - _BAR_WIDTH, self.height(), self._scale)
+                if (
+                    not self.isEnabled()
+                ):  # Painted faintly, the picture's untrimmed edge would show.
+                    painter.fillRect(self.rect(), faded(theme.colours.surface, 190))
 
     def chart(self) -> Chart | None:
-        panel = Panel([Scalp(self.electrodes, self._values, self._scale)], colour_bar=True)
+        panel = Panel([self._scalp()], colour_bar=True)
         return Chart("Band power", "Over the last second.", [panel]) if self.electrodes else None
 
 
@@ -139,14 +120,14 @@ class QualityMap(_Head):
     def paintEvent(self, event: QPaintEvent) -> None:
         if not self.electrodes:
             return
-        layout, placing = scalp_layout(self.electrodes), self.placing()
+        layout, square = scalp_layout(self.electrodes), self.square()
         with QPainter(self) as painter:
-            self.draw_head(painter, dots=False)
+            paint_outline(painter, square)
             good = theme.colours.accent if self.isEnabled() else theme.colours.line
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setFont(small_font(9))
             for name, (x, y) in zip(layout.names, layout.points, strict=True):
-                fault, at = self.faults.get(name), placing.map(QPointF(x, y))
+                fault, at = self.faults.get(name), placing(square).map(QPointF(x, y))
                 painter.setPen(Qt.PenStyle.NoPen)
                 painter.setBrush(QColor(theme.colours.alarm if fault else good))
                 painter.drawEllipse(at, *[6.5 if fault else 3.0] * 2)

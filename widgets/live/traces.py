@@ -11,7 +11,7 @@ from ...study.joints import joint_title
 from ...study.streams import Layout
 from ..basics import fade_if_disabled, tooltip
 from ..plots.chart import Chart, Line, Panel, Rule
-from ..plots.marks import small_font
+from ..plots.ink import small_font
 from ..theme import theme
 
 _LABEL_WIDTH, _FOOT = 44, 14

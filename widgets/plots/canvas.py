@@ -11,10 +11,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QFontMetrics, QPainter, QPaintEvent
 
-from ...decoding.maps.scalp import EXTENT
+from ...decoding.maps.outline import EXTENT
 from ..theme import theme
 from .chart import Chart, Heat, Panel, Scale
-from .marks import colour_map, items_for, reading, recolour, small_font
+from .ink import colour_map, small_font
+from .marks import items_for, reading, recolour
 
 _SLICE_S = 0.04
 
@@ -95,9 +96,10 @@ def new_colour_bar() -> Any:
     return bar
 
 
-def show_scale(bar: Any, scale: Scale) -> None:
-    if getattr(bar, "shown", None) != scale:
-        bar.shown = scale
+def show_scale(bar: Any, scale: Scale, at_contours: bool = False) -> None:
+    if getattr(bar, "shown", None) != (scale, at_contours):
+        bar.shown = (scale, at_contours)
+        bar.axis.setTicks([[(n, f"{n:g}") for n in scale.ticks]] if at_contours else None)
         bar.setColorMap(colour_map(scale.colours))
         bar.setLevels((scale.low, scale.high))
         label_axis(bar.axis, scale.label)
@@ -217,7 +219,7 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
             for item in (item for mark in panel.marks for item in items_for(mark)):
                 plot.addItem(item, ignoreBounds=isinstance(item, pg.TextItem))
         if place in self._bars and panel.scale:
-            show_scale(self._bars[place], panel.scale)
+            show_scale(self._bars[place], panel.scale, at_contours=panel.is_image)
         if panel.is_image:
             return
         left, bottom = plot.getAxis("left"), plot.getAxis("bottom")

@@ -1,11 +1,16 @@
 """What a chart shows, free of Qt: the window draws it with pyqtgraph, the report on paper."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from ...decoding.maps.outline import contours
+from ...decoding.maps.scalp import ScalpLayout, scalp_layout
+from ...study.errors import listing
 
 Role = Literal["recorded", "decoded", "blind", "warning"] | int
 """Recorded is always grey and decoded always the accent; a number is one of several series."""
@@ -23,6 +28,22 @@ class Scale:
     @property
     def colours(self) -> Literal["score", "diverging", "sequential"]:
         return "score" if self.is_score else "diverging" if self.low == -self.high else "sequential"
+
+    @property
+    def levels(self) -> list[float]:
+        """Up to eleven round values, evenly spaced, for contours."""
+        least = (self.high - self.low) / 10
+        decade = 10.0 ** math.floor(math.log10(least))
+        step = next(n * decade for n in (1, 2, 2.5, 5, 10) if n * decade >= least)
+        return [
+            n * step for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        ]
+
+    @property
+    def ticks(self) -> list[float]:
+        """The levels that a short colour bar has room to name."""
+        levels = self.levels
+        return levels[levels.index(0) % 2 if 0 in levels else 0 :: 2] if len(levels) > 7 else levels
 
     @classmethod
     def fitting(cls, label: str, *values: ArrayLike, signed: bool, cover: float = 100) -> "Scale":
@@ -101,13 +122,55 @@ class Heat:
 
 
 @dataclass(frozen=True)
+class Cap:
+    """All of a scalp map that does not depend on its values."""
+
+    electrodes: tuple[str, ...]
+    left_out: tuple[str, ...]
+    marked: tuple[str, ...]
+    named: bool
+    coloured: bool
+
+    @property
+    def layout(self) -> ScalpLayout:
+        return scalp_layout(self.electrodes, self.left_out)
+
+    @property
+    def labelled(self) -> list[str]:
+        """The electrodes whose names are written, the most important first."""
+        names = [name for name in self.layout.names if self.named or name in self.marked]
+        return sorted(names, key=lambda name: name not in self.marked)
+
+
+@dataclass(frozen=True)
 class Scalp:
-    """A value per electrode. ``marked`` ones are named; with no scale, only they are shown."""
+    """A value per electrode; one with NaN is left out, and crossed.
+
+    ``marked`` ones stand out; with no scale, only they do. ``named`` writes the others' names too.
+    """
 
     electrodes: tuple[str, ...]
     values: np.ndarray
     scale: Scale | None
     marked: tuple[str, ...] = ()
+    named: bool = False
+
+    @property
+    def cap(self) -> Cap:
+        left_out = tuple(self.electrodes[n] for n in np.flatnonzero(~np.isfinite(self.values)))
+        return Cap(self.electrodes, left_out, self.marked, self.named, self.scale is not None)
+
+    def image(self) -> np.ndarray:
+        return self.cap.layout.image(self.values)
+
+    def contours(self, image: np.ndarray, step: int = 1) -> list[np.ndarray]:
+        """Those above zero, and those below, which are dashed so that they print without colour."""
+        if (scale := self.scale) is None:
+            return []
+        # A line at the zero of a signed scale would only trace the noise.
+        skipped = (scale.low, scale.high, 0 if scale.colours == "diverging" else None)
+        levels = np.array([level for level in scale.levels if level not in skipped])
+        return contours(image, levels[levels >= 0], levels[levels < 0], step=step)
 
 
 @dataclass(frozen=True)
@@ -161,6 +224,28 @@ class Chart:
     def legend(self) -> list[Line | Bars | Rule]:
         marks = (m for p in self.panels for m in p.marks if isinstance(m, Line | Bars | Rule))
         return list({m.name: m for m in marks if m.name and not getattr(m, "lane", None)}.values())
+
+    @property
+    def scalps(self) -> list[Scalp]:
+        return [mark for panel in self.panels for mark in panel.marks if isinstance(mark, Scalp)]
+
+    def key(self) -> str:
+        """What the signs on the scalp maps mean."""
+        caps = [scalp.cap for scalp in self.scalps]
+        left_out = dict.fromkeys(n for cap in caps for n in cap.layout.names if n in cap.left_out)
+        parts = [f"× Left out: {listing(left_out, 6)}"] if left_out else []
+        if any(cap.coloured and len(cap.layout.cover.hatch) for cap in caps):
+            parts.append("Hatched: no electrodes")
+        return "  ·  ".join(parts)
+
+    def with_names(self) -> "Chart":
+        """The same, with every electrode of its scalp maps named."""
+
+        def named(panel: Panel) -> Panel:
+            marks = [replace(m, named=True) if isinstance(m, Scalp) else m for m in panel.marks]
+            return replace(panel, marks=marks)
+
+        return replace(self, panels=list(map(named, self.panels)))
 
     def rows(self) -> Iterator[Sequence[object]]:
         """Every number in the chart, one to a row, under a header."""

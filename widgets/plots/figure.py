@@ -12,7 +12,7 @@ from ..tables import TextTable
 from ..theme import theme
 from .canvas import ChartCanvas
 from .chart import Bars, Chart, Line, Rule, Table
-from .marks import pen_of, small_font
+from .ink import pen_of, small_font
 
 FORMATS = {"png": "Picture (PNG)…", "svg": "Drawing (SVG)…", "csv": "Numbers (CSV)…"}
 _ZOOM_HINT = "Scroll to zoom, drag to pan, double-click to reset."
@@ -32,11 +32,13 @@ class Legend(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.marks: Sequence[Line | Bars | Rule] = ()
+        self.key = ""
         self.setFixedHeight(18)
 
     def sizeHint(self) -> QSize:
         metrics = QFontMetrics(small_font(12))
-        return QSize(sum(40 + metrics.horizontalAdvance(mark.name) for mark in self.marks), 18)
+        marks = sum(40 + metrics.horizontalAdvance(mark.name) for mark in self.marks)
+        return QSize(marks + metrics.horizontalAdvance(self.key) + 2, 18)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
@@ -56,6 +58,8 @@ class Legend(QWidget):
             painter.setPen(QColor(theme.colours.muted))
             painter.drawText(QPointF(x + 25, top + 13), mark.name)
             x += 40 + painter.fontMetrics().horizontalAdvance(mark.name)
+        painter.setPen(QColor(theme.colours.muted))
+        painter.drawText(QPointF(x, top + 13), self.key)
 
 
 class Figure(QWidget):
@@ -76,13 +80,15 @@ class Figure(QWidget):
         self.canvas.pointed.connect(self._show_reading)
         self.explain = button("What am I looking at?", self._show_note, "quiet")
         self.explain.setCheckable(True)
+        self.names = button("Names", self._show_names, "quiet", "Name every electrode.")
+        self.names.setCheckable(True)
         self._export = button("Export", role="quiet", tip="Save the picture or its numbers.")
         menu = QMenu(self)
         self._formats = {suffix: menu.addAction(text) for suffix, text in FORMATS.items()}
         for suffix, action in self._formats.items():
             action.triggered.connect(lambda _=False, s=suffix: exports.requested.emit(self, s))
         self._export.setMenu(menu)
-        self.head = row((self.title, 1), self.explain, self._export, spacing=2)
+        self.head = row((self.title, 1), self.names, self.explain, self._export, spacing=2)
         foot = row(self._legend, (self.reading, 1))
         self.stack = column(self.head, self.note, (self._pages, 1), foot, spacing=4)
         self.setLayout(self.stack)
@@ -115,18 +121,21 @@ class Figure(QWidget):
     def _draw(self) -> None:
         self._pending, content = False, self.content
         if isinstance(content, Chart):
-            self.canvas.draw(content, self._keep_zoom)
+            shown = content.with_names() if self.names.isChecked() else content
+            self.canvas.draw(shown, self._keep_zoom)
             self._pages.setCurrentWidget(self.canvas)
         elif content:
             self.table.fill(content.header, content.rows)
             self._pages.setCurrentWidget(self.table)
         else:
             self._pages.setCurrentWidget(self.empty)
-        self._legend.marks = content.legend() if isinstance(content, Chart) else ()
+        chart = content if isinstance(content, Chart) else None
+        self._legend.marks, self._legend.key = (chart.legend(), chart.key()) if chart else ((), "")
+        self.names.setVisible(bool(chart and chart.scalps))
         self._legend.updateGeometry()
         self._legend.update()
         for suffix, action in self._formats.items():
-            action.setEnabled(suffix == "csv" or isinstance(content, Chart))
+            action.setEnabled(suffix == "csv" or chart is not None)
         for control in (self.explain, self._export):
             control.setVisible(content is not None)
         self._show_note()
@@ -135,6 +144,10 @@ class Figure(QWidget):
     def _show_reading(self, text: str) -> None:
         chart = self.content if isinstance(self.content, Chart) else None
         self.reading.setText(text or (chart and (chart.hint or _ZOOM_HINT)) or "")
+
+    def _show_names(self) -> None:
+        self._keep_zoom = True
+        self._redraw()
 
     def _show_note(self) -> None:
         self.note.say(self.content.note if self.content and self.explain.isChecked() else "")
@@ -153,6 +166,7 @@ class Figure(QWidget):
         if suffix == "svg":
             target = QSvgGenerator()
             target.setOutputDevice(buffer)
+            target.setResolution(self.logicalDpiX())  # At any other, Qt rescales the axes alone.
             target.setSize(size)
             target.setViewBox(QRectF(QPointF(), size.toSizeF()))
         else:

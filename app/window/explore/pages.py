@@ -16,7 +16,7 @@ from ....widgets.basics import Notice, button, column
 from ....widgets.fields import Form
 from ....widgets.movement_views import TimeSlider
 from ....widgets.plots.chart import Chart, Scalp
-from ....widgets.plots.marks import electrode_at
+from ....widgets.plots.head import electrode_at
 from ...charts import brain
 from ...scripts import finding_script
 from ..desk import Desk, explanation

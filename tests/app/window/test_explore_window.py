@@ -40,9 +40,9 @@ def test_the_slider_moves_the_maps_and_a_click_opens_the_electrode(window, qtbot
     executed, imagined, difference = (panel.marks[0] for panel in page.figure.content.panels)
     assert executed.scale == imagined.scale
     np.testing.assert_allclose(difference.values, executed.values - imagined.values, atol=1e-3)
-    before = canvas.plots[0].items[0].image.copy()
+    before = canvas.grab().toImage()
     page.time.go_to(-2)
-    assert not np.array_equal(canvas.plots[0].items[0].image, before)
+    assert canvas.grab().toImage() != before
     canvas.finish()
     QApplication.processEvents()
     qtbot.mouseClick(
