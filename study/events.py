@@ -13,6 +13,8 @@ Event = dict[str, Any]
 """One line of the log: a ``type``, and the fields that docs/study-format.md lists for it."""
 
 LOG_NAME = "events.jsonl"
+IN_BAD_SPAN = "in a span marked bad"
+"""Why a trial is rejected for as long as such a span overlaps it."""
 
 
 @dataclass(frozen=True)
@@ -94,3 +96,18 @@ def trials_in(events: Iterable[Event]) -> list[Trial]:
 def channel_marks_in(events: Iterable[Event]) -> dict[str, bool]:
     """For each channel that was marked, whether its last mark is "bad"."""
     return {event["channel"]: event["bad"] for event in events if event["type"] == "channel"}
+
+
+def bad_spans_in(events: Iterable[Event]) -> list[tuple[float, float]]:
+    """The spans of time whose last mark is "bad", in order. Those that touch are one."""
+    spans: list[tuple[float, float]] = []
+    for event in (event for event in events if event["type"] == "span"):
+        start, end = event["start"], event["end"]
+        before = [(a, min(b, start)) for a, b in spans if a < start]
+        after = [(max(a, end), b) for a, b in spans if b > end]
+        if event["bad"]:
+            start = before.pop()[0] if before and before[-1][1] == start else start
+            end = after.pop(0)[1] if after and after[0][0] == end else end
+            before.append((start, end))
+        spans = before + after
+    return spans

@@ -85,6 +85,7 @@ def run_summary(run: Run) -> dict[str, Any]:
         "tasks": dict(sorted(Counter(trial.task for trial in run.kept).items())),
         "window": list(run.description.window),
         "bad_channels": sorted(run.bad_channels),
+        "bad_spans": [list(span) for span in run.bad_spans],
         "streams": [
             {
                 "name": stream.name,

@@ -47,6 +47,17 @@ def _pairs(texts: Sequence[str] | None, form: str) -> dict[str, str]:
     return pairs
 
 
+def _spans(texts: Sequence[str] | None, mark: str) -> dict[tuple[float, float], str]:
+    spans = {}
+    for text in texts or ():
+        try:
+            start, end = map(float, text.split(":"))
+        except ValueError:
+            raise InputError(f"'{text}' is not of the form START:END, as in 12.5:14.") from None
+        spans[start, end] = mark
+    return spans
+
+
 def _without(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
     """A command's other options are the arguments of the function behind it."""
     return {name: value for name, value in options.items() if name not in names}
@@ -250,12 +261,21 @@ def relabel(
     restore: Annotated[list[int] | None, Option(help="Restore a rejected trial.")] = None,
     bad: Annotated[list[str] | None, Option(help="Mark a channel bad.")] = None,
     good: Annotated[list[str] | None, Option(help="Mark a channel good again.")] = None,
+    bad_span: Annotated[
+        list[str] | None,
+        Option(metavar="START:END", help="Keep these seconds of the run out of every analysis."),
+    ] = None,
+    good_span: Annotated[
+        list[str] | None, Option(metavar="START:END", help="Take such a mark back.")
+    ] = None,
     hand: Annotated[Side | None, Option(help="The subject's handedness.")] = None,
     affected_side: Literal["left", "right", "both", "none"] | None = None,
     json: JsonFlag = False,
 ) -> None:
-    """Correct a run, review its trials and channels, or describe its subject."""
-    settings = _without(locals(), "json", "task", "reject", "restore", "bad", "good")
+    """Correct a run, review its trials, channels and spans, or describe its subject."""
+    settings = _without(
+        locals(), "json", "task", "reject", "restore", "bad", "good", "bad_span", "good_span"
+    )
     from ...study import relabel_run
     from ...study.summary import run_summary
 
@@ -267,6 +287,7 @@ def relabel(
         tasks=_pairs(task, "OLD=NEW"),
         trials={int(n): reason for n, reason in reasons.items()} | dict.fromkeys(restore or ()),
         channels=dict.fromkeys(bad or (), "bad") | dict.fromkeys(good or (), "good"),
+        spans=_spans(bad_span, "bad") | _spans(good_span, "good"),
     )
     summary = run_summary(changed)
     answer(summary, json, lambda: _print_runs([summary]))

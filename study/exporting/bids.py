@@ -26,7 +26,7 @@ from .spreadsheet import as_text, csv_bytes
 
 GAP, BAD_SPAN = "BAD_ACQ_SKIP", "BAD_segment"
 _EVENT_COLUMNS = {
-    "trial_type": "The trial's task; or note, BAD_segment where the EEG was marked bad, or "
+    "trial_type": "The trial's task; or note, BAD_segment where the signal was marked bad, or "
     "BAD_ACQ_SKIP where missing EEG is filled with zeros.",
     "trial": "The trial's number in its run.",
     "window_start": "Where the analysed part of the trial starts, in seconds from the onset.",
@@ -101,6 +101,8 @@ def _write_run(root: Path, run: Run) -> None:
         own = {"onset": float(in_file(trial.onset)), "trial_type": trial.task}
         review = {"trial": trial.number, "rejected": trial.rejected, "flags": ";".join(trial.flags)}
         events.append(own | shared | review)
+    for first, last in (in_file(np.array(span)).clip(0).tolist() for span in run.bad_spans):
+        events.append({"onset": first, "duration": last - first, "trial_type": BAD_SPAN})
     for note in (event for event in run.events if event["type"] == "note"):
         onset = max(float(in_file(note.get("time", 0.0))), 0.0)
         events.append({"onset": onset, "duration": 0, "trial_type": "note", "text": note["text"]})

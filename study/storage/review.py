@@ -1,12 +1,13 @@
-"""Correcting a study: rejecting trials, marking channels, relabelling, removing and erasing."""
+"""Correcting a study: reviewing trials, channels and spans, relabelling, removing and erasing."""
 
 import datetime
+import math
 import shutil
 from collections.abc import Mapping
 from typing import get_args
 
-from ..errors import InputError, nearest
-from ..events import Event, append_events
+from ..errors import InputError, listing, nearest
+from ..events import Event, append_events, bad_spans_in
 from ..importing.trial_labels import check_task_name, check_window
 from .files import read_json, write_json
 from .runs import Condition, Run, Window
@@ -24,19 +25,23 @@ def relabel_run(
     tasks: Mapping[str, str] | None = None,
     trials: Mapping[int, str | None] | None = None,
     channels: Mapping[str, str] | None = None,
+    spans: Mapping[Window, str] | None = None,
     hand: str | None = None,
     affected_side: str | None = None,
 ) -> Run:
     """Correct or review a run. Every change is appended to its event log.
 
     ``tasks`` maps old names to new ones. ``trials`` maps a trial's number to the reason for
-    rejecting it, or to None to restore it. ``channels`` maps names to ``"bad"`` or ``"good"``.
+    rejecting it, or to None to restore it. ``channels`` maps names to ``"bad"`` or ``"good"``,
+    and ``spans`` does the same for (start, end), in seconds on the run's clock.
     """
     study = Study(study)
     found = study.run(run)
     if condition not in (None, *get_args(Condition)):
         raise InputError(f"'{condition}' is no condition. Use execution, imagery or rest.")
     events = _review_events(found, tasks or {}, trials or {}, channels or {})
+    events += [_span_event(found, span, mark) for span, mark in (spans or {}).items()]
+    _check_restorable(found, events)
     old = {"condition": found.condition, "window": found.description.window}
     new = {"condition": condition or found.condition}
     new |= {"window": check_window(window or found.description.window)}
@@ -87,6 +92,32 @@ def _review_events(
         {"type": "channel", "channel": name, "bad": mark == "bad"}
         for name, mark in channels.items()
     ]
+
+
+def _span_event(run: Run, span: Window, mark: str) -> Event:
+    start, end = map(float, span)
+    if mark not in ("bad", "good"):
+        raise InputError(f"A span is marked 'bad' or 'good', not '{mark}'.")
+    if not (math.isfinite(end - start) and start < end):
+        raise InputError(f"{start:g} to {end:g} s is no span. Give a start, then a later end.")
+    first, last = run.extent
+    if end <= first or start >= last:
+        raise InputError(
+            f"Run {run.name} lasts from {first:g} to {last:g} s. Give a span within that, "
+            f"not {start:g} to {end:g} s."
+        )
+    return {"type": "span", "start": start, "end": end, "bad": mark == "bad"}
+
+
+def _check_restorable(run: Run, events: list[Event]) -> None:
+    spans = bad_spans_in([*run.events, *events])
+    restored = {event["number"] for event in events if event["type"] == "restore"}
+    for trial in (trial for trial in run.trials if trial.number in restored):
+        if over := [f"{a:g} to {b:g} s" for a, b in spans if run.overlaps(trial, [(a, b)])]:
+            raise InputError(
+                f"Trial {trial.number} overlaps a span marked bad ({listing(over)}). "
+                "Unmark that span to bring the trial back."
+            )
 
 
 def remove_run(study: StudyPath | Study, run: str) -> None:

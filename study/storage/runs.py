@@ -12,7 +12,16 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from ..errors import InputError
-from ..events import Event, Trial, append_events, channel_marks_in, read_events, trials_in
+from ..events import (
+    IN_BAD_SPAN,
+    Event,
+    Trial,
+    append_events,
+    bad_spans_in,
+    channel_marks_in,
+    read_events,
+    trials_in,
+)
 from ..streams import Kind, Layout, Stream
 from .files import read_json, write_json
 from .joining import holding, joined, joined_layout, told_apart
@@ -53,6 +62,12 @@ class RunDescription(BaseModel, frozen=True):
     streams: tuple[StoredStream, ...] = ()
     program_version: str = Field(default_factory=lambda: version("grasplab"))
     provenance: dict[str, Any] = {}
+
+    @property
+    def analysed(self) -> Window:
+        """What any analysis may read of a trial: its window and its parts."""
+        starts, ends = zip(self.window, *(part[1:] for part in self.parts), strict=True)
+        return min(starts), max(ends)
 
     def write(self, folder: Path) -> None:
         write_json(folder / "run.json", self.model_dump(mode="json"))
@@ -105,7 +120,22 @@ class Run:
     @cached_property
     def trials(self) -> list[Trial]:
         """Finished trials in order of time, rejected ones included. A rest baseline has none."""
-        return [] if self.condition == "rest" else trials_in(self.events)
+        trials = [] if self.condition == "rest" else trials_in(self.events)
+        return [
+            replace(trial, rejected=IN_BAD_SPAN)
+            if trial.rejected is None and self.overlaps(trial, self.bad_spans)
+            else trial
+            for trial in trials
+        ]
+
+    @cached_property
+    def bad_spans(self) -> list[Window]:
+        """The times that a person has marked bad, in all streams, in seconds on the run's clock."""
+        return bad_spans_in(self.events)
+
+    def overlaps(self, trial: Trial, spans: Sequence[Window]) -> bool:
+        start, end = self.description.analysed if spans else (0, 0)
+        return any(a < trial.onset + end and b > trial.onset + start for a, b in spans)
 
     @property
     def kept(self) -> list[Trial]:
@@ -136,10 +166,25 @@ class Run:
     def _parts(self, kind: Kind, channels: Sequence[str] | None) -> list[Stream]:
         if not (layouts := holding(self._layouts(kind), channels)):
             raise InputError(f"Run {self.name} has no stream '{kind}'.")
-        return [replace(self.stream(layout.name), layout=layout) for layout in layouts]
+        parts = [replace(self.stream(layout.name), layout=layout) for layout in layouts]
+        return [
+            replace(part, timeline=part.timeline.without(bad))
+            if (bad := self._bad_samples(part))
+            else part
+            for part in parts
+        ]
+
+    def _bad_samples(self, stream: Stream) -> list[tuple[int, int]]:
+        """The bad spans as a stream's sample numbers, (first, stop)."""
+        nearest = stream.timeline.nearest_sample
+        spans = [(nearest(a), nearest(b)) for a, b in self.bad_spans] if len(stream.data) else []
+        return [(first, stop) for first, stop in spans if first < stop]
 
     def signal(self, kind: Kind, channels: Sequence[str] | None = None) -> Stream:
-        """What analyses read: a kind's streams as one, or only those that hold ``channels``."""
+        """What analyses read: a kind's streams as one, or only those that hold ``channels``.
+
+        A span marked bad is a gap in its timeline.
+        """
         return joined(self._parts(kind, channels))
 
     def layout(self, kind: Kind, channels: Sequence[str] | None = None) -> Layout | None:
@@ -175,6 +220,12 @@ class Run:
         return [self.stream(stored.name) for stored in self.description.streams]
 
     @cached_property
+    def extent(self) -> Window:
+        """From the first sample of any stream to the last."""
+        spans = [stream.timeline.span for stream in self.streams() if len(stream.data)]
+        return min((a for a, _ in spans), default=0.0), max((b for _, b in spans), default=0.0)
+
+    @cached_property
     def fingerprint(self) -> str:
         """Changes with anything that an analysis of this run depends on."""
         description = self.description
@@ -185,11 +236,12 @@ class Run:
             [(t.number, t.task, t.onset) for t in self.trials if t.rejected is None],
             sorted(self.bad_channels),
             self.left_out_components,
+            *self.bad_spans,
         )
         return hashlib.sha256(repr(state).encode()).hexdigest()[:20]
 
     def write_marker_files(self) -> None:
-        """Show the kept trials to programs that open the BrainVision files."""
+        """Show the kept trials and bad spans to programs that open the BrainVision files."""
         for stream in self.streams():
             start, end = stream.timeline.span
             markers = [
@@ -197,7 +249,7 @@ class Run:
                 for trial in self.kept
                 if start <= trial.onset < end
             ]
-            write_markers(self.folder, stream.layout.name, markers)
+            write_markers(self.folder, stream.layout.name, markers, self._bad_samples(stream))
 
 
 def write_run(

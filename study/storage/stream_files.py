@@ -23,8 +23,15 @@ def _field(text: str) -> str:
     return " ".join(text.split()).replace(",", r"\1")
 
 
-def write_markers(folder: Path, name: str, markers: Iterable[tuple[int, str]] = ()) -> None:
+def write_markers(
+    folder: Path,
+    name: str,
+    markers: Iterable[tuple[int, str]] = (),
+    bad: Iterable[tuple[int, int]] = (),
+) -> None:
     """Write a stream's marker file, for other programs. Grasplab itself reads the event log."""
+    entries = [f"Comment,{_field(text)},{at + 1},1" for at, text in markers]
+    entries += [f"Bad Interval,Userdefined,{first + 1},{stop - first}" for first, stop in bad]
     lines = [
         "Brain Vision Data Exchange Marker File, Version 1.0",
         "",
@@ -33,7 +40,7 @@ def write_markers(folder: Path, name: str, markers: Iterable[tuple[int, str]] = 
         f"DataFile={name}.eeg",
         "",
         "[Marker Infos]",
-        *(f"Mk{n}=Comment,{_field(text)},{at + 1},1,0" for n, (at, text) in enumerate(markers, 1)),
+        *(f"Mk{n}={entry},0" for n, entry in enumerate(entries, 1)),
     ]
     replace_file(folder / f"{name}.vmrk", "\n".join(lines) + "\n")
 
@@ -113,6 +120,14 @@ def stored_samples(folder: Path, layout: Layout) -> int:
         return path.stat().st_size // (4 * len(layout.channels))
     except OSError:
         raise InputError(f"{path} is missing. Restore it, or remove the run.") from None
+
+
+def read_rows(folder: Path, layout: Layout, first: int, stop: int) -> np.ndarray:
+    """Some samples, (samples, channels), with nothing left open or mapped afterwards."""
+    path, width = folder / f"{layout.name}.eeg", len(layout.channels)
+    return np.fromfile(path, "<f4", (stop - first) * width, offset=4 * first * width).reshape(
+        -1, width
+    )
 
 
 def read_stamps(folder: Path, name: str) -> np.ndarray:
