@@ -15,6 +15,7 @@ from ...decoding.results import Result
 from ...decoding.stored import AnySummary, load_result, stored_results
 from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import InputError
+from ...study.judging.runs import run_quality
 from ...study.progress import Progress, portion
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
@@ -29,7 +30,7 @@ from ..charts import (
     postures,
     synergy_results,
 )
-from . import plain_words
+from . import plain_words, signal_quality
 from .document import Document, Plate, Text
 
 _NO_DEVICE = "Grasplab is research software and not a medical device."
@@ -46,8 +47,12 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     if not runs:
         raise InputError("There are no runs to report on. Import or record one first.")
     simulated = any(run.description.simulated for run in runs)
+    judged = []
+    for done, run in enumerate(runs):
+        progress(0.1 * done / len(runs), f"Judging run {run.name}")
+        judged.append(run_quality(run))
     stored = stored_results(study)
-    results, failures = _results(study, subject, stored, lead, portion(progress, 0, 0.4))
+    results, failures = _results(study, subject, stored, lead, portion(progress, 0.1, 0.4))
     summaries = [result.facts for result in results]
     title = f"{study.path.name}: {f'subject {subject}' if subject else 'study report'}"
     document = Document(
@@ -72,7 +77,7 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
         Text("What was recorded", "heading"),
         Text(plain_words.what_was_recorded(study, runs)),
     ]
-    parts += [Text("Its quality", "heading"), Text(plain_words.quality(runs))]
+    parts += [Text("Its quality", "heading"), Text(signal_quality.in_words(judged))]
     for summary in summaries:
         parts += [Text(_QUESTIONS[summary.kind], "heading"), Text(summary.verdict, "verdict")]
         parts.append(Text(headline.about(summary), "small"))
@@ -106,6 +111,7 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
         Text("Methods", "heading"),
         *(Text(plain_words.method(summary)) for summary in summaries),
     ]
+    parts += [Text("Runs and their quality", "heading"), *signal_quality.tables(judged)]
     parts.append(plain_words.run_table(runs))
     return document
 

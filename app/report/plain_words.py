@@ -52,33 +52,6 @@ def what_was_recorded(study: Study, runs: Sequence[Run]) -> str:
     )
 
 
-def quality(runs: Sequence[Run]) -> str:
-    trials = [trial for run in runs for trial in run.trials]
-    reasons = Counter(trial.rejected[:60] for trial in trials if trial.rejected)
-    flags = Counter(flag for trial in trials if not trial.rejected for flag in trial.flags)
-    bad = sorted({name for run in runs for name in run.bad_channels})
-    faults = sum(event["type"] == "fault" for run in runs for event in run.events)
-
-    def tally(counts: Counter) -> str:
-        return listing((f"{what} ({count})" for what, count in counts.most_common()), 4)
-
-    unchecked = any(run.description.origin != "recorded" for run in runs)
-    were = "was" if reasons.total() == 1 else "were"
-    sentences = [
-        f"{reasons.total()} of {len(trials)} trials {were} rejected: {tally(reasons)}."
-        if reasons
-        else "No trial was rejected.",
-        f"Kept despite a flag: {tally(flags)}." * bool(flags),
-        f"Channels left out as bad: {listing(bad)}."
-        if bad
-        else "No channel is flat or marked bad.",
-        f"Recording was interrupted {counted(faults, 'time')}." * bool(faults),
-        "Imported and simulated trials get no automatic check for blinks or muscle activity."
-        * unchecked,
-    ]
-    return " ".join(filter(None, sentences))
-
-
 def cautions(summaries: Sequence[AnySummary], analyses_stored: int) -> list[str]:
     found = []
     for summary in summaries:

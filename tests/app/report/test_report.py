@@ -97,3 +97,21 @@ def test_a_report_never_shows_an_out_of_date_result_and_explains_a_missing_one(
     grasplab("report", tmp_path / "bare", tmp_path / "bare.html")
     assert "neither EEG nor EMG" in (tmp_path / "bare.html").read_text(encoding="utf-8")
     assert ".pdf or .html" in grasplab("report", study, tmp_path / "r.doc", fails=True)
+
+
+def test_planted_faults_are_named_and_blinks_counted_by_task(grasplab, tmp_path, blank_figures):
+    rng, times = np.random.default_rng(0), np.arange(50 * 200) / 200
+    names = ["Fpz", "Fz", "FC1", "FC2", "C3", "Cz", "C4", "Pz"]
+    eeg = 3 * rng.normal(size=(len(times), 8)) + 6 * rng.normal(size=(len(times), 1))
+    eeg += 8 * np.sin(2 * np.pi * 60 * times)[:, None]
+    eeg[:, names.index("C4")] = 0
+    trials = [(2 + 4 * n, ("open", "shut")[n % 2]) for n in range(12)]
+    for onset, _ in trials[1:6:2]:
+        eeg[:, 0] += 200 * np.exp(-(((times - onset - 1) / 0.08) ** 2))
+    add_run(tmp_path / "study", [stream("eeg", eeg, 200, names)], trials)
+    grasplab("report", tmp_path / "study", tmp_path / "r.pdf")
+    pages = [" ".join(page.extract_text().split()) for page in PdfReader(tmp_path / "r.pdf").pages]
+    assert "Bad channels: C4 (flat). Mains hum was found at 60 Hz." in pages[0]
+    assert "0 of 6 in 'open', 3 of 6 in 'shut'" in pages[0]
+    assert "Blink open 6 0 0 shut 6 3 3" in " ".join(pages[1:])
+    assert "01/1/1 60 Hz 3 C4: flat" in " ".join(pages[1:])
