@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ..study.errors import InputError
-from .commands import analyses, data, fetch, outputs, sessions
+from .commands import analyses, components, data, fetch, outputs, quality, sessions
 from .commands.output import JsonFlag, keeping_output_clean
 
 
@@ -31,6 +31,8 @@ COMMANDS = {
     "fetch": fetch.fetch,
     "import": data.import_run,
     "info": data.info,
+    "quality": quality.quality,
+    "components": components.components,
     "relabel": data.relabel,
     "remove": data.remove,
     "synergies": analyses.synergies,

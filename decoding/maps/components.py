@@ -1,20 +1,26 @@
 """Independent components of a subject's EEG, and leaving some out of analyses."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 from scipy import signal
 
 from ...study.errors import InputError
+from ...study.judging.channels import by_reason
+from ...study.judging.eyes import eog_beside
+from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, silent
 from ...study.storage.cache import cached
 from ...study.storage.files import write_json
 from ...study.storage.runs import Run
 from ...study.storage.shelf import plain_data
 from ...study.storage.store import Study, StudyPath
+from ...study.streams import Kind
 from ..evaluation.selection import shared_channels
 from ..results import Result, provenance, result_of
+from ..signals.eyes import eye_components
 from ..signals.filters import butterworth
 from ..signals.ica import patterns_of, unmix
 from .activity import eeg_runs
@@ -25,10 +31,22 @@ _MOST_COMPONENTS, _MOST_SECONDS, _FEWEST_SECONDS, _SHOWN_SECONDS = 20, 240, 20, 
 _BAND = (1.0, 40.0)
 
 
-def _between_trials(run: Run, channels: Sequence[str], most_seconds: float) -> np.ndarray:
-    """Filtered EEG from outside every trial's window, so that no test trial shapes a component."""
+def _usable(runs: Sequence[Run], kind: Kind, notes: list[str]) -> tuple[str, ...]:
+    """A bad channel would take components for itself, and spoil the maps of the others."""
+    shared = shared_channels(runs, kind, notes)
+    bad = {name: reason for run in runs for name, reason in RunQuality(run).spoilt(kind).items()}
+    if found := {name: bad[name] for name in shared if name in bad}:
+        notes.append(f"Bad channels are left out ({'; '.join(by_reason(found))}).")
+    return tuple(name for name in shared if name not in bad)
+
+
+def _between_trials(
+    run: Run, channels: Sequence[str], eog: Sequence[str], most_seconds: float
+) -> np.ndarray:
+    """Filtered EEG, then EOG, from outside the trials, so that no test trial shapes a component."""
     stream, (start, end) = run.signal("eeg", channels), run.description.window
     sfreq, columns = stream.layout.sfreq, stream.layout.indices(channels)
+    eyes = run.signal("eog", eog) if eog else None
     free = np.zeros(len(stream.data) + 1, bool)
     for stretch in stream.timeline.stretches:
         free[stretch.first : stretch.last] = True
@@ -39,12 +57,15 @@ def _between_trials(run: Run, channels: Sequence[str], most_seconds: float) -> n
     for first, stop in np.flatnonzero(np.diff(free, prepend=False)).reshape(-1, 2):
         piece = stream.data[first : min(stop, first + int(wanted))][:, columns].astype(float)
         if len(piece) >= 0.3 * sfreq and np.isfinite(piece).all():
+            if eyes:
+                when, picks = float(stream.timeline.time_of(first)), eyes.layout.indices(eog)
+                piece = np.hstack([piece, eog_beside(eyes, picks, when, sfreq, len(piece))])
             clean = signal.sosfiltfilt(
                 butterworth(_BAND, 2, sfreq), piece, axis=0, padtype="even", padlen=len(piece) - 1
             )
             pieces.append(signal.resample_poly(clean, ratio.numerator, ratio.denominator))
             wanted -= len(piece)
-    return np.concatenate([np.zeros((0, len(channels))), *pieces])
+    return np.concatenate([np.zeros((0, len(channels) + len(eog))), *pieces])
 
 
 def independent_components(
@@ -53,20 +74,23 @@ def independent_components(
     """FastICA of a subject's rest and of the time between trials, at 1–40 Hz.
 
     ``patterns`` is (components, electrodes) in µV; ``spectra`` and ``sources`` describe each.
-    ``left_out`` lists, from 1, those that analyses leave out.
+    ``left_out`` lists, from 1, those that analyses leave out, and ``suggested`` those that are
+    blinks or gaze. Bad channels take no part.
     """
     runs, notes = eeg_runs(study, subject), list[str]()
-    channels = shared_channels(runs, "eeg", notes)
-    progress(0.1, "Finding components")
+    progress(0.05, "Judging the channels")
+    channels, eog = _usable(runs, "eeg", notes), ()
+    with suppress(InputError):  # Without an EOG in every run, the frontmost electrodes serve.
+        eog = _usable(runs, "eog", [])
+    progress(0.3, "Finding components")
 
     def compute() -> list[np.ndarray]:
-        samples = np.concatenate(
-            [_between_trials(run, channels, _MOST_SECONDS / len(runs)) for run in runs]
-        )
+        pieces = [_between_trials(run, channels, eog, _MOST_SECONDS / len(runs)) for run in runs]
+        samples, eyes = np.hsplit(np.concatenate(pieces), [len(channels)])
         if len(samples) < _FEWEST_SECONDS * RATE or len(channels) < 2:
             raise InputError(
-                f"Components need two electrodes, and {_FEWEST_SECONDS} s of EEG outside the trials' "
-                "windows. Import or record a rest baseline."
+                f"Components need two good electrodes, and {_FEWEST_SECONDS} s of EEG outside the "
+                "trials' windows. Import or record a rest baseline."
             )
         filters = unmix(samples, _MOST_COMPONENTS)
         sources = (samples @ filters.T).T
@@ -78,20 +102,26 @@ def independent_components(
             frequencies[shown],
             spectra[:, shown],
             sources[:, : _SHOWN_SECONDS * RATE],
+            np.array(eye_components(filters, samples, RATE, channels, eyes), int),
         ]
 
     settings = (
         "components",
         channels,
-        [(run.description.uid, run.description.window) for run in runs],
+        eog,
+        [(run.description.uid, run.description.window, run.bad_spans) for run in runs],
     )
     names = ("patterns", "covariance", "frequencies", "spectra", "sources")
-    arrays: dict[str, np.ndarray] = dict(
-        zip(names, cached(runs[0], settings, compute), strict=True)
-    )
+    *found, of_the_eyes = cached(runs[0], settings, compute)
+    arrays: dict[str, np.ndarray] = dict(zip(names, found, strict=True))
     arrays["variance"] = np.square(arrays["patterns"]).sum(axis=1) / np.trace(arrays["covariance"])
     left_out = _matching(runs[0].left_out_components, channels, arrays["patterns"])
-    facts = Components(**provenance(runs, notes), electrodes=channels, left_out=left_out)
+    facts = Components(
+        **provenance(runs, notes),
+        electrodes=channels,
+        left_out=left_out,
+        suggested=(of_the_eyes + 1).tolist(),
+    )
     return result_of(facts, arrays)
 
 

@@ -35,3 +35,4 @@ class ElectrodeActivity(AroundCue, frozen=True):
 
 class Components(OnScalp, frozen=True):
     left_out: Sequence[int]
+    suggested: Sequence[int] = ()

@@ -10,9 +10,10 @@ from PySide6.QtWidgets import QApplication, QListWidget, QListWidgetItem
 from .... import decoding
 from ....decoding.maps.scalp import scalp_layout
 from ....decoding.results import Result
+from ....study.errors import listing
 from ....study.progress import Cancelled, Progress
 from ....study.storage.store import Study
-from ....widgets.basics import Notice, button, column
+from ....widgets.basics import Notice, button, column, label
 from ....widgets.fields import Form
 from ....widgets.movement_views import TimeSlider
 from ....widgets.plots.chart import Chart, Scalp
@@ -183,21 +184,36 @@ class ComponentsPage(ExplorePage):
     ) -> None:
         super().__init__(desk, choices, "independent_components", one_subject, self._chart)
         self.list = QListWidget()
-        self.list.setFixedWidth(170)
+        self.list.setFixedWidth(200)
         self.list.setToolTip("Tick a component to leave it out of this subject's analyses.")
         self.apply = button(
             "Leave the ticked out", self._apply, tip="The recording itself is not changed."
         )
-        self.extras += [self.list, self.apply]
-        self.body.insertLayout(0, column((self.list, 1), self.apply))
+        self.suggestion = label(role="caption", wrap=True)
+        self.accept = button(
+            "Leave the eyes out",
+            self._accept,
+            tip="Tick the components marked 'eyes', and leave all that are ticked out.",
+        )
+        self.extras += [self.list, self.suggestion, self.accept, self.apply]
+        self.body.insertLayout(
+            0, column((self.list, 1), self.suggestion, self.accept, self.apply, spacing=6)
+        )
         self.list.currentRowChanged.connect(lambda _: self.redraw())
         self.list.itemChanged.connect(self._offer_applying)
 
     def present(self, result: Result) -> None:
-        chosen = max(self.list.currentRow(), 0)
+        chosen, suggested = max(self.list.currentRow(), 0), result.facts.suggested
+        self.suggestion.setText(
+            f"Like blinks or gaze: {listing(suggested)}."
+            if suggested
+            else "None is like blinks or gaze."
+        )
         self.list.clear()
         for number, share in enumerate(result.arrays["variance"], 1):
-            item = QListWidgetItem(f"Component {number}:  {share:.0%}")
+            item = QListWidgetItem(
+                f"Component {number}:  {share:.0%}" + ", eyes" * (number in suggested)
+            )
             item.setCheckState(
                 Qt.CheckState.Checked
                 if number in result.facts.left_out
@@ -216,12 +232,18 @@ class ComponentsPage(ExplorePage):
         ]
 
     def _offer_applying(self) -> None:
-        self.apply.setEnabled(
-            self.result is not None and self._ticked() != self.result.facts.left_out
-        )
+        if self.result:
+            facts = self.result.facts
+            self.apply.setEnabled(self._ticked() != facts.left_out)
+            self.accept.setEnabled(not set(facts.suggested) <= set(facts.left_out))
 
     def _chart(self, result: Result) -> Chart:
         return brain.component(result, max(self.list.currentRow(), 0) + 1)
+
+    def _accept(self) -> None:
+        for number in self.result.facts.suggested if self.result else ():
+            self.list.item(number - 1).setCheckState(Qt.CheckState.Checked)
+        self._apply()
 
     def _apply(self) -> None:
         arguments, numbers = self.arguments(), self._ticked()
