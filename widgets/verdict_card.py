@@ -21,7 +21,7 @@ class FigureRow(QWidget):
             parts = ((name, "caption"), (value, "figure"), (detail, "caption"))
             tile = framed(column(*(label(*part, shrinks=True) for part in parts), spacing=0), "")
             tile.setToolTip(tooltip(meaning))
-            self._row.addWidget(tile, 1)
+            self._row.addWidget(tile, max(len(value), 9))
 
 
 class VerdictCard(QFrame):

@@ -151,7 +151,7 @@ def _synergy_mode() -> Mode:
         "Joint velocities",
         "Press Train to decode joint velocities from the signals, through kinematic synergies.",
         Form(main),
-        Form(more | _shared_fields(), columns=5),
+        Form(more | _shared_fields(), columns=1),
         _synergy_pages,
     )
 
@@ -215,7 +215,7 @@ def _classifier_mode() -> Mode:
         "Classes",
         invitation,
         Form(main),
-        Form(more | _shared_fields(), columns=5),
+        Form(more | _shared_fields(), columns=1),
         _classifier_pages,
     )
 
@@ -272,7 +272,7 @@ def _position_mode() -> Mode:
         "Continuous position",
         invitation,
         Form(main),
-        Form(more | _shared_fields(), columns=5),
+        Form(more | _shared_fields(), columns=1),
         _position_pages,
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QStackedWidget
 
 from ....decoding.results import Result
@@ -41,12 +42,17 @@ class VelocityPage(ResultPage):
         self._views = QStackedWidget()
         for view in (self.hands, self.path):
             self._views.addWidget(view)
-        side = framed(column((self._views, 1), self.time, spacing=2), "")
-        side.setFixedWidth(196)
-        self.body.addWidget(side)
+        self._side = framed(column((self._views, 1), self.time, spacing=2), "")
+        self._side.setFixedWidth(196)
+        self.body.addWidget(self._side)
+        self.setMinimumWidth(760)
         self._show_movement: Callable[[int], None] = lambda _: None
         self.figure.canvas.cursor_moved.connect(self.time.go_to)
         self.time.moved.connect(self._move)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """On a small screen the hands make way for the settings, and the plots keep their width."""
+        self._side.setVisible(self.width() > 980)
 
     def _chart(
         self, result: Result, subject: str, task: str, trial: int | None, blind: bool

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QApplication, QStackedWidget, QTabWidget, QWidget
+from PySide6.QtWidgets import QApplication, QScrollArea, QStackedWidget, QTabWidget, QWidget
 
 from .... import decoding
 from ....decoding.results import Result
@@ -49,6 +49,16 @@ class ResultTabs(QTabWidget):
                 page.present(self.result)
 
 
+def _side_panel(*forms: QWidget) -> QScrollArea:
+    """Settings stand beside the result, since a small screen's plots have no height to spare."""
+    area = QScrollArea(widgetResizable=True)
+    area.setWidget(content := framed(column(*forms, STRETCH), ""))
+    content.setContentsMargins(2, 0, 0, 0)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setFixedWidth(196)
+    return area
+
+
 class DecodeWorkspace(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
@@ -82,10 +92,9 @@ class DecodeWorkspace(QWidget):
             controls.addWidget(control, alignment=Qt.AlignmentFlag.AlignBottom)
         views = column(self._views)
         views.setContentsMargins(12, 2, 12, 6)
-        folded = (mode.more for mode in modes)
-        self.setLayout(
-            column(controls, *folded, self.problem, self.card, (framed(views), 1), margin=10)
-        )
+        self._settings = _side_panel(*(mode.more for mode in modes))
+        outcome = column(self.problem, self.card, (framed(views), 1))
+        self.setLayout(column(controls, (row((outcome, 1), self._settings), 1), margin=10))
         for mode in modes:
             if "recipe" in mode.main.fields:
                 mode.main["recipe"].changed.connect(
@@ -129,7 +138,8 @@ class DecodeWorkspace(QWidget):
         # The others go first, or the window would grow to hold two modes' settings.
         for mode in sorted(self._modes.values(), key=lambda mode: mode is self.mode):
             mode.main.setVisible(mode is self.mode)
-            mode.more.setVisible(mode is self.mode and self.more.isChecked())
+            mode.more.setVisible(mode is self.mode)
+        self._settings.setVisible(self.more.isChecked())
 
     def _read_shelves(self) -> None:
         if (study := self._desk.study) is None:

@@ -89,6 +89,18 @@ def test_changing_the_kind_of_analysis_never_widens_the_window(window, decoded):
         assert window.width() == 1366
 
 
+def test_opening_the_settings_costs_the_plots_no_room(window, decoded):
+    canvas = decoded.tabs.pages["Velocities"].figure.canvas
+    window.settle()
+    before = canvas.size()
+    decoded.more.click()
+    window.settle()
+    assert decoded.mode.more.isVisible()
+    assert canvas.height() > 0.9 * before.height()
+    assert canvas.width() > 0.9 * before.width()
+    assert (window.width(), window.height()) == (1366, 768)
+
+
 def test_a_click_on_the_table_opens_that_cell(decoded, qtbot):
     table, velocities = decoded.tabs.pages["Subjects × tasks"], decoded.tabs.pages["Velocities"]
     decoded.tabs.setCurrentWidget(table)
