@@ -25,7 +25,7 @@ from grasplab.hardware.devices.interface import (
 )
 from grasplab.hardware.emulators import hands, wiring
 from grasplab.hardware.outputs import ability_hand, grasp_switch
-from grasplab.protocols.session import connection, remote, session
+from grasplab.protocols.session import connection, remote, session, signals
 from grasplab.study import Study
 from grasplab.study.joints import GLOVE_18, GLOVE_22
 
@@ -215,6 +215,7 @@ def step_sessions(patch):
     patch.setattr(connection, "Clock", clock_at)
     patch.setattr(connection, "Bench", lambda plan: wiring.Wiring(plan, clock))
     patch.setattr(session, "ThreadPoolExecutor", lambda *_: AtOnce())
+    patch.setattr(signals, "_EVERY_S", 4.2)  # Judging each second would double a session's cost.
     patch.setattr(os, "fsync", lambda _: None)  # Twice in each of thousands of stepped seconds.
     return clock
 
@@ -267,10 +268,10 @@ class SteppedWindow:
         for module in ("connection", "plan"):
             patch.setattr(f"grasplab.protocols.session.{module}.secrets", seeds)
 
-    def connect(self, workspace, study, protocol):
-        """Choose the protocol and the virtual rig as a user does. Returns the workspace."""
+    def connect(self, workspace, study, protocol, rig=None):
+        """Choose the protocol and a rig, by default the virtual one, as a user does."""
         protocol.save(preferences.own_settings_file("protocols", "own"))
-        virtual_rig().save(preferences.own_settings_file("rigs", "own"))
+        (rig or virtual_rig()).save(preferences.own_settings_file("rigs", "own"))
         self._window.desk.open(Study.create(study).path)
         self._window.settle()
         page = self._window.workspace(workspace)

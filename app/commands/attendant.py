@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 
 from ...protocols.session.session import Session
-from ...protocols.session.status import Status, instruction, minutes
+from ...protocols.session.status import Status, fault_news, instruction, minutes
 from ...study.errors import InputError
 
 _KEYS = "Enter: continue   p: pause   r [reason]: reject   n text: note   q: stop"
@@ -34,7 +34,7 @@ class Attendant:
         if session.clock.real() - self._looked < 0.03:
             return
         self._looked, status = session.clock.real(), session.status()
-        self._report(status, session.setup.protocol.parts)
+        self._report(status, session.setup.protocol.parts, fault_news(session.found_bad))
         try:
             with suppress(queue.Empty):
                 self._obey(session, self._lines.get_nowait())
@@ -52,8 +52,14 @@ class Attendant:
     def _prepare(self, session: Session) -> None:
         if self._arming or not self._unattended:
             threading.Thread(target=self._listen, name="keyboard", daemon=True).start()
+        if faults := fault_news(session.status().faults):
+            self._said["faults"] = faults
+            _say(faults)
         if self._unattended:
             return
+        if faults:
+            _say("Mend them, or go on anyway: Enter starts, and Ctrl+C gives up.")
+            self._has_keyboard = self._lines.get() is not None
         while self._has_keyboard and session.status().calibrated is False:
             try:
                 for pose, request in (("flat", "Lay the hand flat"), ("fist", "Make a tight fist")):
@@ -94,7 +100,7 @@ class Attendant:
             case _:
                 _say(_KEYS)
 
-    def _report(self, status: Status, parts: tuple[str, ...]) -> None:
+    def _report(self, status: Status, parts: tuple[str, ...], faults: str) -> None:
         step = ""
         if status.state == "between":
             step = f"Next: {status.condition}." + " Enter continues." * self._has_keyboard
@@ -120,6 +126,7 @@ class Attendant:
         news = {
             "hand": hand,
             "alarm": alarm,
+            "faults": faults,
             "trial": status.last_trial,
             "message": status.message,
             "step": step,

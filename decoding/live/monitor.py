@@ -1,6 +1,6 @@
-"""What the live views show of a stream: filtered traces, spectra and signal quality."""
+"""What the live views show of a stream: filtered traces and spectra."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 
 import numpy as np
 from scipy import fft, signal
@@ -13,7 +13,7 @@ from ..signals.settings import Band
 SECONDS = 8.0
 TOP_FREQUENCY = 60.0
 _SPECTROGRAM_WINDOW_S, _SPECTROGRAM_STEP_S = 0.5, 0.08
-_FLAT_UV, _MAINS_UV, _HIGH_KOHM = 0.1, 15.0, 10.0
+_HUM_WIDTH_HZ = 2.0
 
 
 def _density(windows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
@@ -32,7 +32,7 @@ class Monitor:
         self.shown = self.raw
         self._sections: np.ndarray | None = None
         self._state: np.ndarray | None = None
-        self._rest_sum, self._rest_count = np.zeros(0), 0
+        self._rest_sum, self._rest_counts = np.zeros((1, 1)), np.zeros(len(layout.channels))
 
     def set_filter(self, band: Band | None, mains: float | None) -> None:
         sfreq = self.layout.sfreq
@@ -86,44 +86,31 @@ class Monitor:
 
     @property
     def has_rest(self) -> bool:
-        return self._rest_count > 0
+        return bool(self._rest_counts.any())
 
-    def note_rest(self) -> None:
-        """Count the last second as rest."""
-        power = self._spectrum()[1]
-        self._rest_sum = self._rest_sum + power if self._rest_count else power.astype(float)
-        self._rest_count += 1
+    def note_rest(self, left_out: Collection[str] = ()) -> None:
+        """Count the last second as rest. A channel that is bad now must not spoil its baseline."""
+        good = np.array([name not in left_out for name in self.layout.channels])
+        self._rest_sum = self._rest_sum + self._spectrum()[1] * good[:, None]
+        self._rest_counts += good
 
-    def band_power(self, band: Band, against_rest: bool = False) -> np.ndarray:
-        """Each channel's power over the last second, in dB re 1 µV² or re its rest."""
+    def band_power(
+        self,
+        band: Band,
+        against_rest: bool = False,
+        left_out: Collection[str] = (),
+        mains: float | None = None,
+    ) -> np.ndarray:
+        """Each channel's power over the last second, in dB re 1 µV² or re its rest.
+
+        It is NaN for those left out, and for those with no power now or at rest.
+        """
         frequencies, power = self._spectrum()
         inside = (frequencies >= band[0]) & (frequencies <= band[1])
-        reference = (
-            self._rest_sum[:, inside].sum(axis=1) / self._rest_count
-            if against_rest
-            else 1 / frequencies[1]
-        )
-        return 10 * np.log10((power[:, inside].sum(axis=1) + 1e-9) / (reference + 1e-9))
-
-    def faults(
-        self, mains: float, full_scale: float, impedances_kohm: Mapping[str, float]
-    ) -> dict[str, str]:
-        """What is wrong with each channel that has a fault."""
-        latest = self.raw.latest(1.0)
-        if len(latest) < self.layout.sfreq / 2:
-            return {}
-        frequencies, power = self._spectrum()
-        hum = np.sqrt(power[:, abs(frequencies - mains) <= 1.5].sum(axis=1) * frequencies[1])
-        tests = {
-            "high impedance": [
-                impedances_kohm.get(name, 0) > _HIGH_KOHM for name in self.layout.channels
-            ],
-            "mains noise": hum > _MAINS_UV,
-            "flat": ~(np.ptp(latest, axis=0) > _FLAT_UV),
-            "railing": abs(latest).max(axis=0) >= 0.98 * full_scale,
-        }
-        return {
-            self.layout.channels[n]: fault
-            for fault, found in tests.items()
-            for n in np.flatnonzero(found)
-        }
+        if mains:
+            inside &= abs(frequencies - mains) > _HUM_WIDTH_HZ
+        now, reference = power[:, inside].sum(axis=1), np.full(len(power), 1 / frequencies[1])
+        if against_rest:
+            reference = self._rest_sum[:, inside].sum(axis=1) / self._rest_counts.clip(1)
+        known = (now > 0) & (reference > 0) & [n not in left_out for n in self.layout.channels]
+        return 10 * np.log10(np.divide(now, reference, np.full(len(now), np.nan), where=known))

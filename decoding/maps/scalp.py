@@ -32,7 +32,10 @@ class ScalpLayout:
     def image(self, values: np.ndarray) -> np.ndarray:
         """(rows from back to front, columns from left to right); NaN far from any electrode."""
         image = np.full(self.inside.shape, np.nan, np.float32)
-        filled = self.filling @ values[self.columns][self.used]
+        if not len(known := values[self.columns][self.used]):
+            return image
+        # What stands in for an electrode must never be the map's peak.
+        filled = (self.filling @ known).clip(known.min(), known.max())
         image[self.inside] = self.weights @ filled.astype(np.float32)
         image[~self.cover.pixels] = np.nan
         return image

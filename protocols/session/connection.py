@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ...hardware.calibration import Calibration, Pose, fit_calibration
 from ...hardware.clock import TICK_S, Clock
@@ -33,6 +34,9 @@ class Connection:
         with ExitStack() as opened:
             opened.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.001)  # Tones and device reads must not queue behind analysis.
+            opened.enter_context(
+                threadpool_limits(1)
+            )  # Nor behind BLAS's idle threads, which spin.
             devices, self.outputs = rig.devices, rig.outputs
             if rig.virtual:
                 self.bench = self._start_bench(rig.virtual.model_dump())

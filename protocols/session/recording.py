@@ -12,9 +12,16 @@ from ...study.storage.store import StudyPath
 from ..protocol import Protocol
 from .plan import Options, Setup, make_plan
 from .session import Session
+from .signals import LISTENING_S
 
 _FIRST_SAMPLES_S = 5.0
 """How long a device may take to start streaming before the session is refused."""
+
+
+def _wait(session: Session, is_ready: Callable[[], bool], at_most: float) -> None:
+    deadline = session.clock.real() + at_most
+    while not is_ready() and session.clock.real() < deadline:
+        session.clock.sleep(TICK_S)
 
 
 def record(
@@ -54,11 +61,10 @@ def record(
         raise InputError("--arm lets a decoder move a hand. Name one with --decoder.")
     session, armed_for = Session(setup), None
     try:
+        _wait(session, lambda: session.signals.has_judged, _FIRST_SAMPLES_S + LISTENING_S)
         if attend:
             attend(session)
-        deadline = session.clock.real() + _FIRST_SAMPLES_S
-        while session.station.problems and session.clock.real() < deadline:
-            session.clock.sleep(TICK_S)
+        _wait(session, lambda: not session.station.problems, _FIRST_SAMPLES_S)
         session.start(options)
         while session.state != "finished":
             session.tick()
@@ -87,5 +93,5 @@ def record(
         "seed": session.plan and session.plan.seed,
         "simulated": setup.rig.is_rehearsal,
         **({"live": session.loop.summary()} if session.loop else {}),
-        "warnings": session.warnings,
+        "warnings": session.all_warnings,
     }

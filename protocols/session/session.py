@@ -17,7 +17,8 @@ from ..sequencer import Sequencer
 from .block import Block
 from .connection import Connection
 from .plan import Options, Plan, Setup, make_plan
-from .status import State, Status, StreamStatus, run_news, trial_news, trial_progress
+from .signals import SignalWatch
+from .status import State, Status, StreamStatus, fault_news, run_news, trial_news, trial_progress
 
 if TYPE_CHECKING:
     from ..control.closed_loop import ClosedLoop
@@ -49,6 +50,11 @@ class Session:
         self._rates: dict[str, float | None] = {}
         self._rates_time, self._stopping = 0.0, False
         self.station.listeners.append(self._write)
+        self.signals, self.found_bad = SignalWatch(self.station), dict[str, str]()
+
+    @property
+    def all_warnings(self) -> list[str]:
+        return self.warnings + [fault_news(self.found_bad)] * bool(self.found_bad)
 
     def start(self, options: Options) -> None:
         if self.state not in ("ready", "finished"):
@@ -73,6 +79,7 @@ class Session:
             self.connection.store_details(self.study)
             self.plan, self._options, self._to_do = plan, options, plan.remaining()
             self.saved, self.message, self.failure, self._trials_before = [], "", "", 0
+            self.found_bad = self.status().faults
             self._next_block()
             self._held = held.pop_all()
 
@@ -161,6 +168,8 @@ class Session:
         now, given = self.clock(), self.station.cues.given()
         if self.block:
             self.block.advance(now, given)
+            for name, reason in self.signals.lasting().items():
+                self.found_bad.setdefault(name, reason)
         self._watch()
         if self.loop:
             self.loop.tick()
@@ -182,6 +191,7 @@ class Session:
             self._collect_saved()
         finally:
             self._held.close()
+            self.signals.close()
             self.connection.close()
 
     def _write(self, stream: str, delivery: Delivery) -> None:
@@ -291,8 +301,8 @@ class Session:
                 self._rates.get(name),
                 block.recorder.written(name) if block else 0,
                 bool(tap.feed.problem),
-                tap.feed.description.full_scale,
                 tap.impedances_kohm,
+                self.signals.findings.get(name),
             )
             for name, tap in taps.items()
         )
@@ -311,7 +321,7 @@ class Session:
             left_handed=self.connection.details.get("hand", self.setup.protocol.side) == "left",
             alarm=self._alarm or self.failure,
             message=self.message,
-            warnings=tuple(self.warnings),
+            warnings=tuple(self.all_warnings),
             last_trial=self._last_trial,
             trials_written=self._trials_before + (block.recorder.trials_written if block else 0),
             run_folder=block.recorder.folder if block else None,

@@ -1,29 +1,46 @@
 """A session at one moment, as the window and the command line show it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from ...study.errors import counted
 from ...study.events import Trial
+from ...study.judging.channels import Findings, by_reason, spoils
 from ...study.storage.runs import Run
 from ...study.streams import Layout
 from ..sequencer import Sequencer
 
 State = Literal["ready", "running", "between", "saving", "finished"]
+HIGH_IMPEDANCE = "high impedance"
+_HIGH_KOHM = 10.0
 
 
 @dataclass(frozen=True)
 class StreamStatus:
-    """``written`` counts the samples of the current run that are on the disk."""
+    """``written`` counts the samples of the current run that are on the disk.
+
+    ``findings`` is None for the first seconds, and for a stream that is not judged.
+    """
 
     layout: Layout
     device: str
     rate: float | None
     written: int
     lost: bool
-    full_scale: float
     impedances_kohm: dict[str, float]
+    findings: Findings | None = None
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """Each bad channel's reason: the judge's, the gravest first, or else its impedance."""
+        kohm, found = self.impedances_kohm, self.findings.bad if self.findings else {}
+        return dict(sorted(found.items(), key=lambda fault: not spoils(fault[1]))) | {
+            name: HIGH_IMPEDANCE
+            for name in self.layout.channels
+            if kohm.get(name, 0) > _HIGH_KOHM and name not in found
+        }
 
 
 @dataclass(frozen=True)
@@ -76,6 +93,21 @@ class Status:
     @property
     def is_recording(self) -> bool:
         return self.state in ("running", "between", "saving")
+
+    @property
+    def faults(self) -> dict[str, str]:
+        return {name: reason for stream in self.streams for name, reason in stream.faults.items()}
+
+    @property
+    def mains(self) -> int | None:
+        """As found in the signals."""
+        return next(
+            (s.findings.mains for s in self.streams if s.findings and s.findings.mains), None
+        )
+
+
+def fault_news(faults: Mapping[str, str]) -> str:
+    return f"Channels found bad in this session. {'; '.join(by_reason(faults))}." * bool(faults)
 
 
 def minutes(seconds: float) -> str:

@@ -8,6 +8,8 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QToolTip, QWidget
 
 from ...decoding.maps.scalp import scalp_layout
+from ...protocols.session.status import HIGH_IMPEDANCE
+from ...study.judging import channels
 from ..basics import draw_rgba, fade_if_disabled, tooltip
 from ..plots.chart import Chart, Heat, Panel, Scale, Scalp
 from ..plots.head import electrode_at, paint_outline, paint_scalp, placing
@@ -16,7 +18,21 @@ from ..theme import theme
 
 _BAR_WIDTH = 46
 _ALIGN = Qt.AlignmentFlag
-FAULT_LETTERS = {"flat": "F", "railing": "R", "mains noise": "M", "high impedance": "Z"}
+_LETTERS = {
+    channels.FLAT: "F",
+    channels.RAILING: "R",
+    channels.JUMPING: "J",
+    channels.LARGE: "L",
+    channels.NOISY: "N",
+    channels.UNRELATED: "U",
+    channels.HUM: "M",
+    channels.BRIDGED: "B",
+    HIGH_IMPEDANCE: "Z",
+}
+
+
+def fault_letter(reason: str) -> str:
+    return next((letter for start, letter in _LETTERS.items() if reason.startswith(start)), "!")
 
 
 def draw_colour_bar(painter: QPainter, left: float, height: float, scale: Scale) -> None:
@@ -102,20 +118,24 @@ class QualityMap(_Head):
         super().__init__()
         self.faults: Mapping[str, str] = {}
         self._impedances: Mapping[str, float] = {}
+        self._is_judged = False
 
     def present(
         self,
         electrodes: tuple[str, ...],
         faults: Mapping[str, str],
         impedances_kohm: Mapping[str, float],
+        is_judged: bool,
     ) -> None:
-        if (electrodes, faults) != (self.electrodes, self.faults):
+        if (electrodes, faults, is_judged) != (self.electrodes, self.faults, self._is_judged):
             self.update()
-        self.electrodes, self.faults, self._impedances = electrodes, faults, impedances_kohm
+        self.electrodes, self.faults = electrodes, faults
+        self._impedances, self._is_judged = impedances_kohm, is_judged
 
     def describe(self, electrode: str) -> str:
         kohm = self._impedances.get(electrode)
-        return self.faults.get(electrode, "good") + ("" if kohm is None else f", {kohm:.1f} kΩ")
+        verdict = self.faults.get(electrode, "good" if self._is_judged else "not yet judged")
+        return verdict + ("" if kohm is None else f", {kohm:.1f} kΩ")
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if not self.electrodes:
@@ -123,18 +143,20 @@ class QualityMap(_Head):
         layout, square = scalp_layout(self.electrodes), self.square()
         with QPainter(self) as painter:
             paint_outline(painter, square)
-            good = theme.colours.accent if self.isEnabled() else theme.colours.line
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            colours = theme.colours
+            good = colours.accent if self.isEnabled() and self._is_judged else colours.line
+            dot = min(3.0, square.width() / 55)
             painter.setFont(small_font(9))
-            for name, (x, y) in zip(layout.names, layout.points, strict=True):
+            places = zip(layout.names, layout.points, strict=True)
+            for name, (x, y) in sorted(places, key=lambda place: place[0] in self.faults):
                 fault, at = self.faults.get(name), placing(square).map(QPointF(x, y))
                 painter.setPen(Qt.PenStyle.NoPen)
-                painter.setBrush(QColor(theme.colours.alarm if fault else good))
-                painter.drawEllipse(at, *[6.5 if fault else 3.0] * 2)
+                painter.setBrush(QColor(colours.alarm if fault else good))
+                painter.drawEllipse(at, *[6.5 if fault else dot] * 2)
                 if fault:
-                    painter.setPen(QColor("white"))
+                    painter.setPen(QColor(colours.surface))
                     box = QRectF(at.x() - 7, at.y() - 7, 14, 14)
-                    painter.drawText(box, _ALIGN.AlignCenter, FAULT_LETTERS[fault])
+                    painter.drawText(box, _ALIGN.AlignCenter, fault_letter(fault))
 
 
 class LiveSpectrogram(QWidget):

@@ -1,6 +1,6 @@
 """Scrolling traces, drawn as one picture: a curve per channel costs many times more."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -51,6 +51,7 @@ class TraceView(QWidget):
         self._layout: Layout | None = None
         self._data, self._count = np.zeros((0, 1), np.float32), 0
         self._marks: Sequence[tuple[float, str]] = ()
+        self.faults: Mapping[str, str] = {}
         self.setMouseTracking(True)
         self.setMinimumSize(200, 50)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -85,6 +86,7 @@ class TraceView(QWidget):
                 fade_if_disabled(painter, self)
                 self._paint_traces(painter, self._layout)
                 self._paint_labels(painter, self._layout)
+                self._paint_faults(painter, self._layout)
 
     def _paint_traces(self, painter: QPainter, layout: Layout) -> None:
         area, ratio = self._area(), self.devicePixelRatioF()
@@ -135,6 +137,20 @@ class TraceView(QWidget):
             box = QRectF(x + 1, 0, painter.fontMetrics().horizontalAdvance(text) + 6, 13)
             painter.fillRect(box, QColor(theme.colours.tint))
             painter.drawText(box, _ALIGN.AlignCenter, text)
+
+    def _paint_faults(self, painter: QPainter, layout: Layout) -> None:
+        """A tag at the start of each bad channel's line, where the one above leaves room."""
+        area, free_from = self._area(), 0.0
+        painter.setPen(QColor(theme.colours.warning))
+        for place, name in enumerate(layout.channels if self.faults else ()):
+            middle = (place + 0.5) * area.height() / len(layout.channels)
+            if name in self.faults and (top := max(middle - 6, free_from)) <= middle:
+                text, free_from = f"{name}: {self.faults[name]}", top + 12
+                box = QRectF(
+                    area.left(), top, painter.fontMetrics().horizontalAdvance(text) + 8, 12
+                )
+                painter.fillRect(box, QColor(theme.colours.warning_tint))
+                painter.drawText(box, _ALIGN.AlignCenter, text)
 
     def _scale_text(self, layout: Layout) -> str:
         return f"{self.spacing:.4g} {layout.units[0]} between lines"

@@ -7,14 +7,15 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
 from ....decoding.live.monitor import SECONDS, Monitor
+from ....decoding.maps.left_out import left_off_map
 from ....decoding.signals.settings import RHYTHMS, band_name
 from ....protocols.session.status import Status, StreamStatus
-from ....study.errors import listing
 from ....study.joints import TEN_JOINTS
+from ....study.judging.channels import by_reason
 from ....study.streams import Stream
 from ....widgets.basics import Item, button, column, framed, label, row, set_role, tooltip
 from ....widgets.fields import Choice, Tick
-from ....widgets.live.maps import FAULT_LETTERS, LiveScalp, LiveSpectrogram, QualityMap
+from ....widgets.live.maps import LiveScalp, LiveSpectrogram, QualityMap, fault_letter
 from ....widgets.live.traces import TraceView
 from ....widgets.plots.chart import Heat, Scale
 from ....widgets.plots.figure import Figure
@@ -26,6 +27,7 @@ _SPACING = {"eeg": 80.0, "emg": 1200.0, "kinematics": 130.0}
 _FILTERS = {(1, 40): "1–40 Hz", (0.1, 100): "0.1–100 Hz", (8, 30): "8–30 Hz", None: "Unfiltered"}
 _EMG_BAND = (20, 450)
 _FRAMES_PER_MAP = 4
+_MOST_FAULT_LINES = 6
 
 
 def _stream_line(stream: StreamStatus, recording: bool) -> str:
@@ -33,6 +35,21 @@ def _stream_line(stream: StreamStatus, recording: bool) -> str:
         return f"⚠ {stream.device}: no samples"
     rate = f"{stream.rate:.1f} Hz" if stream.rate else "measuring the rate"
     return f"{stream.device}  ·  {rate}" + f"  ·  {stream.written:,} samples written" * recording
+
+
+def _eeg_of(status: Status) -> StreamStatus:
+    return next(stream for stream in status.streams if stream.layout.name == "eeg")
+
+
+def _left_out(eeg: StreamStatus) -> dict[str, str]:
+    return left_off_map(eeg.findings.bad if eeg.findings else {}, eeg.layout.channels)
+
+
+def _fault_lines(faults: dict[str, str], most: int) -> list[str]:
+    """The map's key: each letter, with the channels that carry it and why."""
+    return [
+        f"{fault_letter(line.rpartition(': ')[2])}  ·  {line}" for line in by_reason(faults, most)
+    ]
 
 
 class LiveViews(QWidget):
@@ -53,17 +70,18 @@ class LiveViews(QWidget):
         self.against_rest = Tick(
             "Against rest", "Show the change from the rest baseline, once there is one."
         )
-        self._faults = label(role="caption", wrap=True)
+        self.verdict = label(role="caption", wrap=True)
         self._level, self.movement = np.nan, LiveMovement(link)
+        self.mains = 0.0
         controls = {"eeg": (self.filter, self.notch)}
         self._cards = {
             kind: self._card(_TITLES[kind], view, (self.rates[kind], 1), *controls.get(kind, ()))
             for kind, view in self.traces.items()
         }
         maps = column(
-            (self._card("Spectrogram", self.spectrogram, None, self.electrode), 1),
-            (self._card("Power", self.scalp, None, self.band, below=self.against_rest), 1),
-            (self._card("Signal quality", self.quality, None, below=self._faults), 1),
+            (self._card("Spectrogram", self.spectrogram, None, self.electrode), 5),
+            (self._card("Power", self.scalp, None, self.band, below=self.against_rest), 6),
+            (self._card("Signal quality", self.quality, None, below=self.verdict), 8),
         )
         self._maps = framed(maps, "")
         self._maps.setFixedWidth(268)
@@ -117,19 +135,24 @@ class LiveViews(QWidget):
             self.electrode.set("C3" if is_first else self.electrode.value())
         self._set_filters()
 
-    def _mains(self) -> float:
-        return self._link.setup.protocol.signals.mains if self._link.setup else 50.0
+    def _follow_mains(self, status: Status) -> None:
+        stated = self._link.setup.protocol.signals.mains if self._link.setup else 0
+        if (mains := status.mains or stated) != self.mains:
+            self.mains = mains
+            self.notch.box.setText(f"Notch {mains:g} Hz")
+            self._set_filters()
 
     def _set_filters(self) -> None:
         for kind, band in (("eeg", self.filter.value()), ("emg", _EMG_BAND)):
             if monitor := self._link.monitors.get(kind):
-                monitor.set_filter(band, self._mains() if self.notch.value() else None)
+                monitor.set_filter(band, self.mains if self.notch.value() else None)
 
     def _show(self) -> None:
         status, monitors = self._link.status, self._link.monitors
         if status is None:
             return
         self.frames += 1
+        self._follow_mains(status)
         step = self.frames % _FRAMES_PER_MAP
         if (
             (eeg := monitors.get("eeg"))
@@ -137,13 +160,14 @@ class LiveViews(QWidget):
             and not step
             and eeg.raw.held > eeg.layout.sfreq
         ):
-            eeg.note_rest()
+            eeg.note_rest(_left_out(_eeg_of(status)))
         if not self.isVisible():
             return
         for stream in status.streams:
             if (kind := stream.layout.name) in self.traces:
                 self._show_traces(monitors[kind], self.traces[kind])
                 if not step:
+                    self.traces[kind].faults = stream.faults
                     self.rates[kind].setText(_stream_line(stream, status.state == "running"))
                     set_role(self.rates[kind], "recording" if stream.lost else "caption")
                     maps = (self.spectrogram, self.scalp, self.quality) if kind == "eeg" else ()
@@ -168,11 +192,15 @@ class LiveViews(QWidget):
             Heat(*eeg.spectrogram(self.electrode.value()), Scale("dB re 1 µV²/Hz", -15, 25))
         )
 
-    def _show_power(self, eeg: Monitor, _: Status) -> None:
+    def _show_power(self, eeg: Monitor, status: Status) -> None:
+        if (stream := _eeg_of(status)).findings is None:
+            self.scalp.present((), np.zeros(0), Scale("", 0, 1))
+            return
         self.against_rest.setEnabled(eeg.has_rest)
         relative = self.against_rest.value() and eeg.has_rest
-        values = eeg.band_power(self.band.value(), relative)
-        middle = 5 * round(float(np.median(values)) / 5)
+        values = eeg.band_power(self.band.value(), relative, _left_out(stream), status.mains)
+        known = values[np.isfinite(values)]
+        middle = 5 * round(float(np.median(known)) / 5) if len(known) else 0
         if not relative and not abs(middle - self._level) <= 5:  # The scale should not hunt.
             self._level = middle
         scale = (
@@ -183,17 +211,16 @@ class LiveViews(QWidget):
         self.scalp.present(eeg.layout.channels, values, scale)
 
     def _show_quality(self, eeg: Monitor, status: Status) -> None:
-        stream = next(stream for stream in status.streams if stream.layout.name == "eeg")
-        faults = eeg.faults(self._mains(), stream.full_scale, stream.impedances_kohm)
-        self.quality.present(eeg.layout.channels, faults, stream.impedances_kohm)
-        lines = [
-            f"{letter}, {fault}: {listing((name for name in faults if faults[name] == fault), 4)}"
-            for fault, letter in FAULT_LETTERS.items()
-            if fault in faults.values()
+        on_head = [s for s in status.streams if s.layout.kind != "emg"]  # EMG has its traces' tags.
+        stream, faults = _eeg_of(status), {n: why for s in on_head for n, why in s.faults.items()}
+        is_judged = stream.findings is not None
+        self.quality.present(eeg.layout.channels, stream.faults, stream.impedances_kohm, is_judged)
+        lines = _fault_lines(faults, 3) or [
+            "All electrodes look good." if is_judged else "Checking…"
         ]
-        self._faults.setText(
-            "No samples." if stream.lost else "\n".join(lines) or "All electrodes look good."
-        )
-        self._faults.setToolTip(
-            tooltip("Checked for a flat signal, railing, mains noise and impedance.")
+        if len(lines) > _MOST_FAULT_LINES:
+            lines[_MOST_FAULT_LINES - 1 :] = ["Point here to see the rest."]
+        self.verdict.setText("No samples." if stream.lost else "\n".join(lines))
+        self.verdict.setToolTip(
+            tooltip("\n".join(_fault_lines(faults, 64)) or "Every channel is judged once a second.")
         )

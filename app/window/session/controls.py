@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QApplication, QLineEdit, QMenu, QWidget
 from ....hardware.rig import load_rig
 from ....protocols.protocol import Protocol
 from ....protocols.session.plan import Setup
+from ....study.judging.channels import by_reason
 from ....study.progress import Progress
 from ....widgets.basics import STRETCH, Notice, button, column, row, set_role
 from ....widgets.fields import Choice, Form, Text, Tick
@@ -191,7 +192,16 @@ class RunPanel(QWidget):
         self.setFocus()  # Keys now steer the session, and no longer edit a setting.
         if self._link.is_recording:
             self._link.send("proceed")
-            return
+        elif faults := self._link.status and self._link.status.faults:
+            lines = "\n".join(by_reason(faults))
+            question = (
+                f"These channels are bad. Mend them before you record, if you can.\n\n{lines}"
+            )
+            self._desk.confirm(question, "Start anyway", self._begin)
+        else:
+            self._begin()
+
+    def _begin(self) -> None:
         if (setup := self._link.setup) and (setup.visual_cues or setup.rig.sound.cues == "visual"):
             self.show_display()
         self._start()

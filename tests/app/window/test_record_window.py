@@ -1,6 +1,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox
 from realtime import TWO_TASKS, serve_patiently, unjudged_protocol
+from spoilt_cap import FAULTS, spoilt_rig
 from stepped import SteppedWindow
 from support import counter_slips, small_protocol, virtual_rig, wait_until
 
@@ -50,6 +51,36 @@ def test_a_session_steered_from_the_window_is_saved_and_decodes(
     qtbot.mouseClick(decode.train, LEFT)
     window.settle()
     assert decode.card.verdict.text().startswith("On simulated data, the EEG helped")
+
+
+def test_a_replayed_caps_faults_are_marked_left_off_the_map_and_warned_of(
+    window, stepped, monkeypatch, tmp_path
+):
+    live = SteppedWindow(window, stepped, monkeypatch)
+    record = live.connect("Record", tmp_path / "study", small_protocol(1), spoilt_rig(tmp_path))
+    views, link = record.views, window.desk.session
+    live.run(0.05)
+    assert views.mains == 60 and views.scalp.chart() is None
+    live.until(lambda status: status.faults, frame=1)
+    for _ in range(4):
+        live.run(0.05)
+    assert views.quality.faults == views.traces["eeg"].faults == FAULTS
+    assert all(f"{name}: {reason}" in views.verdict.text() for name, reason in FAULTS.items())
+    assert set(views.scalp.chart().scalps[0].cap.left_out) == set(FAULTS)
+    assert views.mains == 50
+    for page in (window.workspace("Control"), window.workspace("Record")):
+        live.run(0.05)
+        page.panel.go.click()
+        (question,) = [box for box in window.findChildren(QMessageBox) if box.isVisible()]
+        assert "C1: flat" in question.text()
+        live.run(0.05)
+        assert not link.is_recording
+        wanted = "Start anyway" if page is record else "Cancel"
+        next(button for button in question.buttons() if wanted in button.text()).click()
+    live.until(lambda status: status.is_recording, within=1)
+    assert "C1: flat" in record.notice.text()
+    link.send("stop", True)
+    live.until(lambda status: status.state == "finished")
 
 
 def test_the_recorders_process_gives_cues_and_loses_nothing_while_the_window_is_frozen(

@@ -1,0 +1,70 @@
+"""Judging the connected signals, on a thread of its own so that no cue or device waits for it."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from ...hardware.feed import Delivery
+from ...hardware.station import Station
+from ...study.judging.channels import Findings
+from ...study.judging.watch import Watch
+
+LISTENING_S = 4.0
+"""How much of a stream is heard before it is judged. In less, one blink would pass for a fault."""
+_LASTING_S = 8.0
+_EVERY_S = 0.25
+_MOST_CHUNKS = 5000
+
+
+class SignalWatch:
+    """``findings`` has those of each judged stream, by its name."""
+
+    def __init__(self, station: Station) -> None:
+        self._clock = station.clock
+        self._watches = {
+            name: Watch(tap.layout, tap.feed.description.full_scale)
+            for name, tap in station.taps.items()
+            if tap.layout.kind in ("eeg", "emg", "eog")
+        }
+        self._waiting = {name: deque[np.ndarray](maxlen=_MOST_CHUNKS) for name in self._watches}
+        self._heard_s = dict.fromkeys(self._watches, 0.0)
+        self._bad_since: dict[str, dict[str, float]] = {}
+        self.findings: dict[str, Findings] = {}
+        station.listeners.append(self._hear)
+        self.close = self._clock.repeat("judge", self._judge).close
+
+    @property
+    def has_judged(self) -> bool:
+        return len(self.findings) == len(self._watches)
+
+    def lasting(self) -> dict[str, str]:
+        """The channels that are bad, and were so from the first or for longer than a fidget."""
+        before = self._clock() - _LASTING_S
+        return {
+            channel: reason
+            for name, found in self.findings.items()
+            for channel, reason in found.bad.items()
+            if self._bad_since[name].get(channel, np.inf) < before
+        }
+
+    def _hear(self, stream: str, delivery: Delivery) -> None:
+        if stream in self._waiting:
+            self._waiting[stream].append(delivery.data)
+
+    def _judge(self) -> float:
+        for name, watch in self._watches.items():
+            if count := len(waiting := self._waiting[name]):
+                watch.add(samples := np.concatenate([waiting.popleft() for _ in range(count)]))
+                self._heard_s[name] += len(samples) / watch.layout.sfreq
+                if self._heard_s[name] >= LISTENING_S:
+                    self._publish(name, watch.findings)
+        return _EVERY_S
+
+    def _publish(self, name: str, found: Findings) -> None:
+        earlier, since = self.findings.get(name), self._bad_since.get(name, {})
+        now = self._clock() if earlier else -np.inf
+        self._bad_since[name] = {channel: since.get(channel, now) for channel in found.bad}
+        # Faint hum comes and goes, and the display's notch should not follow it.
+        found = replace(found, mains=found.mains or (earlier.mains if earlier else None))
+        self.findings = self.findings | {name: found}  # A new one, since other threads read it.
