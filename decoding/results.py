@@ -33,11 +33,15 @@ class Facts(BaseModel, frozen=True, defer_build=True):
 
 
 class Finding(Facts, frozen=True):
-    """Facts about some runs. ``runs`` has the fingerprint of each, by its uid."""
+    """Facts about some runs. ``runs`` has the fingerprint of each, by its uid.
+
+    ``vouched`` has what a person had put beyond the judge's reach; older results lack it.
+    """
 
     created: str
     simulated: bool
     runs: dict[str, str]
+    vouched: dict[str, list[str | int]] | None = None
     components_left_out: dict[str, tuple[int, ...]]
     versions: dict[str, str]
     warnings: tuple[str, ...]
@@ -45,9 +49,19 @@ class Finding(Facts, frozen=True):
     def is_out_of_date(self, runs: Sequence[Run]) -> bool:
         """Whether a run that this rests on has since been reviewed, relabelled or removed."""
         current = {run.description.uid: run for run in runs}
-        return any(
+        if any(
             uid not in current or current[uid].fingerprint != was for uid, was in self.runs.items()
-        )
+        ):
+            return True
+        return self.vouched not in (None, _vouched([current[uid] for uid in self.runs]))
+
+
+def _vouched(runs: Sequence[Run]) -> dict[str, list[str | int]]:
+    return {
+        run.description.uid: own
+        for run in runs
+        if (own := [*sorted(run.vouched_channels), *sorted(run.vouched_trials)])
+    }
 
 
 def provenance(runs: Sequence[Run], warnings: Sequence[str] = ()) -> dict[str, Any]:
@@ -57,6 +71,7 @@ def provenance(runs: Sequence[Run], warnings: Sequence[str] = ()) -> dict[str, A
         "created": datetime.datetime.now().astimezone().isoformat(timespec="milliseconds"),
         "simulated": any(run.description.simulated for run in runs),
         "runs": {run.description.uid: run.fingerprint for run in runs},
+        "vouched": _vouched(runs),
         "components_left_out": {code: own["numbers"] for code, own in left_out.items() if own},
         "versions": {library: _version(library) for library in _LIBRARIES},
         "warnings": list(dict.fromkeys(warnings)),

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..hardware.emulators.limbs import Intent
 from ..study.errors import InputError
+from ..study.judging.artefacts import BLINK_UV, Flag
 from ..study.settings import Section, SettingsFile
 from ..study.storage.runs import Condition
 
@@ -53,16 +54,11 @@ class Signals(Section):
         return standard_names(Montage.load(str(self.montage)).electrodes if named else self.montage)
 
 
-Flag = Literal[
-    "missing signal", "bad signal", "blink", "no movement", "late movement", "EMG in imagery"
-]
-
-
 class Checks(Section):
     """Every trial is checked. Flags in ``reject`` repeat it; others are left to the experimenter."""
 
     reject: tuple[Flag, ...] = ("missing signal",)
-    blink_microvolts: float = Field(default=50, gt=0)
+    blink_microvolts: float = Field(default=BLINK_UV, gt=0)
     least_movement: float = Field(default=8, ge=0)
     emg_over_rest: float = Field(default=2.5, gt=1)
 

@@ -22,6 +22,19 @@ Input = Annotated[
 Subjects = Annotated[list[str] | None, Option("--subject", help="Only this one; may be repeated.")]
 Visits = Annotated[list[str] | None, Option("--visit", help="Only this one; may be repeated.")]
 Joints = Annotated[str | None, Option(metavar="NAME,...|all", help="By default the papers' ten.")]
+Clean = Annotated[
+    Literal["auto", "none"] | None,
+    Option(help="Mend bad channels and remove hum; by default auto for adaptive, else none."),
+]
+Eyes = Annotated[
+    Literal["keep", "regress", "ica"], Option(help="Remove eye activity, as fitted in training.")
+]
+Reject = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FLAG", help="Do without trials so flagged: blink, gaze, muscle, jump, all or none."
+    ),
+]
 Permutations = Annotated[int, Option(help="Random pairings behind p; 0 skips the test.")]
 Save = Annotated[str | None, Option(metavar="NAME", help="Also refit on all data and store it.")]
 Decoder = Annotated[str | None, Option(metavar="NAME", help="Score a stored decoder on new runs.")]
@@ -38,6 +51,8 @@ def print_result(result: "Result[AnySummary]", as_json: bool) -> None:
     def describe() -> None:
         print(summary.verdict, about(summary), sep="\n")
         print_table(("", "", ""), [(f.label, f.value, f.detail) for f in figures(summary)])
+        if summary.cleaning:
+            print(f"\n{summary.cleaning.text}")
         for table in result_tables(summary):
             print_table(table.header, table.rows)
         if saved := summary.settings.save:
@@ -89,6 +104,9 @@ def decode(
     subjects: Subjects = None,
     visits: Visits = None,
     joints: Joints = None,
+    clean: Clean = None,
+    eyes: Eyes = "keep",
+    reject: Reject = None,
     permutations: Permutations = 199,
     seed: int = 0,
     compare_bands: Annotated[
@@ -124,6 +142,9 @@ def classify(
     input: Input = None,
     subjects: Subjects = None,
     visits: Visits = None,
+    clean: Clean = None,
+    eyes: Eyes = "keep",
+    reject: Reject = None,
     permutations: Permutations = 199,
     seed: int = 0,
     compare: Annotated[
@@ -155,6 +176,9 @@ def reconstruct(
     subjects: Subjects = None,
     visits: Visits = None,
     joints: Joints = None,
+    clean: Clean = None,
+    eyes: Eyes = "keep",
+    reject: Reject = None,
     permutations: Annotated[int, Option(help="Time shifts behind p; 0 skips the test.")] = 199,
     seed: int = 0,
     compare: Annotated[

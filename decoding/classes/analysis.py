@@ -13,13 +13,13 @@ from ...study.storage.runs import Run
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.evidence import Evidence
 from ..evaluation.folds import Scheme
-from ..evaluation.interface import Analysis, Channels, Group, Measure
+from ..evaluation.interface import Analysis, Group, Inputs, Measure
 from ..evaluation.loop import evaluate, gather
 from ..evaluation.request import Input, Moving, Request
 from ..evaluation.selection import layout_of, shared_window
 from ..results import Result
 from ..signals.features import Signal
-from ..signals.settings import band_name
+from ..signals.settings import Clean, Eyes, band_name
 from .dataset import Parts, class_names, shared_parts
 from .examples import ClassExamples
 from .features import LIVE_WINDOW_S, ClassInputs
@@ -43,6 +43,9 @@ def classify(
     input: Input | None = None,
     subjects: Sequence[str] | None = None,
     visits: Sequence[str] | None = None,
+    clean: Clean | None = None,
+    eyes: Eyes = "keep",
+    reject: Sequence[str] | str | None = None,
     permutations: int = 199,
     seed: int = 0,
     compare: bool = False,
@@ -78,6 +81,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         super().__init__(study, request, workers)
         self._recipe, self.share = recipe, 1 / 3 if request.compare else self.share
         self._parts: Parts = ()
+        self.is_adaptive, self.rejects = recipe.features == "adaptive", recipe.reject
 
     def check(self, runs: Sequence[Run]) -> None:
         tasks = {trial.task for run in runs for trial in run.kept}
@@ -91,11 +95,12 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
             raise InputError(f"The recipe {name} classifies EEG alone. Use 'adaptive' for EMG.")
         return signals
 
-    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Channels], ClassInputs]:
+    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], ClassInputs]:
         self._parts = shared_parts(runs, shared_window(runs, self.warnings))
         return self._inputs
 
-    def _inputs(self, runs: Sequence[Run], channels: Channels) -> ClassInputs:
+    def _inputs(self, runs: Sequence[Run], signals: Inputs) -> ClassInputs:
+        channels = dict(signals.channels)
         recipe, causal, good = self._recipe, self.request.causal, channels.get("eeg", ())
         if not isinstance(recipe.electrodes, int):
             for name in recipe.electrodes:
@@ -109,7 +114,12 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
             _PUBLISHED_RATE, *(layout_of(run, *next(iter(channels.items()))).sfreq for run in runs)
         )
         return ClassInputs(
-            recipe=recipe, channels=channels, seconds=seconds, rate=rate, causal=causal
+            recipe=recipe,
+            channels=channels,
+            cleaner=signals.cleaner,
+            seconds=seconds,
+            rate=rate,
+            causal=causal,
         )
 
     def examples(self, group: Group[ClassInputs], progress: Progress) -> ClassExamples:

@@ -36,9 +36,8 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
         self, group: Group[ClassInputs], request: ClassifyRequest, parts: Parts, progress: Progress
     ) -> None:
         super().__init__(group, request)
-        self.data = load_examples(
-            group.runs, group.inputs, parts, request.classes, self.warnings, progress
-        )
+        self._parts = parts
+        self.read(progress)
         self.trials, self.validation = self.data.trials, group.inputs.recipe.validation
         self._choices: dict[int, tuple[list[str], np.ndarray]] = {}
         labels, count, rng = self.data.labels, request.permutations, self.rng("labels")
@@ -52,6 +51,11 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
             raise InputError(
                 f"The decoder knows {listing(known)}, and not {listing(unknown)}. Relabel the runs."
             )
+
+    def read(self, progress: Progress) -> None:
+        self.data = load_examples(
+            self.group.runs, self.inputs, self._parts, self.request.classes, self.warnings, progress
+        )
 
     def _matrix(self, trials: np.ndarray, features: Features | None = None) -> np.ndarray:
         return (features or self.data.features).rows(self.data.rows(trials)).matrix

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from ...study.judging.artefacts import Flag
 from ...study.settings import SettingsFile
 from ..evaluation.folds import Validation
 from ..signals.settings import Band, Order
@@ -17,6 +18,7 @@ class ClassifierRecipe(SettingsFile):
     bands: tuple[Band, ...] = Field(min_length=1, max_length=8)
     order: Order = 4
     electrodes: Annotated[int, Field(ge=1)] | tuple[str, ...] = 15
+    reject: tuple[Flag, ...] = ()
     tuning_steps: int = Field(default=20, ge=1, le=1000)
     inner_folds: int = Field(default=24, ge=2, le=100)
     validation: Validation = Validation(folds=5)

@@ -18,7 +18,7 @@ class ClassifyRequest(Request):
     def as_trained(self, trained: Mapping[str, Any]) -> Self:
         classes = self.classes or trained["classes"]
         fixed = {"recipe": trained["recipe"], "causal": True, "compare": False}
-        return self.model_copy(update=fixed | {"classes": classes})
+        return super().as_trained(trained).model_copy(update=fixed | {"classes": classes})
 
 
 class Tuning(Facts, frozen=True):

@@ -9,6 +9,7 @@ import numpy as np
 from ...study.errors import listing
 from ..parallel import seeded
 from ..results import provenance
+from .cleaning_record import record_cleaning
 from .interface import Analysis, Group, Scores
 from .saving import Model
 from .statistics import permutation_p, skill_interval
@@ -79,10 +80,13 @@ class Evidence:
         """The fields that all summaries share, and the overall figures."""
         analysis, signals = self._analysis, list(self.inputs.channels)
         p, check, about = permutation_p(self.null), self._artefact_check(), provenance(self.runs)
+        groups = [outcome.group for outcome in self.outcomes]
+        cleaning, of_channels = record_cleaning(analysis.request, groups)
         warnings = [
             *first_warnings,
             *self._eye_warning(check),
             *analysis.warnings,
+            *of_channels,
             *(warning for outcome in self.outcomes for warning in outcome.warnings),
             *[_BOTH_SIGNALS] * (len(signals) > 1),
             *(
@@ -108,6 +112,7 @@ class Evidence:
                 "credited": credited,
                 "verdict": sentence,
                 "artefact_check": check,
+                "cleaning": cleaning,
                 "folds": self.by("fold"),
                 "by_subject": [
                     r.model_copy(update={"p": own_p.get(r.subject)}) for r in self.by("subject")

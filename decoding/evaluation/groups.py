@@ -6,6 +6,7 @@ from ...study.errors import InputError, listing
 from ...study.storage.runs import Run
 from ...study.streams import Kind
 from .interface import Analysis, Channels, Group, Inputs
+from .preparing import check_eyes, signals_to_use, without_flagged
 from .saving import EVERYONE, SavedDecoder
 from .selection import (
     by_subject,
@@ -24,11 +25,18 @@ def groups_to_fit(analysis: Analysis) -> list[Group]:
     runs = having(runs, _movement(analysis), warnings)
     signals = analysis.signals(runs)
     needed = conditions[:1] if request.pools_subjects else conditions
-    runs = complete_subjects(having(runs, signals, warnings), needed, warnings)
+    runs = without_flagged(
+        having(runs, signals, warnings), request.reject, analysis.rejects, warnings
+    )
+    runs = complete_subjects(runs, needed, warnings)
     inputs_of, groups = analysis.plan(runs), []
     for name, own in ({EVERYONE: runs} if request.pools_subjects else by_subject(runs)).items():
-        channels: Channels = {s: shared_channels(own, s, warnings) for s in signals}
-        groups.append(Group(len(groups), name, own, inputs_of(own, channels)))
+        channels: Channels = {s: shared_channels(own, s, warnings, quietly=True) for s in signals}
+        channels, cleaner = signals_to_use(own, channels, request)
+        inputs = inputs_of(own, Inputs(channels=channels, cleaner=cleaner))
+        if request.eyes != "keep":
+            check_eyes(own, inputs.channels.get("eeg"), warnings)
+        groups.append(Group(len(groups), name, own, inputs))
     return groups
 
 
@@ -50,7 +58,9 @@ def groups_to_score(analysis: Analysis, saved: SavedDecoder) -> list[Group]:
     for subject in _subjects_with_models(saved, list(subjects), warnings):
         model = saved.model_for(subject)
         inputs = analysis.inputs_type.model_validate(model.inputs)
-        own = subjects[subject]
+        cleaner = inputs.cleaner.model_copy(update={"auto": request.clean == "auto"})
+        inputs = inputs.model_copy(update={"cleaner": cleaner})
+        own = without_flagged(subjects[subject], request.reject, (), warnings)
         own += [r for r in runs if r.subject == subject and r.condition != request.test]
         own = having(own, [*inputs.channels, *_movement(analysis)], warnings)
         _check_fit(saved.name, own, inputs, warnings)
@@ -96,5 +106,9 @@ def _check_fit(decoder: str, runs: Sequence[Run], inputs: Inputs, warnings: list
                     f"Run {run.name} lacks {listing(lacking)}, which the decoder '{decoder}' "
                     "needs. Mark those channels bad in its training runs, and train it again."
                 )
-            if bad := sorted(run.bad_in_signal(kind) & set(channels)):
-                warnings.append(f"The decoder uses {listing(bad)}, marked bad in run {run.name}.")
+        eog = inputs.cleaner.eyes.eog if inputs.cleaner.eyes else ()
+        if lacking := set(eog) - set(layout.channels if (layout := run.layout("eog")) else ()):
+            raise InputError(
+                f"Run {run.name} lacks the EOG channels {listing(sorted(lacking))}, by which the "
+                f"decoder '{decoder}' removes eye activity. Train one with --eyes ica."
+            )

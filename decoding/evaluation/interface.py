@@ -4,23 +4,27 @@ Chance and the artefact check are given as a *tally*: an error, and the amount t
 of. Tallies add up over folds and subjects, and 1 − error / amount is then the score.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
 
 from ...study.electrodes import near_eyes, sensorimotor
-from ...study.progress import Checkpoint, Progress
+from ...study.progress import Checkpoint, Progress, silent
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
 from ..parallel import seeded
+from ..signals.cleaning import Cleaner, Repair
 from ..signals.features import Signal
 from .folds import Fold, Scheme, Validation, make_folds
+from .preparing import Moments, with_eyes_fitted
 from .request import Request
 from .saving import Model
+from .selection import shared_window
 from .summary import Figures, Summary
 from .trials import Columns, Trials
 
@@ -33,8 +37,16 @@ class Inputs(BaseModel, frozen=True):
     """All that decides an example's features and target. A saved decoder carries it along."""
 
     channels: Channels
+    cleaner: Cleaner = Cleaner()
     joints: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
+
+    def repair(self, run: Run, signal: Signal) -> Repair:
+        return self.cleaner.of_run(run, signal, self.channels[signal])
+
+    def notch(self, run: Run) -> float | None:
+        """Where the recipe's own notch lies for a run, if it has one."""
+        return None
 
 
 SomeInputs = TypeVar("SomeInputs", bound=Inputs)
@@ -93,6 +105,34 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
         return make_folds(self.trials, scheme, self.validation, rng, train, test, self.turns)
 
     @abstractmethod
+    def read(self, progress: Progress) -> None:
+        """Make the examples from the runs, as ``inputs`` say."""
+
+    def moments(self, fold: Fold) -> Moments:
+        """The stretches of signal that train in a fold."""
+        taught, times = self.trials[fold.train], {}
+        for run in self.group.runs:
+            numbers = taught.number[taught.run == run.name]
+            times[run.name] = np.array([t.onset for t in run.kept if t.number in numbers])
+        return Moments(times, shared_window(self.group.runs, []))
+
+    def cleaned_for(self, fold: Fold) -> Self:
+        """The same examples, after whatever cleaning must be fitted on a fold's training trials."""
+        if self.request.eyes == "keep" or self.group.stored:
+            return self
+        inputs, own = self.inputs, copy.copy(self)
+        cleaner = with_eyes_fitted(
+            inputs.cleaner,
+            self.group.runs,
+            inputs.channels["eeg"],
+            self.moments(fold),
+            self.request,
+        )
+        own.inputs, own.warnings = inputs.model_copy(update={"cleaner": cleaner}), []
+        own.read(silent)
+        return own
+
+    @abstractmethod
     def fit(self, fold: Fold, checkpoint: Checkpoint) -> Any:
         """An estimator that has seen the fold's training trials, and nothing else."""
 
@@ -144,6 +184,9 @@ class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
     needs_cues = True
     regions = REGIONS
     borrowed: Sequence[Run] = ()
+    is_adaptive = True
+    """Whether the method is ours, which cleans by default; a paper's cleans as the paper says."""
+    rejects: Sequence[str] = ()
     share = 0.97
     """How far the work has come when all groups are done."""
 
@@ -158,8 +201,8 @@ class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
         return self.request.signals(runs)
 
     @abstractmethod
-    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Channels], SomeInputs]:
-        """Settle what all runs share. Returns the inputs of a group, from its runs and channels."""
+    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], SomeInputs]:
+        """Settle what all runs share. Returns the inputs of a group, from its runs and signals."""
 
     @abstractmethod
     def examples(self, group: Group[SomeInputs], progress: Progress) -> Examples: ...

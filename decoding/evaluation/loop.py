@@ -20,6 +20,7 @@ from .evidence import Evidence, Outcome
 from .folds import Fold
 from .groups import groups_to_fit, groups_to_score
 from .interface import Analysis, Examples, Group, Scores
+from .preparing import for_saving
 from .saving import Model, SavedDecoder, load_decoder, save_decoder
 from .summary import Summary
 
@@ -34,6 +35,9 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
         Shelf.decoders(study).check_free(request.save)
     if saved := load_decoder(study, request.decoder, analysis.kind) if request.decoder else None:
         analysis.request = request.as_trained(saved.record["settings"])
+    elif request.clean is None:
+        clean = "auto" if analysis.is_adaptive else "none"
+        analysis.request = request.model_copy(update={"clean": clean})
     evidence = gather(analysis, portion(progress, 0, analysis.share), saved)
     progress(analysis.share, "Summing up")
     summary, arrays = analysis.summarise(evidence, portion(progress, analysis.share, 1))
@@ -73,27 +77,36 @@ def _test_group(
     def test(fold: Fold, report: Progress) -> tuple[Scores, np.ndarray, np.ndarray]:
         checkpoint = partial(report, 0, f"Fold {fold.number + 1} of {len(folds)}")
         checkpoint()
-        estimator = stored.estimator if stored else examples.fit(fold, checkpoint)
-        scores, chance = examples.score(estimator, fold, checkpoint), np.zeros((0, 2))
+        own = examples.cleaned_for(fold)
+        estimator = stored.estimator if stored else own.fit(fold, checkpoint)
+        scores, chance = own.score(estimator, fold, checkpoint), np.zeros((0, 2))
         if stored:
-            chance = examples.chance_stored(estimator, fold)
-            return scores, chance, _check_new_runs(analysis, examples, checkpoint)
+            chance = own.chance_stored(estimator, fold)
+            return scores, chance, _check_new_runs(analysis, own, checkpoint)
         if request.permutations and request.has_baseline:
-            chance = examples.chance_refitted(estimator, fold, checkpoint)
-        return scores, chance, _check(analysis, examples, estimator, fold, checkpoint)
+            chance = own.chance_refitted(estimator, fold, checkpoint)
+        return scores, chance, _check(analysis, own, estimator, fold, checkpoint)
 
     tested = map_in_parallel(test, folds, workers, portion(progress, _READING, examples.share))
     (scores, chance, alone), model = zip(*tested, strict=True), None
     if request.save is not None:
         rows = np.flatnonzero(examples.trials.condition == request.condition)
         every = Fold(0, rows, rows[:0], np.intersect1d(rows, folds[0].test))
-        estimator = examples.fit(every, partial(progress, examples.share, "Training on all trials"))
-        model = Model.trained_on(group.runs[0], estimator, group.inputs, examples.extras(rows))
+        model = _to_save(
+            examples, every, partial(progress, examples.share, "Training on all trials")
+        )
     details = examples.details(folds, scores, portion(progress, examples.share, 1))
     tallies = np.sum(chance, axis=0), np.sum(alone, axis=0)
     return Outcome(
         group, examples.trials_used(folds), scores, *tallies, details, model, examples.warnings
     )
+
+
+def _to_save(examples: Examples, every: Fold, checkpoint: Checkpoint) -> Model:
+    own, runs = examples.cleaned_for(every), examples.group.runs
+    cleaner = for_saving(own.inputs.cleaner, runs, own.inputs.channels, own.moments(every))
+    inputs = own.inputs.model_copy(update={"cleaner": cleaner})
+    return Model.trained_on(runs[0], own.fit(every, checkpoint), inputs, own.extras(every.train))
 
 
 def _check(

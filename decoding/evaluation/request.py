@@ -1,15 +1,17 @@
 """What an analysis is asked to do, checked before any work starts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationError, field_validator
 
-from ...study.errors import InputError
+from ...study.errors import InputError, nearest
+from ...study.judging.artefacts import Flag
 from ...study.settings import Section, explain
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
 from ..signals.features import Signal
+from ..signals.settings import Clean, Eyes
 from .folds import POOLING_SCHEMES, Scheme
 
 MOST_PERMUTATIONS = 100_000
@@ -18,7 +20,10 @@ Moving = Literal["execution", "imagery"]
 
 
 class Request(Section):
-    """The settings that all analyses share. ``condition`` trains, and ``test`` is tested."""
+    """The settings that all analyses share. ``condition`` trains, and ``test`` is tested.
+
+    ``clean`` and ``reject`` are None where the recipe is to decide.
+    """
 
     scheme: Scheme = "repetitions"
     condition: Moving = "execution"
@@ -27,6 +32,9 @@ class Request(Section):
     subjects: tuple[str, ...] | None = None
     visits: tuple[str, ...] | None = None
     input: Input | None = None
+    clean: Clean | None = None
+    eyes: Eyes = "keep"
+    reject: tuple[Flag, ...] | None = None
     permutations: int = Field(default=199, ge=0, le=MOST_PERMUTATIONS)
     seed: int = Field(default=0, ge=0)
     save: str | None = None
@@ -36,6 +44,21 @@ class Request(Section):
     @classmethod
     def _one_or_many(cls, codes: Any) -> Any:
         return tuple(dict.fromkeys([codes] if isinstance(codes, str) else codes)) if codes else None
+
+    @field_validator("reject", mode="before")
+    @classmethod
+    def _flags(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        known = {flag.lower(): [flag] for flag in get_args(Flag)}
+        known |= {"gaze": ["gaze shift"], "all": list(get_args(Flag)), "none": []}
+        words = (given if isinstance(given, str) else ",".join(map(str, given))).split(",")
+        flags = []
+        for word in filter(None, (word.strip().lower() for word in words)):
+            if word not in known:
+                raise ValueError(f"there is no flag '{word}'. {nearest(word, known)}")
+            flags += known[word]
+        return tuple(dict.fromkeys(flags))
 
     @classmethod
     def checked(cls, **settings: Any) -> Self:
@@ -59,7 +82,8 @@ class Request(Section):
 
     def as_trained(self, trained: Mapping[str, Any]) -> Self:
         """This request, with those of a stored decoder's settings that are no longer a choice."""
-        return self
+        fixed = {"eyes": trained.get("eyes", "keep")}
+        return self.model_copy(update=fixed | {"clean": self.clean or trained.get("clean", "none")})
 
     def runs(self, study: Study, conditions: Sequence[str], uncued: bool = False) -> list[Run]:
         """The chosen runs of some conditions that have kept trials or, if ``uncued``, none at all."""

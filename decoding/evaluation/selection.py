@@ -57,8 +57,10 @@ def layout_of(run: Run, kind: Kind, channels: Sequence[str] | None = None) -> La
     return layout
 
 
-def shared_channels(runs: Sequence[Run], kind: Kind, warnings: list[str]) -> tuple[str, ...]:
-    """The good channels that all runs have, matched by name."""
+def shared_channels(
+    runs: Sequence[Run], kind: Kind, warnings: list[str], quietly: bool = False
+) -> tuple[str, ...]:
+    """The good channels that all runs have, by name. ``quietly`` leaves naming bad ones to the caller."""
     present = [layout_of(run, kind).channels for run in runs]
     every = list(dict.fromkeys(name for channels in present for name in channels))
     common = [name for name in every if all(name in channels for channels in present)]
@@ -72,7 +74,7 @@ def shared_channels(runs: Sequence[Run], kind: Kind, warnings: list[str]) -> tup
         )
     if differing := [channel for channel in every if channel not in common]:
         warnings.append(f"The runs' {name} montages differ; left out: {listing(differing)}.")
-    if bad := [channel for channel in common if channel in marked]:
+    if not quietly and (bad := [channel for channel in common if channel in marked]):
         warnings.append(f"Flat, empty or bad {name} channels left out: {listing(bad)}.")
     return good
 

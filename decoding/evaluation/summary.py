@@ -23,6 +23,21 @@ class ArtefactCheck(Facts, frozen=True):
     sensorimotor: float | None = None
 
 
+class CleaningRecord(Facts, frozen=True):
+    """Bad channels with their reasons: ``left_out`` by subject, ``replaced`` and ``kept`` by run.
+
+    ``mains`` is by run, and ``hum`` has the frequencies that were removed from each signal.
+    """
+
+    mains: dict[str, int | None]
+    hum: dict[str, tuple[float, ...]]
+    left_out: dict[str, dict[str, str]]
+    replaced: dict[str, dict[str, str]]
+    kept: dict[str, dict[str, str]]
+    rejected: int
+    text: str
+
+
 Settings = TypeVar("Settings", bound=Request, covariant=True)
 Row = TypeVar("Row", bound=Figures, covariant=True)
 
@@ -37,6 +52,7 @@ class Summary(Finding, Figures, Generic[Settings, Row], frozen=True):
     credited: bool
     verdict: str
     artefact_check: ArtefactCheck = ArtefactCheck()
+    cleaning: CleaningRecord | None = None
     folds: tuple[Row, ...]
     by_subject: tuple[Row, ...]
     by_visit: tuple[Row, ...]
@@ -51,6 +67,8 @@ class Summary(Finding, Figures, Generic[Settings, Row], frozen=True):
         """The arguments that give this result again, without saving another decoder."""
         content = self.as_json()
         settings = {k: v for k, v in content["settings"].items() if v is not None and k != "save"}
+        if self.cleaning is None:  # From before there was any.
+            settings |= {"clean": "none", "reject": []}
         if self.settings.decoder:
             settings.pop("recipe", None)
         elif self.own_recipe:  # Its file may since have changed or moved.

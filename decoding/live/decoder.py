@@ -13,8 +13,10 @@ from ...study.timing.ring import Ring
 from ..classes.features import ClassInputs
 from ..evaluation.saving import Model, SavedDecoder
 from ..position.features import PER_SECOND, PositionInputs
-from ..signals.stretches import measure_batches, removing
+from ..signals.cleaning import Cleaner
+from ..signals.stretches import measure_batches
 from ..velocity.dataset import VelocityInputs
+from .signal import LiveSignal
 
 _RATE_TOLERANCE = 0.005
 
@@ -68,32 +70,17 @@ def _chosen_streams(decoder: str, model: Model, layouts: Sequence[Layout]) -> di
     return chosen
 
 
-class _Input:
-    """One signal's ring, and how the decoder's stretch lies around the time that is asked for."""
-
-    def __init__(
-        self, ring: Ring, layout: Layout, inputs: Any, components: Mapping[str, Any]
-    ) -> None:
-        signal, channels = layout.kind, inputs.channels[layout.kind]
-        self.ring, self.columns = ring, layout.indices(channels)
-        self.extractor = inputs.extractor(signal, ring.layout.sfreq)
-        self._projection = removing(components, channels) if signal == "eeg" else None
-        self.seconds = getattr(self.extractor, "seconds", None) or inputs.seconds
-        self.start = inputs.window[0] if isinstance(inputs, VelocityInputs) else -self.seconds
-
-    def stretch(self, time: float) -> np.ndarray | None:
-        """None until its last sample has come; all NaN if it never will."""
-        sfreq, start, before = self.ring.layout.sfreq, time + self.start, self.extractor.before
-        if self.ring.newest_time < start + self.seconds - 2 / sfreq:
-            return None
-        stream = self.ring.stream(self.ring.newest_time - start + before / sfreq + 1)
-        length = round(self.seconds * sfreq)
-        if stream.timeline.nearest_sample(start) + length > len(stream.data):
-            return None
-        stretch = np.full((1, before + length, len(self.columns)), np.nan, np.float32)
-        if (cut := stream.cut(start, self.seconds, before)) is not None:
-            stretch[0] = cut[:, self.columns]
-        return stretch if self._projection is None else stretch @ self._projection
+def _eog_ring(decoder: str, cleaner: Cleaner, rings: Mapping[str, Ring]) -> Ring | None:
+    """The ring with the EOG by which a decoder removes eye activity, if it does."""
+    if not (needed := cleaner.eyes.eog if cleaner.eyes else ()):
+        return None
+    for ring in rings.values():
+        if ring.layout.kind == "eog" and set(needed) <= set(ring.layout.channels):
+            return ring
+    raise InputError(
+        f"The decoder '{decoder}' removes eye activity by the EOG channels {listing(needed)}, and "
+        "the rig lacks them. Use the rig that it was trained with, or train one with --eyes ica."
+    )
 
 
 class LiveDecoder:
@@ -118,8 +105,10 @@ class LiveDecoder:
             )
         kinds = {"decode": VelocityInputs, "classify": ClassInputs, "reconstruct": PositionInputs}
         self.inputs: Any = kinds[self.kind].model_validate(self.model.inputs)
+        components = self.inputs.cleaner.components.get(subject, components)
+        eog = _eog_ring(saved.name, self.inputs.cleaner, rings)
         self.signals = {
-            s: _Input(rings[layouts[s].name], layouts[s], self.inputs, components)
+            s: LiveSignal(rings[layouts[s].name], layouts[s], self.inputs, components, eog)
             for s in self.inputs.channels
         }
         self.streams = {layout.name for layout in layouts.values()}
@@ -156,6 +145,8 @@ class LiveDecoder:
             )
             if 0.03 < wait < 0.1:
                 signal.ring.fit_ahead()
+            if wait > 0.05 or not self._asked:
+                signal.judge()
 
     def warm_up(self, task: str) -> None:
         """The first call loads libraries, which no real window should wait for."""
@@ -166,6 +157,8 @@ class LiveDecoder:
         ]
         shapes = zip(lengths, (len(s.columns) for s in self.signals.values()), strict=True)
         self._decode([rng.random((1, *shape), np.float32) for shape in shapes], -np.inf, task)
+        for signal in self.signals.values():
+            signal.judge()
         self._history = None
 
     def _decode(

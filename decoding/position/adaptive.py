@@ -57,7 +57,10 @@ class GaussianView(BaseEstimator):
         guesses = np.stack(
             [np.tensordot(seen / (energies + penalty), rotated, 1) for penalty in _PENALTIES]
         )
-        best = np.square(guesses - answers).sum(axis=(1, 3)).argmin(axis=0)
+        # The mix will scale the guesses down, so a penalty need not win by shrinking them.
+        hits, sizes = ((guesses * other).sum(axis=(1, 3)) for other in (answers, guesses))
+        share = (hits / (sizes + 1e-12)).clip(0, 1)
+        best = (share * (share * sizes - 2 * hits)).argmin(axis=0)
         moments = np.tensordot(all_axes, moments + np.tensordot(checked, answers, (0, 0)), (0, 0))
         weights = np.tensordot(
             all_axes, moments / (all_energies[:, None] + _PENALTIES[best])[..., None], 1

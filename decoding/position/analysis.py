@@ -11,13 +11,14 @@ from ...study.storage.runs import Run
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.evidence import Evidence
 from ..evaluation.folds import Scheme
-from ..evaluation.interface import Analysis, Channels, Group
+from ..evaluation.interface import Analysis, Group, Inputs
 from ..evaluation.loop import evaluate
 from ..evaluation.request import Input
 from ..evaluation.selection import layout_of, shared_joints
 from ..evaluation.statistics import skill
 from ..evaluation.verdict import error_comparison
 from ..results import Result
+from ..signals.settings import Clean, Eyes
 from . import leaky
 from .comparison import compare_models
 from .examples import Details, PositionExamples
@@ -41,6 +42,9 @@ def reconstruct(
     subjects: Sequence[str] | None = None,
     visits: Sequence[str] | None = None,
     joints: Sequence[str] | str | None = None,
+    clean: Clean | None = None,
+    eyes: Eyes = "keep",
+    reject: Sequence[str] | str | None = None,
     permutations: int = 199,
     seed: int = 0,
     compare: bool = False,
@@ -58,6 +62,10 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
     kind, inputs_type = "reconstruct", PositionInputs
     needs_cues = False
 
+    def __init__(self, study: Study, request: ReconstructRequest, workers: int | None) -> None:
+        super().__init__(study, request, workers)
+        self.is_adaptive = request.model == "adaptive"
+
     def signals(self, runs: Sequence[Run]) -> tuple[Any, ...]:
         """Every signal that there is, unless the input or the model says otherwise."""
         request, needed = self.request, signals_needed(self.request.model)
@@ -71,15 +79,17 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
             )
         return signals if request.compare else needed or signals
 
-    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Channels], PositionInputs]:
+    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], PositionInputs]:
         joints, units = shared_joints(runs, self.request.joints, self.warnings)
 
-        def inputs_of(own: Sequence[Run], channels: Channels) -> PositionInputs:
+        def inputs_of(own: Sequence[Run], signals: Inputs) -> PositionInputs:
+            channels = signals.channels
             rates: Any = {
                 s: min(layout_of(run, s, channels[s]).sfreq for run in own) for s in channels
             }
             inputs = PositionInputs(
                 channels=channels,
+                cleaner=signals.cleaner,
                 joints=joints,
                 units=units,
                 features="adaptive",

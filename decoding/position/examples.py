@@ -12,6 +12,7 @@ from ...study.errors import InputError, listing
 from ...study.progress import Checkpoint, Progress, portion
 from ..evaluation.folds import Fold, Validation
 from ..evaluation.interface import Examples, Group, Region
+from ..evaluation.preparing import Moments
 from ..evaluation.statistics import correlation
 from ..evaluation.trials import groups_of
 from .adaptive import AdaptivePositionModel
@@ -47,7 +48,8 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         self, group: Group[PositionInputs], request: ReconstructRequest, progress: Progress
     ) -> None:
         super().__init__(group, request)
-        self.windows = windows = load_windows(group.runs, group.inputs, self.warnings, progress)
+        self.read(progress)
+        windows = self.windows
         _, firsts, self._block = np.unique(windows.blocks.number, True, True)
         self.trials, self.turns = windows.blocks[firsts], windows.turn[firsts]
         self.share = 0.4 if request.compare or request.split == "random" else 0.95
@@ -55,6 +57,14 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
             0, self.rng("shifts").integers(1, len(windows), request.permutations)
         )
         self._reliance: dict[int, Reliance] = {}
+
+    def read(self, progress: Progress) -> None:
+        self.windows = load_windows(self.group.runs, self.inputs, self.warnings, progress)
+
+    def moments(self, fold: Fold) -> Moments:
+        taught = self.windows[self.split(fold).train[::PER_SECOND]]
+        times = {run.name: taught.time[taught.blocks.run == run.name] for run in self.group.runs}
+        return Moments(times, (-WINDOW_S, 0))
 
     def split(self, fold: Fold) -> Fold:
         """The fold's windows. None that trains shares a sample with one that is tested."""
@@ -153,7 +163,8 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         middle = (request.split == "random") / (1 + 2 * request.compare)
         if middle:
             rng = self.rng("random windows")
-            leaky = leaky_scores(request, self.inputs, windows, rng, portion(progress, 0, middle))
+            seen = self.cleaned_for(folds[0]).windows
+            leaky = leaky_scores(request, self.inputs, seen, rng, portion(progress, 0, middle))
         compared, sources = (
             self._compare(portion(progress, middle, 1)) if request.compare else ({}, {})
         )
@@ -185,7 +196,12 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
                     examples.split(fold),
                 )
                 for name, r, shares in score_models(
-                    models, inputs, examples.windows, split, self.request.seed, checkpoint
+                    models,
+                    inputs,
+                    examples.cleaned_for(fold).windows,
+                    split,
+                    self.request.seed,
+                    checkpoint,
                 ):
                     scores.setdefault(name, []).append(r)
                     if shares is not None:

@@ -68,7 +68,7 @@ def importance_of(
         run = max(runs, key=lambda run: (windows.blocks.run == run.name).sum())
         found |= {
             "electrodes": eeg,
-            "spoc": spoc_weights(run, eeg, windows) if len(eeg) > 1 else [1.0],
+            "spoc": spoc_weights(run, inputs, windows) if len(eeg) > 1 else [1.0],
         }
     return Importance(channels=channels, features=features, **found)
 
@@ -90,17 +90,18 @@ def zero_substitution(
     )
 
 
-def spoc_weights(run: Run, channels: Sequence[str], windows: Windows) -> np.ndarray:
+def spoc_weights(run: Run, inputs: PositionInputs, windows: Windows) -> np.ndarray:
     """Each electrode's share in the spatial filter whose power best follows the position.
 
     SPoC is Dähne et al. 2014, here on 8–30 Hz and averaged over the coordinates.
     """
     rows = np.flatnonzero(windows.blocks.run == run.name)
     rows = rows[:: max(PER_SECOND // 2, len(rows) // _MOST_SPOC_WINDOWS)]
+    channels, repair = inputs.channels["eeg"], inputs.repair(run, "eeg")
     sfreq = layout_of(run, "eeg", channels).sfreq
     band = BandFilter(sfreq, WINDOW_S, Cleaning(), [_SPOC_BAND], 4, False, keep_rate=True)
     batches = stretch_batches(
-        run, "eeg", channels, (-WINDOW_S, 0), (band.before, band.after), windows.time[rows].tolist()
+        run, "eeg", channels, (-WINDOW_S, 0), (band.before, band.after), windows.time[rows], repair
     )
     signals = np.concatenate(
         [next(band.windows(np.nan_to_num(batch))) for batch in batches]

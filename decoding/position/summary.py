@@ -18,9 +18,8 @@ class ReconstructRequest(Request):
     compare: bool
 
     def as_trained(self, trained: Mapping[str, Any]) -> Self:
-        return self.model_copy(
-            update={"model": trained["model"], "split": "blocks", "compare": False}
-        )
+        fixed = {"model": trained["model"], "split": "blocks", "compare": False}
+        return super().as_trained(trained).model_copy(update=fixed)
 
 
 class PositionFigures(Figures, frozen=True):

@@ -60,8 +60,9 @@ def hamming_mean(values: np.ndarray) -> np.ndarray:
     return values @ (weights / weights.sum())
 
 
-def resting_levels(run: Run, signal: Signal, channels: Sequence[str], lowest_rate: float) -> list:
+def resting_levels(run: Run, signal: Signal, inputs: PositionInputs) -> list:
     """From the visit's rest baseline; else from before the first trial; else from the whole run."""
+    channels, lowest_rate = inputs.channels[signal], inputs.rates[signal]
     source = resting_run(run, signal, channels) or run
     start, end = source.span(signal, channels)
     if source.trials and source.trials[0].onset - start >= 1.1 * WINDOW_S:
@@ -69,8 +70,9 @@ def resting_levels(run: Run, signal: Signal, channels: Sequence[str], lowest_rat
     onsets = np.arange(
         start, max(end - WINDOW_S, start + 1e-3), max(WINDOW_S, (end - start) / 120)
     ).tolist()
+    repair = inputs.repair(source, signal)
     seconds = np.concatenate(
-        list(stretch_batches(source, signal, channels, (0, WINDOW_S), onsets=onsets))
+        list(stretch_batches(source, signal, channels, (0, WINDOW_S), (0, 0), onsets, repair))
     )
     seconds = seconds[np.isfinite(seconds).all(axis=(1, 2))].transpose(0, 2, 1)
     if not len(seconds):
@@ -90,7 +92,7 @@ def resting_levels(run: Run, signal: Signal, channels: Sequence[str], lowest_rat
 
 def with_rest(inputs: PositionInputs, run: Run) -> PositionInputs:
     """The same inputs with the published features, which are measured against rest."""
-    rest = {s: resting_levels(run, s, own, inputs.rates[s]) for s, own in inputs.channels.items()}
+    rest = {signal: resting_levels(run, signal, inputs) for signal in inputs.channels}
     return inputs.model_copy(update={"features": "published", "rest": rest})
 
 
@@ -103,7 +105,7 @@ def _blocks(
         # The rest between two trials is shared out between them.
         borders = [(a.onset + end + b.onset + start) / 2 for a, b in pairwise(trials)]
         own = np.searchsorted(borders, middles)
-        kept = np.array([trial.rejected is None for trial in trials])[own]
+        kept = np.isin([t.number for t in trials], [t.number for t in run.kept])[own]
         return (
             np.array([trial.task for trial in trials])[own],
             np.where(kept, own, -1),
@@ -166,8 +168,9 @@ def load_windows(
         for signal, channels in inputs.channels.items():
             extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
             warnings += extractor.warnings
-            span, settings = (-extractor.seconds, 0), inputs.model_dump_json()
-            found = measured(run, signal, channels, span, extractor, settings, ends[used].tolist())
+            span, settings = (-extractor.seconds, 0), inputs.model_dump_json(exclude={"cleaner"})
+            times, repair = ends[used].tolist(), inputs.repair(run, signal)
+            found = measured(run, signal, channels, span, extractor, settings, times, None, repair)
             values.append(found[0].reshape(used.sum(), -1))
         whose = {key: getattr(run, key) for key in ("subject", "visit", "condition")} | {
             "run": run.name

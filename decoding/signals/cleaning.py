@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ...study.judging.channels import FLAT
+from ...study.judging.channels import DEAD
 from ...study.judging.runs import RunQuality
 from ...study.storage.runs import Run
 from ...study.streams import Kind
 from .stand_ins import standing_in
 
-_HUM_WANDER_HZ = 1.0
+# Hum swells and fades as an electrode moves, which on a working muscle it does fast.
+_HUM_PIECE_S = {"eeg": 1.0, "emg": 0.2}
 
 
 def removing(components: Mapping[str, Any], channels: Sequence[str]) -> np.ndarray | None:
@@ -37,18 +38,28 @@ def removing(components: Mapping[str, Any], channels: Sequence[str]) -> np.ndarr
 
 @lru_cache(maxsize=32)
 def _hum_fit(lines: tuple[float, ...], sfreq: float, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Slowly changing sinusoids, (samples, waves), and the matrix that fits them to a stretch.
-
-    Unlike a notch it needs no time to settle, and no sample from outside the stretch.
-    """
-    degree = round(2 * _HUM_WANDER_HZ * length / sfreq)
-    slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), degree)
+    """Slowly changing sinusoids, (samples, waves), and the matrix that fits them to a piece."""
+    slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), 2)
     phases = 2 * np.pi * np.outer(lines, np.arange(length) / sfreq)[..., None]
     waves = np.hstack([*(np.cos(phases) * slow), *(np.sin(phases) * slow)])
-    # Fitting the steps between samples keeps offsets and drift, which are huge, out of the fit.
-    of_steps = np.linalg.pinv(np.diff(waves, axis=0), 1e-4)
-    fit = -np.diff(of_steps, axis=1, prepend=0, append=0)
+    # Offsets and drift are huge, and would leak into the sinusoids unless they were fitted too.
+    fit = np.linalg.pinv(np.hstack([waves, slow]), 1e-4)[: waves.shape[1]]
     return waves.astype(np.float32), fit.astype(np.float32)
+
+
+def without_hum(
+    stretches: np.ndarray, lines: tuple[float, ...], sfreq: float, piece_s: float
+) -> np.ndarray:
+    """Unlike a notch, a fit needs no time to settle, and no sample from outside the stretch."""
+    total = stretches.shape[1]
+    pieces = max(1, round(total / sfreq / piece_s))
+    length = -(-total // pieces)
+    waves, fit = _hum_fit(lines, sfreq, length)
+    cleaned = np.empty_like(stretches)
+    for first in np.linspace(0, total - length, pieces).round().astype(int):
+        piece = stretches[:, first : first + length]
+        np.subtract(piece, waves @ (fit @ piece), out=cleaned[:, first : first + length])
+    return cleaned
 
 
 @dataclass(frozen=True)
@@ -58,6 +69,7 @@ class Repair:
     ``lost`` are the columns that are not read, and ``lines`` the frequencies of the hum.
     """
 
+    kind: Kind
     sfreq: float
     lines: tuple[float, ...] = ()
     lost: tuple[int, ...] = ()
@@ -70,9 +82,8 @@ class Repair:
             stretches[..., self.lost] = 0
         if self.matrix is not None:
             stretches = stretches @ self.matrix
-        if self.lines and stretches.shape[1] >= self.sfreq / 4:
-            waves, fit = _hum_fit(self.lines, self.sfreq, stretches.shape[1])
-            stretches = stretches - waves @ (fit @ stretches)
+        if self.lines and stretches.shape[1] >= 0.15 * self.sfreq:
+            stretches = without_hum(stretches, self.lines, self.sfreq, _HUM_PIECE_S[self.kind])
         return stretches
 
     @property
@@ -83,13 +94,18 @@ class Repair:
 
 class EyeRemoval(BaseModel, frozen=True):
     """The EEG and then the ``eog``, times ``filters``, give the eyes' activity, which shows on
-    the electrodes as ``patterns``. Each of the two has a row per source."""
+    the electrodes as ``patterns``. Each of the two has a row per source.
+
+    Until it is fitted it takes nothing out, and passes the EOG on beside the EEG.
+    """
 
     eog: tuple[str, ...]
-    filters: list[list[float]]
-    patterns: list[list[float]]
+    filters: list[list[float]] | None = None
+    patterns: list[list[float]] = []
 
     def matrix(self, channels: int) -> np.ndarray:
+        if self.filters is None:
+            return np.eye(channels + len(self.eog), dtype=np.float32)
         filters = np.reshape(self.filters, (-1, channels + len(self.eog)))
         taken = filters.T @ np.reshape(self.patterns, (-1, channels))
         return (np.eye(*taken.shape) - taken).astype(np.float32)
@@ -112,7 +128,7 @@ class Cleaner(BaseModel, frozen=True):
     def lost_in(self, run: Run, kind: Kind, channels: Sequence[str]) -> dict[str, str]:
         """The channels that are replaced in a run, with reasons; none if that would be all."""
         spoilt = RunQuality(run).spoilt(kind) if self.auto or self.revives else {}
-        lost = {n: spoilt[n] for n in channels if n in spoilt and (self.auto or spoilt[n] == FLAT)}
+        lost = {n: spoilt[n] for n in channels if n in spoilt and (self.auto or spoilt[n] in DEAD)}
         return lost if len(lost) < len(channels) else {}
 
     def lines_with(self, kind: Kind, found: Sequence[float], sfreq: float) -> tuple[float, ...]:
@@ -155,7 +171,7 @@ class Cleaner(BaseModel, frozen=True):
             if before is not None:
                 matrix[: len(channels)] = before @ matrix[: len(channels)]
         columns = tuple(sorted(map(channels.index, lost)))
-        return Repair(sfreq, self.lines_with(kind, lines, sfreq), columns, matrix, eog)
+        return Repair(kind, sfreq, self.lines_with(kind, lines, sfreq), columns, matrix, eog)
 
 
 def repair_of(

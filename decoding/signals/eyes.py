@@ -1,7 +1,6 @@
 """Finding the eyes' activity in EEG without a person's help, by regression or by ICA."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import signal
@@ -10,18 +9,20 @@ from ...study.judging.eyes import eye_axes
 from .cleaning import EyeRemoval
 from .filters import butterworth
 from .ica import patterns_of, unmix
+from .settings import Eyes
 
-Eyes = Literal["keep", "regress", "ica"]
 _SLOW_HZ, _ICA_RATE = 7.0, 80.0
 _MOST_COMPONENTS, _MOST_OF_THE_EYES = 20, 4
-_FOLLOWS, _MOSTLY_SLOW = 0.4, 0.6
+_FOLLOWS, _SLOW_SHARE = 0.4, 0.3
 
 
-def _at_rate(stretches: np.ndarray, seconds: float, rate: float) -> np.ndarray:
-    """(samples, channels) of all stretches, each about its own mean."""
-    length = min(max(round(seconds * rate), 4), stretches.shape[1])
-    centred = stretches - stretches.mean(axis=1, keepdims=True, dtype=float)
-    return np.asarray(signal.resample(centred, length, axis=1)).reshape(-1, stretches.shape[2])
+def _at_rate(batches: Iterable[np.ndarray], length: int) -> np.ndarray:
+    """(samples, channels) of all stretches, each resampled to ``length``, about its own mean."""
+    parts = [
+        signal.resample(b - b.mean(axis=1, keepdims=True, dtype=float), length, axis=1)
+        for b in batches
+    ]
+    return np.vstack([np.reshape(part, (-1, np.shape(part)[2])) for part in parts])
 
 
 def eye_components(
@@ -45,7 +46,7 @@ def eye_components(
     )
     sizes = np.outer(np.linalg.norm(slow, axis=0), np.linalg.norm(eyes, axis=0))
     following = (abs(slow.T @ eyes) / (sizes + 1e-20)).max(axis=1)
-    fits = (following > _FOLLOWS) & (slow.var(axis=0) > _MOSTLY_SLOW * sources.var(axis=0) / 2)
+    fits = (following > _FOLLOWS) & (slow.var(axis=0) > _SLOW_SHARE * sources.var(axis=0))
     if not has_eog:
         patterns = patterns_of(filters, samples)
         peaks = abs(patterns - np.median(patterns, axis=1, keepdims=True)).argmax(axis=1)
@@ -55,21 +56,22 @@ def eye_components(
 
 def fit_eyes(
     how: Eyes,
-    stretches: np.ndarray,
+    batches: Sequence[np.ndarray],
     seconds: float,
     channels: Sequence[str],
     eog: Sequence[str],
     seed: int = 0,
 ) -> EyeRemoval:
-    """From training (stretches, samples, channels), with the ``eog`` channels after the EEG's."""
-    count = len(channels)
+    """From training batches of (stretches, samples, channels), with the ``eog`` after the EEG."""
+    count, batches = len(channels), [batch for batch in batches if len(batch)]
     if how == "regress":  # Only below 7 Hz do the eyes outweigh the brain.
-        slow = _at_rate(stretches, seconds, 2 * _SLOW_HZ)
+        slow = _at_rate(batches, max(round(2 * _SLOW_HZ * seconds), 4))
         filters = np.eye(slow.shape[1])[count:] if eog else eye_axes(channels).T.astype(float)
         patterns = np.linalg.lstsq(slow @ filters.T, slow[:, :count], rcond=1e-6)[0]
         return EyeRemoval(eog=tuple(eog), filters=filters.tolist(), patterns=patterns.tolist())
-    samples = _at_rate(signal.detrend(stretches, axis=1), seconds, _ICA_RATE)
-    rate, eeg = len(samples) / len(stretches) / seconds, samples[:, :count]
+    length = min(round(_ICA_RATE * seconds), batches[0].shape[1])
+    samples = _at_rate((signal.detrend(batch, axis=1) for batch in batches), length)
+    rate, eeg = length / seconds, samples[:, :count]
     filters = unmix(eeg, _MOST_COMPONENTS, seed)
     found = eye_components(filters, eeg, rate, channels, samples[:, count:])
     patterns = patterns_of(filters, eeg)[found]

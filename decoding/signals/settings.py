@@ -1,6 +1,6 @@
 """Bands, filters and windows, as recipe files set them."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -15,6 +15,8 @@ def _rising(band: tuple[float, float]) -> tuple[float, float]:
 
 Band = Annotated[tuple[float, float], AfterValidator(_rising)]
 Order = Annotated[int, Field(ge=1, le=8)]
+Clean = Literal["auto", "none"]
+Eyes = Literal["keep", "regress", "ica"]
 RHYTHMS: dict[str, Band] = {
     "delta": (0.5, 4),
     "theta": (4, 8),
@@ -47,6 +49,12 @@ class Cleaning(Section):
     passband: Band | None = None
     order: Order = 3
     notch: float | None = Field(default=None, gt=0)
+    notch_follows_mains: bool = False
+
+    def at_mains(self, mains: float | None) -> Self:
+        """For a recording whose hum was found at this frequency, or not at all."""
+        moves = self.notch_follows_mains and mains
+        return self.model_copy(update={"notch": float(mains or 0)}) if moves else self
 
 
 class Power(Section):

@@ -21,7 +21,7 @@ def stretch_batches(
     channels: Sequence[str],
     window: Window,
     margins: tuple[int, int] = (0, 0),
-    onsets: Sequence[float] | None = None,
+    onsets: Sequence[float] | np.ndarray | None = None,
     repair: Repair | None = None,
 ) -> Iterator[np.ndarray]:
     """Each kept trial's stretch, in batches of (trials, samples, channels) that fit the CPU cache.

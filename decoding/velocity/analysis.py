@@ -13,7 +13,7 @@ from ...study.storage.spool import Spool
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.evidence import Evidence
 from ..evaluation.folds import Scheme
-from ..evaluation.interface import Analysis, Channels, Group
+from ..evaluation.interface import Analysis, Group, Inputs
 from ..evaluation.loop import evaluate
 from ..evaluation.request import Input, Moving
 from ..evaluation.selection import by_subject, shared_joints, shared_window
@@ -21,6 +21,7 @@ from ..evaluation.trials import Trials
 from ..evaluation.verdict import error_comparison
 from ..results import Result
 from ..signals.features import Signal
+from ..signals.settings import Clean, Eyes
 from .borrowing import borrow, lenders
 from .dataset import VelocityInputs
 from .examples import TRACES, Details, VelocityExamples, plot_step
@@ -41,6 +42,9 @@ def decode(
     subjects: Sequence[str] | None = None,
     visits: Sequence[str] | None = None,
     joints: Sequence[str] | str | None = None,
+    clean: Clean | None = None,
+    eyes: Eyes = "keep",
+    reject: Sequence[str] | str | None = None,
     permutations: int = 199,
     seed: int = 0,
     compare_bands: bool = False,
@@ -65,6 +69,7 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
     ) -> None:
         super().__init__(study, request, workers)
         self._recipe, self._lenders = recipe, dict[str, list[Run]]()
+        self.is_adaptive, self.rejects = recipe.model.kind == "adaptive", recipe.reject
         # A subject's traces outweigh its features, so they wait on disk.
         self._traces = {name: Spool() for name in TRACES}
 
@@ -74,14 +79,15 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
             raise InputError("Only EEG has bands to compare. Leave out --compare-bands.")
         return signals
 
-    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Channels], VelocityInputs]:
+    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], VelocityInputs]:
         if self.request.condition == "imagery":
             self._borrow_for(runs)
         window = shared_window([*runs, *self.borrowed], self.warnings)
         executed = [run for run in (*runs, *self.borrowed) if run.condition == "execution"]
         joints, units = shared_joints(executed, self.request.joints, self.warnings)
         shared = {"recipe": self._recipe, "window": window, "causal": self.request.causal}
-        return lambda _, own: VelocityInputs(channels=own, joints=joints, units=units, **shared)
+        shared |= {"joints": joints, "units": units}
+        return lambda _, own: VelocityInputs.model_validate(dict(own) | shared)
 
     def _borrow_for(self, runs: Sequence[Run]) -> None:
         request = self.request

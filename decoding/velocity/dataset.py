@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ...study.errors import InputError, counted, listing
+from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, silent
 from ...study.storage.runs import Run, Window
 from ..evaluation.interface import Inputs
@@ -27,6 +29,18 @@ class VelocityInputs(Inputs, frozen=True):
     @property
     def seconds(self) -> float:
         return self.window[1] - self.window[0]
+
+    def at_mains(self, mains: float | None) -> Self:
+        cleaning = self.recipe.cleaning.at_mains(mains)
+        return self.model_copy(
+            update={"recipe": self.recipe.model_copy(update={"cleaning": cleaning})}
+        )
+
+    def notch(self, run: Run) -> float | None:
+        if "eeg" not in self.channels or not self.recipe.cleaning.notch:
+            return None
+        notch = self.recipe.cleaning.at_mains(RunQuality(run).found("eeg").mains).notch
+        return notch if notch and notch < layout_of(run, "eeg").sfreq / 2 else None
 
     def extractor(self, signal: Signal, sfreq: float, extra: Sequence[Band] = ()) -> Extractor:
         recipe, model = self.recipe, self.recipe.model
@@ -125,6 +139,8 @@ def _lend_mean_movements(data: Dataset) -> None:
 def _run_features(
     run: Run, inputs: VelocityInputs, extra_bands: Sequence[Band], warnings: list[str]
 ) -> Features:
+    if inputs.recipe.cleaning.notch_follows_mains:
+        inputs = inputs.at_mains(RunQuality(run).found("eeg").mains)
     blocks, values, recipe = [], [], inputs.recipe
     for signal, channels in inputs.channels.items():
         extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq, extra_bands)
@@ -132,7 +148,10 @@ def _run_features(
         blocks += extractor.blocks
         level = resting_level(run, inputs) if signal == "eeg" else None
         settings = (extractor.blocks, inputs.causal, recipe.cleaning, recipe.power)
-        values += measured(run, signal, channels, inputs.window, extractor, settings, level=level)
+        repair = inputs.repair(run, signal)
+        values += measured(
+            run, signal, channels, inputs.window, extractor, settings, None, level, repair
+        )
     return Features(tuple(blocks), tuple(values))
 
 

@@ -63,15 +63,9 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
             lent = {
                 t: (saved["posture"], m.reshape(shape)) for t, m in saved["task_movements"].items()
             }
-        bands = COMPARED_BANDS if request.compare_bands else ()
-        data = load_dataset(group.runs, inputs, self.warnings, bands, progress, lent)
-        if not data.velocities.any():
-            raise InputError(
-                "The kinematics never change in the trials. Check the file and window."
-            )
-        self._bands = [_with_bands(data.features, [band]) for band in bands]
-        main = _with_bands(data.features, inputs.recipe.power.bands or [None])
-        self.data = replace(data, features=main)
+        self._lent = lent
+        self.read(progress)
+        data = self.data
         self.trials, self.validation = data.trials, inputs.recipe.validation
         self._borrowed, self._traces = loan and loan.synergies, traces
         self._by_fold: dict[int, tuple[np.ndarray, np.ndarray, int]] = {}
@@ -84,6 +78,19 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         if count:
             centred = data.movements - data.movements.mean(axis=0, dtype=float)
             self._gram = centred @ centred.T
+
+    def read(self, progress: Progress) -> None:
+        bands = COMPARED_BANDS if self.request.compare_bands else ()
+        data = load_dataset(
+            self.group.runs, self.inputs, self.warnings, bands, progress, self._lent
+        )
+        if not data.velocities.any():
+            raise InputError(
+                "The kinematics never change in the trials. Check the file and window."
+            )
+        self._bands = [_with_bands(data.features, [band]) for band in bands]
+        main = _with_bands(data.features, self.inputs.recipe.power.bands or [None])
+        self.data = replace(data, features=main)
 
     def _tasks(self, rows: np.ndarray) -> np.ndarray | None:
         return self.trials.task[rows] if self.request.task == "known" else None
@@ -242,7 +249,8 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         with suppress(InputError):  # One executed run cannot be held out from itself.
             scores = []
             for fold in self.folds(self.request.scheme):
-                decoded = self._decode(self.fit(fold, list), self.data.features, fold.test)
+                own = self.cleaned_for(fold)
+                decoded = own._decode(own.fit(fold, list), own.data.features, fold.test)
                 targets = (self.data.movements, self._mean_movements)
                 scores.append(np.transpose([correlation(t[fold.test], decoded) for t in targets]))
             return np.concatenate(scores)

@@ -4,6 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from ...study.judging.artefacts import Flag
 from ...study.settings import Section, SettingsFile
 from ..evaluation.folds import Validation
 from ..signals.settings import Band, Cleaning, Movement, Power
@@ -26,6 +27,7 @@ class Recipe(SettingsFile):
 
     description: str = ""
     task: Literal["known", "unknown"] = "unknown"
+    reject: tuple[Flag, ...] = ()
     movement: Movement = Movement()
     cleaning: Cleaning = Cleaning()
     power: Power = Power()

@@ -23,7 +23,7 @@ class DecodeRequest(Request):
 
     def as_trained(self, trained: Mapping[str, Any]) -> Self:
         fixed = {key: trained[key] for key in ("recipe", "task", "causal")}
-        return self.model_copy(update=fixed | {"compare_bands": False})
+        return super().as_trained(trained).model_copy(update=fixed | {"compare_bands": False})
 
 
 class Accuracy(Facts, frozen=True):

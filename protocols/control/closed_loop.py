@@ -13,17 +13,17 @@ from ...decoding.evaluation.saving import EVERYONE, load_decoder
 from ...decoding.live.decoder import Answer, LiveDecoder
 from ...decoding.parallel import single_threaded_algebra
 from ...decoding.position.features import PER_SECOND
-from ...decoding.signals.features import LOWEST_RAW_EMG_RATE
 from ...hardware.feed import Delivery
 from ...hardware.hand_driver import HandDriver, pose_of
 from ...hardware.outputs.interface import HandSettings
 from ...hardware.outputs.lsl_outlet import LslOutletSettings
-from ...study.errors import InputError
+from ...study.errors import InputError, listing
 from ...study.events import Trial
 from ...study.joints import TEN_JOINTS
 from ...study.storage.joining import holding
 from ...study.storage.runs import read_left_out
 from ...study.storage.shelf import plain_data
+from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..protocol import Protocol
 from ..session.block import Block
 from ..session.checks import usable
@@ -38,14 +38,20 @@ _RUN_ENDED = "the run ended"
 
 
 class ClosedLoop:
-    """Refuses, on creation, a decoder that does not fit. It runs while a block is attached."""
+    """Refuses, on creation, a decoder that does not fit. It runs while a block is attached, and
+    adds to ``warnings`` as it goes."""
 
     def __init__(
-        self, setup: Setup, protocol: Protocol, options: Options, connection: Connection
+        self,
+        setup: Setup,
+        protocol: Protocol,
+        options: Options,
+        connection: Connection,
+        warnings: list[str],
     ) -> None:
         station, outputs = connection.station, connection.outputs
         self.saved = saved = load_decoder(setup.existing_study(), options.decoder or "")
-        self._station, self.warnings = station, list[str]()
+        self._station, self.warnings, self._replaced = station, warnings, list[str]()
         components = read_left_out(setup.study / f"sub-{setup.subject}")
         rings = {name: tap.ring for name, tap in station.taps.items()}
         self.decoder = LiveDecoder(saved, setup.subject, rings, components)
@@ -102,7 +108,9 @@ class ClosedLoop:
             warn("The decoder was trained on simulated data.")
         if not {setup.subject, EVERYONE} & self.saved.models.keys():
             warn("The decoder was trained on another subject.")
-        if record["components_left_out"].get(setup.subject) != components.get("numbers"):
+        is_carried = setup.subject in self.decoder.inputs.cleaner.components
+        trained_without = record["components_left_out"].get(setup.subject)
+        if not is_carried and trained_without != components.get("numbers"):
             warn("Other components were left out when the decoder was trained.")
 
     def attach(self, block: Block | None) -> None:
@@ -167,11 +175,13 @@ class ClosedLoop:
         return plain_data(score | self._score | {"told_the_task": self.decoder.is_told_the_task})
 
     def status(self) -> ControlStatus:
+        lost = [name for signal in self.decoder.signals.values() for name in signal.lost]
         return ControlStatus(
             decoder=self.saved.name,
             output=self.controller.output,
             units=self.controller.units,
-            caption=self._fault or self.controller.caption,
+            caption=self._fault
+            or self.controller.caption + f"  ·  without {listing(lost, 3)}" * bool(lost),
             score=self.summary(),
             hands=tuple(
                 f"{hand.settings.title} ({hand.settings.safe_state} when stopped)"
@@ -217,7 +227,7 @@ class ClosedLoop:
 
     def _decode(self, block: Block) -> None:
         arrived, self._arrived, now = self._arrived, 0.0, self._station.clock()
-        if bad := self._bad_signal():
+        if bad := self._bad_signal(block):
             self._fail(bad)
         while self.controller.is_continuous and self._next <= now:
             self._next += 1 / PER_SECOND
@@ -251,14 +261,25 @@ class ClosedLoop:
         state = {"state": self.controller.caption} if is_class else {}
         block.log("decoded", time=answer.time, values=np.round(values, 4).tolist(), **state)
 
-    def _bad_signal(self) -> str:
+    def _bad_signal(self, block: Block) -> str:
+        """A channel that dies stops the hand, once. Returns a fault if too few are left to go on."""
+        fault = ""
         for name, signal in self.decoder.signals.items():
             recent, layout = signal.ring.latest(_CHECKED_S)[:, signal.columns], signal.ring.layout
             is_envelope = name == "emg" and layout.sfreq < LOWEST_RAW_EMG_RATE  # Flat at rest.
             full_scale = self._station.taps[layout.name].feed.description.full_scale
-            if len(recent) > 2 and not (good := usable(recent, full_scale, is_envelope)).all():
-                return f"the signal of {layout.channels[signal.columns[int(good.argmin())]]} is bad"
-        return ""
+            good = usable(recent, full_scale, is_envelope) if len(recent) > 2 else ()
+            dead = [signal.channels[column] for column, ok in enumerate(good) if not ok]
+            if news := signal.note_dead(dead):
+                self.stop(f"the signal of {listing(news, 3)} is bad")
+            if signal.has_too_few:
+                fault = f"the signal of {listing(signal.lost, 3)} is bad"
+            elif unsaid := [n for n in signal.lost if n not in self._replaced]:
+                self._replaced += unsaid
+                bad = listing(f"{n} ({signal.lost[n]})" for n in unsaid)
+                self.warnings.append(text := f"The decoder goes on without {bad}.")
+                block.log("fault", text=text)
+        return fault
 
     def _judge(self, trial: Trial) -> None:
         with self._lock:

@@ -9,10 +9,10 @@ from ...study.storage.recorder import Recorder
 from ...study.storage.runs import Run
 from ..protocol import Flag, intent_for
 from ..sequencer import Attempt, Sequencer
-from .checks import check_trial
+from .checks import HISTORY_S, check_trial
 from .connection import Connection
 
-_MOVEMENT_FLAGS = ("no movement", "late movement", "EMG in imagery", "blink")
+_OF_THE_RIG = ("missing signal", "bad signal")
 
 
 class Block:
@@ -96,7 +96,7 @@ class Block:
         if go is None:
             return ["missing signal"]
         start, end = protocol.window
-        seconds = self._station.clock() - go - start + 1
+        seconds = self._station.clock() - go - start + 1 + HISTORY_S
         return check_trial(
             {name: tap.ring.stream(seconds) for name, tap in taps.items()},
             (go + start, go + end),
@@ -111,7 +111,7 @@ class Block:
         # A replayed recording does not follow the cues, and repeating a trial would not mend that.
         replayed = any(feed.settings.type == "replay" for feed in self._station.feeds)
         rejecting = self.sequencer.protocol.checks.reject
-        return [f for f in flags if f in rejecting and not (replayed and f in _MOVEMENT_FLAGS)]
+        return [f for f in flags if f in rejecting and (f in _OF_THE_RIG or not replayed)]
 
     def _conclude(self, reason: str | None, flags: list[Flag]) -> None:
         attempt = self.sequencer.attempt

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...study.electrodes import placed, positions
+from ...study.judging.artefacts import Flag, find_artefacts
+from ...study.judging.seconds import RAILING
 from ...study.storage.runs import Condition, Window
 from ...study.streams import Stream
-from ..protocol import Checks, Flag
+from ..protocol import Checks
 
-_RAILING = 0.98
+HISTORY_S = 8.0
 _STILL_MOVING = 0.3
 """The share of its peak speed above which a hand has not finished at the window's end."""
 
@@ -33,7 +34,7 @@ def resting_emg_level(samples: np.ndarray) -> np.ndarray:
 
 def usable(samples: np.ndarray, full_scale: float, may_be_flat: bool = False) -> np.ndarray:
     """For each channel, that it is neither flat, railing nor NaN."""
-    low, high, limit = samples.min(axis=0), samples.max(axis=0), _RAILING * full_scale
+    low, high, limit = samples.min(axis=0), samples.max(axis=0), RAILING * full_scale
     return (low > -limit) & (high < limit) & ((high > low) | may_be_flat)
 
 
@@ -61,8 +62,8 @@ def check_trial(
             continue
         if layout.kind != "kinematics" and not usable(samples, full_scales.get(name, np.inf)).all():
             flags.append("bad signal")
-        if name == "eeg" and _blink(samples, stream) > checks.blink_microvolts:
-            flags.append("blink")
+        if name == "eeg":
+            flags += _artefacts(stream, streams.get("eog"), window, checks)
         if name == "kinematics" and condition == "execution":
             flags += _movement_flags(samples, stream, checks, moves_once)
         if name == "emg" and condition == "imagery" and resting_emg is not None:
@@ -72,17 +73,11 @@ def check_trial(
     return list(dict.fromkeys(flags))
 
 
-def _blink(samples: np.ndarray, eeg: Stream) -> float:
-    """The largest slow swing, in µV, of the three electrodes nearest the eyes."""
-    names = placed(eeg.layout.channels)
-    if not names:
-        return 0.0
-    frontal = [names[place] for place in np.argsort(-positions(names)[:, 1])[:3]]
-    trace = samples[:, eeg.layout.indices(frontal)].mean(axis=1, dtype=float)
-    slow = moving_mean(trace, round(0.08 * eeg.layout.sfreq))
-    steps = np.arange(len(slow))
-    slow = slow - np.polyval(np.polyfit(steps, slow, min(1, len(slow) - 1)), steps)
-    return float(abs(slow - np.median(slow)).max())
+def _artefacts(eeg: Stream, eog: Stream | None, window: Window, checks: Checks) -> list[Flag]:
+    """The windows before the trial's show what is usual for this person."""
+    seconds = window[1] - window[0]
+    starts = window[0] - seconds * np.arange(1 + max(HISTORY_S // seconds, 1))
+    return [*find_artefacts(eeg, starts.tolist(), seconds, (), eog, checks.blink_microvolts)[0]]
 
 
 def _movement_flags(

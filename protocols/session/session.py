@@ -71,9 +71,10 @@ class Session:
             if options.decoder:
                 from ..control.closed_loop import ClosedLoop
 
-                self.loop = ClosedLoop(self.setup, plan.protocol, options, self.connection)
+                self.loop = ClosedLoop(
+                    self.setup, plan.protocol, options, self.connection, self.warnings
+                )
                 held.callback(self.loop.close)
-                self.warnings += self.loop.warnings
             self.study = Study.create(self.setup.study)
             held.enter_context(self.study.writing())
             self.connection.store_details(self.study)

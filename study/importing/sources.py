@@ -13,7 +13,9 @@ import numpy as np
 from ..electrodes import placed
 from ..errors import AmbiguousInput, InputError, listing
 from ..events import Marker
-from ..judging.amplitudes import dead_channels, typical_amplitude
+from ..judging.amplitudes import dead_channels, typical_amplitudes
+from ..judging.channels import by_reason
+from ..judging.runs import judge_stream
 from ..streams import KIND_NAMES, MICROVOLT, Kind, Stream
 from .alignment import align, has_sync_channel
 from .choices import SLOTS, Choices, overridden
@@ -193,6 +195,9 @@ def gather(
                 f"Flat or empty {KIND_NAMES[stream.layout.kind]} channels, which analyses will "
                 f"leave out: {listing(dead)}."
             )
+        found = judge_stream(stream).bad
+        if bad := by_reason({n: why for n, why in found.items() if n not in bad_channels}, 20):
+            warnings.append(f"Bad {KIND_NAMES[stream.layout.kind]} channels. {'. '.join(bad)}.")
         if stream.layout.kind == "eeg":
             known = placed(stream.layout.channels)
             if unplaced := [name for name in stream.layout.channels if name not in known]:
@@ -222,8 +227,10 @@ def _in_microvolts(stream: Stream, scale: float | None, warnings: list[str]) -> 
     if stream.layout.kind not in _SCALP:
         return stream
     asks = scale is None and stream.layout.kind == "eeg"
-    amplitude, (low, high) = typical_amplitude(stream), _PLAUSIBLE_EEG
-    if asks and amplitude and not low <= amplitude <= high:
+    sizes, (low, high) = typical_amplitudes(stream), _PLAUSIBLE_EEG
+    amplitude = float(np.median(sizes)) if len(sizes) else low
+    # Loose electrodes may be most of a cap; a wrong unit makes even the quietest too large.
+    if asks and (amplitude < low or (amplitude > high and sizes[min(1, len(sizes) // 4)] > high)):
         likely = 1000.0 ** round(math.log(15 / amplitude, 1000))
         raise AmbiguousInput(
             f"The EEG varies by about {amplitude:.3g} µV, which no scalp does, so its unit is "

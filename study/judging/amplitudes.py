@@ -34,10 +34,10 @@ def dead_channels(stream: Stream) -> list[str]:
     return [name for name, ok in zip(stream.layout.channels, alive, strict=True) if not ok]
 
 
-def typical_amplitude(stream: Stream) -> float | None:
-    """The median SD within single seconds, which drift and a few bad channels leave alone."""
+def typical_amplitudes(stream: Stream) -> np.ndarray:
+    """Each live channel's median SD within single seconds, which drift leaves alone; rising."""
     length = max(round(stream.layout.sfreq), 8)
     starts = np.linspace(0, max(len(stream.data) - length, 0), 25).astype(int)
     with np.errstate(all="ignore"):
         sds = np.array([stream.data[at : at + length].std(axis=0, dtype=float) for at in starts])
-    return float(np.median(sds[sds > 0])) if (sds > 0).any() else None
+    return np.sort([np.median(own[own > 0]) for own in sds.T if (own > 0).any()])

@@ -11,6 +11,8 @@ from .hum import free_of_hum
 from .seconds import jumps, spectra, stuck
 
 Artefact = Literal["bad signal", "blink", "gaze shift", "muscle", "jump"]
+Flag = Literal["missing signal", "no movement", "late movement", "EMG in imagery", Artefact]
+"""The first four are given only while recording."""
 BLINK_UV = 50.0
 _GAZE_UV, _MUSCLE_UV = 40.0, 5.0
 _BLINK_OVER_USUAL, _GAZE_OVER_USUAL, _MUSCLE_OVER_USUAL = 3.0, 5.0, 3.0
@@ -100,10 +102,8 @@ def _eye_movements(eyes: np.ndarray, blink_uv: float) -> tuple[np.ndarray, np.nd
         blinks |= ((pulse[:, 0] > blink_uv) & unusual[:, 1] & (pulse[:, 1] > 0)).any(axis=1)
         blinks |= ((abs(pulse) > blink_uv) & unusual)[:, 3:].any(axis=(1, 2))
     spans = np.lib.stride_tricks.sliding_window_view(eyes, _GAZE_STEPS, axis=-1).mean(axis=-1)
-    change, outside = (
-        spans[..., _GAZE_STEPS + 1 :] - spans[..., : -_GAZE_STEPS - 1],
-        _MARGIN_STEPS - _GAZE_STEPS,
-    )
+    change = spans[..., _GAZE_STEPS + 1 :] - spans[..., : -_GAZE_STEPS - 1]
+    outside = _MARGIN_STEPS - _GAZE_STEPS
     limit = np.maximum(_GAZE_UV, _GAZE_OVER_USUAL * _usual(change))
     moved = (abs(change[..., outside:-outside]) > limit).any(axis=2)
     return blinks, moved[:, 2] | (moved[:, 1:].any(axis=1) & ~blinks)

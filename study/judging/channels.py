@@ -18,10 +18,13 @@ UNRELATED, BRIDGED = "unrelated to its neighbours", "bridged"
 REASONS = (FLAT, RAILING, JUMPING, LARGE_AND_NOISY, LARGE, NOISY, UNRELATED, HUM, BRIDGED)
 """In order of precedence. A bridge's reason goes on to name the partner: ``bridged with F4``."""
 
+DEAD = (FLAT, RAILING)
 LARGEST_EEG_UV = 150.0
-_HUM_UV, _NEGLIGIBLE_UV = 15.0, 5.0
+_HUM_UV = 15.0
 _STUCK_SHARE, _JUMPING_SHARE, _OFTEN, _NEARLY_ALWAYS = 0.05, 0.03, 0.35, 0.8
-_LARGE_OVER_CAP, _NOISY_OVER_CAP, _OVER_NEIGHBOURS, _BEYOND_DOUBT = 4.0, 3.5, 2.5, 10.0
+_LARGE, _NOISY = (4.0, 25.0), (3.5, 5.0)
+"""Times the cap's median, and the fewest µV that matter."""
+_OVER_NEIGHBOURS, _BEYOND_DOUBT = 2.5, 10.0
 _NEIGHBOURS, _FEWEST_TO_COMPARE, _FEWEST_TO_RELATE = 6, 3, 8
 _RELATED, _UNRELATED, _BRIDGED_DISTANCE, _COPY = 0.6, 0.25, 0.02, 0.9999
 
@@ -55,7 +58,7 @@ def judge(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findin
     if is_slow_emg and (seconds.lowest >= 0).all():  # An envelope rests on its floor.
         return Findings()
     if recent is None and not (silent := seconds.flat.all(axis=1)).all():
-        seconds = seconds[~silent]  # Padding, or a pause of the whole amplifier.
+        seconds = seconds[np.flatnonzero(~silent)]  # Padding, or a pause of the whole amplifier.
     now = seconds[-(recent or 0) :]
     latest = seconds[-1:] if recent else seconds
     # A strong effort may clip a muscle's signal now and then, and it still tells much.
@@ -95,9 +98,13 @@ def _named(faults: dict[str, np.ndarray], layout: Layout) -> dict[str, str]:
     }
 
 
-def _band(seconds: Seconds, low: float, high: float) -> np.ndarray:
+def _bins(seconds: Seconds, low: float, high: float) -> np.ndarray:
     hertz = np.arange(seconds.power.shape[-1])
-    return np.sqrt(seconds.power @ ((hertz >= low) & (hertz <= high) & free_of_hum(hertz)))
+    return (hertz >= low) & (hertz <= high) & free_of_hum(hertz)
+
+
+def _band(seconds: Seconds, low: float, high: float) -> np.ndarray:
+    return np.sqrt(seconds.power @ _bins(seconds, low, high))
 
 
 def _share(out_of_line: np.ndarray, seconds: Seconds) -> np.ndarray:
@@ -117,23 +124,25 @@ def _neighbours(channels: tuple[str, ...]) -> np.ndarray:
 
 
 def _out_of_line(seconds: Seconds, layout: Layout, stuck: np.ndarray) -> list[np.ndarray]:
-    """In which seconds each electrode is too large below 30 Hz, and too noisy above."""
-    size, noise = _band(seconds, 1, 30), _band(seconds, 31, 100)
-    found = [size > LARGEST_EEG_UV, np.zeros(size.shape, bool)]
+    """In which seconds each electrode is too large, and too noisy.
+
+    Against the others it is measured below the rhythms and by its median above them, since one
+    electrode may well have a far stronger rhythm than the rest.
+    """
+    whole, slow = _band(seconds, 1, 30), _band(seconds, 1, 6)
+    found = [whole > LARGEST_EEG_UV, np.zeros(whole.shape, bool)]
     # Loose electrodes can be the majority, and must not set the standard.
-    usual = ~stuck & (np.median(size, axis=0) <= LARGEST_EEG_UV)
-    if usual.sum() < _FEWEST_TO_COMPARE or layout.sfreq < 64:
+    usual = ~stuck & (np.median(whole, axis=0) <= LARGEST_EEG_UV)
+    if usual.sum() < _FEWEST_TO_COMPARE or layout.sfreq < 80:
         return found
-    near = _neighbours(layout.channels) & usual
-    for out, level, limit in zip(
-        found, (size, noise), (_LARGE_OVER_CAP, _NOISY_OVER_CAP), strict=True
-    ):
+    near, fast = _neighbours(layout.channels) & usual, seconds.power[..., _bins(seconds, 31, 100)]
+    noise = np.sqrt(np.median(fast, axis=-1) * fast.shape[-1] / np.log(2))
+    for out, level, (limit, least) in zip(found, (slow, noise), (_LARGE, _NOISY), strict=True):
         cap = np.median(level[:, usual], axis=1)
-        out |= level > _BEYOND_DOUBT * cap[:, None]
-        for n in np.flatnonzero((level > limit * cap[:, None]).any(axis=0) & near.any(axis=1)):
-            around = np.median(level[:, near[n]], axis=1)
-            out[:, n] |= level[:, n] > np.maximum(limit * cap, _OVER_NEIGHBOURS * around)
-        out &= level > _NEGLIGIBLE_UV
+        raised = level > np.maximum(limit * cap[:, None], least)
+        for n in np.flatnonzero(raised.any(axis=0) & near.any(axis=1)):
+            around = _OVER_NEIGHBOURS * np.median(level[:, near[n]], axis=1)
+            out[:, n] |= raised[:, n] & (level[:, n] > np.minimum(around, _BEYOND_DOUBT * cap))
     return found
 
 

@@ -49,6 +49,12 @@ def find_hum(power: np.ndarray, sfreq: float) -> Hum:
         for line in range(mains, max(top, _ALIASED_HARMONICS * mains + 1), mains)
     }
     found = {line: excess(line) for line in sorted(candidates)}
-    lines = tuple(line for line, own in found.items() if own.any())
-    size = np.sqrt(sum(found.values(), np.zeros(len(shape))))
-    return Hum(max(MAINS, key=strength.__getitem__) if lines else None, lines, size)
+    lines = {line for line, own in found.items() if own.any()}
+    size, mains = (
+        np.sqrt(sum(found.values(), np.zeros(len(shape)))),
+        max(MAINS, key=strength.__getitem__),
+    )
+    if lines and (excess(mains) > typical[:, _LOWEST_ALIAS_HZ:].sum(axis=1) / 2).any():
+        # Hum this strong has harmonics, even where other interference hides them.
+        lines |= set(map(float, range(mains, top, mains)))
+    return Hum(mains if lines else None, tuple(sorted(lines)), size)

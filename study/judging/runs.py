@@ -34,7 +34,9 @@ class RunQuality:
     """What the judge finds in a run, under a person's marks. Channels are named as in ``signal``."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self._found = run, dict[Kind, Findings]()
+        # A run is as it was when first read, so it can hold its findings for the next to ask.
+        self.run = run
+        self._found: dict[Kind, Findings] = vars(run).setdefault("_findings", {})
 
     def _kept(self, what: object, compute: Callable[[], Any]) -> Any:
         whole = Run(self.run.folder) if self.run.set_aside else self.run

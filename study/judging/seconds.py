@@ -80,7 +80,7 @@ def jumps(traces: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     usual = np.partition(steps, rank, axis=-1)[..., rank, None] * _JUMP_OVER_USUAL[layout.kind]
     found = ((steps > usual) & (steps > _JUMP_UV[layout.kind])).any(axis=-1)
     company = (steps > usual / 2).sum(axis=1)
-    return found, np.take_along_axis(company, steps.argmax(axis=-1), axis=1)
+    return np.asarray(found), np.take_along_axis(company, steps.argmax(axis=-1), axis=1)
 
 
 def measure(seconds: np.ndarray, layout: Layout, full_scale: float = np.inf) -> Seconds:
@@ -92,7 +92,7 @@ def measure(seconds: np.ndarray, layout: Layout, full_scale: float = np.inf) -> 
         flat |= (np.ptp(traces, axis=-1) < _FLAT_UV) & ~railing
     jumped, company = jumps(traces, layout)
     waves = spectra(traces)[..., : TOP_HZ + 1]
-    power = np.square(waves.real) + np.square(waves.imag)
+    power = np.square(abs(waves))
     alone = jumped & (company <= 2)
     return Seconds(flat, railing, alone, traces.min(axis=-1), power, waves[..., _SHARED_BAND])
 
