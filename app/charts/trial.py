@@ -1,12 +1,14 @@
 """One trial with all its streams on one time axis."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ...decoding.signals.filters import butterworth
 from ...study.errors import counted
 from ...study.events import Trial
 from ...study.joints import TEN_JOINTS, joint_key, joint_title
-from ...study.storage.runs import Run
+from ...study.judging.runs import RunQuality
 from ...study.streams import KIND_NAMES, Stream
 from ...widgets.plots.chart import Chart, Line, Panel, Rule, Span
 
@@ -16,7 +18,7 @@ _MOST_POINTS = 1400
 
 
 def _lanes(
-    stream: Stream, trial: Trial, span: tuple[float, float], bad: frozenset[str]
+    stream: Stream, trial: Trial, span: tuple[float, float], bad: Mapping[str, str]
 ) -> tuple[list[Line], float]:
     from scipy.signal import sosfiltfilt
 
@@ -62,7 +64,7 @@ def _movement_panel(
     stream: Stream,
     trial: Trial,
     span: tuple[float, float],
-    bad: frozenset[str],
+    bad: Mapping[str, str],
     marks: list[Span | Rule],
 ) -> Panel | None:
     """A hand's joints on one axis, where a grasp shows at a glance."""
@@ -82,35 +84,41 @@ def _movement_panel(
     return Panel([*marks, *lines], title, _TIME, units.pop(), height=3)
 
 
-def trial_chart(run: Run, trial: Trial) -> Chart:
+def trial_chart(judged: RunQuality, trial: Trial) -> Chart:
+    run, bad = judged.run, judged.bad_channels
     start, end = run.description.window
-    span, bad = (min(start, 0) - _AROUND_S, end + _AROUND_S), run.bad_channels
+    span = (min(start, 0) - _AROUND_S, end + _AROUND_S)
+    shaded = [Span(start, end)] + [
+        Span(max(a, span[0]), min(b, span[1]), "marked bad", "warning")
+        for a, b in np.reshape(run.bad_spans, (-1, 2)) - trial.onset
+        if a < span[1] and b > span[0]
+    ]
     cues = [e["time"] - trial.onset for e in run.events if e["type"] == "cue"]
     rules = [Rule(time, "Cue", "decoded") for time in cues or [0.0] if span[0] <= time <= span[1]]
     panels = []
     for stream in (s for s in run.streams() if s.layout.kind != "other" and len(s.data)):
-        if panel := _movement_panel(stream, trial, span, bad, [Span(start, end), *rules]):
+        if panel := _movement_panel(stream, trial, span, bad, [*shaded, *rules]):
             panels.append(panel)
             continue
         layout, (lines, spacing) = stream.layout, _lanes(stream, trial, span, bad)
         kind = KIND_NAMES[layout.kind]
         panels.append(
             Panel(
-                [Span(start, end), *lines, *rules],
+                [*shaded, *lines, *rules],
                 f"{kind[0].upper()}{kind[1:]}: {spacing:g} {layout.units[0]} between lines",
                 _TIME,
-                y_categories=[
-                    joint_title(name) + " (bad)" * (name in bad) for name in layout.channels
-                ],
+                y_categories=["✕ " * (name in bad) + joint_title(name) for name in layout.channels],
                 y_range=(-1.5, len(lines) + 0.5),
                 height=4 if layout.kind == "eeg" else 2,
             )
         )
-    state = f"rejected ({trial.rejected})" if trial.rejected else ", ".join(("kept", *trial.flags))
+    flags = judged.flags.get(trial.number, ())
+    state = f"rejected ({trial.rejected})" if trial.rejected else ", ".join(("kept", *flags))
     return Chart(
         f"Trial {trial.number}, {trial.task}: {state}",
-        "Everything recorded around one trial; the shaded part is what analyses use. The EEG is shown "
-        "at 0.5–45 Hz. Reject a trial with a blink or a twitch, and mark a channel bad if it is flat "
+        "Everything recorded around one trial; the grey part is what analyses use, and an amber one "
+        "is marked bad. ✕ is a bad channel. The EEG is shown at 0.5–45 Hz. "
+        "Reject a trial with a blink or a twitch, and mark a channel bad if it is flat "
         "or noisy throughout. Nothing is deleted, and both can be undone.",
         panels,
         link_x=True,

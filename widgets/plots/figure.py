@@ -63,16 +63,19 @@ class Legend(QWidget):
 
 
 class Figure(QWidget):
-    """Drawing waits until the figure is on screen, so hidden tabs cost nothing."""
+    """Drawing waits until the figure is on screen, so hidden tabs cost nothing.
 
-    def __init__(self) -> None:
+    A ``body`` that draws itself can stand in for the canvas.
+    """
+
+    def __init__(self, body: QWidget | None = None) -> None:
         super().__init__()
         self.content: Chart | Table | None = None
         self.simulated = False
         self._pending, self._keep_zoom = False, False
         self.canvas, self.table, self.empty = ChartCanvas(), TextTable(), EmptyView()
-        self._pages = QStackedWidget()
-        for page in (self.empty, self.canvas, self.table):
+        self._pages, self._body = QStackedWidget(), body or self.canvas
+        for page in (self.empty, self._body, self.table):
             self._pages.addWidget(page)
         self.title, self._legend = label(role="heading", shrinks=True), Legend()
         self.reading, self.note = label(role="caption", shrinks=True), Notice("note")
@@ -122,8 +125,9 @@ class Figure(QWidget):
         self._pending, content = False, self.content
         if isinstance(content, Chart):
             shown = content.with_names() if self.names.isChecked() else content
-            self.canvas.draw(shown, self._keep_zoom)
-            self._pages.setCurrentWidget(self.canvas)
+            if self._body is self.canvas:
+                self.canvas.draw(shown, self._keep_zoom)
+            self._pages.setCurrentWidget(self._body)
         elif content:
             self.table.fill(content.header, content.rows)
             self._pages.setCurrentWidget(self.table)
@@ -155,14 +159,19 @@ class Figure(QWidget):
     def numbers(self) -> Iterable[Sequence[object]]:
         if (content := self.content) is None:
             return
-        rows = content.rows() if isinstance(content, Chart) else [content.header, *content.rows]
-        for place, cells in enumerate(rows):
+        for place, cells in enumerate(self._rows(content)):
             yield [*cells, "simulated" if place else "data"] if self.simulated else cells
+
+    def _rows(self, content: Chart | Table) -> Iterable[Sequence[object]]:
+        return content.rows() if isinstance(content, Chart) else [content.header, *content.rows]
+
+    def _paint_body(self, painter: QPainter, area: QRectF) -> None:
+        self.canvas.scene().render(painter, area, self.canvas.viewRect())
 
     def picture(self, suffix: str) -> bytes:
         """The chart under its title and legend, as SVG or as a PNG at twice the screen's size."""
         self.canvas.finish()
-        size, buffer = self.canvas.size().grownBy(QMargins(0, _CAPTION_HEIGHT, 0, 0)), QBuffer()
+        size, buffer = self._body.size().grownBy(QMargins(0, _CAPTION_HEIGHT, 0, 0)), QBuffer()
         if suffix == "svg":
             target = QSvgGenerator()
             target.setOutputDevice(buffer)
@@ -178,8 +187,8 @@ class Figure(QWidget):
             painter.setFont(small_font(14))
             painter.drawText(4, 18, self.title.text())
             self._legend.paint(painter, 25)
-            area = QRectF(0, _CAPTION_HEIGHT, self.canvas.width(), self.canvas.height())
-            self.canvas.scene().render(painter, area, self.canvas.viewRect())
+            area = QRectF(0, _CAPTION_HEIGHT, self._body.width(), self._body.height())
+            self._paint_body(painter, area)
         if isinstance(target, QImage):
             target.save(buffer, "PNG")  # type: ignore[call-overload]
         return bytes(buffer.data().data())

@@ -6,7 +6,9 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
+from ....study.errors import listing
 from ....study.events import Trial
+from ....study.judging.runs import RunQuality, run_quality
 from ....study.storage import review
 from ....study.storage.runs import Run
 from ....widgets.basics import button, column, framed, label, row
@@ -32,6 +34,7 @@ class TrialsPage(QWidget):
         self.mark = button(
             "Mark bad", self._review_channel, tip="A bad channel is left out of analyses."
         )
+        self._judged: RunQuality | None = None
         self._notes = label(role="caption", wrap=True)
         controls = (row((self.reason, 1), self.verdict), row((self.channel, 1), self.mark))
         self._side = framed(
@@ -70,9 +73,36 @@ class TrialsPage(QWidget):
         if chosen is None:
             self.figure.say("No trials", "Import a run with markers, or record a session.")
             return
-        run, trial = chosen
+        run = chosen[0]
+        if self._judged and self._judged.run is run:
+            self._list_judged(self._judged)
+            return
+        if not self._judged or self._judged.run.name != run.name:
+            self.table.setRowCount(0)
+            self._allow_review(False)
+        self._desk.start(
+            "trial",
+            "Judging the signal",
+            lambda _: run_quality(run),
+            self._list_judged,
+            self._failed,
+        )
+
+    def _allow_review(self, allowed: bool) -> None:
+        for control in (self.verdict, self.mark):
+            control.setEnabled(allowed)
+
+    def _failed(self, error: Exception) -> None:
+        self.figure.say("Nothing to show here", explanation(error))
+
+    def _list_judged(self, judged: RunQuality) -> None:
+        if (chosen := self._chosen()) is None or chosen[0] is not judged.run:
+            return
+        self._judged, (run, trial) = judged, chosen
+        self._allow_review(True)
+        flags = {number: ", ".join(own) for number, own in judged.flags.items()}
         rows = [
-            (t.number, t.task, f"✕ {t.rejected}" if t.rejected else ", ".join(t.flags))
+            (t.number, t.task, f"✕ {t.rejected}" if t.rejected else flags.get(t.number, ""))
             for t in run.trials
         ]
         self.table.fill(("No.", "Task", "Flags"), rows)
@@ -81,18 +111,18 @@ class TrialsPage(QWidget):
         self.channel.offer(
             [name for s in run.description.streams if s.kind != "other" for name in s.channels]
         )
-        self._notes.setText(
-            "\n".join(f"Note: {e['text']}" for e in run.events if e["type"] == "note")[:400]
-        )
+        bad = listing(f"{name} ({why})" for name, why in judged.bad_channels.items())
+        notes = [f"Note: {e['text']}" for e in run.events if e["type"] == "note"]
+        self._notes.setText("\n".join([f"Bad channels: {bad or 'none'}.", *notes])[:400])
         self._draw()
 
     def _draw(self) -> None:
-        if chosen := self._chosen():
+        if (chosen := self._chosen()) and (judged := self._judged) and judged.run is chosen[0]:
 
             def build(_: object) -> Any:
                 from ...charts.trial import trial_chart
 
-                return trial_chart(*chosen)
+                return trial_chart(judged, chosen[1])
 
             self._name_actions()
             self._desk.start(
@@ -100,15 +130,16 @@ class TrialsPage(QWidget):
                 "Reading the trial",
                 build,
                 lambda chart: self.figure.present(chart, chosen[0].description.simulated),
-                lambda error: self.figure.say("Nothing to show here", explanation(error)),
+                self._failed,
             )
 
     def _name_actions(self) -> None:
         if chosen := self._chosen():
             self.verdict.setText("Restore" if chosen[1].rejected else "Reject")
-            self.mark.setText(
-                "Mark good" if self.channel.value() in chosen[0].bad_channels else "Mark bad"
-            )
+            self.mark.setText("Mark good" if self._is_bad() else "Mark bad")
+
+    def _is_bad(self) -> bool:
+        return self._judged is not None and self.channel.value() in self._judged.bad_channels
 
     def _pick_channel(self, panel: int, _: float, y: float) -> None:
         if chart := self.figure.canvas.chart:
@@ -127,6 +158,4 @@ class TrialsPage(QWidget):
             self._review(trials={chosen[1].number: reason})
 
     def _review_channel(self) -> None:
-        if chosen := self._chosen():
-            name = self.channel.value()
-            self._review(channels={name: "good" if name in chosen[0].bad_channels else "bad"})
+        self._review(channels={self.channel.value(): "good" if self._is_bad() else "bad"})

@@ -15,6 +15,7 @@ from ...charts import brain, decoder_maps
 from ..desk import Desk
 from ..pages import Selector
 from .pages import ComponentsPage, ExplorePage, ScalpPage, at_electrode, of_subjects
+from .recording_page import RecordingPage
 from .synergy_pages import MixerPage, PosturesPage
 from .trials_page import TrialsPage
 
@@ -69,6 +70,7 @@ class ExploreWorkspace(QWidget):
                 page, "decoder_maps", self._one_subject, self._decoder_map, map_choices
             ),
             "Components": partial(ComponentsPage, desk, choices, self._one_subject),
+            "Recording": partial(RecordingPage, desk, choices),
             "Trials": partial(TrialsPage, desk, choices),
             "Synergy mixer": partial(MixerPage, desk, choices),
             "Postures": partial(PosturesPage, desk, choices),

@@ -56,6 +56,7 @@ def test_the_slider_moves_the_maps_and_a_click_opens_the_electrode(window, qtbot
 
 def test_reviewing_in_the_trial_browser(window, qtbot, own_study):
     page = explore(window, own_study).page("Trials")
+    window.settle()
     page.table.selectRow(2)
     page.reason.set("<b>blink</b>")
     for control in (page.verdict, page.mark):

@@ -8,6 +8,7 @@ from support import add_run, stream
 
 from grasplab.app.charts.trial import trial_chart
 from grasplab.study import InputError, epochs, export, import_many
+from grasplab.study.judging.runs import run_quality
 
 RANDOM = np.random.default_rng(0)
 EEG, EMG, HAND = (RANDOM.normal(0, 20, (length, 2)) for length in (1000, 4000, 450))
@@ -86,4 +87,6 @@ def test_eog_and_second_streams_are_drawn_and_come_back_from_an_export(tmp_path)
     eyes = epochs(tmp_path / "b", subject="01", kind="eog")
     assert len(mne.pick_types(eyes.info, eog=True)) == 2
     np.testing.assert_allclose(eyes.get_data()[0].T * 1e6, EEG[::-1][200:400], atol=1e-3)
-    assert any(panel.title.startswith("EOG") for panel in trial_chart(run, run.kept[0]).panels)
+    assert any(
+        panel.title.startswith("EOG") for panel in trial_chart(run_quality(run), run.kept[0]).panels
+    )

@@ -1,0 +1,267 @@
+"""One stream's channels along the time axis, with their names, marks and scale bar."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen, QResizeEvent, QWheelEvent
+from PySide6.QtWidgets import QScrollBar
+
+from ...decoding.browsing.lanes import Lanes, round_step
+from ...decoding.browsing.trace import Points, Trace, View
+from ...study.joints import joint_title
+from ..basics import button
+from ..plots.ink import faded
+from ..theme import theme
+from .axis import CENTRE, RIGHT, RIGHT_ALIGNED, AlongTime, TimeAxis, write
+
+HEAD, _PAD = 18, 3
+_NAME_HEIGHT = 11
+_MOST_LANES_CROSSED = 2.5  # A loose electrode is cut off there, so that it hides few others.
+_SHORTEST_DRAG = 4
+
+
+class Pane(AlongTime):
+    channel_clicked = Signal(str, str)
+    """A channel's name, and the mark that the click asks for."""
+    span_marked = Signal(float, float, str)
+
+    def __init__(self, axis: TimeAxis, lanes: Lanes) -> None:
+        super().__init__(axis)
+        self.lanes, self.spacing = lanes, lanes.spacing
+        self.signal, self.lane_height = "raw", 16
+        self.bad: Mapping[str, str] = {}
+        self._gaps = lanes.raw.timeline.gaps
+        self._pressed: QPointF | None = None
+        self.bar = QScrollBar(self)
+        self.bar.valueChanged.connect(self.update)
+        self._buttons = [
+            button("−", lambda: self.magnify(-1), "quiet", "Smaller traces (−)."),
+            button("+", lambda: self.magnify(1), "quiet", "Larger traces (+)."),
+        ]
+        for control in self._buttons:
+            control.setParent(self)
+            control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            control.setStyleSheet("min-height: 0; padding: 0")
+        self.setMinimumHeight(HEAD + 18)
+
+    @property
+    def area(self) -> QRectF:
+        return super().area.adjusted(0, HEAD, 0, 0)
+
+    @property
+    def view(self) -> View:
+        return View(*self.shown, round(self.area.width()))
+
+    @property
+    def rows(self) -> range:
+        """The channels in sight."""
+        return range(self.bar.value(), self.bar.value() + self.bar.pageStep())
+
+    @property
+    def traces(self) -> dict[str, Trace]:
+        raw, cleaned = self.lanes.raw, self.lanes.cleaned
+        if cleaned is None or self.signal == "raw":
+            return {"raw": raw}
+        return {"raw": raw, "cleaned": cleaned} if self.signal == "both" else {"cleaned": cleaned}
+
+    def points(self) -> Iterator[tuple[str, Points]]:
+        columns = self.lanes.columns[self.rows.start : self.rows.stop]
+        for name, trace in self.traces.items():
+            yield name, trace.points(self.view, slice(columns.start, columns.stop))
+
+    def present(self, lanes: Lanes) -> None:
+        """The scale that was chosen stays, unless the signal now calls for another."""
+        if lanes.spacing != self.lanes.spacing:
+            self.spacing = lanes.spacing
+        self.lanes, self._gaps = lanes, lanes.raw.timeline.gaps
+
+    def magnify(self, steps: float) -> None:
+        self.spacing = float(np.clip(self.spacing / 1.5**steps, 1e-9, 1e9))
+        self.update()
+
+    def arrange(self) -> None:
+        count = len(self.lanes.names)
+        fitting = min(
+            max(int((self.area.height() - 2 * _PAD) / max(self.lane_height, 1e-3)), 1), count
+        )
+        self.bar.setPageStep(fitting)
+        self.bar.setRange(0, count - fitting)
+        self.bar.setVisible(fitting < count)
+        self.bar.setGeometry(self.width() - 10, HEAD, 10, self.height() - HEAD)
+        for place, control in enumerate(self._buttons):
+            control.setGeometry(self.width() - RIGHT + 4 + 24 * place, 1, 24, HEAD - 1)
+        self.update()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.arrange()
+
+    @property
+    def _lane(self) -> float:
+        return (self.area.height() - 2 * _PAD) / len(self.rows)
+
+    def _reason(self, row: int) -> str | None:
+        return self.bad.get(self.lanes.judged_as[row])
+
+    def paint(self, painter: QPainter) -> None:
+        area, colours, happenings = self.area, theme.colours, self.axis.happenings
+        for box, trial in self.boxes(happenings.trials, area):
+            if box.width() > 3:
+                painter.fillRect(
+                    box, faded(colours.alarm if trial.rejected else colours.accent, 16)
+                )
+        cues = [(at, at) for at, _ in happenings.moments if self.axis.start <= at <= self.axis.end]
+        for box, _ in self.boxes(cues if len(cues) < area.width() / 12 else (), area):
+            painter.fillRect(box, faded(colours.accent, 110))
+        self.paint_gaps(painter, self._gaps, area)
+        self.paint_bad_spans(painter, area)
+        painter.save()
+        painter.setClipRect(area)
+        for name, points in self.points():
+            self._paint_lines(painter, name, points)
+        painter.restore()
+        for box, _ in self.boxes(self._gaps, area):
+            if box.width() > 30:
+                write(painter, box, "gap", colours.text, CENTRE)
+        self._paint_names(painter)
+        self._paint_head(painter)
+        self._paint_scale(painter)
+
+    def _paint_lines(self, painter: QPainter, name: str, points: Points) -> None:
+        (times, values, thinned), colours = points, theme.colours
+        if not self.lanes.is_voltage:
+            values = values - self.lanes.middles[self.rows]
+        elif not self.lanes.raw.band:  # An amplifier's offsets would put every line out of sight.
+            values = values - np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0).clip(1)
+        offsets = (values.T / self.spacing).clip(-_MOST_LANES_CROSSED, _MOST_LANES_CROSSED)
+        ys = HEAD + _PAD + (np.arange(len(self.rows))[:, None] + 0.5 - offsets) * self._lane
+        x = self.x_of(times).clip(-1e5, 1e5)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, not thinned)
+        # Under the cleaned lines, the raw ones must all be faint.
+        ink = (
+            colours.accent
+            if name == "cleaned"
+            else colours.disabled
+            if len(self.traces) > 1
+            else None
+        )
+        for row, y in zip(self.rows, ys, strict=True):
+            colour = ink or (colours.warning if self._reason(row) else colours.muted)
+            # Only a pen of one pixel is drawn fast.
+            painter.setPen(QPen(QColor(colour), 0))
+            painter.drawPath(pg.arrayToQPath(x, y, connect="finite"))
+
+    def _paint_names(self, painter: QPainter) -> None:
+        area, colours, every = self.area, theme.colours, int(np.ceil(_NAME_HEIGHT / self._lane))
+        middles = {row: HEAD + _PAD + (n + 0.5) * self._lane for n, row in enumerate(self.rows)}
+        bad = [row for row in middles if self._reason(row)]
+        for row, y in middles.items():
+            box, name = QRectF(0, y - 7, area.left() - 8, 14), joint_title(self.lanes.names[row])
+            if reason := self._reason(row):
+                write(painter, box, f"✕ {name}", colours.warning, RIGHT_ALIGNED)
+                width = painter.fontMetrics().horizontalAdvance(reason) + 8
+                painter.fillRect(
+                    tag := QRectF(area.left(), y - 7, width, 14), QColor(colours.warning_tint)
+                )
+                write(painter, tag, reason, colours.warning, CENTRE)
+            elif row % every == 0 and all(abs(row - other) >= every for other in bad):
+                write(painter, box, name, colours.text, RIGHT_ALIGNED)
+
+    def _paint_head(self, painter: QPainter) -> None:
+        area, colours, rows, names = self.area, theme.colours, self.rows, self.lanes.names
+        painter.fillRect(QRectF(0, 0, self.width(), 1), QColor(colours.line))
+        some = f"channels {rows.start + 1}–{rows.stop} of {len(names)}" * (len(rows) < len(names))
+        title = ", ".join(filter(None, (self.lanes.title, self.lanes.filtered, some)))
+        box = QRectF(area.left(), 1, area.width(), HEAD - 1)
+        write(painter, box, title, colours.text)
+        box.setLeft(box.left() + painter.fontMetrics().horizontalAdvance(title) + 16)
+        bad = [f"✕ {name} {why}" for row, name in enumerate(names) if (why := self._reason(row))]
+        write(painter, box, "    ".join(bad), colours.warning)
+
+    def _paint_scale(self, painter: QPainter) -> None:
+        area = self.area
+        size = round_step(self.spacing * min(26, area.height() / 1.6) / self._lane)
+        x, y, half = area.right() + 6, area.center().y(), size / self.spacing * self._lane / 2
+        painter.setPen(QPen(QColor(theme.colours.text), 2, c=Qt.PenCapStyle.FlatCap))
+        painter.drawLine(QLineF(x, y - half, x, y + half))
+        box, unit = QRectF(x + 4, area.top(), RIGHT - 18, area.height()), self.lanes.unit
+        flags = Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextWordWrap
+        painter.drawText(box, flags, f"{size:g} {unit}")
+
+    def _row_at(self, position: QPointF) -> int | None:
+        place = (position.y() - HEAD - _PAD) // self._lane
+        return self.rows[int(place)] if 0 <= place < len(self.rows) else None
+
+    def _span_at(self, position: QPointF) -> tuple[float, float] | None:
+        reach = 3 * self.axis.seconds / self.area.width()
+        return self.axis.happenings.bad_span_at(self.time_at(position), reach)
+
+    def _reading(self, position: QPointF) -> list[str]:
+        if (row := self._row_at(position)) is None or position.x() > self.area.right():
+            return []
+        name, reason = joint_title(self.lanes.names[row]), self._reason(row)
+        if position.x() < self.axis.left:
+            return [
+                f"{name}: {reason}. Click to mark it good."
+                if reason
+                else f"Click to mark {name} bad."
+            ]
+        time, column = self.time_at(position), self.lanes.columns[row]
+        parts, unit = [f"{time:.3f} s"], self.lanes.raw.layout.units[column]
+        for which, trace in self.traces.items():
+            found = trace.between(self.view, column, time)
+            value = " to ".join(dict.fromkeys(f"{value:.4g}" for value in found))
+            label = f"{name}, cleaned" if which == "cleaned" else name
+            parts.append(f"{label}: {value} {unit}" if value else f"{label}: no data")
+        parts += self.axis.happenings.told_at(time)
+        return parts + ["marked bad; right-click to unmark"] * bool(self._span_at(position))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        at, self._pressed = event.position(), None
+        self.axis.dragged = None
+        if event.button() == Qt.MouseButton.LeftButton:
+            self._pressed = at
+        elif event.button() == Qt.MouseButton.RightButton and (span := self._span_at(at)):
+            self.span_marked.emit(*span, "good")
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """Counts as its first click alone."""
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        at, began = event.position(), self._pressed
+        is_on_name = at.x() < self.axis.left and self._row_at(at) is not None
+        self.setCursor(
+            Qt.CursorShape.PointingHandCursor if is_on_name else Qt.CursorShape.ArrowCursor
+        )
+        if began is not None and self.area.contains(began):
+            start, end = sorted(round(self.time_at(point), 3) for point in (began, at))
+            is_drag = abs(at.x() - began.x()) >= _SHORTEST_DRAG and start < end
+            self.axis.dragged = (start, end) if is_drag else None
+            self.axis.redrawn.emit()
+            self.axis.pointed.emit(f"{start:g} to {end:g} s")
+        else:
+            self.axis.pointed.emit("  ·  ".join(self._reading(at)))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        at, began, span = event.position(), self._pressed, self.axis.dragged
+        self._pressed = self.axis.dragged = None
+        self.axis.redrawn.emit()
+        if span:
+            unmarks = event.modifiers() & Qt.KeyboardModifier.ShiftModifier
+            self.span_marked.emit(*span, "good" if unmarks else "bad")
+        elif began is not None and max(began.x(), at.x()) < self.axis.left:
+            self._click_name(self._row_at(at), self._row_at(began))
+
+    def _click_name(self, row: int | None, pressed: int | None) -> None:
+        if row is not None and row == pressed:
+            self.channel_clicked.emit(self.lanes.names[row], "good" if self._reason(row) else "bad")
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        turn = int(np.sign(event.angleDelta().y() or event.angleDelta().x()))
+        if event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            self.magnify(turn)
+        elif not self.area.left() <= event.position().x() <= self.area.right():
+            self.bar.setValue(self.bar.value() - 2 * turn)
+        else:
+            super().wheelEvent(event)
