@@ -73,20 +73,29 @@ class Choice(Field):
 
 
 class Several(Field):
-    """Any of some options. The value is None while all are ticked."""
+    """A list of some options, or else the key of a preset. With nothing chosen it is None."""
 
-    def __init__(self, caption: str, tip: str) -> None:
-        self.button = button("All", role="menu")
+    def __init__(
+        self,
+        caption: str,
+        tip: str,
+        options: Iterable[str] = (),
+        presets: Mapping[str | None, str] | None = None,
+    ) -> None:
+        self.button = button("", role="menu")
         super().__init__(caption, tip, self.button)
         self.button.setMinimumWidth(90)
         self._menu = QMenu(self)
         self.button.setMenu(self._menu)
         self._boxes: dict[str, Any] = {}
-        self._chosen: list[str] | None = None
+        self._presets = presets or {None: "All"}
+        self._chosen: list[str] | str | None = None
+        self.offer(options)
 
     def offer(self, options: Iterable[str]) -> None:
         self._menu.clear()
-        self._menu.addAction("All").triggered.connect(lambda: self.set(None))
+        for key, text in self._presets.items():
+            self._menu.addAction(text).triggered.connect(lambda _=False, key=key: self.set(key))
         self._menu.addSeparator()
         self._boxes = {name: self._menu.addAction(name.replace("&", "&&")) for name in options}
         for name, action in self._boxes.items():
@@ -96,17 +105,20 @@ class Several(Field):
             self.set(self._chosen)
 
     def _toggle(self, name: str) -> None:
-        self.set(list(set(self._chosen or ()) ^ {name}))
+        self.set(list(set(self._chosen if isinstance(self._chosen, list) else ()) ^ {name}))
 
-    def value(self) -> list[str] | None:
+    def value(self) -> list[str] | str | None:
         return self._chosen
 
-    def set(self, value: Iterable[str] | None) -> None:
-        self._chosen = [name for name in self._boxes if name in (value or ())] or None
+    def set(self, value: Iterable[str] | str | None) -> None:
+        preset = value if isinstance(value, str) else None
+        ticked = [name for name in self._boxes if not preset and name in (value or ())]
+        self._chosen = ticked or preset
         for name, action in self._boxes.items():
-            action.setChecked(name in (self._chosen or ()))
-        chosen = self._chosen or ["All"]
-        text = ", ".join(chosen) if len(chosen) < 3 else f"{len(chosen)} of {len(self._boxes)}"
+            action.setChecked(name in ticked)
+        text = ", ".join(ticked) or self._presets[preset]
+        if len(ticked) > 2 or (len(ticked) == 2 and len(text) > 18):
+            text = f"{len(ticked)} of {len(self._boxes)}"
         self.button.setText(text.replace("&", "&&"))
         self.changed.emit()
 

@@ -1,4 +1,4 @@
-"""A result's verdict, the figures behind it, and its warnings."""
+"""A result's verdict, the figures behind it, its cleaning, and its warnings."""
 
 from collections.abc import Iterable, Sequence
 
@@ -31,16 +31,26 @@ class VerdictCard(QFrame):
         self.verdict = label(role="verdict", wrap=True)
         self.about = label(role="caption", shrinks=True)
         self.figures, self.warnings = FigureRow(), Notice()
+        self.cleaning = label(role="caption", wrap=True)
+        self.cleaning.setContentsMargins(0, 3, 0, 0)
         head = row((self.about, 1), *actions, spacing=2)
-        self.setLayout(layout := column(head, self.verdict, self.figures, self.warnings, spacing=5))
+        parts = (head, self.verdict, self.figures, self.cleaning, self.warnings)
+        self.setLayout(layout := column(*parts, spacing=5))
         layout.setContentsMargins(14, 6, 14, 10)
 
     def present(
-        self, about: str, verdict: str, figures: Iterable[Sequence[str]], warnings: Sequence[str]
+        self,
+        about: str,
+        verdict: str,
+        figures: Iterable[Sequence[str]],
+        warnings: Sequence[str],
+        cleaning: str,
     ) -> None:
         self.about.setText(about)
         self.verdict.setText(verdict)
         self.figures.present(figures)
+        self.cleaning.setText(cleaning)
+        warnings = [warning for warning in warnings if warning not in cleaning]
         more = f"  (Point here for {len(warnings) - 1} more.)" if len(warnings) > 1 else ""
         self.warnings.say(warnings[0] + more if warnings else "")
         self.warnings.setToolTip(tooltip("\n\n".join(warnings)))

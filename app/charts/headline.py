@@ -35,6 +35,11 @@ def group_title(name: str, starts: bool = True) -> str:
     return title[0].upper() + title[1:] if starts else title
 
 
+def cleaning(summary: AnySummary) -> str:
+    """A result from before there was any cleaning has no record of it."""
+    return summary.cleaning.text if summary.cleaning else "No cleaning beyond the recipe's own."
+
+
 def about(summary: AnySummary) -> str:
     """The settings that tell one result from another."""
     settings, subjects, held_out = (

@@ -11,7 +11,7 @@ from ...study.storage.runs import Run
 from ...study.storage.store import Study, natural_order
 from ...study.streams import KIND_NAMES
 from ...widgets.plots.chart import Table
-from ..charts.headline import about, number
+from ..charts.headline import about, cleaning, number
 from ..charts.live_score import live_figures
 
 _FEW_TRIALS = 60
@@ -156,10 +156,10 @@ def run_table(runs: Sequence[Run]) -> Table:
 
 def _synergy_method(summary: VelocitySummary) -> str:
     recipe, (start, end) = summary.recipe, summary.window
-    cleaning, movement = recipe.cleaning, recipe.movement
+    filters, movement = recipe.cleaning, recipe.movement
     steps = [
-        "re-referenced to the common average" * cleaning.common_average,
-        cleaning.passband and f"filtered to {band_name(cleaning.passband)}",
+        "re-referenced to the common average" * filters.common_average,
+        filters.passband and f"filtered to {band_name(filters.passband)}",
         f"reduced to power at {', '.join(map(band_name, recipe.power.bands or [None]))}",
         "to slow potentials" * bool(recipe.model.slow_bins),
     ]
@@ -187,7 +187,7 @@ def method(summary: AnySummary) -> str:
     if settings.decoder:
         fitted = "The stored decoder was scored unchanged, on runs that it had not seen"
     return (
-        f"{about(summary).replace('  ·  ', '; ')}. {described} {fitted}. p comes from "
-        f"{counted(settings.permutations, 'permutation')}, with seed {settings.seed}. "
+        f"{about(summary).replace('  ·  ', '; ')}. {cleaning(summary)} {described} "
+        f"{fitted}. p comes from {counted(settings.permutations, 'permutation')}, with seed {settings.seed}. "
         f"Result {summary.name}; {versions}."
     )

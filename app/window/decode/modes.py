@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 from PySide6.QtWidgets import QTabWidget
 
 from ....decoding.results import Result
 from ....study.errors import InputError
-from ....widgets.fields import Choice, Field, Form, Number, Text, Tick
+from ....study.judging.artefacts import Flag
+from ....widgets.fields import Choice, Field, Form, Number, Several, Text, Tick
 from ....widgets.movement_views import PathView
 from ....widgets.plots.chart import Chart, Table, category
 from ....widgets.theme import theme
@@ -58,6 +59,32 @@ def _joints() -> Text:
 
 def _causal() -> Tick:
     return Tick("Live filters only", "Use only filters that could run on a live stream.")
+
+
+def _cleaning_fields() -> dict[str, Field]:
+    by_recipe: dict[str | None, str] = {None: "As the recipe says"}
+    return {
+        "clean": Choice(
+            "Cleaning",
+            "Automatic mends bad channels and removes mains hum. It is the default for adaptive.",
+            by_recipe | {"auto": "Automatic", "none": "None"},
+        ),
+        "eyes": Choice(
+            "Eyes",
+            "Remove blinks and gaze from the EEG, as fitted on the training trials.",
+            {"keep": "Keep", "regress": "Remove by regression", "ica": "Remove by ICA"},
+        ),
+        "reject": Several(
+            "Reject trials flagged",
+            "This analysis does without the trials that have these flags. The runs keep them.",
+            get_args(Flag),
+            by_recipe | {"none": "None", "all": "Any flag"},
+        ),
+    }
+
+
+def _settings(own: dict[str, Any]) -> Form:
+    return Form(_cleaning_fields() | own | _shared_fields(), columns=1)
 
 
 def _shared_fields() -> dict[str, Field]:
@@ -151,7 +178,7 @@ def _synergy_mode() -> Mode:
         "Joint velocities",
         "Press Train to decode joint velocities from the signals, through kinematic synergies.",
         Form(main),
-        Form(more | _shared_fields(), columns=1),
+        _settings(more),
         _synergy_pages,
     )
 
@@ -215,7 +242,7 @@ def _classifier_mode() -> Mode:
         "Classes",
         invitation,
         Form(main),
-        Form(more | _shared_fields(), columns=1),
+        _settings(more),
         _classifier_pages,
     )
 
@@ -272,7 +299,7 @@ def _position_mode() -> Mode:
         "Continuous position",
         invitation,
         Form(main),
-        Form(more | _shared_fields(), columns=1),
+        _settings(more),
         _position_pages,
     )
 

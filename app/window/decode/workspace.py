@@ -53,9 +53,9 @@ def _side_panel(*forms: QWidget) -> QScrollArea:
     """Settings stand beside the result, since a small screen's plots have no height to spare."""
     area = QScrollArea(widgetResizable=True)
     area.setWidget(content := framed(column(*forms, STRETCH), ""))
-    content.setContentsMargins(2, 0, 0, 0)
+    content.setContentsMargins(2, 0, 4, 0)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    area.setFixedWidth(196)
+    area.setFixedWidth(208)
     return area
 
 
@@ -192,7 +192,11 @@ class DecodeWorkspace(QWidget):
         summary = self.result.facts
         warnings = [_OUT_OF_DATE] * summary.is_out_of_date(runs) + list(summary.warnings)
         self.card.present(
-            headline.about(summary), summary.verdict, headline.figures(summary), warnings
+            headline.about(summary),
+            summary.verdict,
+            headline.figures(summary),
+            warnings,
+            headline.cleaning(summary),
         )
         self._views.setCurrentWidget(self.tabs)
         self.tabs.present(self.result)

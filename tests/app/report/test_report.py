@@ -115,3 +115,5 @@ def test_planted_faults_are_named_and_blinks_counted_by_task(grasplab, tmp_path,
     assert "0 of 6 in 'open', 3 of 6 in 'shut'" in pages[0]
     assert "Blink open 6 0 0 shut 6 3 3" in " ".join(pages[1:])
     assert "01/1/1 60 Hz 3 C4: flat" in " ".join(pages[1:])
+    stated = "Bad channels left out: C4: flat. Mains hum was removed from the EEG at 60 Hz."
+    assert stated in " ".join(pages).partition("Methods ")[2]

@@ -148,6 +148,24 @@ def test_the_copied_script_gives_the_same_result(decoded, qtbot):
     assert scope["result"]["skill"] == decoded.result["skill"]
 
 
+@pytest.mark.parametrize("kind", ["decode", "classify", "reconstruct"])
+def test_the_cleaning_is_chosen_and_stated(window, decoded, kind):
+    decoded.kind.set(kind)
+    decoded.subjects.set(["01"])
+    settings = decoded.mode.more
+    settings.set({"clean": "none", "eyes": "regress", "permutations": 0})
+    menu = {action.text(): action for action in settings["reject"].button.menu().actions()}
+    menu["None"].trigger()
+    assert settings["reject"].value() == "none"
+    menu["jump"].trigger()
+    decoded.train.click()
+    window.settle()
+    used = decoded.result["settings"]
+    assert (used["clean"], used["eyes"], used["reject"]) == ("none", "regress", ["jump"])
+    assert decoded.card.cleaning.text().startswith("No cleaning beyond the recipe's own.")
+    assert "Eye activity was removed by regression" in decoded.card.cleaning.text()
+
+
 def test_training_can_be_cancelled_and_stores_nothing(window, decoded, qtbot, monkeypatch):
     def report_once_cancelled(job, *step, report=Job.report):
         job.cancelled.wait()
