@@ -35,7 +35,7 @@ class Happenings:
             TrialWindow(
                 t.onset + start,
                 t.onset + end,
-                f"{t.number} {t.task}",
+                f"{t.number}, {t.task}",
                 t.rejected,
                 flags.get(t.number, t.flags),
             )

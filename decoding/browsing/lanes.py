@@ -83,12 +83,17 @@ def _grouped(raw: Trace, cleaned: Trace | None, judged_as: tuple[str, ...]) -> I
     kind = KIND_NAMES[layout.kind]
     title = kind[0].upper() + kind[1:] + layout.name.removeprefix(layout.kind).replace("-", " ")
     groups = [(unit, len(list(alike))) for unit, alike in groupby(layout.units)]
+    if len(groups) > _MOST_GROUPS:
+        units = dict.fromkeys(layout.units)
+        groups = [(" or ".join(units) if len(units) == 2 else "", len(layout.units))]
     first = 0
-    for unit, count in groups if len(groups) <= _MOST_GROUPS else [("", len(layout.units))]:
+    for unit, count in groups:
         own = np.s_[first : first + count]
         moving = ranges[own][ranges[own] > 0]
         if not len(moving):
             spacing = 1.0
+        elif layout.kind == "emg":
+            spacing = round_step(np.percentile(moving, 70))
         elif layout.kind in _VOLTAGES:  # By the quieter channels, so that a loose one stands out.
             spacing = round_step(1.3 * np.percentile(moving, 35))
         else:

@@ -1,6 +1,6 @@
 """The time axis that the browser's parts share, and the base of the parts that lie along it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -8,11 +8,11 @@ from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QBrush, QColor, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
-from ...decoding.browsing.happenings import Happenings
+from ...decoding.browsing.happenings import Happenings, TrialWindow
 from ..plots.ink import faded, small_font
 from ..theme import theme
 
-RIGHT = 64  # Pixels, for scale bars and scroll bars.
+RIGHT = 72  # Pixels, for scale bars and scroll bars.
 SHORTEST_S = 0.1
 CENTRE = Qt.AlignmentFlag.AlignCenter
 LEFT_ALIGNED = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
@@ -22,7 +22,7 @@ _Timed = TypeVar("_Timed", bound=tuple)
 
 
 class TimeAxis(QObject):
-    """The seconds in view, what happened in them, and the span that is being dragged out."""
+    """The seconds in view, what happened, the bad channels, and the span being dragged out."""
 
     moved = Signal()
     redrawn = Signal()
@@ -33,6 +33,7 @@ class TimeAxis(QObject):
         self.extent, self.start, self.seconds = (0.0, 10.0), 0.0, 10.0
         self.left = 60  # Pixels, for the channels' names.
         self.happenings = Happenings()
+        self.bad: Mapping[str, str] = {}
         self.dragged: Span | None = None
         self.moved.connect(self.redrawn)
 
@@ -45,6 +46,10 @@ class TimeAxis(QObject):
         self.seconds = max(min(seconds or self.seconds, last - first), SHORTEST_S)
         self.start = max(min(start, last - self.seconds), first)
         self.moved.emit()
+
+    def annotate(self, happenings: Happenings, bad: Mapping[str, str]) -> None:
+        self.happenings, self.bad = happenings, bad
+        self.redrawn.emit()
 
     def scroll(self, views: float) -> None:
         self.show(self.start + views * self.seconds)
@@ -125,6 +130,14 @@ class AlongTime(QWidget):
 
     def leaveEvent(self, event: object) -> None:
         self.axis.pointed.emit("")
+
+
+def look_of(trial: TrialWindow) -> tuple[str, str]:
+    """A sign and a colour."""
+    colours = theme.colours
+    if trial.rejected:
+        return "✕", colours.alarm
+    return ("⚠", colours.warning) if trial.flags else ("", colours.accent)
 
 
 def write(

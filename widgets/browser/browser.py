@@ -1,13 +1,12 @@
 """The browser's parts put together, with its keys, and the figure that holds and exports it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QFontMetrics, QKeyEvent, QPainter, QResizeEvent
 from PySide6.QtWidgets import QSplitter, QWidget
 
-from ...decoding.browsing.happenings import Happenings
 from ...decoding.browsing.lanes import Lanes
 from ...decoding.browsing.trace import Trace
 from ...study.joints import joint_title
@@ -60,12 +59,6 @@ class RunBrowser(QWidget):
         width = QFontMetrics(small_font()).horizontalAdvance
         names = (f"✕ {joint_title(name)}" for own in lanes for name in own.names)
         self.axis.left = min(max(map(width, ["No trials", *names])) + 12, 130)
-
-    def annotate(self, happenings: Happenings, bad: Mapping[str, str]) -> None:
-        self.axis.happenings = happenings
-        for pane in self.panes:
-            pane.bad = bad
-        self.axis.redrawn.emit()
 
     def choose(self, signal: str, lane_height: int) -> None:
         """``signal`` is raw, cleaned or both. With a height of 0, all channels are fitted in."""

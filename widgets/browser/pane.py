@@ -1,6 +1,6 @@
 """One stream's channels along the time axis, with their names, marks and scale bar."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pyqtgraph as pg
@@ -14,7 +14,7 @@ from ...study.joints import joint_title
 from ..basics import button
 from ..plots.ink import faded
 from ..theme import theme
-from .axis import CENTRE, RIGHT, RIGHT_ALIGNED, AlongTime, TimeAxis, write
+from .axis import CENTRE, RIGHT, RIGHT_ALIGNED, AlongTime, TimeAxis, look_of, write
 
 HEAD, _PAD = 18, 3
 _NAME_HEIGHT = 11
@@ -31,7 +31,6 @@ class Pane(AlongTime):
         super().__init__(axis)
         self.lanes, self.spacing = lanes, lanes.spacing
         self.signal, self.lane_height = "raw", 16
-        self.bad: Mapping[str, str] = {}
         self._gaps = lanes.raw.timeline.gaps
         self._pressed: QPointF | None = None
         self.bar = QScrollBar(self)
@@ -101,16 +100,17 @@ class Pane(AlongTime):
     def _lane(self) -> float:
         return (self.area.height() - 2 * _PAD) / len(self.rows)
 
+    def _middle(self, row: int) -> float:
+        return HEAD + _PAD + (row - self.rows.start + 0.5) * self._lane
+
     def _reason(self, row: int) -> str | None:
-        return self.bad.get(self.lanes.judged_as[row])
+        return self.axis.bad.get(self.lanes.judged_as[row])
 
     def paint(self, painter: QPainter) -> None:
         area, colours, happenings = self.area, theme.colours, self.axis.happenings
         for box, trial in self.boxes(happenings.trials, area):
             if box.width() > 3:
-                painter.fillRect(
-                    box, faded(colours.alarm if trial.rejected else colours.accent, 16)
-                )
+                painter.fillRect(box, faded(look_of(trial)[1], 16))
         cues = [(at, at) for at, _ in happenings.moments if self.axis.start <= at <= self.axis.end]
         for box, _ in self.boxes(cues if len(cues) < area.width() / 12 else (), area):
             painter.fillRect(box, faded(colours.accent, 110))
@@ -135,38 +135,36 @@ class Pane(AlongTime):
         elif not self.lanes.raw.band:  # An amplifier's offsets would put every line out of sight.
             values = values - np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0).clip(1)
         offsets = (values.T / self.spacing).clip(-_MOST_LANES_CROSSED, _MOST_LANES_CROSSED)
-        ys = HEAD + _PAD + (np.arange(len(self.rows))[:, None] + 0.5 - offsets) * self._lane
+        # A level line at the cut would pass for a railing amplifier.
+        beyond = abs(offsets[:, :-2] + offsets[:, 1:-1] + offsets[:, 2:]) == 3 * _MOST_LANES_CROSSED
+        offsets[:, 1:-1][beyond] = np.nan
         x = self.x_of(times).clip(-1e5, 1e5)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, not thinned)
-        # Under the cleaned lines, the raw ones must all be faint.
-        ink = (
-            colours.accent
-            if name == "cleaned"
-            else colours.disabled
-            if len(self.traces) > 1
-            else None
-        )
-        for row, y in zip(self.rows, ys, strict=True):
-            colour = ink or (colours.warning if self._reason(row) else colours.muted)
+        good, bad = QColor(colours.muted), faded(colours.warning, 170)
+        if name == "cleaned":
+            good = bad = QColor(colours.accent)
+        elif len(self.traces) > 1:
+            good = bad = QColor(colours.disabled)
+        for row in sorted(self.rows, key=lambda row: not self._reason(row)):  # Good ones on top.
+            y = self._middle(row) - offsets[row - self.rows.start] * self._lane
             # Only a pen of one pixel is drawn fast.
-            painter.setPen(QPen(QColor(colour), 0))
+            painter.setPen(QPen(bad if self._reason(row) else good, 0))
             painter.drawPath(pg.arrayToQPath(x, y, connect="finite"))
 
+    def _named(self) -> list[int]:
+        """The rows that have room for their names. Bad channels come first."""
+        every, named = int(np.ceil(_NAME_HEIGHT / self._lane)), list[int]()
+        for row in sorted(self.rows, key=lambda row: not self._reason(row)):
+            if all(abs(row - other) >= every for other in named):
+                named.append(row)
+        return named
+
     def _paint_names(self, painter: QPainter) -> None:
-        area, colours, every = self.area, theme.colours, int(np.ceil(_NAME_HEIGHT / self._lane))
-        middles = {row: HEAD + _PAD + (n + 0.5) * self._lane for n, row in enumerate(self.rows)}
-        bad = [row for row in middles if self._reason(row)]
-        for row, y in middles.items():
-            box, name = QRectF(0, y - 7, area.left() - 8, 14), joint_title(self.lanes.names[row])
-            if reason := self._reason(row):
-                write(painter, box, f"✕ {name}", colours.warning, RIGHT_ALIGNED)
-                width = painter.fontMetrics().horizontalAdvance(reason) + 8
-                painter.fillRect(
-                    tag := QRectF(area.left(), y - 7, width, 14), QColor(colours.warning_tint)
-                )
-                write(painter, tag, reason, colours.warning, CENTRE)
-            elif row % every == 0 and all(abs(row - other) >= every for other in bad):
-                write(painter, box, name, colours.text, RIGHT_ALIGNED)
+        for row in self._named():
+            box = QRectF(0, self._middle(row) - 7, self.axis.left - 8, 14)
+            name, is_bad = joint_title(self.lanes.names[row]), bool(self._reason(row))
+            colour = theme.colours.warning if is_bad else theme.colours.text
+            write(painter, box, "✕ " * is_bad + name, colour, RIGHT_ALIGNED)
 
     def _paint_head(self, painter: QPainter) -> None:
         area, colours, rows, names = self.area, theme.colours, self.rows, self.lanes.names
@@ -176,8 +174,12 @@ class Pane(AlongTime):
         box = QRectF(area.left(), 1, area.width(), HEAD - 1)
         write(painter, box, title, colours.text)
         box.setLeft(box.left() + painter.fontMetrics().horizontalAdvance(title) + 16)
-        bad = [f"✕ {name} {why}" for row, name in enumerate(names) if (why := self._reason(row))]
-        write(painter, box, "    ".join(bad), colours.warning)
+        bad: dict[str, list[str]] = {}
+        for row, name in enumerate(names):
+            if reason := self._reason(row):
+                bad.setdefault(reason, []).append(joint_title(name))
+        told = (f"✕ {reason}: {', '.join(own)}" for reason, own in bad.items())
+        write(painter, box, "    ".join(told), colours.warning)
 
     def _paint_scale(self, painter: QPainter) -> None:
         area = self.area
@@ -190,8 +192,11 @@ class Pane(AlongTime):
         painter.drawText(box, flags, f"{size:g} {unit}")
 
     def _row_at(self, position: QPointF) -> int | None:
-        place = (position.y() - HEAD - _PAD) // self._lane
-        return self.rows[int(place)] if 0 <= place < len(self.rows) else None
+        """Among the names it is the name that counts, which may be taller than its lane."""
+        if position.y() < HEAD:
+            return None
+        rows = self._named() if position.x() < self.axis.left else self.rows
+        return min(rows, key=lambda row: abs(self._middle(row) - position.y()))
 
     def _span_at(self, position: QPointF) -> tuple[float, float] | None:
         reach = 3 * self.axis.seconds / self.area.width()

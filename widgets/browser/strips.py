@@ -4,25 +4,20 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap
 
-from ...decoding.browsing.happenings import TrialWindow
 from ...decoding.browsing.lanes import round_step
 from ..plots.ink import faded, small_font
 from ..theme import theme
-from .axis import CENTRE, RIGHT_ALIGNED, AlongTime, Span, TimeAxis, write
+from .axis import CENTRE, RIGHT_ALIGNED, AlongTime, Span, TimeAxis, look_of, write
 
 _LINE = 16
 
 
-def _look(trial: TrialWindow) -> tuple[str, str]:
-    """A sign and a colour."""
-    colours = theme.colours
-    if trial.rejected:
-        return "✕", colours.alarm
-    return ("⚠", colours.warning) if trial.flags else ("", colours.accent)
+def _apart(box: QRectF) -> QRectF:
+    """So that trials which follow at once do not merge."""
+    return box.adjusted(0, 0, -1, 0) if box.width() > 3 else box
 
 
 def _caption(strip: AlongTime, painter: QPainter, text: str, row: QRectF) -> None:
@@ -41,8 +36,8 @@ class EventStrip(AlongTime):
         _caption(self, painter, "Trials" if happenings.trials else "No trials", upper)
         _caption(self, painter, "Cues" if happenings.moments else "No cues", lower)
         for box, trial in self.boxes(happenings.trials, upper):
-            sign, colour = _look(trial)
-            painter.fillRect(box, faded(colour, 40 if box.width() > 8 else 130))
+            sign, colour = look_of(trial)
+            painter.fillRect(_apart(box), faded(colour, 40 if box.width() > 8 else 130))
             if box.width() > 24:
                 text = f"{sign} {trial.name}{': ' * bool(sign)}{trial.remark}".strip()
                 write(painter, box.adjusted(4, 0, 0, 0), text, colour if sign else colours.text)
@@ -57,15 +52,7 @@ class EventStrip(AlongTime):
             if box.width() > min(painter.fontMetrics().horizontalAdvance(text) + 4, 70):
                 write(painter, box.adjusted(4, 0, 0, 0), text, colours.muted)
         for box, _ in self.boxes(happenings.bad_spans, lower):
-            painter.fillRect(box, QColor(colours.alarm))
-            if box.width() > 24:
-                write(
-                    painter,
-                    box,
-                    "marked bad" if box.width() > 70 else "bad",
-                    colours.surface,
-                    CENTRE,
-                )
+            painter.fillRect(box.adjusted(0, _LINE - 3, 0, 0), QColor(colours.alarm))
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         time, happenings = self.time_at(event.position()), self.axis.happenings
@@ -142,9 +129,9 @@ class Overview(AlongTime):
         # The height of a trial's bar says what its colour does.
         fills = {"": 4, "⚠": 8, "✕": 12}
         for box, trial in self.boxes(self.axis.happenings.trials, area):
-            sign, colour = _look(trial)
+            sign, colour = look_of(trial)
             box.setHeight(fills[sign])
-            painter.fillRect(box, faded(colour, 255 if sign else 130))
+            painter.fillRect(_apart(box), faded(colour, 190 if sign else 130))
         self.paint_gaps(painter, self.gaps, area.adjusted(0, 12, 0, 0))
         self.paint_bad_spans(painter, area)
 
@@ -157,12 +144,12 @@ class Overview(AlongTime):
 
     def _paint_amplitude(self, painter: QPainter, area: QRectF) -> None:
         times, sizes = self._amplitude
-        if len(times):
+        if len(times) > 1:
             full = max(1.2 * np.percentile(sizes, 99), 2 * np.median(sizes), 1e-12)
-            tops = area.bottom() - (sizes / full).clip(max=1) * area.height()
-            y = np.column_stack([tops, np.full_like(tops, area.bottom())]).ravel()
-            painter.setPen(QPen(faded(theme.colours.recorded, 255), 0))
-            painter.drawPath(pg.arrayToQPath(self.x_of(times).repeat(2), y, connect="pairs"))
+            bars = zip(times, times + np.median(np.diff(times)), sizes / full, strict=True)
+            for box, (*_, share) in self.boxes(bars, area):
+                box.setTop(area.bottom() - min(share, 1) * area.height())
+                painter.fillRect(box, QColor(theme.colours.recorded))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.mouseMoveEvent(event)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
@@ -35,8 +35,8 @@ _AT_ONCE_S = 0.05  # Reading that takes longer is left to a job.
 _HINT = "Scroll to move, Ctrl+scroll to zoom. Click a name, or drag over a span, to mark it bad."
 _NOTE = (
     "Everything recorded in one run. Shaded windows are trials; ✕ is rejected or bad, ⚠ is flagged, "
-    "and dots are gaps. Cleaned is what analyses see; the filter is for display only. A span marked "
-    "bad is kept out of every analysis, with each trial that it overlaps; right-click it, or "
+    "and dots are gaps. Cleaned is after automatic cleaning; the filter is for display only. A hatched "
+    "span is marked bad: analyses leave it out, with each trial that it overlaps. Right-click it, or "
     "Shift+drag, to unmark. Keys: ← → and Page Up/Down move, ↑ ↓ change channels, + − scale, "
     "Ctrl + − zoom. The recording itself is never changed."
 )
@@ -51,7 +51,7 @@ class RecordingPage(QWidget):
             {
                 "run": Choice("", "The run that is shown.", widest=190),
                 "band": Choice("", "A filter for the display of EEG, EOG and EMG.", _FILTERS),
-                "signal": Choice("", "As recorded, or as analyses see it.", _SIGNALS),
+                "signal": Choice("", "As recorded, or after automatic cleaning.", _SIGNALS),
                 "lanes": Choice("", "How many channels are in sight at once.", _LANES),
             }
         )
@@ -61,6 +61,8 @@ class RecordingPage(QWidget):
         self.unmark = button(
             "Unmark", self._unmark, tip="Take back the spans in sight that are marked bad."
         )
+        for control in (self.whole, self.unmark):  # A click leaves the keys with the browser.
+            control.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self._controls = framed(row(self.seconds, self.whole, STRETCH, self.unmark), "")
         self.setLayout(
             layout := column(row(self.form, (self._controls, 1)), (self.figure, 1), spacing=4)
@@ -68,7 +70,6 @@ class RecordingPage(QWidget):
         layout.setContentsMargins(0, 8, 0, 0)
         self._run: Run | None = None
         self._is_drawn = False
-        self._bad: Mapping[str, str] = {}
         self._flags: Mapping[int, Sequence[str]] = {}
         self._asked: dict[str, object] = {}
         self._wanted: Sequence[tuple] = ()
@@ -122,7 +123,7 @@ class RecordingPage(QWidget):
             return
         if was is None or was.description.uid != run.description.uid:
             self._say("Opening the run…", "")
-            self._bad, self._flags = {}, {}
+            self._annotate({}, {})
             self.browser.overview.present((np.zeros(0), np.zeros(0)))
 
         def read(_: Progress) -> list[Lanes]:
@@ -133,7 +134,7 @@ class RecordingPage(QWidget):
 
         # A person's marks show at once; the judge may need a moment to follow them.
         standing = {
-            name: why for name, why in self._bad.items() if name not in run.vouched_channels
+            name: why for name, why in self.axis.bad.items() if name not in run.vouched_channels
         }
         self._annotate(dict.fromkeys(run.bad_channels, MARKED) | standing, self._flags)
         samples = (
@@ -161,9 +162,9 @@ class RecordingPage(QWidget):
         self._choose()
 
     def _annotate(self, bad: Mapping[str, str], flags: Mapping[int, Sequence[str]]) -> None:
-        self._bad, self._flags = bad, flags
+        self._flags = flags
         if self._run:
-            self.browser.annotate(Happenings.of(self._run, flags), bad)
+            self.axis.annotate(Happenings.of(self._run, flags), bad)
 
     def _choose(self) -> None:
         if self._is_drawn and (run := self._run):

@@ -13,6 +13,7 @@ NAMES = ["<b>E0</b>", *(f"E{n}" for n in range(1, 64))]
 def page(window, tmp_path):
     eeg = np.random.default_rng(0).normal(0, 10, (6000, 64))
     eeg[:, 2], hand = 0, np.arange(3000)[:, None] / 50  # The hand's angle is the time.
+    eeg[1300:, 5] += 2000  # A jump in the second trial.
     streams = [stream("eeg", eeg, 100, NAMES), stream("kinematics", hand, 50, ["wrist"])]
     add_run(tmp_path / "study", streams, [(onset, "a") for onset in range(4, 56, 8)])
     window.desk.open(tmp_path / "study")
@@ -36,16 +37,16 @@ def test_the_mouse_marks_and_unmarks_spans_and_channels(page, window, qtbot):
     qtbot.mouseMove(eeg, at(eeg, 3))
     qtbot.mouseRelease(eeg, LEFT, pos=at(eeg, 3))
     np.testing.assert_allclose(stored().bad_spans, [(3, 5)], atol=0.02)
-    assert page.axis.happenings.told_at(5.5) == ["trial 1 a: rejected (in a span marked bad)"]
+    assert page.axis.happenings.told_at(5.5) == ["trial 1, a: rejected (in a span marked bad)"]
     qtbot.mouseClick(eeg, RIGHT, pos=at(eeg, 4))
     assert not stored().bad_spans
-    assert eeg.bad == {"E2": "flat"}
+    assert page.axis.bad == {"E2": "flat"}
     for row in (0, 2):
         y = eeg.area.top() + (row + 0.5) * eeg.area.height() / len(eeg.rows)
         qtbot.mouseClick(eeg, LEFT, pos=QPoint(20, round(y)))
         run = stored()
     assert (run.bad_channels, run.vouched_channels) == ({NAMES[0]}, {"E2"})
-    assert eeg.bad == {NAMES[0]: "marked bad"}
+    assert page.axis.bad == {NAMES[0]: "marked bad"}
     assert (window.width(), window.height()) == (1366, 768)
 
 
@@ -68,3 +69,24 @@ def test_moving_about_shows_and_exports_that_time(page, window, qtbot):
     page.whole.click()
     window.settle()
     assert (page.axis.seconds, browser.lacking()) == (pytest.approx(59.99), [])
+
+
+def test_a_click_marks_the_channel_named_there_though_lanes_are_thinner(page, window, qtbot):
+    page.form["lanes"].set(0)
+    eeg = page.browser.panes[0]
+    y = eeg.area.top() + 4 * eeg.area.height() / 64 + 1  # In E3's lane, on the name of E2.
+    qtbot.mouseClick(eeg, LEFT, pos=QPoint(20, round(y)))
+    window.settle()
+    run = Study(window.desk.study.path).run("01/1/1")
+    assert (run.bad_channels, run.vouched_channels) == (set(), {"E2"})
+
+
+def test_both_pages_show_what_the_judge_found(page, window):
+    page.browser.present([page.browser.panes[0].lanes])  # New panes, after the judge has ended.
+    assert "flat: E2" in page.figure.picture("svg").decode()
+    assert page.axis.happenings.told_at(13) == ["trial 2, a: jump"]
+    trials = window.workspace("Explore").page("Trials")
+    window.settle()
+    assert [trials.table.item(row, 2).text() for row in range(3)] == ["", "jump", ""]
+    trials.channel.set("E2")
+    assert trials.mark.text() == "Mark good"
