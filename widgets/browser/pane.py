@@ -31,10 +31,11 @@ class Pane(AlongTime):
         super().__init__(axis)
         self.lanes, self.spacing = lanes, lanes.spacing
         self.signal, self.lane_height = "raw", 16
+        self.rows, self._lane = range(1), 1.0  # The channels in sight, and the pixels of each.
         self._gaps = lanes.raw.timeline.gaps
         self._pressed: QPointF | None = None
         self.bar = QScrollBar(self)
-        self.bar.valueChanged.connect(self.update)
+        self.bar.valueChanged.connect(self.arrange)
         self._buttons = [
             button("−", lambda: self.magnify(-1), "quiet", "Smaller traces (−)."),
             button("+", lambda: self.magnify(1), "quiet", "Larger traces (+)."),
@@ -52,11 +53,6 @@ class Pane(AlongTime):
     @property
     def view(self) -> View:
         return View(*self.shown, round(self.area.width()))
-
-    @property
-    def rows(self) -> range:
-        """The channels in sight."""
-        return range(self.bar.value(), self.bar.value() + self.bar.pageStep())
 
     @property
     def traces(self) -> dict[str, Trace]:
@@ -81,12 +77,12 @@ class Pane(AlongTime):
         self.update()
 
     def arrange(self) -> None:
-        count = len(self.lanes.names)
-        fitting = min(
-            max(int((self.area.height() - 2 * _PAD) / max(self.lane_height, 1e-3)), 1), count
-        )
+        count, height = len(self.lanes.names), self.area.height() - 2 * _PAD
+        fitting = min(max(int(height / self.lane_height), 1), count) if self.lane_height else count
         self.bar.setPageStep(fitting)
         self.bar.setRange(0, count - fitting)
+        self.rows = range(self.bar.value(), self.bar.value() + fitting)
+        self._lane = max(height, 1) / fitting
         self.bar.setVisible(fitting < count)
         self.bar.setGeometry(self.width() - 10, HEAD, 10, self.height() - HEAD)
         for place, control in enumerate(self._buttons):
@@ -95,10 +91,6 @@ class Pane(AlongTime):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.arrange()
-
-    @property
-    def _lane(self) -> float:
-        return (self.area.height() - 2 * _PAD) / len(self.rows)
 
     def _middle(self, row: int) -> float:
         return HEAD + _PAD + (row - self.rows.start + 0.5) * self._lane
@@ -111,7 +103,8 @@ class Pane(AlongTime):
         for box, trial in self.boxes(happenings.trials, area):
             if box.width() > 3:
                 painter.fillRect(box, faded(look_of(trial)[1], 16))
-        cues = [(at, at) for at, _ in happenings.moments if self.axis.start <= at <= self.axis.end]
+        start, end = self.shown
+        cues = [(at, at) for at, _ in happenings.moments if start <= at <= end]
         for box, _ in self.boxes(cues if len(cues) < area.width() / 12 else (), area):
             painter.fillRect(box, faded(colours.accent, 110))
         self.paint_gaps(painter, self._gaps, area)
@@ -151,12 +144,12 @@ class Pane(AlongTime):
             painter.setPen(QPen(bad if self._reason(row) else good, 0))
             painter.drawPath(pg.arrayToQPath(x, y, connect="finite"))
 
-    def _named(self) -> list[int]:
+    def _named(self) -> set[int]:
         """The rows that have room for their names. Bad channels come first."""
-        every, named = int(np.ceil(_NAME_HEIGHT / self._lane)), list[int]()
+        every, named = int(np.ceil(_NAME_HEIGHT / self._lane)), set[int]()
         for row in sorted(self.rows, key=lambda row: not self._reason(row)):
-            if all(abs(row - other) >= every for other in named):
-                named.append(row)
+            if named.isdisjoint(range(row - every + 1, row + every)):
+                named.add(row)
         return named
 
     def _paint_names(self, painter: QPainter) -> None:
