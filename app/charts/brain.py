@@ -62,14 +62,18 @@ def head_panels(
     marked: tuple[str, ...] = (),
 ) -> list[Panel]:
     """Heads on one scale, whose colour bar follows the last."""
-    electrodes = result.facts.electrodes
+    electrodes, bad = result.facts.electrodes, result.facts.bad_electrodes
     if not can_map(electrodes):
         raise InputError(
             "A scalp map needs four electrodes with 10-05 names, such as C3, and these have other "
             "names. The views of single electrodes still work."
         )
     return [
-        Panel([Scalp(electrodes, values, scale, marked)], title, colour_bar=place == len(maps))
+        Panel(
+            [Scalp(electrodes, values, scale, marked).without(bad)],
+            title,
+            colour_bar=place == len(maps),
+        )
         for place, (title, values) in enumerate(maps, 1)
     ]
 
@@ -101,7 +105,7 @@ def scalp_maps(
     courses = {
         name: course
         for name, course in list(courses.items())[:_MOST_TASK_MAPS]
-        if np.isfinite(course).all()
+        if np.isfinite(course).any()
     }
     if not courses:
         needs = "a rest baseline" if measure == "change_from_rest" else "whole trials"

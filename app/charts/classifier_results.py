@@ -8,7 +8,7 @@ from ...decoding.maps.scalp import can_map
 from ...decoding.results import Result
 from ...study.errors import InputError
 from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Rule, Scale, Scalp, Table
-from .headline import group_title, number
+from .headline import bad_channels, group_title, number
 
 KERNELS = {3: "Gaussian", 0: "Linear", 1: "Quadratic", 2: "Cubic"}
 _PUBLISHED_ONLY = "Only the two Maibam recipes {}. Train with one of them to see this."
@@ -132,7 +132,10 @@ def roc(result: Result[ClassSummary]) -> Chart:
 
 
 def chosen_electrodes(result: Result[ClassSummary], group: int = 0) -> Chart:
-    counts, electrodes = list(result.facts.chosen.values())[group], result.facts.electrodes
+    name, counts = list(result.facts.chosen.items())[group]
+    # The result lists its first subject's electrodes, and another's good ones may differ.
+    electrodes = tuple(dict.fromkeys([*result.facts.electrodes, *counts]))
+    bad = bad_channels(result.facts, name)
     if not counts:
         raise InputError(_PUBLISHED_ONLY.format("choose electrodes"))
     if not can_map(electrodes):
@@ -147,9 +150,9 @@ def chosen_electrodes(result: Result[ClassSummary], group: int = 0) -> Chart:
         "Each fold ranks the electrodes by their weight in the independent components whose power "
         "differs between the classes in its training trials. Name your own under Settings.",
         [
-            Panel([Scalp(electrodes, shares, None, usual)], "Most often chosen"),
+            Panel([Scalp(electrodes, shares, None, usual).without(bad)], "Most often chosen"),
             Panel(
-                [Scalp(electrodes, shares, Scale("Folds that chose it (%)", 0, 100))],
+                [Scalp(electrodes, shares, Scale("Folds that chose it (%)", 0, 100)).without(bad)],
                 "How often",
                 colour_bar=True,
             ),

@@ -36,10 +36,12 @@ def decoder_map(result: Result[Maps], kind: str, band: int, number: int = 0) -> 
             )
         note = (
             "A linear decoder was fitted from each electrode's power to the synergy weights. Its "
-            "weights (below) also cancel noise, so a large one need not mark a source. Its activation "
-            "patterns (above; Haufe's transform) show where the decoded signal really is."
+            "weights also cancel noise, so a large one need not mark a source. Its activation "
+            "patterns (Haufe's transform) show where the decoded signal really is."
         )
-        return Chart(f"Activation patterns and raw weights, {name}", note, panels, len(panels) // 2)
+        return Chart(
+            f"Activation patterns and raw weights, {name}", note, panels, max(len(panels) // 2, 2)
+        )
     if kind == "coefficients":
         panels, number = [], min(number, arrays["coefficients"].shape[3] - 1)
         values = arrays["coefficients"][band, :, :_MOST_TASKS, number]

@@ -40,6 +40,13 @@ def cleaning(summary: AnySummary) -> str:
     return summary.cleaning.text if summary.cleaning else "No cleaning beyond the recipe's own."
 
 
+def bad_channels(summary: AnySummary, group: str) -> list[str]:
+    """Those that cleaning left out, or that were used unmended, for a subject or else for all."""
+    found = summary.cleaning.left_out | summary.cleaning.kept if summary.cleaning else {}
+    whose = [group] if group in summary.subjects else summary.subjects
+    return [name for place, bad in found.items() if place.split("/")[0] in whose for name in bad]
+
+
 def about(summary: AnySummary) -> str:
     """The settings that tell one result from another."""
     settings, subjects, held_out = (

@@ -12,7 +12,7 @@ from ...decoding.results import Result
 from ...study.errors import InputError
 from ...study.joints import joint_title
 from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Scale, Scalp, Span
-from .headline import group_title, number
+from .headline import bad_channels, group_title, number
 from .postures import path_chart, result_joints
 
 IMPORTANCE = {
@@ -191,12 +191,17 @@ def importance(result: Result[PositionSummary], group: str, kind: str) -> Chart:
             "Zero substitution": found.channels.zero_substitution[: len(electrodes)],
             "SPoC": found.spoc,
         }
+        bad = bad_channels(result.facts, group)
         scale = Scale.fitting("Share (%)", *map(_shares, maps.values()), [0], signed=False)
         return Chart(
             title,
             note,
             [
-                Panel([Scalp(electrodes, _shares(v), scale)], name, colour_bar=name == "SPoC")
+                Panel(
+                    [Scalp(electrodes, _shares(v), scale).without(bad)],
+                    name,
+                    colour_bar=name == "SPoC",
+                )
                 for name, v in maps.items()
             ],
             2,

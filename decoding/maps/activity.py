@@ -1,12 +1,13 @@
 """What the brain did around the trials: on the whole scalp, and at one electrode."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from ...study.errors import InputError, nearest
 from ...study.progress import Progress, silent
@@ -14,12 +15,15 @@ from ...study.storage.cache import cached
 from ...study.storage.runs import Run, Window
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.request import Request
-from ..evaluation.selection import layout_of, shared_channels, shared_window
+from ..evaluation.selection import layout_of, shared_window
 from ..results import Result, provenance, result_of
-from ..signals.filters import BandFilter, window_means
+from ..signals.cleaning import Repair, repair_of
+from ..signals.filters import BandFilter, notch, window_means
 from ..signals.settings import RHYTHMS, Cleaning
 from ..signals.stretches import measure_batches, stretch_batches
 from .findings import ElectrodeActivity, ScalpActivity
+from .left_out import Electrodes, electrodes_to_map
+from .scalp import with_gaps_filled
 
 CONDITIONS = ("rest", "execution", "imagery")
 STEP_S = 0.05
@@ -34,10 +38,14 @@ class _Scope:
     """The runs looked at, and the span of time, with its baseline, that is shown around a cue."""
 
     runs: list[Run]
-    channels: tuple[str, ...]
+    electrodes: Electrodes
     window: Window
     span: Window
     warnings: list[str]
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.electrodes.usable
 
     @property
     def times(self) -> np.ndarray:
@@ -60,16 +68,27 @@ class _Scope:
             start - self.span[0] + 0.1, end - self.span[1], self.span[1] - self.span[0]
         ).tolist()
 
-    def batches(self, run: Run, margins: tuple[int, int]) -> Iterator[np.ndarray]:
-        for batch in stretch_batches(
-            run, "eeg", self.channels, self.span, margins, self.onsets(run)
-        ):
-            yield batch - batch.mean(axis=2, keepdims=True) if self.averaged else batch
+    def good(self, run: Run) -> np.ndarray:
+        return ~np.isin(self.channels, self.electrodes.lost[run.name])
+
+    def repair(self, run: Run) -> Repair:
+        return repair_of(run, "eeg", self.channels, self.electrodes.lost[run.name])
+
+    def key(self, run: Run) -> tuple:
+        """All that decides a run's stretches, for the cache."""
+        return self.channels, self.span, self.electrodes.lost[run.name], self.repair(run).key
+
+    def batches(self, run: Run, margins: tuple[int, int], repair: Repair) -> Iterator[np.ndarray]:
+        good, onsets = self.good(run), self.onsets(run)
+        average = (good / max(good.sum(), 1)).astype(np.float32)[:, None]
+        for batch in stretch_batches(run, "eeg", self.channels, self.span, margins, onsets, repair):
+            yield batch - batch @ average if self.averaged else batch
 
     def facts(self) -> dict[str, Any]:
         reference = "common average" if self.averaged else "as recorded"
         return provenance(self.runs, self.warnings) | {
             "electrodes": self.channels,
+            "bad_electrodes": self.electrodes.bad,
             "window": self.window,
             "baseline": self.baseline,
             "reference": reference,
@@ -96,10 +115,8 @@ def _scope(study: StudyPath | Study, subjects: Sequence[str] | str | None) -> _S
             "Trials follow one another closely, so the time before a cue is a poor baseline."
         )
     span = (round((min(start, 0) - lead) / STEP_S) * STEP_S, round((end + trail) / STEP_S) * STEP_S)
-    scope = _Scope(runs, shared_channels(runs, "eeg", warnings), window, span, warnings)
-    return _Scope(
-        [run for run in runs if scope.onsets(run)], scope.channels, window, span, warnings
-    )
+    scope = _Scope(runs, electrodes_to_map(runs, warnings), window, span, warnings)
+    return replace(scope, runs=[run for run in runs if scope.onsets(run)])
 
 
 def _mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
@@ -124,7 +141,11 @@ def _scalp_measures(scope: _Scope, run: Run, bands: list) -> list[np.ndarray]:
             potential[..., :-1] - potential[..., -1:],
         ]
 
-    return measure_batches(scope.batches(run, (band_filter.before, band_filter.after)), measure)
+    margins = band_filter.before, band_filter.after
+    measures = measure_batches(scope.batches(run, margins, scope.repair(run)), measure)
+    for values in measures:
+        values[..., ~scope.good(run), :] = np.nan
+    return measures
 
 
 def scalp_activity(
@@ -133,7 +154,8 @@ def scalp_activity(
     """Band power, its change and the potential at every electrode, averaged over subjects.
 
     ``power`` (dB re 1 µV²), ``change`` and ``change_from_rest`` (%) are (conditions, tasks, bands,
-    electrodes, times); ``potential`` (µV) lacks the bands. Task 0 is all tasks together.
+    electrodes, times); ``potential`` (µV) lacks the bands. Task 0 is all tasks together. An
+    electrode is averaged over the runs in which it is good, and is NaN where there is none.
     """
     scope = _scope(study, subjects)
     lowest_rate = min(layout_of(run, "eeg", scope.channels).sfreq for run in scope.runs)
@@ -143,6 +165,7 @@ def scalp_activity(
     in_baseline = (scope.times >= scope.baseline[0]) & (scope.times <= scope.baseline[1])
     totals: dict[str, np.ndarray] = {}
     counts: dict[str, np.ndarray] = {}
+    seen: dict[str, np.ndarray] = {}
     for subject in (codes := list(dict.fromkeys(run.subject for run in scope.runs))):
         progress(codes.index(subject) / len(codes), f"Reading subject {subject}")
         power = np.full(
@@ -156,9 +179,13 @@ def scalp_activity(
                 runs := [r for r in scope.runs if (r.subject, r.condition) == (subject, condition)]
             ):
                 continue
-            settings = ("scalp", scope.channels, scope.span, scope.baseline, list(bands))
+            settings = ("scalp", scope.baseline, list(bands))
             parts = [
-                cached(run, settings, partial(_scalp_measures, scope, run, list(bands.values())))
+                cached(
+                    run,
+                    (settings, scope.key(run)),
+                    partial(_scalp_measures, scope, run, list(bands.values())),
+                )
                 for run in runs
             ]
             powers, potentials = map(np.concatenate, zip(*parts, strict=True))
@@ -177,10 +204,13 @@ def scalp_activity(
             "potential": potential,
         }
         for name, values in measures.items():
-            totals[name] = totals.get(name, 0) + np.nan_to_num(values)
-            counts[name] = counts.get(name, 0) + np.isfinite(values)
+            # Subjects differ in level, so a mean that lacked one at an electrode would have a spot.
+            filled = with_gaps_filled(scope.channels, values)
+            totals[name] = totals.get(name, 0) + np.nan_to_num(filled)
+            counts[name] = counts.get(name, 0) + np.isfinite(filled)
+            seen[name] = seen.get(name, False) | np.isfinite(values)
     arrays = {
-        name: (total / np.where(counts[name], counts[name], np.nan)).astype("f4")
+        name: (total / np.where(seen[name], counts[name], np.nan)).astype("f4")
         for name, total in totals.items()
     }
     facts = ScalpActivity(**scope.facts(), conditions=conditions, tasks=tasks, bands=bands)
@@ -194,12 +224,13 @@ def _electrode_measures(
     import mne
 
     sfreq, (start, end) = layout_of(run, "eeg", scope.channels).sfreq, scope.span
-    margin = round(_WAVELET_MARGIN_S * sfreq)
-    traces = np.concatenate(
-        [batch[..., column] for batch in scope.batches(run, (margin, margin))]
-    ).astype(float)
+    margin, repair = round(_WAVELET_MARGIN_S * sfreq), scope.repair(run)
+    batches = scope.batches(run, (margin, margin), replace(repair, lines=()))
+    traces = np.concatenate([batch[..., column] for batch in batches]).astype(float)
     whole = np.isfinite(traces).all(axis=1)
     traces = np.nan_to_num(traces - traces.mean(axis=1, keepdims=True))
+    for line in repair.lines:  # Hum that is fitted in pieces leaves seams, which wavelets show.
+        traces = signal.sosfiltfilt(notch(line, sfreq), traces)
     picks = margin + np.round((scope.times - start) * sfreq).astype(int)
     wavelets = np.concatenate(
         [
@@ -243,6 +274,8 @@ def electrode_activity(
     coherence over all the trials, significant above ``coherence_threshold`` (Rayleigh's test).
     """
     scope = _scope(study, subjects)
+    if reason := scope.electrodes.bad.get(electrode):
+        raise InputError(f"{electrode} is bad in every run ({reason}). Choose another electrode.")
     if electrode not in scope.channels:
         raise InputError(
             f"There is no good electrode '{electrode}'. {nearest(electrode, scope.channels)}"
@@ -252,14 +285,9 @@ def electrode_activity(
     found: dict[str, list[list[np.ndarray]]] = {}
     for done, run in enumerate(scope.runs):
         progress(done / len(scope.runs), f"Reading run {run.name}")
-        settings = (
-            "electrode",
-            electrode,
-            scope.channels,
-            scope.span,
-            scope.window,
-            len(frequencies),
-        )
+        if electrode in scope.electrodes.lost[run.name]:
+            continue
+        settings = ("electrode", electrode, scope.key(run), scope.window, len(frequencies))
         measures = cached(
             run,
             settings,

@@ -31,13 +31,14 @@ _MOST_COMPONENTS, _MOST_SECONDS, _FEWEST_SECONDS, _SHOWN_SECONDS = 20, 240, 20, 
 _BAND = (1.0, 40.0)
 
 
-def _usable(runs: Sequence[Run], kind: Kind, notes: list[str]) -> tuple[str, ...]:
+def _usable(
+    runs: Sequence[Run], kind: Kind, notes: list[str]
+) -> tuple[tuple[str, ...], dict[str, str]]:
     """A bad channel would take components for itself, and spoil the maps of the others."""
-    shared = shared_channels(runs, kind, notes)
+    shared = shared_channels(runs, kind, notes, quietly=True)
     bad = {name: reason for run in runs for name, reason in RunQuality(run).spoilt(kind).items()}
-    if found := {name: bad[name] for name in shared if name in bad}:
-        notes.append(f"Bad channels are left out ({'; '.join(by_reason(found))}).")
-    return tuple(name for name in shared if name not in bad)
+    notes += [f"Bad channels are left out ({'; '.join(by_reason(bad))})."] * bool(bad)
+    return tuple(name for name in shared if name not in bad), bad
 
 
 def _between_trials(
@@ -79,9 +80,9 @@ def independent_components(
     """
     runs, notes = eeg_runs(study, subject), list[str]()
     progress(0.05, "Judging the channels")
-    channels, eog = _usable(runs, "eeg", notes), ()
+    (channels, bad), eog = _usable(runs, "eeg", notes), ()
     with suppress(InputError):  # Without an EOG in every run, the frontmost electrodes serve.
-        eog = _usable(runs, "eog", [])
+        eog = _usable(runs, "eog", [])[0]
     progress(0.3, "Finding components")
 
     def compute() -> list[np.ndarray]:
@@ -119,6 +120,7 @@ def independent_components(
     facts = Components(
         **provenance(runs, notes),
         electrodes=channels,
+        bad_electrodes=bad,
         left_out=left_out,
         suggested=(of_the_eyes + 1).tolist(),
     )

@@ -5,11 +5,13 @@ from sklearn.linear_model import RidgeCV
 
 from ...study.electrodes import placed, positions
 from ...study.errors import InputError
+from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, portion, silent
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.selection import having, layout_of, shared_channels, shared_joints, shared_window
+from ..evaluation.selection import having, layout_of, shared_joints, shared_window
 from ..evaluation.trials import groups_of
 from ..results import Result, provenance, result_of
+from ..signals.cleaning import Cleaner
 from ..signals.ica import patterns_of
 from ..signals.settings import RHYTHMS, band_name
 from ..synergies.model import Synergies, principal_axes
@@ -17,6 +19,7 @@ from ..velocity.dataset import VelocityInputs, load_dataset
 from ..velocity.recipe import Recipe
 from .activity import eeg_runs
 from .findings import Maps
+from .left_out import electrodes_to_map
 from .scalp import can_map
 
 _NEIGHBOURS, _MOST_SYNERGIES, _COEFFICIENTS = 4, 6, 3
@@ -62,15 +65,19 @@ def decoder_maps(
     runs = having([run for run in eeg_runs(study, subject) if run.kept], ["kinematics"], warnings)
     if not (executed := [run for run in runs if run.condition == "execution"]):
         raise InputError("Decoder maps need executed movements. Import or record some.")
-    channels = tuple(placed(shared_channels(runs, "eeg", warnings)))
+    electrodes = electrodes_to_map(runs, warnings, fitting=True)
+    channels = tuple(placed(electrodes.usable))
     if not can_map(channels):
         raise InputError("Too few electrodes have 10-05 names to place them on the scalp.")
     joints, units = shared_joints(executed, None, warnings)
     window = shared_window(runs, warnings)
     # The recipe's own 3 Hz high-pass would leave little of delta.
-    recipe = recipe.changed(cleaning={"common_average": True, "notch": 60})
+    recipe = recipe.changed(cleaning={"common_average": True})
+    # Hum that left only some runs would set their power apart from the others'.
+    lines = tuple(sorted({line for run in runs for line in RunQuality(run).found("eeg").lines}))
     inputs = VelocityInputs(
         channels={"eeg": channels},
+        cleaner=Cleaner(auto=True, lines={"eeg": lines}),
         joints=joints,
         units=units,
         recipe=recipe,
@@ -124,4 +131,5 @@ def decoder_maps(
         )
     arrays = {name: np.array(values) for name, values in maps.items()}
     axes = {"electrodes": channels, "bands": bands, "conditions": conditions, "tasks": tasks}
-    return result_of(Maps(**provenance(runs, warnings), **axes), arrays)
+    facts = Maps(**provenance(runs, warnings), **axes, bad_electrodes=electrodes.bad)
+    return result_of(facts, arrays)

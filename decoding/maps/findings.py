@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 
+from pydantic import Field
+
 from ...study.storage.runs import Window
 from ..results import Finding
 from ..signals.settings import Band
 
 
 class OnScalp(Finding, frozen=True):
+    """``bad_electrodes`` were left out, for these reasons, and are not in ``electrodes``."""
+
     electrodes: tuple[str, ...]
+    bad_electrodes: dict[str, str] = Field(default_factory=dict)
 
 
 class Maps(OnScalp, frozen=True):

@@ -29,15 +29,17 @@ class ScalpLayout:
     weights: np.ndarray
     filling: np.ndarray
 
+    def filled(self, values: np.ndarray) -> np.ndarray:
+        """(placed electrodes, ...). One that is left out follows the rest, and is never the peak."""
+        known = values[self.columns][self.used]
+        return (self.filling @ known).clip(known.min(axis=0), known.max(axis=0))
+
     def image(self, values: np.ndarray) -> np.ndarray:
         """(rows from back to front, columns from left to right); NaN far from any electrode."""
         image = np.full(self.inside.shape, np.nan, np.float32)
-        if not len(known := values[self.columns][self.used]):
-            return image
-        # What stands in for an electrode must never be the map's peak.
-        filled = (self.filling @ known).clip(known.min(), known.max())
-        image[self.inside] = self.weights @ filled.astype(np.float32)
-        image[~self.cover.pixels] = np.nan
+        if self.used.any():
+            image[self.inside] = self.weights @ self.filled(values).astype(np.float32)
+            image[~self.cover.pixels] = np.nan
         return image
 
 
@@ -110,3 +112,14 @@ def scalp_layout(names: tuple[str, ...], left_out: tuple[str, ...] = ()) -> Scal
     spline = RBFInterpolator(points, np.eye(len(points)), kernel="multiquadric", epsilon=4)
     cover = cover_of(np.vstack([points, reach]))
     return replace(whole, used=used, cover=cover, filling=spline(whole.points))
+
+
+def with_gaps_filled(names: tuple[str, ...], values: np.ndarray) -> np.ndarray:
+    """(..., electrodes, times), where an electrode without values has those that its map shows."""
+    planes = values.reshape(-1, *values.shape[-2:]).copy()
+    for plane in planes:
+        if left_out := tuple(names[n] for n in np.flatnonzero(np.isnan(plane[:, 0]))):
+            layout = scalp_layout(names, left_out)
+            if layout.used.sum() >= _FEWEST_ELECTRODES:
+                plane[layout.columns] = layout.filled(plane)
+    return planes.reshape(values.shape)

@@ -1,7 +1,7 @@
 """What a chart shows, free of Qt: the window draws it with pyqtgraph, the report on paper."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -159,6 +159,11 @@ class Scalp:
     def cap(self) -> Cap:
         left_out = tuple(self.electrodes[n] for n in np.flatnonzero(~np.isfinite(self.values)))
         return Cap(self.electrodes, left_out, self.marked, self.named, self.scale is not None)
+
+    def without(self, bad: Collection[str]) -> "Scalp":
+        """With these electrodes crossed, whether or not it has values for them."""
+        given = dict(zip(self.electrodes, self.values, strict=True)) | dict.fromkeys(bad, np.nan)
+        return replace(self, electrodes=tuple(given), values=np.array([*given.values()]))
 
     def image(self) -> np.ndarray:
         return self.cap.layout.image(self.values)

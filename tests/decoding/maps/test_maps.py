@@ -50,9 +50,12 @@ def fist(data, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def raws(data):
-    """Subject 1's executed runs, read and re-referenced by MNE alone."""
+    """Subject 1's executed runs, read and re-referenced by MNE alone. T8 is noisy in the last."""
     found = [mne.io.read_raw(data / "fist" / f"S001R{n:02}.edf", preload=True) for n in (3, 7, 11)]
-    return [raw.set_eeg_reference() for raw in found]
+    found[2].info["bads"] = ["T8.."]
+    for raw in found:
+        raw.set_eeg_reference().info["bads"] = []
+    return found
 
 
 def mne_epochs(raws, start, end):
@@ -80,7 +83,8 @@ def test_erd_agrees_with_mne(fist, raws):
         (cut.get_data() ** 2).mean(axis=0), cut.times, tuple(ours["baseline"]), "percent"
     )
     theirs = 100 * power[:, (cut.times >= 0.5) & (cut.times <= 2.5)].mean(axis=1)
-    assert abs(np.array(list(mean_change(ours, "mu").values())) - theirs).max() < 3
+    errors = abs(np.array(list(mean_change(ours, "mu").values())) - theirs)
+    assert np.delete(errors, ours["electrodes"].index("T8")).max() < 3
     assert theirs.min() < -20
 
 
@@ -92,8 +96,8 @@ def test_spectrum_power_and_coherence_agree_with_mne(fist, raws):
     spectrum = cut.compute_psd(
         "welch", fmin=2, fmax=45, tmin=0.5, tmax=2.499, n_fft=160, n_overlap=80
     )
-    np.testing.assert_allclose(
-        ours["spectrum"][0], 1e12 * spectrum.get_data().mean(axis=0)[0], rtol=1e-3
+    np.testing.assert_allclose(  # Our notch at 60 Hz takes a little of 45 Hz.
+        ours["spectrum"][0], 1e12 * spectrum.get_data().mean(axis=0)[0], rtol=0.02
     )
     frequencies = ours["frequencies"]
     power, itc = cut.compute_tfr(
