@@ -170,7 +170,9 @@ class RecordingPage(QWidget):
         if self._is_drawn and (run := self._run):
             signal = self.form["signal"].value()
             self.browser.choose(signal, self.form["lanes"].value())
-            legend = [Rule(0, "Raw", "recorded"), Rule(0, "Cleaned", "decoded")] * (signal != "raw")
+            legend = [Rule(0, "Raw", "recorded"), Rule(0, "Cleaned", "decoded")] * (
+                signal == "both"
+            )
             title = f"Run {run.name}, {run.condition}: {_SIGNALS[signal].lower()}"
             self.figure.present(
                 Chart(title, _NOTE, [Panel(legend)], hint=_HINT), run.description.simulated
