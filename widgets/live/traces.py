@@ -103,7 +103,11 @@ class TraceView(QWidget):
             lane, middles = height, np.full_like(middles, height / 2)
         scale = np.float32(lane / self.spacing)
         zero, (least, greatest) = middles + self._centres() * scale, extremes(self._data, starts)
-        ink = rasterise(zero - greatest * scale, zero - least * scale, height)
+        top, bottom = zero - greatest * scale, zero - least * scale
+        if bad := [n for n, name in enumerate(layout.channels) if name in self.faults]:
+            for rows in (top, bottom):  # Unbounded, a wild channel hides the good ones around it.
+                rows[:, bad] = rows[:, bad].clip(middles[bad] - lane, middles[bad] + lane)
+        ink = rasterise(top, bottom, height)
         image = QImage(ink.data, len(starts), height, len(starts), QImage.Format.Format_Indexed8)
         image.setColorTable([QColor(c).rgb() for c in (theme.colours.surface, theme.colours.muted)])
         image.setDevicePixelRatio(ratio)

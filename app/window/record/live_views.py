@@ -34,7 +34,7 @@ def _stream_line(stream: StreamStatus, recording: bool) -> str:
     if stream.lost:
         return f"⚠ {stream.device}: no samples"
     rate = f"{stream.rate:.1f} Hz" if stream.rate else "measuring the rate"
-    return f"{stream.device}  ·  {rate}" + f"  ·  {stream.written:,} samples written" * recording
+    return f"{stream.device}  ·  {rate}" + f"  ·  {stream.written:,} written" * recording
 
 
 def _eeg_of(status: Status) -> StreamStatus:
