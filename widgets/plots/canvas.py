@@ -90,7 +90,6 @@ def set_title(plot: Any, title: str) -> None:
 def new_colour_bar() -> Any:
     bar = pg.ColorBarItem(interactive=False, width=10, colorMapMenu=False, pen=pg.mkPen(None))
     style_axis(bar.axis)
-    bar.axis.setWidth(54)
     bar.getAxis("left").setWidth(0)
     bar.layout.setContentsMargins(0, 26, 0, 30)
     return bar
@@ -99,7 +98,9 @@ def new_colour_bar() -> Any:
 def show_scale(bar: Any, scale: Scale, at_contours: bool = False) -> None:
     if getattr(bar, "shown", None) != (scale, at_contours):
         bar.shown = (scale, at_contours)
-        bar.axis.setTicks([[(n, f"{n:g}") for n in scale.ticks]] if at_contours else None)
+        ticks = [(n, f"{n:g}") for n in scale.ticks] if at_contours else []
+        bar.axis.setTicks([ticks] if ticks else None)
+        bar.axis.setWidth(max([54, *(24 + 7 * len(text) for _, text in ticks)]))
         bar.setColorMap(colour_map(scale.colours))
         bar.setLevels((scale.low, scale.high))
         label_axis(bar.axis, scale.label)
