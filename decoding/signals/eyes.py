@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import signal
 
+from ...study.electrodes import faces_eyes
 from ...study.judging.eyes import eye_axes
 from .cleaning import EyeRemoval
 from .filters import butterworth
@@ -50,7 +51,8 @@ def eye_components(
     if not has_eog:
         patterns = patterns_of(filters, samples)
         peaks = abs(patterns - np.median(patterns, axis=1, keepdims=True)).argmax(axis=1)
-        fits &= ((axes[:, 0] > 0) | (axes[:, 1] != 0))[peaks]
+        in_front = (axes[:, 0] > 0) | (axes[:, 1] != 0) | [*map(faces_eyes, channels)]
+        fits &= in_front[peaks]
     return sorted([int(n) for n in np.argsort(-following) if fits[n]][:_MOST_OF_THE_EYES])
 
 

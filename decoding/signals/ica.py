@@ -1,10 +1,13 @@
 """Unmixing EEG into independent components, and the patterns of spatial filters."""
 
+import threading
 import warnings
 
 import numpy as np
 
 from ...study.errors import InputError
+
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def unmix(samples: np.ndarray, count: int, seed: int = 0, infomax: bool = False) -> np.ndarray:
@@ -15,19 +18,17 @@ def unmix(samples: np.ndarray, count: int, seed: int = 0, infomax: bool = False)
     if not count:
         raise InputError("The EEG is flat, so it has no components. Check the recording.")
     whitening = (axes[:, -count:] / np.sqrt(energies[-count:])).T
-    with warnings.catch_warnings(action="ignore"):  # Near-Gaussian components never quite settle.
-        if infomax:
-            import mne
+    white = centred @ whitening.T
+    if infomax:
+        import mne
 
-            rotation = mne.preprocessing.infomax(
-                centred @ whitening.T, max_iter=60, rng=seed, verbose="error"
-            )
-        else:
-            from sklearn.decomposition import FastICA
+        rotation = mne.preprocessing.infomax(white, max_iter=60, rng=seed, verbose="error")
+    else:
+        from sklearn.decomposition import FastICA
 
-            rotation = (
-                FastICA(whiten=False, random_state=seed).fit(centred @ whitening.T).components_
-            )
+        # Near-Gaussian components never quite settle. The filter of warnings is not thread-safe.
+        with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
+            rotation = FastICA(whiten=False, random_state=seed).fit(white).components_
     filters = np.asarray(rotation) @ whitening
     filters /= (centred @ filters.T).std(axis=0)[:, None]
     patterns = patterns_of(filters, centred)

@@ -5,19 +5,23 @@ from dataclasses import asdict, replace
 
 from ...hardware.sound import Cue
 from ...study.events import Event, Trial
+from ...study.judging.channels import spoils
 from ...study.storage.recorder import Recorder
 from ...study.storage.runs import Run
 from ..protocol import Flag, intent_for
 from ..sequencer import Attempt, Sequencer
 from .checks import HISTORY_S, check_trial
 from .connection import Connection
+from .signals import SignalWatch
 
 _OF_THE_RIG = ("missing signal", "bad signal")
 
 
 class Block:
-    def __init__(self, sequencer: Sequencer, recorder: Recorder, connection: Connection) -> None:
-        self.sequencer, self.recorder = sequencer, recorder
+    def __init__(
+        self, sequencer: Sequencer, recorder: Recorder, connection: Connection, signals: SignalWatch
+    ) -> None:
+        self.sequencer, self.recorder, self._signals = sequencer, recorder, signals
         self._connection, self._station = connection, connection.station
         self.trials: list[Trial] = []
         self.rejected_in_a_row = 0
@@ -105,6 +109,7 @@ class Block:
             {name: tap.feed.description.full_scale for name, tap in taps.items()},
             self._connection.resting_emg,
             moves_once=protocol.limb == "hand" and not protocol.parts,
+            bad=[name for name, reason in self._signals.lasting().items() if spoils(reason)],
         )
 
     def _rejecting(self, flags: list[Flag]) -> list[Flag]:

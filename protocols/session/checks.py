@@ -1,6 +1,6 @@
 """Automatic checks of a trial that has just been recorded."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -46,8 +46,12 @@ def check_trial(
     full_scales: Mapping[str, float],
     resting_emg: np.ndarray | None,
     moves_once: bool,
+    bad: Collection[str] = (),
 ) -> list[Flag]:
-    """``window`` is on the streams' clock. ``moves_once`` says that the movement should end in it."""
+    """``window`` is on the streams' clock. ``moves_once`` says that the movement should end in it.
+
+    ``bad`` channels are not searched for artefacts, which they would show in every trial.
+    """
     flags: list[Flag] = []
     for name, stream in streams.items():
         layout = stream.layout
@@ -63,7 +67,7 @@ def check_trial(
         if layout.kind != "kinematics" and not usable(samples, full_scales.get(name, np.inf)).all():
             flags.append("bad signal")
         if name == "eeg":
-            flags += _artefacts(stream, streams.get("eog"), window, checks)
+            flags += _artefacts(stream, streams.get("eog"), window, checks, bad)
         if name == "kinematics" and condition == "execution":
             flags += _movement_flags(samples, stream, checks, moves_once)
         if name == "emg" and condition == "imagery" and resting_emg is not None:
@@ -73,11 +77,13 @@ def check_trial(
     return list(dict.fromkeys(flags))
 
 
-def _artefacts(eeg: Stream, eog: Stream | None, window: Window, checks: Checks) -> list[Flag]:
+def _artefacts(
+    eeg: Stream, eog: Stream | None, window: Window, checks: Checks, bad: Collection[str]
+) -> list[Flag]:
     """The windows before the trial's show what is usual for this person."""
     seconds = window[1] - window[0]
     starts = window[0] - seconds * np.arange(1 + max(HISTORY_S // seconds, 1))
-    return [*find_artefacts(eeg, starts.tolist(), seconds, (), eog, checks.blink_microvolts)[0]]
+    return [*find_artefacts(eeg, starts.tolist(), seconds, bad, eog, checks.blink_microvolts)[0]]
 
 
 def _movement_flags(

@@ -263,7 +263,7 @@ class Session:
         # Making the files can take a while, and samples are kept only from here on.
         begins = self.clock() + _LEAD_IN_S * (condition != "rest")
         sequencer = Sequencer(plan.protocol, condition, plan.seed, begins, history, paced, lead)
-        self.block = Block(sequencer, recorder, self.connection)
+        self.block = Block(sequencer, recorder, self.connection, self.signals)
         self.state, self._last_trial = "running", ""
         if self.loop:
             self.loop.attach(self.block)

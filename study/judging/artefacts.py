@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..storage.stream_files import remapped
 from ..streams import Stream
 from .eyes import eog_beside, eye_axes
 from .hum import free_of_hum
@@ -41,7 +42,7 @@ def find_artefacts(
     )
     margin, whole, eyes, muscles = _MARGIN_STEPS * step, list[int](), [], []
     for number, start in enumerate(starts if good else ()):
-        stretch = eeg.cut(start, seconds, margin, margin)
+        stretch = remapped(eeg).cut(start, seconds, margin, margin)
         if stretch is None or len(stretch) < 2 * margin + 3 * step:
             continue
         traces = np.nan_to_num(stretch.T[columns])

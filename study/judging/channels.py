@@ -21,7 +21,7 @@ REASONS = (FLAT, RAILING, JUMPING, LARGE_AND_NOISY, LARGE, NOISY, UNRELATED, HUM
 DEAD = (FLAT, RAILING)
 LARGEST_EEG_UV = 150.0
 _HUM_UV = 15.0
-_STUCK_SHARE, _JUMPING_SHARE, _OFTEN, _NEARLY_ALWAYS = 0.05, 0.03, 0.35, 0.8
+_STUCK_SHARE, _JUMPING_SHARE, _AT_TIMES, _OFTEN, _NEARLY_ALWAYS = 0.05, 0.03, 0.15, 0.35, 0.8
 _LARGE, _NOISY = (4.0, 25.0), (3.5, 5.0)
 """Times the cap's median, and the fewest µV that matter."""
 _OVER_NEIGHBOURS, _BEYOND_DOUBT = 2.5, 10.0
@@ -75,6 +75,8 @@ def judge(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findin
         eyes = np.array([faces_eyes(name) for name in layout.channels])
         faults[JUMPING] = jumping & (large < _NEARLY_ALWAYS)
         faults[LARGE] = large > np.where(eyes, _NEARLY_ALWAYS, often)  # Blinks are no fault.
+        if not recent:
+            faults[LARGE] |= ~eyes & (_share(_comes_loose(now), now) > _AT_TIMES)
         faults[NOISY] = noisy > often
         faults[LARGE_AND_NOISY] = faults[LARGE] & faults[NOISY]
         faults[HUM] = hum_now.size > _HUM_UV
@@ -111,6 +113,13 @@ def _share(out_of_line: np.ndarray, seconds: Seconds) -> np.ndarray:
     return (out_of_line & ~seconds.jumps).mean(axis=0)
 
 
+def _comes_loose(seconds: Seconds) -> np.ndarray:
+    """In which seconds each electrode is far beyond any EEG, while some others are quiet."""
+    whole = _band(seconds, 1, 45)
+    quietest = np.where(seconds.flat, np.inf, whole).min(axis=1, keepdims=True)
+    return (whole > LARGEST_EEG_UV) & (quietest < LARGEST_EEG_UV / 4)
+
+
 @lru_cache(maxsize=16)
 def _neighbours(channels: tuple[str, ...]) -> np.ndarray:
     """(channels, channels). One without a place has all the others for neighbours."""
@@ -129,7 +138,7 @@ def _out_of_line(seconds: Seconds, layout: Layout, stuck: np.ndarray) -> list[np
     Against the others it is measured below the rhythms and by its median above them, since one
     electrode may well have a far stronger rhythm than the rest.
     """
-    whole, slow = _band(seconds, 1, 30), _band(seconds, 1, 6)
+    whole, slow = _band(seconds, 1, 45), _band(seconds, 1, 6)
     found = [whole > LARGEST_EEG_UV, np.zeros(whole.shape, bool)]
     # Loose electrodes can be the majority, and must not set the standard.
     usual = ~stuck & (np.median(whole, axis=0) <= LARGEST_EEG_UV)

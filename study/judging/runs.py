@@ -14,7 +14,6 @@ from ..storage.cache import cached
 from ..storage.joining import told_apart
 from ..storage.runs import Run
 from ..storage.store import Study, StudyPath
-from ..storage.stream_files import remapped
 from ..streams import Kind, Stream
 from .artefacts import find_artefacts
 from .channels import FLAT, Findings, judge, spoils
@@ -26,7 +25,7 @@ _KINDS: tuple[Kind, ...] = ("eeg", "emg", "eog")
 
 
 def judge_stream(stream: Stream) -> Findings:
-    seconds = sampled(remapped(stream), _MOST_SECONDS) if stream.layout.kind in _KINDS else None
+    seconds = sampled(stream, _MOST_SECONDS) if stream.layout.kind in _KINDS else None
     return judge(seconds, stream.layout) if seconds else Findings()
 
 

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ..storage.stream_files import remapped
 from ..streams import Layout, Stream
 
 RAILING = 0.98
@@ -107,10 +108,9 @@ def sampled(stream: Stream, most: int) -> Seconds | None:
     ]
     chosen = np.array(starts)[np.linspace(0, len(starts) - 1, min(most, len(starts))).astype(int)]
     size = max(1, 300_000 // (length * len(stream.layout.channels)))
-    parts = [
-        measure(
-            np.stack([stream.data[n : n + length] for n in chosen[at : at + size]]), stream.layout
-        )
-        for at in range(0, len(chosen), size)
-    ]
+    parts = []
+    for at in range(0, len(chosen), size):
+        data = remapped(stream).data
+        seconds = np.stack([data[n : n + length] for n in chosen[at : at + size]])
+        parts.append(measure(seconds, stream.layout))
     return Seconds.joined(parts) if parts else None

@@ -124,6 +124,20 @@ def test_each_fault_holds_the_hand_still(stepped, study, hand, fault):
     assert_held_within_250_ms(hand, since)
 
 
+def test_after_an_electrode_dies_the_hand_can_be_armed_again(stepped, study, hand):
+    with decoding(setup_for(study, hand), stepped) as session:
+        session.arm()
+        spoil_c5(np.zeros)(session)
+        stepped.run(session, 3)
+        assert "the signal of C5 is bad" in session.status().control.stopped_by
+        assert any("goes on without C5" in warning for warning in session.warnings)
+        session.arm()
+        since = stepped.now
+        stepped.run(session, 3)
+        assert not session.status().control.stopped_by
+    assert np.ptp(sent(hand, since), axis=0).all()
+
+
 def test_the_watchdog_counts_real_seconds_on_a_faster_rig(stepped, study, hand):
     with decoding(setup_for(study, hand, speed=4), stepped) as session:
         session.arm()
