@@ -91,7 +91,7 @@ def record_cleaning(request: Request, groups: Sequence[Group]) -> tuple[Cleaning
     nothing = " found nothing to mend" * (request.clean == "auto" and not sentences)
     record = CleaningRecord(
         mains=mains,
-        hum={kind: sorted(lines) for kind, lines in hum.items()},
+        hum={kind: tuple(sorted(lines)) for kind, lines in hum.items()},
         left_out=left_out,
         replaced=replaced,
         kept=kept,
@@ -99,5 +99,5 @@ def record_cleaning(request: Request, groups: Sequence[Group]) -> tuple[Cleaning
         text=" ".join([f"{lead}{nothing}.", *sentences]),
     )
     if kept and request.clean != "auto":
-        bad[-1] += " Cleaning mends that: --clean auto."
+        bad[-1] += " Automatic cleaning (--clean auto) mends that."
     return record, bad

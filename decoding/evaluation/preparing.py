@@ -70,7 +70,9 @@ def signals_to_use(
         )
         for kind in channels
     }
-    sound = {kind: _sound_channels(runs, kind, names) for kind, names in channels.items()}
+    sound: dict[Signal, tuple[str, ...]] = {
+        kind: _sound_channels(runs, kind, names) for kind, names in channels.items()
+    }
     return sound, Cleaner(auto=True, lines=lines)
 
 

@@ -10,6 +10,7 @@ from ...study.judging.eyes import eog_beside
 from ...study.judging.watch import Watch
 from ...study.streams import Layout
 from ...study.timing.ring import Ring
+from ..signals.features import Signal
 from ..velocity.dataset import VelocityInputs
 
 _MOST_LOST = 1 / 3
@@ -26,7 +27,8 @@ class LiveSignal:
         components: Mapping[str, Any],
         eog: Ring | None,
     ) -> None:
-        self._kind, self._inputs, self._components = layout.kind, inputs, components
+        self._kind: Signal = "eeg" if layout.kind == "eeg" else "emg"
+        self._inputs, self._components = inputs, components
         self.channels: tuple[str, ...] = inputs.channels[layout.kind]
         self.ring, self.columns = ring, layout.indices(self.channels)
         self._eog = eog if layout.kind == "eeg" else None
@@ -46,7 +48,7 @@ class LiveSignal:
     def note_dead(self, dead: Collection[str]) -> list[str]:
         """Each is replaced until no stretch holds its dead samples. Returns those that are news."""
         now, before = self.ring.newest_time, self._dead_until
-        until = now + self.seconds + self.extractor.before / self.ring.layout.sfreq + 1
+        until: float = now + self.seconds + self.extractor.before / self.ring.layout.sfreq + 1
         self._dead_until = {name: end for name, end in before.items() if end > now}
         self._dead_until |= dict.fromkeys(dead, until)
         if self._dead_until.keys() != before.keys():

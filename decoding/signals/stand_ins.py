@@ -40,7 +40,7 @@ def find_twins(amplitudes: np.ndarray, channels: Sequence[str]) -> Twins:
     likeness = change.T @ change / (np.linalg.norm(change, axis=0) + 1e-20)
     return {
         name: [
-            (channels[other], float(level[own] / level[other]))
+            (channels[int(other)], float(level[own] / level[other]))
             for other in np.argsort(-likeness[own])
             if other != own
         ][:_TWINS]
