@@ -23,7 +23,7 @@ def spoilt(eeg):
     eeg, at, rng = eeg.copy(), CAP.index, np.random.default_rng(1)
     times = np.arange(len(eeg)) / RATE
     eeg[:, at("C1")] = 0
-    eeg[:, at("P3")] += rng.normal(0, 450, len(eeg))
+    eeg[:, at("P3")] += rng.normal(0, 300, len(eeg))
     eeg[:, at("FC4")] += 113 * np.sin(2 * np.pi * 50 * times)
     eeg[:, at("CP6")] += 900 * np.exp(-((times - 0.4) % 1.7) / 0.3)
     return eeg

@@ -37,7 +37,7 @@ def group_title(name: str, starts: bool = True) -> str:
 
 def cleaning(summary: AnySummary) -> str:
     """A result from before there was any cleaning has no record of it."""
-    return summary.cleaning.text if summary.cleaning else "No cleaning beyond the recipe's own."
+    return summary.cleaning.text if summary.cleaning else "No automatic cleaning."
 
 
 def bad_channels(summary: AnySummary, group: str) -> list[str]:

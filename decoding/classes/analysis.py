@@ -8,6 +8,7 @@ import numpy as np
 
 from ...study.electrodes import standard_names
 from ...study.errors import InputError, nearest
+from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, portion, silent
 from ...study.storage.runs import Run
 from ...study.storage.store import Study, StudyPath
@@ -104,6 +105,9 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         recipe, causal, good = self._recipe, self.request.causal, channels.get("eeg", ())
         if not isinstance(recipe.electrodes, int):
             for name in recipe.electrodes:
+                for run in runs if name not in good else ():
+                    if reason := RunQuality(run).spoilt("eeg").get(name):
+                        raise InputError(f"{name} is {reason} in run {run.name}. Choose another.")
                 if name not in good:
                     raise InputError(f"There is no good electrode '{name}'. {nearest(name, good)}")
             channels["eeg"] = recipe.electrodes

@@ -101,7 +101,7 @@ def load_examples(
     ):
         raise InputError(
             f"Subject {listing(dict.fromkeys(run.subject for run in runs))} has no trial with a usable "
-            "signal. Check the recording in Explore, and mark dead channels bad."
+            "signal. Check the recording in Explore."
         )
     return Dataset(trials[kept], labels[kept], features.rows(every.rows(kept)), len(offsets))
 

@@ -22,7 +22,7 @@ def _in_words(found: ByPlace, place: str, places: int) -> str:
     parts = [
         text
         if len(names) == places
-        else f"{text} ({place}{'s' * (len(names) > 1)} {listing(names, 4)})"
+        else f"in {place}{'s' * (len(names) > 1)} {listing(names, 4)}, {text}"
         for text, names in alike.items()
     ]
     return "; ".join(parts[:4]) + f"; and more, in {len(parts) - 4} others" * (len(parts) > 4)
@@ -84,10 +84,19 @@ def record_cleaning(request: Request, groups: Sequence[Group]) -> tuple[Cleaning
     ]
     sentences += [f"The recipe's notch was at {_hertz(notch.values())}."] * bool(notch)
     sentences += _eyes(request, groups)
+    components = {
+        run.subject: group.inputs.cleaner.components.get(run.subject, run.left_out_components)
+        for group in groups
+        for run in group.runs
+        if "eeg" in group.inputs.channels
+    }
+    sentences += [
+        f"Independent components left out of subject {subject}'s EEG: {listing(own['numbers'])}."
+        for subject, own in components.items()
+        if own
+    ]
     sentences += [f"{counted(rejected, 'flagged trial')} rejected."] * bool(rejected)
-    lead = (
-        "Automatic cleaning" if request.clean == "auto" else "No cleaning beyond the recipe's own"
-    )
+    lead = "Automatic cleaning" if request.clean == "auto" else "No automatic cleaning"
     nothing = " found nothing to mend" * (request.clean == "auto" and not sentences)
     record = CleaningRecord(
         mains=mains,

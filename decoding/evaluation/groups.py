@@ -31,7 +31,7 @@ def groups_to_fit(analysis: Analysis) -> list[Group]:
     runs = complete_subjects(runs, needed, warnings)
     inputs_of, groups = analysis.plan(runs), []
     for name, own in ({EVERYONE: runs} if request.pools_subjects else by_subject(runs)).items():
-        channels: Channels = {s: shared_channels(own, s, warnings, quietly=True) for s in signals}
+        channels: Channels = {s: shared_channels(own, s, warnings, request.clean) for s in signals}
         channels, cleaner = signals_to_use(own, channels, request)
         inputs = inputs_of(own, Inputs(channels=channels, cleaner=cleaner))
         if request.eyes != "keep":

@@ -35,6 +35,10 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
         Shelf.decoders(study).check_free(request.save)
     if saved := load_decoder(study, request.decoder, analysis.kind) if request.decoder else None:
         analysis.request = request.as_trained(saved.record["settings"])
+        if request.eyes not in ("keep", analysis.request.eyes):
+            analysis.warnings.append(
+                "A stored decoder treats the eyes as it was trained to. Train a new one to change that."
+            )
     elif request.clean is None:
         clean = "auto" if analysis.is_adaptive else "none"
         analysis.request = request.model_copy(update={"clean": clean})

@@ -17,6 +17,7 @@ from ..signals.eyes import fit_eyes
 from ..signals.features import Signal
 from ..signals.stand_ins import find_twins, within_reach
 from ..signals.stretches import stretch_batches
+from .folds import FEWEST_TRAINING_TRIALS
 from .request import Request
 from .selection import by_subject, layout_of
 
@@ -38,19 +39,23 @@ def without_flagged(
     if not flags:
         return list(runs)
     for subject, own in by_subject(runs).items():
+        found = [
+            {n: flags & set(all_) for n, all_ in RunQuality(run).flags.items()} for run in own
+        ]
         flagged = [
-            frozenset(n for n, found in RunQuality(run).flags.items() if flags & set(found))
-            & {trial.number for trial in run.kept} - run.vouched_trials
-            for run in own
+            frozenset(t.number for t in run.kept if hits.get(t.number)) - run.vouched_trials
+            for run, hits in zip(own, found, strict=True)
         ]
         count, trials = sum(map(len, flagged)), sum(len(run.kept) for run in own)
-        about = f"{count} of subject {subject}'s {counted(trials, 'trial')}"
-        about += f" ({listing(sorted(flags))})"
+        why = {f for hits, out in zip(found, flagged, strict=True) for n in out for f in hits[n]}
+        about = f"{count} of subject {subject}'s {counted(trials, 'trial')} ({listing(sorted(why))})"
         if asked is None and count > trials / 2:
             warnings.append(f"The recipe would reject {about}. All were kept; --reject insists.")
             kept += own
-        elif count and count == trials:
-            raise InputError(f"That rejects {about}. Reject fewer flags, or use --eyes.")
+        elif count and trials - count < 2 * FEWEST_TRAINING_TRIALS:
+            raise InputError(
+                f"That rejects {about}, and leaves too few. Reject fewer flags, or use --eyes."
+            )
         else:
             warnings += [f"Rejected {about}."] * bool(count)
             fewer = (replace(run, set_aside=out) for run, out in zip(own, flagged, strict=True))
@@ -109,6 +114,8 @@ def check_eyes(runs: Sequence[Run], eeg: Sequence[str] | None, warnings: list[st
             f"Subject {runs[0].subject} has neither EOG nor frontal electrodes with 10-05 names, "
             "so the eyes' activity cannot be found. Leave out --eyes."
         )
+    if not eog_channels(runs) and any(run.layout("eog") for run in runs):
+        warnings.append("The EOG is dead or missing in some runs, so it was not used.")
     if not eog_channels(runs) and not any(map(faces_eyes, eeg)):
         warnings.append(
             "The cap has no electrode by the eyes, so removing their activity takes some of the "

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ..signals.settings import Clean
 from ...study.errors import InputError, listing, nearest
 from ...study.joints import TEN_JOINTS, joint_key
 from ...study.storage.runs import Run, Window
@@ -58,13 +59,18 @@ def layout_of(run: Run, kind: Kind, channels: Sequence[str] | None = None) -> La
 
 
 def shared_channels(
-    runs: Sequence[Run], kind: Kind, warnings: list[str], quietly: bool = False
+    runs: Sequence[Run], kind: Kind, warnings: list[str], clean: Clean | None = None
 ) -> tuple[str, ...]:
-    """The good channels that all runs have, by name. ``quietly`` leaves naming bad ones to the caller."""
+    """The good channels that all runs have, by name.
+
+    An analysis gives its cleaning, and names bad ones itself. ``auto`` can mend a channel that
+    is marked bad in only some runs.
+    """
     present = [layout_of(run, kind).channels for run in runs]
     every = list(dict.fromkeys(name for channels in present for name in channels))
     common = [name for name in every if all(name in channels for channels in present)]
-    marked = frozenset().union(*(run.bad_in_signal(kind) for run in runs))
+    join = frozenset.intersection if clean == "auto" and kind == "eeg" else frozenset.union
+    marked = join(*(frozenset(run.bad_in_signal(kind)) for run in runs))
     good = tuple(name for name in common if name not in marked)
     name = KIND_NAMES[kind]
     if not good:
@@ -74,7 +80,7 @@ def shared_channels(
         )
     if differing := [channel for channel in every if channel not in common]:
         warnings.append(f"The runs' {name} montages differ; left out: {listing(differing)}.")
-    if not quietly and (bad := [channel for channel in common if channel in marked]):
+    if not clean and (bad := [channel for channel in common if channel in marked]):
         warnings.append(f"Flat, empty or bad {name} channels left out: {listing(bad)}.")
     return good
 

@@ -35,7 +35,7 @@ def _usable(
     runs: Sequence[Run], kind: Kind, notes: list[str]
 ) -> tuple[tuple[str, ...], dict[str, str]]:
     """A bad channel would take components for itself, and spoil the maps of the others."""
-    shared = shared_channels(runs, kind, notes, quietly=True)
+    shared = shared_channels(runs, kind, notes, "none")
     bad = {name: reason for run in runs for name, reason in RunQuality(run).spoilt(kind).items()}
     notes += [f"Bad channels are left out ({'; '.join(by_reason(bad))})."] * bool(bad)
     return tuple(name for name in shared if name not in bad), bad

@@ -47,11 +47,21 @@ def stretch_batches(
         for place, start in enumerate(starts):
             stretch = source.cut(start, seconds, *margins)
             batch[place] = np.nan if stretch is None else stretch[:, picks]
+        if kind == "eeg":
+            batch[_dropped_out(batch, max(round(sfreq / 4), 4))] = np.nan
         if eog:
             eyes, lead = eog.layout.indices(repair.eog), margins[0] / sfreq
             beside = [eog_beside(eog, eyes, start - lead, sfreq, length) for start in starts]
             batch = np.dstack([batch, np.array(beside)])
         yield repair(batch)
+
+
+def _dropped_out(batch: np.ndarray, step: int) -> np.ndarray:
+    """The stretches for over a third of which the amplifier gave the same values again and again."""
+    blocks = batch[:, : batch.shape[1] // step * step].reshape(len(batch), -1, step, batch.shape[2])
+    still = (blocks[:, :, 0] == blocks[:, :, step // 3]).all(axis=2)
+    still[still] = ~np.ptp(blocks[still], axis=1).any(axis=1)
+    return 3 * still.sum(axis=1) > still.shape[1]
 
 
 def measure_batches(

@@ -15,7 +15,7 @@ Artefact = Literal["bad signal", "blink", "gaze shift", "muscle", "jump"]
 Flag = Literal["missing signal", "no movement", "late movement", "EMG in imagery", Artefact]
 """The first four are given only while recording."""
 BLINK_UV = 50.0
-_GAZE_UV, _MUSCLE_UV = 40.0, 5.0
+_GAZE_UV, _MUSCLE_UV, _WILD_UV = 40.0, 5.0, 400.0
 _BLINK_OVER_USUAL, _GAZE_OVER_USUAL, _MUSCLE_OVER_USUAL = 3.0, 5.0, 3.0
 _STEP_S, _MUSCLE_S = 0.04, 0.25
 _BLINK_STEPS, _GAZE_STEPS, _MARGIN_STEPS = (5, 10), 4, 10
@@ -48,7 +48,9 @@ def find_artefacts(
         traces = np.nan_to_num(stretch.T[columns])
         window = traces[:, margin:-margin]
         jumped, company = jumps(window[None], layout)
-        if np.any(stuck(window)):
+        halves = _blocks(window, min(round(layout.sfreq / 2), window.shape[1]))
+        wild = halves.std(axis=-1) > _WILD_UV
+        if np.any(stuck(window)) or wild.any() or not np.ptp(halves, axis=-1).all():
             found[number].append("bad signal")
         # Eyes and muscles jolt some electrodes; a jump is on one, or on most.
         if (jumped & ((company <= 2) | (company > len(good) / 2))).any():

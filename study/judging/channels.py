@@ -20,9 +20,9 @@ REASONS = (FLAT, RAILING, JUMPING, LARGE_AND_NOISY, LARGE, NOISY, UNRELATED, HUM
 
 DEAD = (FLAT, RAILING)
 LARGEST_EEG_UV = 150.0
-_HUM_UV = 15.0
+_HUM_UV, _NOISIEST_UV, _FAINT = 15.0, 30.0, 0.08
 _STUCK_SHARE, _JUMPING_SHARE, _AT_TIMES, _OFTEN, _NEARLY_ALWAYS = 0.05, 0.03, 0.15, 0.35, 0.8
-_LARGE, _NOISY = (4.0, 25.0), (3.5, 5.0)
+_LARGE, _NOISY, _SWINGING = (4.0, 25.0), (3.5, 5.0), (6.0, 200.0)
 """Times the cap's median, and the fewest µV that matter."""
 _OVER_NEIGHBOURS, _BEYOND_DOUBT = 2.5, 10.0
 _NEIGHBOURS, _FEWEST_TO_COMPARE, _FEWEST_TO_RELATE = 6, 3, 8
@@ -71,7 +71,8 @@ def judge(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findin
     hum, hum_now = find_hum(seconds.power, layout.sfreq), find_hum(now.power, layout.sfreq)
     if layout.kind == "eeg":
         often = 0.5 if recent else _OFTEN
-        large, noisy = (_share(out, now) for out in _out_of_line(now, layout, stuck))
+        large, noisy, faint = (_share(out, now) for out in _out_of_line(now, layout, stuck))
+        faults[FLAT] |= (faint > _NEARLY_ALWAYS) & ~railing
         eyes = np.array([faces_eyes(name) for name in layout.channels])
         faults[JUMPING] = jumping & (large < _NEARLY_ALWAYS)
         faults[LARGE] = large > np.where(eyes, _NEARLY_ALWAYS, often)  # Blinks are no fault.
@@ -133,26 +134,30 @@ def _neighbours(channels: tuple[str, ...]) -> np.ndarray:
 
 
 def _out_of_line(seconds: Seconds, layout: Layout, stuck: np.ndarray) -> list[np.ndarray]:
-    """In which seconds each electrode is too large, and too noisy.
+    """In which seconds each electrode is too large, too noisy, and next to flat.
 
     Against the others it is measured below the rhythms and by its median above them, since one
     electrode may well have a far stronger rhythm than the rest.
     """
     whole, slow = _band(seconds, 1, 45), _band(seconds, 1, 6)
-    found = [whole > LARGEST_EEG_UV, np.zeros(whole.shape, bool)]
+    fast = seconds.power[..., _bins(seconds, 31, 100)] if layout.sfreq >= 80 else 0 * whole[..., None]
+    noise = np.sqrt(np.median(fast, axis=-1) * fast.shape[-1] / np.log(2))
+    large = whole > LARGEST_EEG_UV
     # Loose electrodes can be the majority, and must not set the standard.
     usual = ~stuck & (np.median(whole, axis=0) <= LARGEST_EEG_UV)
-    if usual.sum() < _FEWEST_TO_COMPARE or layout.sfreq < 80:
-        return found
-    near, fast = _neighbours(layout.channels) & usual, seconds.power[..., _bins(seconds, 31, 100)]
-    noise = np.sqrt(np.median(fast, axis=-1) * fast.shape[-1] / np.log(2))
-    for out, level, (limit, least) in zip(found, (slow, noise), (_LARGE, _NOISY), strict=True):
+    noisy, faint = np.zeros((2, *whole.shape), bool)
+    if usual.sum() < _FEWEST_TO_COMPARE:
+        return [large, noise > _NOISIEST_UV, faint]
+    near = _neighbours(layout.channels) & usual
+    faint = whole < _FAINT * np.quantile(whole[:, usual], 0.3, axis=1, keepdims=True)
+    tests = ((large, slow, _LARGE), (large, seconds.slope, _SWINGING), (noisy, noise, _NOISY))
+    for out, level, (limit, least) in tests:
         cap = np.median(level[:, usual], axis=1)
         raised = level > np.maximum(limit * cap[:, None], least)
         for n in np.flatnonzero(raised.any(axis=0) & near.any(axis=1)):
             around = _OVER_NEIGHBOURS * np.median(level[:, near[n]], axis=1)
             out[:, n] |= raised[:, n] & (level[:, n] > np.minimum(around, _BEYOND_DOUBT * cap))
-    return found
+    return [large, noisy, faint]
 
 
 def _products(waves: np.ndarray, scale: np.ndarray) -> np.ndarray:

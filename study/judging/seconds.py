@@ -13,7 +13,7 @@ RAILING = 0.98
 """The share of an amplifier's range beyond which a sample is at its limit."""
 TOP_HZ = 455
 _FLAT_UV = 0.1
-_PINNED_SHARE, _PINNED_STEPS = 0.08, 50
+_PINNED_SHARE, _PINNED_STEPS = 0.08, 20
 _BEYOND_ANY_OFFSET_UV = 150_000
 _SHARED_BAND = slice(2, 41)
 _JUMP_UV = {"eeg": 100.0, "emg": 500.0}
@@ -23,7 +23,8 @@ _STEP_S = 0.005
 
 @dataclass(frozen=True)
 class Seconds:
-    """Arrays are (seconds, channels), and then hertz. ``power`` is in µV² per bin.
+    """Arrays are (seconds, channels), and then hertz. ``power`` is in µV² per bin, and
+    ``slope`` in µV a second.
 
     ``waves`` is the complex spectrum at 2–40 Hz, from which channels are compared.
     """
@@ -32,6 +33,7 @@ class Seconds:
     railing: np.ndarray
     jumps: np.ndarray
     lowest: np.ndarray
+    slope: np.ndarray
     power: np.ndarray
     waves: np.ndarray
 
@@ -95,7 +97,9 @@ def measure(seconds: np.ndarray, layout: Layout, full_scale: float = np.inf) -> 
     waves = spectra(traces)[..., : TOP_HZ + 1]
     power = np.square(abs(waves))
     alone = jumped & (company <= 2)
-    return Seconds(flat, railing, alone, traces.min(axis=-1), power, waves[..., _SHARED_BAND])
+    slope = abs(traces @ np.linspace(-6, 6, traces.shape[-1], dtype="f4")) / traces.shape[-1]
+    lowest, shared = traces.min(axis=-1), waves[..., _SHARED_BAND]
+    return Seconds(flat, railing, alone, lowest, slope, power, shared)
 
 
 def sampled(stream: Stream, most: int) -> Seconds | None:

@@ -171,7 +171,7 @@ class Pane(AlongTime):
         for row, name in enumerate(names):
             if reason := self._reason(row):
                 bad.setdefault(reason, []).append(joint_title(name))
-        told = (f"✕ {reason}: {', '.join(own)}" for reason, own in bad.items())
+        told = (f"✕ {', '.join(own)}: {reason}" for reason, own in bad.items())
         write(painter, box, "    ".join(told), colours.warning)
 
     def _paint_scale(self, painter: QPainter) -> None:

@@ -162,7 +162,7 @@ def test_the_cleaning_is_chosen_and_stated(window, decoded, kind):
     window.settle()
     used = decoded.result["settings"]
     assert (used["clean"], used["eyes"], used["reject"]) == ("none", "regress", ["jump"])
-    assert decoded.card.cleaning.text().startswith("No cleaning beyond the recipe's own.")
+    assert decoded.card.cleaning.text().startswith("No automatic cleaning.")
     assert "Eye activity was removed by regression" in decoded.card.cleaning.text()
 
 

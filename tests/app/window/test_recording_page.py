@@ -83,7 +83,7 @@ def test_a_click_marks_the_channel_named_there_though_lanes_are_thinner(page, wi
 
 def test_both_pages_show_what_the_judge_found(page, window):
     page.browser.present([page.browser.panes[0].lanes])  # New panes, after the judge has ended.
-    assert "flat: E2" in page.figure.picture("svg").decode()
+    assert "E2: flat" in page.figure.picture("svg").decode()
     assert page.axis.happenings.told_at(13) == ["trial 2, a: jump"]
     trials = window.workspace("Explore").page("Trials")
     window.settle()

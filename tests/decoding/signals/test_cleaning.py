@@ -14,7 +14,7 @@ from grasplab.decoding.position import training
 from grasplab.decoding.signals.cleaning import without_hum
 from grasplab.decoding.signals.eyes import fit_eyes
 from grasplab.decoding.signals.stand_ins import standing_in
-from grasplab.study import InputError, Study
+from grasplab.study import InputError, Study, relabel_run
 from grasplab.study.electrodes import positions
 from grasplab.study.timing.ring import Ring
 
@@ -135,6 +135,15 @@ def test_a_cap_that_cannot_show_the_eyes_is_refused(tmp_path):
 def dead_c3(eeg):
     eeg[:, CAP.index("C3")] = 0
     return eeg
+
+
+def test_an_electrode_marked_bad_in_one_run_is_interpolated_there_and_kept_elsewhere(tmp_path):
+    add(tmp_path, "rhythm")
+    run = add(tmp_path, "rhythm", seed=1)
+    relabel_run(tmp_path, run.name, channels={"C3": "bad"})
+    facts = decoding.classify(tmp_path, permutations=0).facts
+    assert "C3" in facts.electrodes
+    assert facts.cleaning.replaced == {run.name: {"C3": "marked bad"}}
 
 
 def test_a_saved_decoder_cleans_as_it_was_trained_and_outlives_an_electrode(tmp_path):

@@ -38,6 +38,18 @@ def test_each_artefact_flags_its_own_trial_and_rejects_none(tmp_path, eog):
     assert classify(tmp_path, permutations=0).facts.trials == 24
 
 
+def test_an_electrode_that_fails_in_one_trial_flags_it_and_a_dropout_is_a_gap(tmp_path):
+    eeg = sound_eeg(78) / 2
+    eeg[abs(TIMES - ONSETS[1] - 1) < 0.6, 3] = 0
+    eeg[abs(TIMES - ONSETS[4] - 1) < 1.2, 20] *= 100
+    eeg[abs(TIMES - ONSETS[7] - 1) < 1.4] = 0
+    trials = [(onset, "ab"[n % 2]) for n, onset in enumerate(ONSETS)]
+    add_run(tmp_path, [stream("eeg", eeg, RATE, CAP)], trials)
+    flags = quality(tmp_path)["runs"][0]["flags"]
+    assert [n for n, own in flags.items() if "bad signal" in own] == ["2", "5", "8"]
+    assert "Left out 1 trial with a gap" in " ".join(classify(tmp_path, permutations=0)["warnings"])
+
+
 def test_flags_reject_when_asked_but_never_a_trial_that_a_person_kept(tmp_path, grasplab):
     run = planted(tmp_path)
     asked = (
