@@ -16,14 +16,15 @@ from ..signals.features import Shapes, checked_features, split_blocks
 from ..signals.kernel_views import KernelView, views_of
 
 MOST_ROWS = 6000
+_SHARES = {"slow": 1.5, "power": 0.7}
 _PENALTIES = (0.1, 1.0, 10.0)
 _SHARPNESS = np.geomspace(0.01, 30, 40)
 
 
 class AdaptiveClassifier(ClassifierMixin, BaseEstimator):
-    """Tangent-space covariances (Barachant et al. 2012), slow potentials and EMG, weighed equally.
+    """Tangent-space covariances (Barachant et al. 2012), band power, slow potentials and EMG.
 
-    With a few dozen trials, equal weights do better than learnt ones. The penalty, and how scores
+    With a few dozen trials, fixed weights do better than learnt ones. The penalty, and how scores
     become probabilities, are set by leaving out one training trial at a time.
 
     Parameters
@@ -56,7 +57,8 @@ class AdaptiveClassifier(ClassifierMixin, BaseEstimator):
                 if v.measure == "covariance"
             ]
         self.views_ = [view.fit(blocks[view.block][1], one_group) for view in views]
-        kernel = np.mean([view.training_kernel() for view in self.views_], axis=0)
+        self.shares_ = np.array([_SHARES.get(view.measure, 1.0) for view in views])
+        kernel = np.average([view.training_kernel() for view in self.views_], 0, self.shares_)
         self._inverses = [
             np.linalg.inv(kernel + penalty * np.eye(len(kernel))) for penalty in _PENALTIES
         ]
@@ -100,6 +102,5 @@ class AdaptiveClassifier(ClassifierMixin, BaseEstimator):
     def _kernel(self, X: ArrayLike) -> np.ndarray:
         blocks = split_blocks(checked_features(self, X), self.shapes)
         one_group = np.zeros(len(blocks[0][1]), int)
-        return np.mean(
-            [view.kernel(blocks[view.block][1], one_group) for view in self.views_], axis=0
-        )
+        kernels = [view.kernel(blocks[view.block][1], one_group) for view in self.views_]
+        return np.average(kernels, 0, getattr(self, "shares_", None))  # Format 1 may lack them.

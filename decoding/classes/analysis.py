@@ -18,6 +18,7 @@ from ..evaluation.interface import Analysis, Group, Inputs, Measure
 from ..evaluation.loop import evaluate, gather
 from ..evaluation.request import Input, Moving, Request
 from ..evaluation.selection import layout_of, shared_window
+from ..evaluation.tallies import Tally
 from ..results import Result
 from ..signals.features import Signal
 from ..signals.settings import Clean, Eyes, band_name
@@ -25,7 +26,7 @@ from .dataset import Parts, class_names, shared_parts
 from .examples import ClassExamples
 from .features import LIVE_WINDOW_S, ClassInputs
 from .recipe import ClassifierRecipe
-from .scores import ClassScores, class_figures, paired_comparison
+from .scores import ClassScores, auc_tally, class_figures, paired_comparison
 from .summary import ClassFigures, ClassifyRequest, ClassSummary, RecipeComparison
 
 _PUBLISHED_RATE = 256.0
@@ -131,6 +132,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         parts = self._parts or shared_parts(group.runs, shared_window(group.runs, notes))
         examples = ClassExamples(group, self.request, parts, progress)
         examples.warnings += notes
+        self.needs_mixed_runs = len(parts) == 1
         return examples
 
     def figures(self, folds: Sequence[ClassScores], by: str) -> ClassFigures:
@@ -143,6 +145,12 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
             f"{right:.0%} were classified rightly, against {chance:.0%} by guessing",
         )
 
+    def blind_score(self, overall: ClassFigures) -> float:
+        return overall.chance
+
+    def tally(self, targets: np.ndarray, departures: np.ndarray, guesses: np.ndarray) -> Tally:
+        return auc_tally(targets > 0, guesses)
+
     def summarise(
         self, evidence: Evidence, progress: Progress
     ) -> tuple[ClassSummary, dict[str, Any]]:
@@ -151,7 +159,9 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         predicted = np.concatenate([fold.predicted for fold in folds])
         classes = sorted({*labels.tolist(), *(name for fold in folds for name in fold.classes)})
         # With no error a bootstrap would claim certainty; this is the exact binomial bound.
-        exact = (0.025 ** (1 / len(np.unique(evidence.units()))), 1.0)
+        trials = len(np.unique(np.concatenate([fold.trials.identity for fold in folds])))
+        exact = (0.025 ** (1 / trials), 1.0)
+        area = evidence.interval("tested")
         summary = ClassSummary(
             **evidence.facts(),
             recipe=inputs.recipe.model_dump(),
@@ -160,6 +170,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
             accuracy_interval=exact
             if (labels == predicted).all()
             else evidence.interval() or exact,
+            auc_interval=area and (min(max(area[0], 0), exact[0]), area[1]),
             tested_auc=evidence.null[0] if len(evidence.null) else None,
             classes=classes,
             confusion=[
@@ -200,6 +211,7 @@ def _method(inputs: ClassInputs) -> str:
         eeg = "eeg" in inputs.channels
         views = {
             "covariances in their tangent space": eeg,
+            "band power under a surface Laplacian": eeg and recipe.laplacian,
             "slow potentials": eeg and not inputs.causal,
             "the EMG's amplitude": "emg" in inputs.channels,
         }

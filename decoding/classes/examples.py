@@ -12,6 +12,7 @@ from ...study.errors import InputError, listing
 from ...study.progress import Checkpoint, Progress
 from ..evaluation.folds import Fold, draw_pairings
 from ..evaluation.interface import Examples, Group, Region
+from ..evaluation.questions import Questions
 from ..evaluation.trials import distinct, groups_of
 from ..signals.features import Features
 from .adaptive import AdaptiveClassifier
@@ -136,6 +137,22 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
         scores = self._per_example(classifier.predict_proba(self._matrix(fold.test, features)))
         area = area_under_curve(self.data.labels[fold.test].ravel(), classifier.classes_, scores)
         return (1 - area, 1) if np.isfinite(area) else (0, 0)
+
+    def questions(self) -> Questions:
+        labels, starts = self.data.labels.ravel(), [start for _, start, _ in self._parts]
+        trial = np.repeat(np.arange(len(self.trials)), len(starts))
+        cues, targets = self.cues()[trial], np.equal.outer(labels, np.unique(labels)).astype(float)
+        seconds = min(end - start for _, start, end in self._parts)
+        begin = cues + np.resize(starts, len(cues))
+        return Questions(trial, begin, cues, targets, np.zeros((len(cues), 0)), seconds)
+
+    def outputs(self, folds: Sequence[Fold], scores: Sequence[ClassScores]) -> np.ndarray:
+        classes = np.unique(self.data.labels)
+        found = np.full((*self.data.labels.shape, len(classes)), np.nan)
+        for fold, own in zip(folds, scores, strict=True):
+            placed = own.probabilities @ np.equal.outer(own.classes, classes)
+            found[fold.test] = placed.reshape(len(fold.test), -1, len(classes))
+        return found.reshape(-1, len(classes))
 
     def extras(self, rows: np.ndarray) -> dict[str, Any]:
         names, counts = np.unique(self.data.labels[rows], return_counts=True)

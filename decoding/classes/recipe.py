@@ -17,6 +17,7 @@ class ClassifierRecipe(SettingsFile):
     features: Literal["adaptive", "time", "synergy"]
     bands: tuple[Band, ...] = Field(min_length=1, max_length=8)
     order: Order = 4
+    laplacian: bool = False
     electrodes: Annotated[int, Field(ge=1)] | tuple[str, ...] = 15
     reject: tuple[Flag, ...] = ()
     tuning_steps: int = Field(default=20, ge=1, le=1000)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import rankdata, ttest_rel
 
 from ..evaluation.interface import Scores
+from ..evaluation.tallies import Tally
 from .summary import ClassFigures, RecipeComparison, Tuning
 from .svm import KERNELS
 
@@ -30,6 +31,26 @@ class ClassScores(Scores):
     @property
     def errors(self) -> tuple[np.ndarray, np.ndarray]:
         return self.labels != self.predicted, np.ones(len(self))
+
+    @property
+    def tested(self) -> Tally:
+        return auc_tally(np.equal.outer(self.labels, self.classes), self.probabilities)
+
+
+def auc_tally(members: np.ndarray, scores: np.ndarray) -> Tally:
+    """Each example's part in a fold's AUC, from its placement among the other side's (DeLong et
+    al. 1988). They sum to 1 − AUC, and vary as it does. Both are (examples, classes)."""
+    count, sizes = len(members), members.sum(axis=0)
+    if not (both := (sizes > 0) & (sizes < count)).any():
+        return np.zeros(count), np.zeros(count)
+    members, scores, sizes = members[:, both], scores[:, both], sizes[both]
+    wrong = np.empty(scores.shape)
+    for inside, own, share in zip(members.T, scores.T, wrong.T, strict=True):
+        below = (1 + np.sign(own[~inside] - own[inside, None])) / 2
+        share[inside], share[~inside] = below.mean(axis=1), below.mean(axis=0)
+    mean = (wrong * members).sum(axis=0) / sizes
+    parts = mean / count + (wrong - mean) / np.where(members, sizes, count - sizes)
+    return parts.mean(axis=1), np.full(count, 1 / count)
 
 
 def class_figures(folds: Sequence[ClassScores], with_kernels: bool) -> ClassFigures:

@@ -48,6 +48,7 @@ class ClassSummary(Summary[ClassifyRequest, ClassFigures], ClassFigures, frozen=
 
     recipe: ClassifierRecipe
     accuracy_interval: tuple[Number, Number]
+    auc_interval: tuple[Number, Number] | None = None
     tested_auc: float | None
     classes: Sequence[str]
     confusion: Sequence[Sequence[int]]

@@ -1,21 +1,24 @@
 """From all groups' scores to what every result has: breakdowns, p, an interval and a verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...study.errors import listing
-from ..parallel import seeded
 from ..results import provenance
 from .cleaning_record import record_cleaning
 from .interface import Analysis, Group, Scores
 from .saving import Model
-from .statistics import permutation_p, skill_interval
+from .statistics import permutation_p
 from .summary import ArtefactCheck
 from .trials import groups_of
-from .verdict import verdict
+from .verdict import CREDITED, Case, verdict
+from .rivalry import Rivalry
+from .source import trace
+from .tallies import Estimates, Tallies, bootstrap
+from functools import cached_property
 
 _BOTH_SIGNALS = (
     "Muscle signals (EMG) may carry this result alone. To judge the brain's part, train again "
@@ -31,7 +34,9 @@ class Outcome:
     trials: int
     scores: Sequence[Any]
     chance: np.ndarray
+    chance_by_subject: Mapping[str, np.ndarray]
     alone: np.ndarray
+    rivalry: Rivalry | None
     details: Any
     model: Model | None
     warnings: list[str]
@@ -65,42 +70,99 @@ class Evidence:
             for values, own in parts.items()
         ]
 
-    def interval(self) -> tuple[float, float] | None:
-        request = self._analysis.request
-        if not request.has_baseline:
-            return None
-        error, amount = map(np.concatenate, zip(*(s.errors for s in self.folds), strict=True))
-        return skill_interval(error, amount, self.units(), seeded(request.seed, "bootstrap"))
+    @cached_property
+    def _own(self) -> tuple[Estimates, dict[str, Estimates]]:
+        tallies = [
+            Tallies.of(s.trials.subject, s.trials.identity, {"errors": s.errors, "tested": s.tested}, ("errors", "tested"))
+            for s in self.folds
+        ]
+        return bootstrap(Tallies.joined(tallies), self._analysis.request.seed)
 
-    def units(self) -> np.ndarray:
-        pooled = self._analysis.request.pools_subjects
-        return np.concatenate([s.trials.subject if pooled else s.units for s in self.folds])
+    @cached_property
+    def _probe(self) -> tuple[Estimates, dict[str, Estimates]]:
+        tallies = [outcome.rivalry.tallies for outcome in self.outcomes if outcome.rivalry]
+        return bootstrap(Tallies.joined(tallies), self._analysis.request.seed) if tallies else ({}, {})
+
+    def interval(self, name: str = "errors") -> tuple[float, float] | None:
+        """Of the score from each example's ``errors``, or from what is ``tested``."""
+        found = self._own[0].get(name) if self._analysis.request.has_baseline else None
+        return found and found.interval
+
+    def _ruling(self, figures: Any, subjects: Sequence[Any] = ()) -> dict[str, Any]:
+        """On one subject's figures, or on everyone's, given each subject's with their ruling."""
+        analysis, who = self._analysis, figures.subject
+        outcomes = [o for o in self.outcomes if not who or any(r.subject == who for r in o.group.runs)]
+        own, probe = ((each.get(who, {}) if who else all_) for all_, each in (self._own, self._probe))
+        chance = outcomes[0].chance_by_subject.get(who, np.zeros((0, 2))) if who else self.chance
+        p = permutation_p(self._scores(chance, analysis.measure.chance))
+        floors = {"errors": analysis.blind_score(figures), "tested": analysis.measure.chance}
+        rivalries, found = [o.rivalry for o in outcomes if o.rivalry], None
+        if "left" in probe and "tested" in own:
+            suspects = {name for row in subjects if row.source for name, rival in (row.rivals or {}).items() if rival.implicated}
+            name, measure = analysis.traced(figures)
+            found = trace(own[name], probe, rivalries, measure, suspects if len(subjects) > 1 else ())
+        tasks = [{t.task for t in r.kept} for o in outcomes for r in o.group.runs if who in ("", r.subject)]
+        case = Case(
+            list(self.inputs.channels),
+            *analysis.gain(figures),
+            p,
+            all(name in own and own[name].at_least() > floor + 1e-9 for name, floor in floors.items()),
+            analysis.needs_mixed_runs and max(map(len, tasks)) == 1 < len(set().union(*tasks)),
+            found,
+        )
+        return {
+            "p": p,
+            "credited": case.source in CREDITED,
+            "verdict": verdict(case, self._simulated, [row.credited for row in subjects]),
+            "source": case.source,
+            "rivals": found and found.rivals,
+            "tracing": found and found.tracing,
+        }
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Those that all results have: chance, each group's pattern, and the score over time."""
+        found, courses = {"null": self.null[1:]}, []
+        for outcome in self.outcomes:
+            if rivalry := outcome.rivalry:
+                found |= {f"pattern_{k}_{outcome.group.number}": v for k, v in rivalry.patterns.items()}
+                courses += [rivalry.course] if rivalry.course else []
+        found["groups"] = np.array([outcome.group.name for outcome in self.outcomes])
+        if courses:
+            times = np.unique(np.concatenate([course.times for course in courses]))
+            names = list(dict.fromkeys(name for course in courses for name in course.sums))
+            sums = np.zeros((len(names), len(times), 2))
+            for course in courses:
+                for name, own in course.sums.items():
+                    sums[names.index(name), np.searchsorted(times, course.times)] += own
+            found["course"] = np.array([self._scores(own, np.nan) for own in sums])
+            found |= {"course_times": times, "course_names": np.array(names)}
+        return found
 
     def facts(self, *first_warnings: str) -> dict[str, Any]:
         """The fields that all summaries share, and the overall figures."""
         analysis, signals = self._analysis, list(self.inputs.channels)
-        p, check, about = permutation_p(self.null), self._artefact_check(), provenance(self.runs)
+        check, about = self._artefact_check(), provenance(self.runs)
+        subjects = [row.model_copy(update=self._ruling(row)) for row in self.by("subject")]
+        ruling = self._ruling(self.overall, subjects)
         groups = [outcome.group for outcome in self.outcomes]
         cleaning, of_channels = record_cleaning(analysis.request, groups)
         warnings = [
             *first_warnings,
-            *self._eye_warning(check),
+            *([] if ruling["tracing"] else self._eye_warning(check)),
             *analysis.warnings,
             *of_channels,
             *(warning for outcome in self.outcomes for warning in outcome.warnings),
-            *[_BOTH_SIGNALS] * (len(signals) > 1),
+            *[_BOTH_SIGNALS] * (len(signals) > 1 and not ruling["tracing"]),
             *(
                 f"Independent components left out of subject {subject}'s EEG: {listing(numbers)}."
                 for subject, numbers in about["components_left_out"].items()
             ),
         ]
-        credited, sentence = verdict(signals, *analysis.gain(self.overall), p, self._simulated)
-        luck = analysis.measure.chance
-        own_p = {o.group.name: permutation_p(self._scores(o.chance, luck)) for o in self.outcomes}
         input_name = "both" if len(signals) > 1 else signals[0]
         return (
             about
             | self.overall.as_json()
+            | ruling
             | {
                 "name": None,
                 "kind": analysis.kind,
@@ -108,15 +170,10 @@ class Evidence:
                 "simulated": self._simulated,
                 "warnings": list(dict.fromkeys(warnings)),
                 "trials": sum(outcome.trials for outcome in self.outcomes),
-                "p": p,
-                "credited": credited,
-                "verdict": sentence,
                 "artefact_check": check,
                 "cleaning": cleaning,
                 "folds": self.by("fold"),
-                "by_subject": [
-                    r.model_copy(update={"p": own_p.get(r.subject)}) for r in self.by("subject")
-                ],
+                "by_subject": subjects,
                 "by_visit": self.by("subject", "visit"),
             }
         )

@@ -22,10 +22,13 @@ from ..signals.cleaning import Cleaner, Repair
 from ..signals.features import Signal
 from .folds import Fold, Scheme, Validation, make_folds
 from .preparing import Moments, with_eyes_fitted
+from .questions import Questions
 from .request import Request
 from .saving import Model
 from .selection import shared_window
+from .statistics import squared_error
 from .summary import Figures, Summary
+from .tallies import Tally
 from .trials import Columns, Trials
 
 Channels = dict[Signal, tuple[str, ...]]
@@ -73,13 +76,13 @@ class Scores(Columns, ABC):
 
     @property
     @abstractmethod
-    def errors(self) -> tuple[np.ndarray, np.ndarray]:
+    def errors(self) -> Tally:
         """Each example's tally, from which the interval is drawn."""
 
     @property
-    def units(self) -> np.ndarray:
-        """What is resampled whole for the interval."""
-        return self.trials.identity
+    def tested(self) -> Tally:
+        """A second tally, whose gain must be sure too."""
+        return self.errors
 
 
 class Examples(ABC, Generic[SomeInputs, SomeRequest]):
@@ -154,6 +157,19 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
     ) -> Sequence[float]:
         """The tally of a fit on some electrodes; zeros without any. ``main`` saw all, or is None."""
 
+    @abstractmethod
+    def questions(self) -> Questions:
+        """The same examples, or some of them, for the rivals' probe."""
+
+    @abstractmethod
+    def outputs(self, folds: Sequence[Fold], scores: Sequence[Any]) -> np.ndarray:
+        """What the estimator gave for each question; NaN where it was never held out."""
+
+    def cues(self) -> np.ndarray:
+        """Each trial's onset."""
+        onsets = {(run.name, t.number): t.onset for run in self.group.runs for t in run.kept}
+        return np.array([onsets[key] for key in zip(self.trials.run, self.trials.number, strict=True)])
+
     def details(self, folds: Sequence[Fold], scores: Sequence[Any], progress: Progress) -> Any:
         """Whatever else the summary needs of this group. The examples are then let go."""
 
@@ -182,6 +198,8 @@ class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
     measure = Measure("skill", "+.2f", 0.0, 0.05)
     needs_kinematics = True
     needs_cues = True
+    needs_mixed_runs = True
+    """Whether the tasks are what is told apart, so that a run to each task confounds them."""
     regions = REGIONS
     borrowed: Sequence[Run] = ()
     is_adaptive = True
@@ -214,6 +232,18 @@ class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
     @abstractmethod
     def gain(self, overall: Any) -> tuple[float | None, str]:
         """The lead over the blind guess, if it can be measured, and a clause that compares them."""
+
+    def blind_score(self, overall: Any) -> float:
+        """What the blind guess scores in the measure of ``Scores.errors``."""
+        return 0.0
+
+    def traced(self, overall: Any) -> tuple[str, Measure]:
+        """Which of the scores' tallies the rivals are set against, and in what measure."""
+        return "tested", self.measure
+
+    def tally(self, targets: np.ndarray, departures: np.ndarray, guesses: np.ndarray) -> Tally:
+        """Of the probe's guesses at how far targets depart from the blind guess."""
+        return squared_error(departures, guesses), np.vecdot(departures, departures)
 
     @abstractmethod
     def summarise(self, evidence: Any, progress: Progress) -> tuple[Summary, Mapping[str, Any]]:

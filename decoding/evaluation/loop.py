@@ -4,6 +4,7 @@ import datetime
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,12 +22,13 @@ from .folds import Fold
 from .groups import groups_to_fit, groups_to_score
 from .interface import Analysis, Examples, Group, Scores
 from .preparing import for_saving
+from .rivalry import try_rivals
 from .saving import Model, SavedDecoder, load_decoder, save_decoder
 from .summary import Summary
 
-_READING = 0.2
+_READING, _RIVALS = 0.2, 0.3
 _ABOUT = ("kind", "settings", "recipe", "own_recipe", "method")
-_HEADLINE = ("r", "r_blind", "skill", "accuracy", "chance", "auc", "p", "verdict")
+_HEADLINE = ("r", "r_blind", "skill", "accuracy", "chance", "auc", "p", "verdict", "source")
 
 
 def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
@@ -53,7 +55,7 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
         runs = [run for run in evidence.runs if run.condition in (request.condition, "execution")]
         models = {o.group.name: o.model for o in evidence.outcomes if o.model}
         save_decoder(study, request.save, about, models, runs)
-    return _store(study, summary, {**arrays, "null": evidence.null[1:]})
+    return _store(study, summary, {**arrays, **evidence.arrays()})
 
 
 def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = None) -> Evidence:
@@ -78,7 +80,7 @@ def _test_group(
     else:
         folds = examples.folds(request.scheme, request.condition, request.test)
 
-    def test(fold: Fold, report: Progress) -> tuple[Scores, np.ndarray, np.ndarray]:
+    def test(fold: Fold, report: Progress) -> tuple[Scores, np.ndarray, np.ndarray, dict]:
         checkpoint = partial(report, 0, f"Fold {fold.number + 1} of {len(folds)}")
         checkpoint()
         own = examples.cleaned_for(fold)
@@ -86,24 +88,53 @@ def _test_group(
         scores, chance = own.score(estimator, fold, checkpoint), np.zeros((0, 2))
         if stored:
             chance = own.chance_stored(estimator, fold)
-            return scores, chance, _check_new_runs(analysis, own, checkpoint)
-        if request.permutations and request.has_baseline:
+            return scores, chance, _check_new_runs(analysis, own, checkpoint), {}
+        if is_tested:
             chance = own.chance_refitted(estimator, fold, checkpoint)
-        return scores, chance, _check(analysis, own, estimator, fold, checkpoint)
+        strangers = _chance_by_subject(own, estimator, fold) if is_tested else {}
+        return scores, chance, _check(analysis, own, estimator, fold, checkpoint), strangers
 
-    tested = map_in_parallel(test, folds, workers, portion(progress, _READING, examples.share))
-    (scores, chance, alone), model = zip(*tested, strict=True), None
+    is_tested = request.permutations > 0 and request.has_baseline
+    folded = examples.share * (1 - _RIVALS * is_tested)
+    tested = map_in_parallel(test, folds, workers, portion(progress, _READING, folded))
+    (scores, chance, alone, strangers), model, rivalry = zip(*tested, strict=True), None, None
+    if is_tested:
+        with suppress(InputError):  # A stored decoder's new trials can be too few to train on.
+            own = examples.folds("repetitions", request.test, request.test) if stored else folds
+            report, outputs = portion(progress, folded, examples.share), examples.outputs(folds, scores)
+            rivalry = try_rivals(analysis, examples, own, outputs, workers, report)
     if request.save is not None:
         rows = np.flatnonzero(examples.trials.condition == request.condition)
         every = Fold(0, rows, rows[:0], np.intersect1d(rows, folds[0].test))
         model = _to_save(
             examples, every, partial(progress, examples.share, "Training on all trials")
         )
-    details = examples.details(folds, scores, portion(progress, examples.share, 1))
-    tallies = np.sum(chance, axis=0), np.sum(alone, axis=0)
+    chance = np.sum(chance, axis=0)
+    by_subject = {
+        subject: np.sum([own[subject] for own in strangers if subject in own], axis=0)
+        for subject in {subject for own in strangers for subject in own}
+    }
     return Outcome(
-        group, examples.trials_used(folds), scores, *tallies, details, model, examples.warnings
+        group,
+        examples.trials_used(folds),
+        scores,
+        chance,
+        by_subject or {group.name: chance},
+        np.sum(alone, axis=0),
+        rivalry,
+        examples.details(folds, scores, portion(progress, examples.share, 1)),
+        model,
+        examples.warnings,
     )
+
+
+def _chance_by_subject(examples: Examples, estimator: Any, fold: Fold) -> dict[str, np.ndarray]:
+    """To a subject who was held out whole, a fold's estimator is as good as a stored one."""
+    subjects = examples.trials.subject[fold.test] if examples.request.pools_subjects else []
+    return {
+        subject: examples.chance_stored(estimator, replace(fold, test=fold.test[subjects == subject]))
+        for subject in np.unique(subjects).tolist()
+    }
 
 
 def _to_save(examples: Examples, every: Fold, checkpoint: Checkpoint) -> Model:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 SIGNIFICANCE = 0.05
-_BOOTSTRAP_DRAWS = 2000
 
 
 def correlation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -24,17 +23,6 @@ def skill(error: np.ndarray, blind_error: np.ndarray) -> float:
     """The share of the blind baseline's squared error that the decoder removes."""
     total = blind_error.sum()
     return float(1 - error.sum() / total) if total > 0 else float("nan")
-
-
-def skill_interval(
-    error: np.ndarray, blind_error: np.ndarray, units: np.ndarray, rng: np.random.Generator
-) -> tuple[float, float]:
-    """The 95% bootstrap interval of skill, resampling whole ``units`` (trials or subjects)."""
-    _, unit = np.unique(units, return_inverse=True)
-    errors, blind = np.bincount(unit, error), np.bincount(unit, blind_error)
-    draws = (rng.integers(len(errors), size=len(errors)) for _ in range(_BOOTSTRAP_DRAWS))
-    low, high = np.quantile([skill(errors[draw], blind[draw]) for draw in draws], [0.025, 0.975])
-    return float(low), float(high)
 
 
 def permutation_p(scores: np.ndarray) -> float | None:

@@ -1,19 +1,54 @@
 """What the result of every analysis holds."""
 
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
-from ..results import Facts, Finding
+from ..results import Facts, Finding, Number
 from .request import Request
 
 
+Source = Literal["sensorimotor", "other cortex", "emg", "eyes", "muscle", "drift", "unclear"]
+
+
+class Rival(Facts, frozen=True):
+    """The probe's score from a rival ``alone``, and ``without`` it."""
+
+    alone: Number
+    without: Number
+    implicated: bool
+
+
+class Tracing(Facts, frozen=True):
+    """Scores in one ``measure``: the analysis's own, what remains of it, and each part's alone."""
+
+    measure: str
+    chance: float
+    score: Number
+    remaining: Number
+    remaining_interval: tuple[Number, Number]
+    sensorimotor: float | None = None
+    elsewhere: float | None = None
+    emg: float | None = None
+    eeg_adds: float | None
+    has_eog: bool
+    sees_eyes: bool
+    is_placed: bool
+    lacks_baseline: bool
+
+
 class Figures(Facts, frozen=True):
-    """Base of an analysis's scores. The fields here say of which held-out examples, if not all."""
+    """Base of an analysis's scores. The first fields say of which held-out examples, if not all.
+    Those from ``p`` on are given for all examples, and for each subject's."""
 
     fold: int = 0
     subject: str = ""
     visit: str = ""
     task: str = ""
     p: float | None = None
+    credited: bool = False
+    verdict: str = ""
+    source: Source | None = None
+    rivals: dict[str, Rival] | None = None
+    tracing: Tracing | None = None
 
 
 class ArtefactCheck(Facts, frozen=True):
@@ -49,8 +84,6 @@ class Summary(Finding, Figures, Generic[Settings, Row], frozen=True):
     kind: str
     settings: Settings
     trials: int
-    credited: bool
-    verdict: str
     artefact_check: ArtefactCheck = ArtefactCheck()
     cleaning: CleaningRecord | None = None
     folds: tuple[Row, ...]

@@ -1,6 +1,7 @@
 """``reconstruct``: a continuous estimate of position, as the evaluation sees it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...study.storage.runs import Run
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.evidence import Evidence
 from ..evaluation.folds import Scheme
-from ..evaluation.interface import Analysis, Group, Inputs
+from ..evaluation.interface import Analysis, Group, Inputs, Measure
 from ..evaluation.loop import evaluate
 from ..evaluation.request import Input
 from ..evaluation.selection import layout_of, shared_joints
@@ -28,7 +29,7 @@ from .summary import JointFigures, Leaky, PositionFigures, PositionSummary, Reco
 from .training import PositionScores
 from .windows import with_rest
 
-_OUR_FEATURES = {"eeg": "EEG band power and slow potentials", "emg": "the EMG's envelope"}
+_OUR_FEATURES = {"eeg": "EEG band power under a surface Laplacian and slow potentials", "emg": "the EMG's envelope"}
 
 
 def reconstruct(
@@ -60,7 +61,7 @@ def reconstruct(
 
 class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
     kind, inputs_type = "reconstruct", PositionInputs
-    needs_cues = False
+    needs_cues = needs_mixed_runs = False
 
     def __init__(self, study: Study, request: ReconstructRequest, workers: int | None) -> None:
         super().__init__(study, request, workers)
@@ -95,6 +96,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
                 features="adaptive",
                 rates=rates,
                 rest={},
+                laplacian=True,
             )
             return inputs if self.request.model == "adaptive" else with_rest(inputs, own[0])
 
@@ -107,12 +109,25 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         # A fold may hold little of a visit, so a visit's r is over all its folds together.
         parts = [PositionScores.joined(folds)] if by == "visit" else folds
         r = float(np.mean([part.r.mean() for part in parts]))
-        return PositionFigures(r=r, skill=skill(*np.hstack([fold.errors for fold in folds])))
+        blind = [replace(part, estimates=part.mean_trial).r.mean() for part in parts]
+        return PositionFigures(
+            r=r,
+            r_blind=np.mean(blind),
+            skill=skill(*np.hstack([fold.errors for fold in folds])),
+            skill_over_mean_trial=skill(*np.hstack([fold.tested for fold in folds])),
+        )
 
     def gain(self, overall: PositionFigures) -> tuple[float | None, str]:
         if overall.skill is None:
             return None, "the position never changes where the model was trained"
+        if (harder := _over_mean_trial(overall)) is not None:
+            return harder, error_comparison(harder, "replaying the run's average trial")
         return overall.skill, error_comparison(overall.skill, "holding the average position")
+
+    def traced(self, overall: PositionFigures) -> tuple[str, Measure]:
+        if _over_mean_trial(overall) is None:
+            return "errors", self.measure
+        return "tested", self.measure._replace(name="skill over the mean trial")
 
     def summarise(
         self, evidence: Evidence, progress: Progress
@@ -120,6 +135,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         inputs, folds, tested = evidence.inputs, evidence.folds, len(evidence.null) > 1
         details: list[Details] = evidence.details
         medians, published = [own.leaky for own in details if own.leaky], None
+        new_runs = [scores for own in details for scores in own.new_runs]
         facts = evidence.facts(*[leaky.WARNING] * bool(medians))
         honest = PositionFigures(r=facts["r"], skill=facts["skill"], p=facts["p"])
         if medians:
@@ -136,7 +152,8 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
             method=_method(inputs),
             honest=honest,
             leaky=published,
-            r_blind=0.0,
+            new_run=self.figures(new_runs, "") if new_runs else None,
+            mean_trial_interval=evidence.interval("tested"),
             r_time_shifted=evidence.chance[1:, 2].mean() / len(folds) if tested else None,
             tested_skill=evidence.null[0] if tested else None,
             skill_interval=evidence.interval(),
@@ -151,6 +168,12 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         ), arrays
 
 
+def _over_mean_trial(figures: PositionFigures) -> float | None:
+    """The skill over the mean trial, where that is the harder of the two blind guesses."""
+    harder, plain = figures.skill_over_mean_trial, figures.skill
+    return harder if harder is not None and plain is not None and harder < plain - 0.005 else None
+
+
 def _method(inputs: PositionInputs) -> str:
     model = "Networks with one tanh layer, on the features of Fernandez-Vargas et al. 2016,"
     if inputs.features == "adaptive":
@@ -158,5 +181,5 @@ def _method(inputs: PositionInputs) -> str:
     return (
         f"{model} estimated the mean position in 1 s windows, 8 a second, from signals up to each "
         "window's end. No training window shares a sample with a tested one, and chance is the "
-        "movement shifted in time."
+        "movement shifted in time within its run."
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from ...study.progress import Checkpoint, Progress, portion
 from ..evaluation.folds import Fold, Validation
 from ..evaluation.interface import Examples, Group, Region
 from ..evaluation.preparing import Moments
+from ..evaluation.questions import Questions
 from ..evaluation.statistics import correlation
 from ..evaluation.trials import groups_of
 from .adaptive import AdaptivePositionModel
@@ -26,7 +28,7 @@ from .summary import Importance, ReconstructRequest
 from .training import PositionScores, estimate, train
 from .windows import FOLDS, apart_from, load_windows, with_rest
 
-_SHIFTS_AT_ONCE = 50
+_SHIFTS_AT_ONCE, _MOST_QUESTIONS, _MOST_NEW_RUN_FOLDS = 50, 1200, 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Details:
     importance: Importance
     leaky: tuple[float, float, float] | None
     compared: dict[str, list[float]]
+    new_runs: list[PositionScores]
 
 
 class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
@@ -53,9 +56,9 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         _, firsts, self._block = np.unique(windows.blocks.number, True, True)
         self.trials, self.turns = windows.blocks[firsts], windows.turn[firsts]
         self.share = 0.4 if request.compare or request.split == "random" else 0.95
-        self._shifts = np.append(
-            0, self.rng("shifts").integers(1, len(windows), request.permutations)
-        )
+        self._runs, rng = groups_of(windows.blocks.run), self.rng("shifts")
+        shifts = [rng.integers(1, max(len(own), 2), request.permutations) for own in self._runs]
+        self._shifts = np.pad(np.transpose(shifts), ((1, 0), (0, 0)))
         self._reliance: dict[int, Reliance] = {}
 
     def read(self, progress: Progress) -> None:
@@ -95,11 +98,10 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         return estimate(estimator, self.windows, split)
 
     def _shifted(self, rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        """Positions, (rows, shifts, coordinates), rolled in time within each subject."""
+        """Positions, (rows, shifts, coordinates), rolled in time within each run, which keeps its offset."""
         sources = np.empty((len(self.windows), len(shifts)), int)
-        for own in groups_of(self.trials.subject):
-            own = np.flatnonzero(np.isin(self._block, own))
-            sources[own] = own[(np.arange(len(own))[:, None] - shifts) % len(own)]
+        for own, by in zip(self._runs, shifts.T, strict=True):
+            sources[own] = own[(np.arange(len(own))[:, None] - by) % len(own)]
         return self.windows.target[sources[rows]]
 
     def chance_refitted(
@@ -125,9 +127,13 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         return np.concatenate(tallies)
 
     def chance_stored(self, estimator: PositionModel, fold: Fold) -> np.ndarray:
-        estimates, recorded = estimate(estimator, self.windows, self.split(fold)).standardised
-        rolled = (np.roll(recorded, shift, axis=0) for shift in self._shifts)
-        return np.concatenate([_tallies(estimates[:, None], own[:, None]) for own in rolled])
+        scores = estimate(estimator, self.windows, self.split(fold))
+        tallies = []
+        for batch in np.array_split(self._shifts, 1 + len(self._shifts) // _SHIFTS_AT_ONCE):
+            rolled = replace(scores, recorded=self._shifted(scores.rows, batch))
+            estimates, recorded = rolled.standardised
+            tallies.append(_tallies(estimates[:, None], recorded))
+        return np.concatenate(tallies)
 
     def alone(
         self, region: Region, main: Any, fold: Fold, checkpoint: Checkpoint
@@ -144,6 +150,42 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         model = train("quick", inputs, windows, split, 0, checkpoint)
         return np.sum(estimate(model, windows, split).errors, axis=1)
 
+    @property
+    def _asked(self) -> slice:
+        return slice(None, None, max(PER_SECOND // 2, -(-len(self.windows) // _MOST_QUESTIONS)))
+
+    def questions(self) -> Questions:
+        asked, block = self.windows[self._asked], self._block[self._asked]
+        targets = asked.target / np.where((sd := asked.target.std(axis=0)) > 1e-9, sd, np.inf)
+        # So few windows give a mean trial only in coarser steps.
+        known = np.round(asked.known / [1, PER_SECOND / 2])
+        return Questions(block, asked.time - WINDOW_S, asked.cue, targets, known, WINDOW_S)
+
+    def outputs(self, folds: Sequence[Fold], scores: Sequence[PositionScores]) -> np.ndarray:
+        return (self._decoded(scores) / self.windows.target.std(axis=0).clip(1e-9))[self._asked]
+
+    def _decoded(self, scores: Sequence[PositionScores]) -> np.ndarray:
+        decoded = np.full(self.windows.target.shape, np.nan, np.float32)
+        for own in scores:
+            decoded[own.rows] = own.estimates
+        return decoded
+
+    def _on_new_runs(self, checkpoint: Checkpoint) -> list[PositionScores]:
+        """Beside held-out blocks, the scores of held-out runs, dealt out to a few folds."""
+        runs, trials = np.unique(self.trials.run, return_inverse=True)[1], np.arange(len(self.trials))
+        if self.request.scheme != "repetitions" or self.group.stored or not runs.any():
+            return []
+        scores = []
+        with suppress(InputError):  # A run can be too short to train on.
+            for turn in range(min(runs.max() + 1, _MOST_NEW_RUN_FOLDS)):
+                out = runs % _MOST_NEW_RUN_FOLDS == turn
+                others = np.unique(runs[~out])
+                tune = trials[runs == others[turn % len(others)]] if len(others) > 1 else trials[~out][2::5]
+                fold = Fold(turn, trials[~out], trials[out], tune)
+                own = self.cleaned_for(fold)
+                scores.append(estimate(own.fit(fold, checkpoint), own.windows, own.split(fold)))
+        return scores
+
     def trials_used(self, folds: Sequence[Fold]) -> int:
         return sum(len(run.kept) for run in self.group.runs)
 
@@ -151,9 +193,7 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         self, folds: Sequence[Fold], scores: Sequence[PositionScores], progress: Progress
     ) -> Details:
         request, windows, leaky = self.request, self.windows, None
-        decoded = np.full(windows.target.shape, np.nan, np.float32)
-        for own in scores:
-            decoded[own.rows] = own.estimates
+        decoded, new_runs = self._decoded(scores), self._on_new_runs(partial(progress, 0, "New runs"))
         arrays = {
             "run": windows.blocks.run,
             "phase": windows.blocks.task,
@@ -170,7 +210,7 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         )
         by_fold = [self._reliance[fold.number] for fold in folds]
         found = importance_of(by_fold, sources, self.inputs, self.group.runs, windows)
-        return Details(arrays, found, leaky, compared)
+        return Details(arrays, found, leaky, compared, new_runs)
 
     def _compare(self, progress: Progress) -> tuple[dict[str, list], dict[str, list]]:
         """Each model's r on every fold, and the shares in the regressions of those that have one."""

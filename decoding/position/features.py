@@ -10,6 +10,7 @@ from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..evaluation.interface import Inputs
 from ..signals.features import EmgFeatures, Signal, slow_potentials
 from ..signals.filters import tiles, window_means
+from ..signals.laplacian import laplacian
 
 WINDOW_S, PER_SECOND = 1.0, 8
 EEG_BANDS = tuple((low, low + 3) for low in range(1, 40, 4))
@@ -85,6 +86,7 @@ class PositionInputs(Inputs, frozen=True):
     features: Literal["published", "adaptive"]
     rates: dict[Signal, float]
     rest: dict[Signal, list]
+    laplacian: bool = False
 
     def extractor(self, signal: Signal, sfreq: float) -> "WindowFeatures":
         return WindowFeatures(self, signal, sfreq)
@@ -123,6 +125,8 @@ class WindowFeatures:
         self.seconds, self.before, self.warnings = WINDOW_S, 0, list[str]()
         self._bands = usable_bands(_OUR_BANDS if self._ours else EEG_BANDS, inputs.rates[signal])
         powers = [f"{low}–{high} Hz" for low, high in self._bands]
+        sharpens = signal == "eeg" and self._ours and inputs.laplacian
+        self._mixing = laplacian(inputs.channels[signal]) if sharpens else None
         if signal == "eeg" and self._ours:
             self._bins = window_means(
                 tiles(WINDOW_S, _OUR_SLOW_BINS), sfreq, round(WINDOW_S * sfreq)
@@ -157,6 +161,7 @@ class WindowFeatures:
             centred = windows - windows.mean(axis=-1, keepdims=True) * self._is_raw
             values = emg_features(centred, _THRESHOLD_OVER_REST * self._rest)
             return [values[..., [EMG_FEATURES.index(name) for name in self.names]]]
+        windows = windows if self._mixing is None else self._mixing @ windows
         power = band_powers(windows, self._sfreq, self._bands)
         if self._ours:
             return [

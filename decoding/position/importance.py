@@ -19,7 +19,7 @@ from .networks import NetworkModel
 from .summary import Importance, Shares
 from .windows import Windows
 
-_MOST_SPOC_WINDOWS = 300
+_MOST_SPOC_WINDOWS, _MOST_SUBSTITUTED = 300, 160
 _SPOC_BAND = (8.0, 30.0)
 _SPOC_SHRINKAGE = 0.01
 
@@ -38,6 +38,8 @@ def _column_groups(inputs: PositionInputs) -> list[dict[str, np.ndarray]]:
 
 
 def reliance(model: PositionModel, inputs: PositionInputs, test: Windows) -> Reliance:
+    if not model.feedback:  # Neighbouring windows say much the same.
+        test = test[:: 1 + len(test) // _MOST_SUBSTITUTED]
     drops = [zero_substitution(model, test, groups) for groups in _column_groups(inputs)]
     if not isinstance(model, NetworkModel):
         return Reliance(drops, None, {})

@@ -25,6 +25,8 @@ class ReconstructRequest(Request):
 class PositionFigures(Figures, frozen=True):
     r: Number
     skill: float | None
+    r_blind: Number = 0.0
+    skill_over_mean_trial: float | None = None
 
 
 class Leaky(PositionFigures, frozen=True):
@@ -83,7 +85,8 @@ class PositionSummary(Summary[ReconstructRequest, PositionFigures], PositionFigu
 
     honest: PositionFigures
     leaky: Leaky | None
-    r_blind: float
+    new_run: PositionFigures | None = None
+    mean_trial_interval: tuple[Number, Number] | None = None
     r_time_shifted: float | None
     tested_skill: float | None
     skill_interval: tuple[Number, Number] | None

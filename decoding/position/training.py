@@ -1,12 +1,13 @@
 """Training a position model on some windows, and scoring it on others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...study.progress import Checkpoint
 from ..evaluation.folds import Fold
 from ..evaluation.interface import Scores
+from ..evaluation.questions import blind_guess
 from ..evaluation.statistics import correlation
 from .adaptive import AdaptivePositionModel
 from .features import PositionInputs
@@ -19,11 +20,15 @@ LANDMARKS = {"adaptive": 1000, "quick": 200}
 
 @dataclass(frozen=True)
 class PositionScores(Scores):
-    """Held-out windows, by their ``rows``. ``mean`` and ``sd`` are those of the training positions."""
+    """Held-out windows, by their ``rows``. ``mean`` and ``sd`` are those of the training positions.
+
+    ``mean_trial`` is their mean in the same run, and at the same time after the cue.
+    """
 
     rows: np.ndarray
     recorded: np.ndarray
     estimates: np.ndarray
+    mean_trial: np.ndarray
     mean: tuple[float, ...]
     sd: tuple[float, ...]
 
@@ -43,8 +48,8 @@ class PositionScores(Scores):
         return np.square(recorded - estimates).sum(axis=1), np.square(recorded).sum(axis=1)
 
     @property
-    def units(self) -> np.ndarray:
-        return np.char.add(np.char.add(self.trials.subject, "/"), self.trials.number.astype(str))
+    def tested(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.errors[0], replace(self, estimates=self.mean_trial).errors[0]
 
 
 def train(
@@ -76,4 +81,8 @@ def estimate(
     else:
         estimates = model.predict(test.features, test.step)
     scaling = tuple(model.target_mean_), tuple(model.target_sd_)
-    return PositionScores(test.blocks, split.number, split.test, test.target, estimates, *scaling)
+    # A stored model's training runs are gone, so it meets the mean trial of the new ones.
+    taught = split.train if len(split.train) else split.test
+    mean_trial = blind_guess(windows.target, windows.known, taught)[split.test]
+    positions = test.target, estimates, mean_trial
+    return PositionScores(test.blocks, split.number, split.test, *positions, *scaling)

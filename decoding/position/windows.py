@@ -28,7 +28,8 @@ class Windows(Columns):
     """``step`` counts windows, and leaps between runs. ``time`` is each window's end in its run.
 
     ``blocks`` names the trial, or the fifth of a long movement, that each window is held out with.
-    ``turn`` says by which fold, or is −1 for a trial, which is dealt out at random.
+    ``turn`` says by which fold, or is −1 for a trial, which is dealt out at random and alone has
+    a ``cue``.
     """
 
     features: np.ndarray
@@ -37,6 +38,13 @@ class Windows(Columns):
     time: np.ndarray
     step: np.ndarray
     turn: np.ndarray
+    cue: np.ndarray
+
+    @property
+    def known(self) -> np.ndarray:
+        """What the mean trial is told, (windows, 2): the run, and the time since the cue."""
+        since = np.nan_to_num(np.round((self.time - self.cue) * PER_SECOND))
+        return np.column_stack([np.round(self.step / _STEPS_PER_RUN), since])
 
 
 def window_targets(run: Run, joints: Sequence[str], ends: np.ndarray) -> np.ndarray:
@@ -179,7 +187,9 @@ def load_windows(
         blocks = Trials(**labels, task=phase, number=first_step + block)[used]
         target, ends = window_targets(run, inputs.joints, ends)[used], ends[used]
         steps = first_step + np.round(ends * PER_SECOND).astype(int)
-        parts.append(Windows(np.hstack(values), target, blocks, ends, steps, turn[used]))
+        onsets = np.array([*(trial.onset for trial in run.trials), np.nan])
+        cues = onsets[np.where(turn < 0, block, -1)[used]]
+        parts.append(Windows(np.hstack(values), target, blocks, ends, steps, turn[used], cues))
     parts = [
         p[np.isfinite(p.features).all(axis=1) & np.isfinite(p.target).all(axis=1)] for p in parts
     ]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...study.streams import LOWEST_RAW_EMG_RATE
 from .filters import BandFilter, cut_band_warnings, sliding, tiles, window_means
+from .laplacian import laplacian
 from .settings import Band, Cleaning, Power, band_name
 
 Signal = Literal["eeg", "emg"]
@@ -51,7 +52,7 @@ class Block:
     """A run of feature columns: one measure on some channels, at ``steps`` times."""
 
     name: str
-    measure: Literal["power", "slow", "emg", "covariance", "signal"]
+    measure: Literal["power", "laplacian", "slow", "emg", "covariance", "signal"]
     channels: tuple[str, ...]
     steps: int
 
@@ -139,6 +140,7 @@ class EegFeatures:
         extra_bands: Sequence[Band] = (),
     ) -> None:
         bands = list(dict.fromkeys([*(power.bands or [None]), *extra_bands]))
+        self._mixing = laplacian(tuple(channels)) if power.laplacian else None
         self._filter = BandFilter(sfreq, seconds, cleaning, bands, power.order, causal)
         self._spans, self._log = power_spans(power, seconds), power.log
         self._window = round(seconds * sfreq)
@@ -146,12 +148,16 @@ class EegFeatures:
         self.before, self.after = self._filter.before, self._filter.after
         self.warnings = cut_band_warnings([cleaning.passband, *bands], sfreq)
         self.blocks = (
-            *(Block(band_name(band), "power", tuple(channels), len(self._spans)) for band in bands),
+            *(
+                Block(band_name(band), measure, tuple(channels), len(self._spans))
+                for measure in ("power", "laplacian")[: 1 + power.laplacian]
+                for band in bands
+            ),
             *([Block("slow potentials", "slow", tuple(channels), bins)] if bins else []),
         )
 
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
-        values = self._filter.power(stretches, self._spans)
+        values = self._filter.power(stretches, self._spans, self._mixing)
         if self._log:
             values = [np.log(power + _POWER_FLOOR) for power in values]
         if self._bins is not None:
@@ -165,13 +171,13 @@ class EmgFeatures:
     """The square root of the EMG's amplitude, which evens out its variance, in spans of time."""
 
     def __init__(
-        self, spans: np.ndarray, channels: Sequence[str], sfreq: float, seconds: float, causal: bool
+        self, spans: np.ndarray, channels: Sequence[str], sfreq: float, seconds: float, causal: bool, sealed: bool = False,
     ) -> None:
         self._spans = spans
         self._filter, self._sfreq = None, sfreq
         self.before = self.after = 0
         if sfreq >= LOWEST_RAW_EMG_RATE:
-            self._filter = BandFilter(sfreq, seconds, _EMG_CLEANING, [None], 2, causal)
+            self._filter = BandFilter(sfreq, seconds, _EMG_CLEANING, [None], 2, causal, sealed=sealed)
             self.before, self.after = self._filter.before, self._filter.after
         self.warnings: list[str] = []
         self.blocks = (Block("EMG", "emg", tuple(channels), len(self._spans)),)

@@ -78,6 +78,7 @@ class BandFilter:
 
     A stretch is a trial's window with ``before`` and ``after`` samples of margin. Without
     ``causal``, the result is that of forward-backward filtering, got from one float32 FFT.
+    A ``sealed`` window sees nothing that comes after it, but its own mirror image.
     """
 
     def __init__(
@@ -89,6 +90,7 @@ class BandFilter:
         order: int,
         causal: bool,
         keep_rate: bool = False,
+        sealed: bool = False,
     ) -> None:
         self._lowest_rate = sfreq if keep_rate else _LOWEST_FILTERED_RATE
         self.sfreq, self.cleaning, self.bands, self.causal = sfreq, cleaning, bands, causal
@@ -108,7 +110,8 @@ class BandFilter:
         self.length = self.before + window
         if not causal:
             self.length = int(fft.next_fast_len(self.length + self.before, real=True) or 0)
-        self.after = self.length - self.before - window
+        self._stop = self.before + window
+        self.after = 0 if sealed else self.length - self._stop
 
     def split(self, stretches: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
         """For each band, the filtered (trials, channels, samples), and their rate in Hz.
@@ -122,11 +125,14 @@ class BandFilter:
     def windows(self, stretches: np.ndarray) -> Iterator[np.ndarray]:
         """For each band, the trial's window at the recording's own rate. Needs ``keep_rate``."""
         for filtered, _ in self.split(stretches):
-            yield filtered[..., self.before : self.length - self.after]
+            yield filtered[..., self.before : self._stop]
 
-    def power(self, stretches: np.ndarray, spans: np.ndarray) -> list[np.ndarray]:
-        """For each band, the mean square in each span of seconds: (trials, channels, spans)."""
-        powers = []
+    def power(self, stretches: np.ndarray, spans: np.ndarray, mixing: np.ndarray | None = None) -> list[np.ndarray]:
+        """For each band, the mean square in each span of seconds: (trials, channels, spans).
+
+        With ``mixing``, the same follows for the channels times that matrix.
+        """
+        powers, mixed = [], []
         for filtered, rate in self.split(stretches):
             # A sample stands for the time around it, which matters once samples are few.
             first_time = (0.5 - self.before) / self.sfreq - 0.5 / rate
@@ -134,7 +140,9 @@ class BandFilter:
             if key not in self._means:
                 self._means[key] = window_means(spans, rate, filtered.shape[-1], first_time)
             powers.append(np.square(filtered, dtype=np.float32) @ self._means[key])
-        return powers
+            if mixing is not None:
+                mixed.append(np.square(mixing @ filtered, dtype=np.float32) @ self._means[key])
+        return powers + mixed
 
     def _split_forward(self, stretches: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
         clean = run_forward(self._cleaning, self._referenced(stretches.transpose(0, 2, 1)))
@@ -142,6 +150,8 @@ class BandFilter:
             yield run_forward(sections, clean), self.sfreq
 
     def _split_by_fft(self, stretches: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+        if lacking := self.length - stretches.shape[1]:
+            stretches = np.pad(stretches, ((0, 0), (0, lacking), (0, 0)), "reflect")
         bins = max(len(gain) for gain, _ in self._gains)
         spectra = np.asarray(fft.rfft(stretches, axis=1))[:, :bins].transpose(0, 2, 1)
         if all(abs(gain[0]) < 1e-6 for gain, _ in self._gains):

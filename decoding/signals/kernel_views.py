@@ -77,7 +77,7 @@ class KernelView(BaseEstimator):
         if self.measure == "covariance":
             energies, vectors = np.linalg.eigh(self._regular(values).mean(axis=0))
             self.scaling_ = vectors / np.sqrt(energies) @ vectors.T
-            values = self._tangent(values)
+        values = self._measured(values)
         self.means_ = np.stack([values[groups == g].mean(axis=0) for g in range(groups.max() + 1)])
         centred = values - self.means_[groups]
         if self.measure == "power":
@@ -93,11 +93,21 @@ class KernelView(BaseEstimator):
 
     def kernel(self, values: np.ndarray, groups: np.ndarray) -> np.ndarray:
         """Likeness to the training rows, (trials, training rows)."""
-        values = self._tangent(values) if self.measure == "covariance" else values
-        return self._kernel(self._points(values, groups), groups)
+        return self._kernel(self._points(self._measured(values), groups), groups)
 
     def training_kernel(self) -> np.ndarray:
         return self._kernel(self.points_, self.groups_)
+
+    def _measured(self, values: np.ndarray) -> np.ndarray:
+        if self.measure == "covariance":
+            return self._tangent(values)
+        return self._smooth(values) if self.measure == "power" else values
+
+    def _smooth(self, values: np.ndarray) -> np.ndarray:
+        if not self.smoothing:
+            return values
+        times = np.linspace(0, 1, values.shape[-1])
+        return values @ np.exp(-0.5 * ((times[:, None] - times) / self.smoothing) ** 2)
 
     def _regular(self, covariances: np.ndarray) -> np.ndarray:
         if self.channels:
@@ -122,11 +132,7 @@ class KernelView(BaseEstimator):
             return (
                 (centred * self.scaling_).clip(-_OUTLIER_SD, _OUTLIER_SD).reshape(len(values), -1)
             )
-        points = self.scaling_ @ centred
-        if self.smoothing:
-            times = np.linspace(0, 1, values.shape[-1])
-            points = points @ np.exp(-0.5 * ((times[:, None] - times) / self.smoothing) ** 2)
-        points = points.reshape(len(values), -1)
+        points = self._smooth(self.scaling_ @ centred).reshape(len(values), -1)
         if self.measure == "slow":
             points /= np.linalg.norm(points, axis=1, keepdims=True).clip(1e-12)
         return points
@@ -146,6 +152,8 @@ def views_of(measures: Sequence[str], emg_shifts: tuple[int, ...] = (0,)) -> lis
     for block, measure in enumerate(measures):
         if measure == "slow":
             views += [KernelView(block, measure, 0.01), KernelView(block, measure, 0.3, 0.1)]
+        elif measure == "laplacian":
+            views.append(KernelView(block, "power", smoothing=0.4))
         else:
             views.append(
                 KernelView(block, measure, shifts=emg_shifts if measure == "emg" else (0,))

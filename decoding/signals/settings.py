@@ -66,3 +66,4 @@ class Power(Section):
     step: float = Field(default=0.125, ge=0.02)
     windows: int | None = Field(default=None, ge=1, le=200)
     log: bool = False
+    laplacian: bool = False

@@ -70,6 +70,7 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
         super().__init__(study, request, workers)
         self._recipe, self._lenders = recipe, dict[str, list[Run]]()
         self.is_adaptive, self.rejects = recipe.model.kind == "adaptive", recipe.reject
+        self.needs_mixed_runs = request.task == "unknown"
         # A subject's traces outweigh its features, so they wait on disk.
         self._traces = {name: Spool() for name in TRACES}
 

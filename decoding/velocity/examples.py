@@ -12,6 +12,7 @@ from ...study.progress import Checkpoint, Progress
 from ...study.storage.spool import Spool
 from ..evaluation.folds import Fold, draw_pairings
 from ..evaluation.interface import Examples, Group, Region
+from ..evaluation.questions import Questions
 from ..evaluation.statistics import correlation, squared_error
 from ..evaluation.trials import Trials, groups_of
 from ..signals.features import Features
@@ -217,6 +218,22 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
             total -= 2 * np.take_along_axis(with_mean, tested, axis=1).sum(axis=1)
         return total
 
+    def questions(self) -> Questions:
+        # The movements have far more samples than there are trials; no distance changes.
+        energies, axes = np.linalg.eigh(self._gram)
+        kept, cues = energies > 1e-6 * energies.max(), self.cues()
+        targets, rows = (axes * np.sqrt(energies.clip(0)))[:, kept], np.arange(len(cues))
+        known = self.trials.task[:, None][:, : self.request.task == "known"]
+        return Questions(rows, cues + self.inputs.window[0], cues, targets, known, self.inputs.seconds)
+
+    def outputs(self, folds: Sequence[Fold], scores: Sequence[Any]) -> np.ndarray:
+        departures = [np.subtract(*self._by_fold[fold.number][:2]) for fold in folds]
+        rows, flat = np.concatenate([fold.test for fold in folds]), np.concatenate(departures)
+        thinned = flat[..., :: 1 + flat[0].size // 200].reshape(len(flat), -1)
+        found = np.full((len(self.trials), thinned.shape[1]), np.nan)
+        found[rows] = thinned
+        return found
+
     def trials_used(self, folds: Sequence[Fold]) -> int:
         tested = np.concatenate([fold.test for fold in folds])
         return len(np.union1d(tested, np.flatnonzero(self.data.executed)))
@@ -258,4 +275,4 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
 
 def _with_bands(features: Features, bands: Sequence[Band | None]) -> Features:
     names = [band_name(band) for band in bands]
-    return features.only(lambda block: block.measure != "power" or block.name in names)
+    return features.only(lambda block: block.measure in ("slow", "emg") or block.name in names)

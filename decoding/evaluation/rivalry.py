@@ -1,0 +1,165 @@
+"""Testing a group's rival explanations: the probe, on the result's own folds."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...study.electrodes import placed, sensorimotor
+from ...study.progress import Progress
+from ..parallel import map_in_parallel
+from ..rivals.contest import LINE_UPS, Contest, line_ups
+from ..rivals.course import steps_of
+from ..rivals.patterns import scalp_patterns
+from ..rivals.views import clock_views, evened
+from .folds import Fold
+from .interface import Analysis, Examples
+from .probing import Probe
+from .questions import Exam, before_the_cue, leading_axes, pauses
+from .tallies import Tallies, Tally
+
+_CLUSTERED_Z = 2.0
+_UNCUED_TRIAL_S = 5.0
+
+
+@dataclass(frozen=True)
+class Course:
+    """For each signal, its tally summed at each of ``times`` from the cue: (times, 2)."""
+
+    times: np.ndarray
+    sums: Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Rivalry:
+    """``tallies`` has each line-up, and ``clock`` where targets cluster in time and no stretch
+    before the cue can be set against drift."""
+
+    tallies: Tallies
+    has_eog: bool
+    sees_eyes: bool
+    is_central: bool
+    is_placed: bool
+    course: Course | None
+    patterns: Mapping[str, np.ndarray]
+
+
+class _Referee:
+    def __init__(self, analysis: Analysis, examples: Examples, folds: Sequence[Fold]) -> None:
+        self._tally, self._trials, self._folds = analysis.tally, examples.trials, folds
+        self.probe, self.asked = Probe(examples.group), examples.questions()
+        places = {run.name: place for place, run in enumerate(self.probe.runs)}
+        self.runs = np.array([places[name] for name in self._trials.run[self.asked.trial]])
+        self.keep(np.ones(len(self.asked), bool))
+
+    def keep(self, rows: np.ndarray) -> None:
+        self.asked, self.runs = self.asked[rows], self.runs[rows]
+        tested = (fold for fold in self._folds if np.isin(fold.test, self.asked.trial).any())
+        self.exams = [Exam(self.asked, self.runs, fold) for fold in tested]
+
+    def score(self, exam: Exam, guesses: np.ndarray) -> Tally:
+        return self._tally(self.asked.targets[exam.rows], exam.departures, guesses @ exam.axes.T)
+
+    def table(self, found: Iterable[Mapping[str, Tally]], names: Sequence[str]) -> Tallies:
+        whose = (self._trials[self.asked.trial[exam.rows]] for exam in self.exams)
+        parts = zip(whose, found, strict=True)
+        return Tallies.joined([Tallies.of(t.subject, t.identity, own, names) for t, own in parts])
+
+    def by_the_clock(self) -> list[Tally]:
+        """What the time of an example gives away, with no signal."""
+        starts, cues = self.asked.start, np.unique(self.asked.cue + 1e7 * self.runs)
+        apart = np.median(np.diff(cues)) if np.isfinite(cues).all() else _UNCUED_TRIAL_S
+        firsts = np.array([starts[self.runs == run].min(initial=np.inf) for run in range(self.runs.max() + 1)])
+        views = clock_views(self.runs, (starts - firsts[self.runs]) / apart)
+        return [self.score(e, e.lesson.stack([*map(e.lesson.guess, views)])) for e in self.exams]
+
+    def clusters(self, clock: Sequence[Tally], chance: float) -> bool:
+        table = self.table(({"": own} for own in clock), [""])
+        leads = ((1 - chance) * table.amounts - table.errors).ravel()
+        leads = np.bincount(np.unique(table.unit, return_inverse=True)[1], leads)
+        return leads.mean() > _CLUSTERED_Z * leads.std() / np.sqrt(len(leads)) + 1e-12
+
+    def before(self) -> list[np.ndarray] | None:
+        if not np.isfinite(self.asked.cue).all():
+            return None
+        by_run = [pauses(run) for run in self.probe.runs]
+        free = [by_run[run][cue] for run, cue in zip(self.runs, self.asked.cue, strict=True)]
+        found = before_the_cue(np.array(free), self.asked.seconds)
+        return found and self.probe.sketches(self.runs, *found)
+
+    def course(self, contested: Sequence[Mapping[str, Tally]]) -> Course | None:
+        asked = self.asked
+        if not np.isfinite(asked.cue).all():
+            return None
+        if np.bincount(asked.trial).max() > 2:  # Its questions already run through each trial.
+            since = np.round(2 * (asked.start + asked.seconds / 2 - asked.cue)) / 2
+            times, counts = np.unique(since, return_counts=True)
+            times = times[counts >= counts.max() / 2]
+            at = [since[exam.rows, None] == times for exam in self.exams]
+            names = {"brain": "brain", "eyes": "eyes", "muscle": "muscle", "emg": "EMG"}
+            sums = {
+                shown: np.sum([np.array(own[name]) @ rows for own, rows in zip(contested, at, strict=True) if name in own], axis=0).T
+                for name, shown in names.items()
+                if name in contested[0]
+            }
+            return Course(times, sums)
+        lead = float((asked.start - asked.cue).min())
+        edges, sums = steps_of(lead, lead + asked.seconds), {}
+        for name, values in self.probe.steps(self.runs, asked.start - lead, edges).items():
+            steps = np.nan_to_num(values.swapaxes(0, 1)) if values.size else ()
+            sums[name] = np.array([self._sum(partial(evened, step)) for step in steps])
+        return Course((edges[1:] + edges[:-1]) / 2, {k: v for k, v in sums.items() if len(v)})
+
+    def _sum(self, view: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        guesses = (e.lesson.stack([e.lesson.guess(view(e.lesson.train))]) for e in self.exams)
+        return np.hstack([*map(self.score, self.exams, guesses)]).sum(axis=1)
+
+
+def try_rivals(
+    analysis: Analysis,
+    examples: Examples,
+    folds: Sequence[Fold],
+    outputs: np.ndarray,
+    workers: int | None,
+    progress: Progress,
+) -> Rivalry:
+    """``outputs`` are the decoder's own for each question, and NaN where it was not tested."""
+    progress(0, "Testing the rivals")
+    referee = _Referee(analysis, examples, folds)
+    probe, asked, clock = referee.probe, referee.asked, referee.by_the_clock()
+    clusters = referee.clusters(clock, analysis.measure.chance)
+    during = probe.sketches(referee.runs, asked.start, asked.seconds)
+    before = referee.before() if clusters else None
+    whole = np.all([np.isfinite(v).reshape(len(v), -1).all(1) for v in (*during, *(before or ()))], 0)
+    if not whole.all():
+        referee.keep(whole)
+        during, before = ([own[whole] for own in part or ()] for part in (during, before))
+        clock, outputs = referee.by_the_clock(), outputs[whole]
+    signals = probe.signals(during, during)
+    contest = Contest(probe.cap, probe.used, signals, probe.signals(before, during) if before else None)
+
+    def hold(place: int, report: Progress) -> dict[str, Tally]:
+        report(0, "Testing the rivals")
+        exam = referee.exams[place]
+        teams = line_ups(contest.origins(exam.lesson))
+        found = {name: referee.score(exam, exam.lesson.stack(own)) for name, own in teams.items()}
+        by_the_clock = ("drift", "clock") if clusters and not before else ("drift",)
+        return dict.fromkeys(by_the_clock, clock[place]) | found
+
+    contested = map_in_parallel(hold, range(len(clock)), workers, progress)
+    patterns, tested = {}, np.isfinite(outputs).all(axis=1)
+    if signals.eeg and tested.sum() > 2 and np.ptp(outputs[tested], axis=0).any():
+        centred = outputs[tested] - outputs[tested].mean(axis=0)
+        axis = leading_axes(centred, 1)[:, 0]
+        output = centred @ axis * np.sign(axis[abs(axis).round(6).argmax()])
+        patterns = scalp_patterns(signals.eeg, tested, output, probe.cap)
+    return Rivalry(
+        referee.table(contested, (*LINE_UPS, "clock")),
+        probe.cap.has_eog,
+        probe.cap.sees_eyes,
+        all(map(sensorimotor, probe.used)),
+        bool(placed(probe.used)),
+        referee.course(contested),
+        patterns,
+    )

@@ -1,0 +1,107 @@
+"""Each origin's features. All that is fitted for them is fitted on a fold's training rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .ridge import Lesson
+from .sketch import Sketch
+
+_COMPONENTS, _FLOOR = 8, 0.05
+_MOST_BY_MUSCLE, _TAIL = 0.1, 0.15
+_LANDMARKS = 300
+_CLOCK_SPANS = (2, 8, np.inf)
+
+
+def log_power(covariances: np.ndarray, filters: np.ndarray | None = None) -> np.ndarray:
+    if filters is None:
+        return np.log(np.einsum("...ii->...i", covariances) + 1e-12)
+    return np.log(np.einsum("...ik,ik->...k", covariances @ filters, filters).clip(1e-12))
+
+
+def _whitening(covariance: np.ndarray, shrinkage: float = 0.0) -> np.ndarray:
+    energies, axes = np.linalg.eigh(covariance)
+    kept = energies > 1e-6 * energies.max(initial=0)
+    return axes[:, kept] / np.sqrt(energies[kept] + shrinkage * energies.mean())
+
+
+def evened(features: np.ndarray, train: np.ndarray) -> np.ndarray:
+    """Standardised, and without outliers."""
+    centred = features - np.median(features[train], axis=0)
+    return (centred / (np.quantile(abs(centred[train]), 0.68, axis=0) + 1e-9)).clip(-3, 3)
+
+
+def slow_views(slow: np.ndarray, lesson: Lesson, shrinkages: Sequence[float]) -> list[np.ndarray]:
+    """Whitened, and each stretch scaled to unit length so that no blink can dominate."""
+    centred = slow - slow[lesson.train].mean(axis=0)
+    covariance = np.tensordot(centred[lesson.train], centred[lesson.train], ([0, 2], [0, 2]))
+    views = [(_whitening(covariance, s).T @ centred).reshape(len(slow), -1) for s in shrinkages]
+    return [view / (np.linalg.norm(view, axis=1, keepdims=True) + 1e-20) for view in views]
+
+
+class Rhythms:
+    """For each band, the few components that stand out most from the muscles' band (Nikulin et
+    al. 2011), among the directions in which that band does not change with the targets."""
+
+    def __init__(self, sketch: Sketch, lesson: Lesson) -> None:
+        high, targets = sketch.high[lesson.train], lesson.targets
+        self._bands = sketch.rhythms[lesson.train].mean(axis=0, dtype=float)
+        self._high = high.mean(axis=0, dtype=float)
+        scaled = targets / (np.linalg.norm(targets) * np.sqrt(len(targets)) or 1.0)
+        self._changes = np.tensordot(scaled.astype(np.float32), high, (0, 0))
+
+    def filters(self, rest: np.ndarray) -> list[np.ndarray]:
+        found = []
+        for band in self._bands:
+            white = rest @ _whitening(rest.T @ band @ rest)
+            changes = white.T @ self._changes @ white
+            energies, axes = np.linalg.eigh((changes @ changes).sum(axis=0))
+            white = white @ axes[:, energies < _MOST_BY_MUSCLE**2]
+            found.append(white @ np.linalg.eigh(white.T @ self._high @ white)[1][:, :_COMPONENTS])
+        return found
+
+
+def is_broadband(sketch: Sketch, lesson: Lesson, electrodes: int) -> bool:
+    """Where the muscles' band changes most with the targets: does it, as a muscle would, change
+    about as much as the rhythms below it? If far less, it is their tail."""
+    high, rhythms = (
+        np.linalg.norm(np.tensordot(lesson.targets, own[lesson.train, ..., :electrodes], (0, 0)), axis=0)
+        for own in (np.einsum("nii->ni", sketch.high), np.einsum("nbii->nbi", sketch.rhythms))
+    )
+    return high.max() > _TAIL * rhythms[:, high.argmax()].max()
+
+
+def _logarithms(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    filters = filters.astype(np.float32)
+    energies, axes = np.linalg.eigh(filters.T @ covariances @ filters)
+    logs = axes * np.log(energies.clip(0) + _FLOOR)[:, None] @ axes.transpose(0, 2, 1)
+    rows, columns = np.triu_indices(filters.shape[1])
+    return logs[:, rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+
+
+def rhythm_views(sketch: Sketch, filters: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [_logarithms(sketch.rhythms[:, band], own) for band, own in enumerate(filters)]
+
+
+def emg_view(amplitudes: np.ndarray, lesson: Lesson) -> np.ndarray:
+    """A Gaussian kernel, through landmarks, since muscles map to joints far from linearly."""
+    centred = amplitudes - amplitudes[lesson.train].mean(axis=0)
+    covariance = np.tensordot(centred[lesson.train], centred[lesson.train], ([0, 2], [0, 2]))
+    points = (_whitening(covariance, 0.4).T @ centred).reshape(len(centred), -1)
+    sizes = np.square(points).sum(axis=1)
+    marks = lesson.train[:: 1 + len(lesson.train) // _LANDMARKS]
+    distances = sizes[:, None] + sizes[marks] - 2 * points @ points[marks].T
+    likeness = np.exp(-0.75 * distances / (sizes[lesson.train].mean() or 1.0))
+    return likeness @ _whitening(likeness[marks])
+
+
+def clock_views(runs: np.ndarray, places: np.ndarray) -> list[np.ndarray]:
+    """No signal, but when each example was: its place, in trials, within its own run and any run."""
+    own_run = runs[:, None] == np.unique(runs)
+    views = []
+    for span in _CLOCK_SPANS:
+        span = max(span, np.ptp(places) * own_run.shape[1] / _LANDMARKS)
+        centres = np.arange(0, places.max() + span, span) if np.isfinite(span) else np.zeros(1)
+        bumps = np.exp(-np.square((places[:, None] - centres) / span))
+        views += [own_run[..., None] * bumps[:, None], bumps]
+    return views
