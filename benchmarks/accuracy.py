@@ -14,9 +14,13 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, texts)), "|", flush=True)
 
 
+def origin(result: Result) -> list[object]:
+    return [result["tracing"]["remaining"], result["source"]]
+
+
 def scores(result: Result) -> list[object]:
     each = " ".join(f"{subject['skill']:+.2f}" for subject in result["by_subject"])
-    return [*(result[key] for key in ("r", "r_blind", "skill", "p")), each]
+    return [*(result[key] for key in ("r", "r_blind", "skill", "p")), each, *origin(result)]
 
 
 def main() -> None:
@@ -27,18 +31,32 @@ def main() -> None:
         import_reach(folder / "reach")
         import_many(folder / "ninapro", DATA / "ninapro" / "S{subject}_A1_E1.mat", window=(0, 5))
         studies = {"reach": {"scheme": "runs"}, "ninapro": {"input": "emg"}}
-        row("Data", "Recipe", "Task", "r", "r blind", "Skill", "p", "Skill by subject")
+        row(
+            "Data",
+            "Recipe",
+            "Task",
+            "r",
+            "r blind",
+            "Skill",
+            "p",
+            "By subject",
+            "Without rivals",
+            "Source",
+        )
         for name, settings in studies.items():
             for recipe in ("adaptive", "pei2022", "pei2025"):
                 for task in ("unknown", "known"):
                     result = decode(folder / name, recipe=recipe, task=task, **settings)
                     row(name, recipe, task, *scores(result))
-        row("Data", "Position model", "r", "r time-shifted", "Skill", "p")
+        keys = ("r", "r_blind", "r_time_shifted", "skill", "skill_over_mean_trial", "p")
+        row("Data", "Position model", *keys, "Without rivals", "Source", "New run")
         for name in studies:
             result = reconstruct(folder / name, compare=not quick)
-            row(name, "adaptive", *(result[key] for key in ("r", "r_time_shifted", "skill", "p")))
+            row(
+                name, "adaptive", *(result[key] for key in keys), *origin(result), result["new_run"]
+            )
             for model in (result["comparison"] or {}).get("models", ())[1:]:
-                row(name, model["model"], model["r"], None, None, None)
+                row(name, model["model"], model["r"])
 
 
 if __name__ == "__main__":

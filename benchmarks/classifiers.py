@@ -23,6 +23,7 @@ PROBLEMS = {
     "fist/rest": {"T0": "rest", "T1": "fist", "T2": "fist"},
     "left/right": {"T1": "left", "T2": "right"},
 }
+_SURVIVING = "adaptive, without rivals"
 PIPELINES = {
     "MNE's CSP + LDA": make_pipeline(
         mne.decoding.CSP(6, reg="ledoit_wolf"), LinearDiscriminantAnalysis()
@@ -64,10 +65,15 @@ def measure(folder: Path, recipes: list[str]) -> dict[str, np.ndarray]:
                 for name, auc in standard_scores(subject, runs, labels).items():
                     scores.setdefault(name, []).append(auc)
             for recipe in recipes:
-                result = classify(study, recipe=recipe, scheme="runs", permutations=0)
-                scores.setdefault(recipe, []).extend(row["auc"] for row in result["by_subject"])
-                for region, auc in result["artefact_check"].items() if recipe == "adaptive" else ():
-                    scores.setdefault(f"adaptive, {region} alone", []).extend([auc] * 3)
+                count = 199 * (recipe == "adaptive")
+                result = classify(study, recipe=recipe, scheme="runs", permutations=count)
+                rows = result["by_subject"]
+                scores.setdefault(recipe, []).extend(row["auc"] for row in rows)
+                for row in rows if count else ():
+                    scores.setdefault(_SURVIVING, []).append(row["tracing"]["remaining"])
+                    scores.setdefault("the eyes alone", []).append(row["rivals"]["eyes"]["alone"])
+                if count:
+                    print(f"{condition}, {problem}: {result['verdict']}")
     return {name: np.reshape(values, (4, 3)) for name, values in scores.items()}
 
 
@@ -89,14 +95,14 @@ def main() -> None:
             "|",
         )
     rival = max(PIPELINES, key=lambda name: scores[name].mean())
-    gains = scores["adaptive"] - scores[rival]
+    gains = scores[_SURVIVING] - scores[rival]
     for over, values in (
         ("12 subject × column pairs", gains.ravel()),
         ("3 subjects", gains.mean(axis=0)),
     ):
         low, high = stats.ttest_1samp(values, 0).confidence_interval()
         print(
-            f"adaptive − {rival}: {gains.mean():+.3f}, 95% interval {low:+.3f} to {high:+.3f} over {over}"
+            f"{_SURVIVING} − {rival}: {gains.mean():+.3f}, 95% interval {low:+.3f} to {high:+.3f} over {over}"
         )
 
 

@@ -39,7 +39,9 @@ def verdicts(folder: Path, analyses: list[str], cases: list[str], seeds: int) ->
     right: dict[tuple[str, str], list[bool]] = defaultdict(list)
     for subject in (1, 2, 3):
         real = Study(import_fist(folder / f"real {subject}", subject, (4, 8, 12))).runs()
-        runs = [(s.data, s.layout.sfreq, s.layout.channels) for s in (r.signal("eeg") for r in real)]
+        runs = [
+            (s.data, s.layout.sfreq, s.layout.channels) for s in (r.signal("eeg") for r in real)
+        ]
         for case, cap, seed in product(cases, ("full", "motor"), range(seeds)):
             if (case, cap) == ("visual", "motor"):
                 continue
@@ -70,7 +72,9 @@ def cost(folder: Path, analyses: list[str]) -> None:
     for name in analyses:
         with mock.patch.object(loop, "try_rivals", return_value=None):
             without = min(seconds(name), seconds(name))
-        print(f"{name}: {min(seconds(name), seconds(name)) / without:.2f}× its {without:.1f} s without")
+        print(
+            f"{name}: {min(seconds(name), seconds(name)) / without:.2f}× its {without:.1f} s without"
+        )
 
 
 def main() -> None:

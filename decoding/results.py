@@ -13,6 +13,7 @@ from pydantic import BaseModel, BeforeValidator, model_validator
 
 from ..study.storage.runs import Run
 from ..study.storage.shelf import plain_data
+from ..study.version import build
 
 _LIBRARIES = ("grasplab", "numpy", "scipy", "scikit-learn", "mne")
 _version = cache(version)
@@ -44,6 +45,7 @@ class Finding(Facts, frozen=True):
     vouched: dict[str, list[str | int]] | None = None
     components_left_out: dict[str, tuple[int, ...]]
     versions: dict[str, str]
+    build: str = ""
     warnings: tuple[str, ...]
 
     def is_out_of_date(self, runs: Sequence[Run]) -> bool:
@@ -74,6 +76,7 @@ def provenance(runs: Sequence[Run], warnings: Sequence[str] = ()) -> dict[str, A
         "vouched": _vouched(runs),
         "components_left_out": {code: own["numbers"] for code, own in left_out.items() if own},
         "versions": {library: _version(library) for library in _LIBRARIES},
+        "build": build(),
         "warnings": list(dict.fromkeys(warnings)),
     }
 

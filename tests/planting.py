@@ -24,11 +24,15 @@ class Planting:
 
     def during(self, sign):
         starts = self.onsets + self.rng.uniform(0.15, 0.45, len(self.onsets))
-        inside = (starts[:, None] < self.times) & (self.times < self.onsets[:, None] + SECONDS + 0.1)
+        inside = (starts[:, None] < self.times) & (
+            self.times < self.onsets[:, None] + SECONDS + 0.1
+        )
         return (self.rng.uniform(0.65, 1, len(starts)) * (self.signs == sign)) @ inside
 
     def noise(self, low, high, count=1):
-        band = signal.butter(2, (low, min(high, 0.48 * self.rate)), "band", fs=self.rate, output="sos")
+        band = signal.butter(
+            2, (low, min(high, 0.48 * self.rate)), "band", fs=self.rate, output="sos"
+        )
         noise = signal.sosfilt(band, self.rng.normal(size=(len(self.times), count)), axis=0)
         return noise / noise.std()
 
@@ -39,8 +43,12 @@ class Planting:
     def from_the_eyes(self, axis):
         """The field of both eyes' dipoles, turned along an axis; at most 1."""
         offsets = self.places[:, None] - [[-0.33, 0.8, -0.4], [0.33, 0.8, -0.4]]
-        at_the_front = positions(["F8" if axis == 0 else "Fp2"])[:, None] - self.places[0] + offsets[0]
-        field, largest = ((o[..., axis] / np.linalg.norm(o, axis=2) ** 3).sum(1) for o in (offsets, at_the_front))
+        at_the_front = (
+            positions(["F8" if axis == 0 else "Fp2"])[:, None] - self.places[0] + offsets[0]
+        )
+        field, largest = (
+            (o[..., axis] / np.linalg.norm(o, axis=2) ** 3).sum(1) for o in (offsets, at_the_front)
+        )
         return field / largest
 
     def rhythm(self, sites, band, size):
@@ -71,7 +79,9 @@ class Planting:
         self.eog[:, axis // 2] += 2 * turn
 
     def blinks(self):
-        when = self.onsets[self.signs > 0, None] + self.rng.uniform(0.3, 1.8, ((self.signs > 0).sum(), 2))
+        when = self.onsets[self.signs > 0, None] + self.rng.uniform(
+            0.3, 1.8, ((self.signs > 0).sum(), 2)
+        )
         lids = 250 * np.exp(-np.square((self.times - when.reshape(-1, 1)) / 0.06)).sum(axis=0)
         self.eeg += np.outer(lids, self.from_the_eyes(2))
         self.eog[:, 1] += 2 * lids

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...decoding.classes.summary import ClassSummary, RecipeComparison
+from ...decoding.evaluation.summary import Figures
 from ...decoding.position.summary import PositionSummary
 from ...decoding.stored import AnySummary
 from ...decoding.velocity.summary import VelocitySummary
@@ -38,6 +39,11 @@ def group_title(name: str, starts: bool = True) -> str:
 def cleaning(summary: AnySummary) -> str:
     """A result from before there was any cleaning has no record of it."""
     return summary.cleaning.text if summary.cleaning else "No automatic cleaning."
+
+
+def predates_rivals(summary: AnySummary) -> bool:
+    """Whether a result was credited without the tests that it would now have to pass."""
+    return summary.credited and summary.source is None
 
 
 def bad_channels(summary: AnySummary, group: str) -> list[str]:
@@ -87,14 +93,15 @@ def _p_figure(summary: AnySummary) -> Figure:
     )
 
 
+def _interval(ends: Sequence[float] | None, form: str) -> str:
+    return f"95%: {number(ends[0], form)} to {number(ends[1], form)}" if ends else ""
+
+
 def _skill_figure(summary: VelocitySummary | PositionSummary, skill: float | None) -> Figure:
-    low, high = summary.skill_interval or (None, None)
     return Figure(
         "Skill",
         number(skill, "+.3f"),
-        f"95%: {number(low, '+.2f')} to {number(high, '+.2f')}"
-        if low is not None
-        else "not measurable",
+        _interval(summary.skill_interval, "+.2f") or "not measurable",
         "The share of the blind guess's squared error that the signals remove: 0 is none, 1 all.",
     )
 
@@ -102,13 +109,23 @@ def _skill_figure(summary: VelocitySummary | PositionSummary, skill: float | Non
 def figures(summary: AnySummary) -> list[Figure]:
     """The score, its blind baseline, the gain and p, and then whatever else the kind has."""
     if isinstance(summary, ClassSummary):
-        return _classifier_figures(summary) + _artefact_figure(summary, "AUC", ".2f")
+        return _classifier_figures(summary) + _origin_figure(summary, "AUC", ".2f")
     position = isinstance(summary, PositionSummary)
     found = _position_figures(summary) if position else _synergy_figures(summary)
-    return found + _artefact_figure(summary, "skill", "+.2f")
+    return found[:4] + _origin_figure(summary, "skill", "+.2f") + found[4:]
 
 
-def _artefact_figure(summary: AnySummary, measure: str, form: str) -> list[Figure]:
+def _origin_figure(summary: AnySummary, measure: str, form: str) -> list[Figure]:
+    """What is left without the rivals or, where they were not tested, the simpler check."""
+    if tracing := summary.tracing:
+        left = Figure(
+            f"{measure[0].upper()}{measure[1:]} without rivals",
+            number(tracing.remaining, form.replace("2", "3")),
+            _interval(tracing.remaining_interval, form),
+            "What is left once eye movement, scalp muscle and drift are taken out, where any of "
+            "them follows the task.",
+        )
+        return [left]
     check = summary.artefact_check
     figure = Figure(
         f"Artefact check: {measure}",
@@ -137,8 +154,8 @@ def _classifier_figures(summary: ClassSummary) -> list[Figure]:
         Figure(
             "AUC",
             number(summary.auc),
-            "0.5 is chance",
-            "How well the classes are told apart at any threshold: 1 is perfect.",
+            _interval(summary.auc_interval, ".2f") or "0.5 is chance",
+            "How well the classes are told apart at any threshold: 0.5 is chance, 1 perfect.",
         ),
         _p_figure(summary),
     ]
@@ -154,20 +171,30 @@ def _position_figures(summary: PositionSummary) -> list[Figure]:
             "How closely the estimate follows the movement, in stretches never trained on.",
         ),
         Figure(
+            "Blind baseline r",
+            number(summary.r_blind),
+            f"skill over it: {number(summary.skill_over_mean_trial, '+.2f')}",
+            "The same score for replaying the run's average trial, with no signals.",
+        ),
+        _skill_figure(summary, honest.skill),
+        _p_figure(summary),
+        Figure(
             "Time-shifted r",
             number(summary.r_time_shifted),
             "the chance level" if summary.r_time_shifted is not None else "not tested",
             "What is scored with the movement shifted in time, by learning each phase's mean.",
         ),
-        _skill_figure(summary, honest.skill),
-        _p_figure(summary),
-        Figure(
-            "Blind baseline r",
-            number(summary.r_blind),
-            "a pose that never changes",
-            "The average position follows nothing, so judge r by the time-shifted one.",
-        ),
     ]
+    if new := summary.new_run:
+        found.insert(
+            4,
+            Figure(
+                "Skill on a new run",
+                number(new.skill, "+.3f"),
+                f"r {number(new.r, '.2f')}",
+                "The same model on runs that it never saw, which is nearer to real use.",
+            ),
+        )
     if leaky:
         found += [
             Figure(
@@ -274,8 +301,49 @@ def comparison_tests(summary: AnySummary) -> Table | None:
     )
 
 
+def source_in_words(row: Figures) -> str:
+    if row.source is None:
+        return "yes" if row.credited else "no"
+    return f"{'yes' if row.credited else 'no'}: {row.source.replace('emg', 'EMG')}"
+
+
+def rival_table(summary: AnySummary) -> Table | None:
+    if not (tracing := summary.tracing):
+        return None
+    form = ".2f" if tracing.chance else "+.2f"
+    rows = [
+        (name.title(), number(own.alone, form), number(own.without, form), "yes" * own.implicated)
+        for name, own in (summary.rivals or {}).items()
+    ]
+    note = f"The {tracing.measure} is {number(tracing.score, form)}, and chance {tracing.chance:g}."
+    return Table(
+        "Rival explanations", note, ("Rival", "Alone", "Without it", "Follows the task"), rows
+    )
+
+
+def subject_table(summary: AnySummary) -> Table:
+    measure, form = ("AUC", ".2f") if isinstance(summary, ClassSummary) else ("Skill", "+.2f")
+    rows = [
+        (
+            row.subject,
+            number(getattr(row, measure.lower()), form),
+            number(row.tracing and row.tracing.remaining, form),
+            number(row.p),
+            source_in_words(row) if row.verdict else "–",
+        )
+        for row in summary.by_subject
+    ]
+    header = ("Subject", measure, "Without rivals", "p", "Credited")
+    return Table("Each subject", "p is not corrected for the number of subjects.", header, rows)
+
+
 def result_tables(summary: AnySummary) -> list[Table]:
-    tables = [band_table(summary), comparison_tests(summary)]
+    tables = [
+        rival_table(summary),
+        len(summary.subjects) > 1 and subject_table(summary),
+        band_table(summary),
+        comparison_tests(summary),
+    ]
     if isinstance(summary, PositionSummary) and summary.comparison:
         rows = [
             (m.model, number(m.r), f"{number(m.low)} to {number(m.high)}")
@@ -298,9 +366,7 @@ def comparison(summaries: Sequence[AnySummary], out_of_date: Sequence[bool]) -> 
             summary.created[:16].replace("T", " "),
             about(summary),
             *(figure.value for figure in own),
-            ("yes" if summary.credited else "no")
-            + ", simulated" * summary.simulated
-            + ", out of date" * stale,
+            source_in_words(summary) + ", simulated" * summary.simulated + ", out of date" * stale,
         )
         for summary, own, stale in zip(summaries, shown, out_of_date, strict=True)
     ]

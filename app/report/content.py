@@ -26,11 +26,12 @@ from ..charts import (
     classifier_results,
     decoder_maps,
     headline,
+    origin,
     position_results,
     postures,
     synergy_results,
 )
-from . import plain_words, signal_quality
+from . import methods, plain_words, signal_quality
 from .document import Document, Plate, Text
 
 _NO_DEVICE = "Grasplab is research software and not a medical device."
@@ -83,7 +84,9 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
         parts.append(Text(headline.about(summary), "small"))
         if summary is summaries[0]:
             table = headline.figure_table(summary)
-            parts.append(replace(table, title="", note="", rows=table.rows[:4]))
+            parts.append(
+                replace(table, title="", note="", rows=table.rows[: 4 + bool(summary.tracing)])
+            )
     if not results:
         parts += [Text(_QUESTIONS["decode"], "heading"), Text("Nothing was decoded.")]
     parts += [Text("What to be careful of", "heading")]
@@ -97,7 +100,10 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
 
     parts.append(Text("Figures", "section"))
     builders = [
-        build for result in results for build in _RESULT_CHARTS[result.facts.kind](study, result)
+        build
+        for result in results
+        for charts in (_origin_charts, _RESULT_CHARTS[result.facts.kind])
+        for build in charts(study, result)
     ]
     builders += _brain_charts(study, subject, runs)
     for done, build in enumerate(builders):
@@ -107,10 +113,9 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
                 parts.append(
                     Plate.of(content, simulated) if isinstance(content, Chart) else content
                 )
-    parts += [
-        Text("Methods", "heading"),
-        *(Text(plain_words.method(summary)) for summary in summaries),
-    ]
+    described = [methods.method(summary) for summary in summaries]
+    parts += [Text("Methods", "heading"), *map(Text, described)]
+    parts += [Text(cited, "small") for cited in methods.references(" ".join(described))]
     parts += [Text("Runs and their quality", "heading"), *signal_quality.tables(judged)]
     parts.append(plain_words.run_table(runs))
     return document
@@ -132,7 +137,8 @@ def _results(
     latest = {summary.kind: next(s for s in wanted if s.kind == summary.kind) for summary in wanted}
     for kind, summary in (latest or {_fitting_kind(runs): None}).items():
         subjects = set(summary.subjects) if summary else set()
-        if summary and not summary.is_out_of_date(runs) and (not subject or subjects == {subject}):
+        stands = summary and not (summary.is_out_of_date(runs) or headline.predates_rivals(summary))
+        if summary and stands and (not subject or subjects == {subject}):
             results.append(load_result(study, summary.name or ""))
             continue
         arguments = summary.arguments() if summary else {}
@@ -158,6 +164,13 @@ def _fitting_kind(runs: Sequence[Run]) -> str:
         return "classify"
     tasks = [trial.task for run in moved for trial in run.kept]
     return "decode" if len(set(tasks)) < len(tasks) else "reconstruct"
+
+
+def _origin_charts(study: Study, result: Result[AnySummary]) -> Charts:
+    yield partial(origin.rivals_and_course, result)
+    yield partial(origin.patterns, result)
+    if len(result.facts.subjects) > 1:
+        yield partial(headline.subject_table, result.facts)
 
 
 def _synergy_charts(study: Study, result: Result[VelocitySummary]) -> Charts:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ...decoding.signals.settings import band_name
 from ...decoding.stored import AnySummary
 from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import counted, listing
@@ -11,7 +10,7 @@ from ...study.storage.runs import Run
 from ...study.storage.store import Study, natural_order
 from ...study.streams import KIND_NAMES
 from ...widgets.plots.chart import Table
-from ..charts.headline import about, cleaning, number
+from ..charts.headline import number
 from ..charts.live_score import live_figures
 
 _FEW_TRIALS = 60
@@ -151,43 +150,4 @@ def run_table(runs: Sequence[Run]) -> Table:
         "Runs are named subject/visit/number.",
         ("Run", "Condition", "Kept", "Rejected", "Notes"),
         rows,
-    )
-
-
-def _synergy_method(summary: VelocitySummary) -> str:
-    recipe, (start, end) = summary.recipe, summary.window
-    filters, movement = recipe.cleaning, recipe.movement
-    steps = [
-        "re-referenced to the common average" * filters.common_average,
-        filters.passband and f"filtered to {band_name(filters.passband)}",
-        f"reduced to power at {', '.join(map(band_name, recipe.power.bands or [None]))}",
-        "to slow potentials" * bool(recipe.model.slow_bins),
-    ]
-    eeg = f"The EEG was {' and '.join(filter(None, steps))}. " * (summary.settings.input != "emg")
-    emg = "The EMG was reduced to its amplitude over time. " * (summary.settings.input != "eeg")
-    model = (
-        "Stacked kernel ridge regression"
-        if recipe.model.kind == "adaptive"
-        else "Least squares on principal components"
-    )
-    return (
-        f"Trials span {start:g} to {end:g} s from the cue. Kinematics were low-passed at "
-        f"{movement.lowpass:g} Hz and differentiated, and synergies holding {movement.variance:.0%} "
-        f"of the variance were found by SVD. {eeg}{emg}{model} gave the synergy weights."
-    )
-
-
-def method(summary: AnySummary) -> str:
-    settings = summary.settings
-    described = _synergy_method(summary) if isinstance(summary, VelocitySummary) else summary.method
-    versions = ", ".join(f"{name} {version}" for name, version in summary.versions.items())
-    fitted = (
-        f"Everything was fitted on training data only, in {counted(len(summary.folds), 'fold')}"
-    )
-    if settings.decoder:
-        fitted = "The stored decoder was scored unchanged, on runs that it had not seen"
-    return (
-        f"{about(summary).replace('  ·  ', '; ')}. {cleaning(summary)} {described} "
-        f"{fitted}. p comes from {counted(settings.permutations, 'permutation')}, with seed {settings.seed}. "
-        f"Result {summary.name}; {versions}."
     )

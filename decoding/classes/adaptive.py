@@ -16,7 +16,7 @@ from ..signals.features import Shapes, checked_features, split_blocks
 from ..signals.kernel_views import KernelView, views_of
 
 MOST_ROWS = 6000
-_SHARES = {"slow": 1.5, "power": 0.7}
+_SHARES_BESIDE_POWER = {"slow": 1.5, "power": 0.7}
 _PENALTIES = (0.1, 1.0, 10.0)
 _SHARPNESS = np.geomspace(0.01, 30, 40)
 
@@ -57,7 +57,8 @@ class AdaptiveClassifier(ClassifierMixin, BaseEstimator):
                 if v.measure == "covariance"
             ]
         self.views_ = [view.fit(blocks[view.block][1], one_group) for view in views]
-        self.shares_ = np.array([_SHARES.get(view.measure, 1.0) for view in views])
+        shares = _SHARES_BESIDE_POWER if any(v.measure == "power" for v in views) else {}
+        self.shares_ = np.array([shares.get(view.measure, 1.0) for view in views])
         kernel = np.average([view.training_kernel() for view in self.views_], 0, self.shares_)
         self._inverses = [
             np.linalg.inv(kernel + penalty * np.eye(len(kernel))) for penalty in _PENALTIES

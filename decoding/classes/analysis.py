@@ -210,7 +210,7 @@ def _method(inputs: ClassInputs) -> str:
     if recipe.features == "adaptive":
         eeg = "eeg" in inputs.channels
         views = {
-            "covariances in their tangent space": eeg,
+            "covariances in their tangent space (Barachant et al. 2012)": eeg,
             "band power under a surface Laplacian": eeg and recipe.laplacian,
             "slow potentials": eeg and not inputs.causal,
             "the EMG's amplitude": "emg" in inputs.channels,

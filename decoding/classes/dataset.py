@@ -72,7 +72,6 @@ def load_examples(
         for signal, channels in inputs.channels.items():
             extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
             settings = (extractor.blocks, inputs.recipe.bands, inputs.recipe.order, inputs.causal)
-            settings += (extractor.after,)
             repair = inputs.repair(run, signal)
             values += measured(
                 run, signal, channels, window, extractor, settings, onsets, None, repair

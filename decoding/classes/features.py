@@ -8,7 +8,7 @@ from scipy import signal as scipy_signal
 from ..evaluation.interface import Inputs
 from ..signals.features import Block, EmgFeatures, Extractor, Signal, slow_potentials
 from ..signals.filters import BandFilter, cut_band_warnings, tiles, window_means
-from ..signals.laplacian import laplacian
+from ..signals.laplacian import has_laplacian, laplacian
 from ..signals.settings import Cleaning, band_name
 from .recipe import ClassifierRecipe
 
@@ -32,7 +32,9 @@ class ClassInputs(Inputs, frozen=True):
     def extractor(self, signal: Signal, sfreq: float) -> Extractor:
         if signal == "emg":
             spans = tiles(self.seconds, 1 if self.causal else _EMG_BINS)
-            return EmgFeatures(spans, self.channels[signal], sfreq, self.seconds, self.causal, sealed=True)
+            return EmgFeatures(
+                spans, self.channels[signal], sfreq, self.seconds, self.causal, sealed=True
+            )
         return _EegWindows(self, self.channels[signal], sfreq)
 
 
@@ -44,7 +46,14 @@ class _EegWindows:
         self._is_ours = recipe.features == "adaptive"
         bands = recipe.bands if self._is_ours else recipe.bands[:1]
         self._filter = BandFilter(
-            sfreq, seconds, Cleaning(), bands, recipe.order, inputs.causal, keep_rate=True, sealed=True
+            sfreq,
+            seconds,
+            Cleaning(),
+            bands,
+            recipe.order,
+            inputs.causal,
+            keep_rate=True,
+            sealed=True,
         )
         self.before, self.after = self._filter.before, self._filter.after
         self.warnings = cut_band_warnings(bands, sfreq)
@@ -54,7 +63,8 @@ class _EegWindows:
             self.blocks = tuple(
                 Block(band_name(band), "covariance", names, len(names)) for band in bands
             )
-        self._laplacian = laplacian(names) if self._is_ours and recipe.laplacian else None
+        sharpens = self._is_ours and recipe.laplacian and has_laplacian(names)
+        self._laplacian = laplacian(names) if sharpens else None
         if self._laplacian is not None:
             self.blocks += tuple(Block(band_name(band), "laplacian", names, 1) for band in bands)
         if self._is_ours and not inputs.causal:  # Live, no window is locked to a cue.
@@ -74,7 +84,9 @@ class _EegWindows:
                 )
                 values.append(np.array(resampled, np.float32))
         if (mixing := self._laplacian) is not None:
-            values += [np.log(np.vecdot(mixing @ own, mixing).clip(1e-12))[..., None] for own in values]
+            values += [
+                np.log(np.vecdot(mixing @ own, mixing).clip(1e-12))[..., None] for own in values
+            ]
         if self._bins is not None:
             values.append(
                 slow_potentials(

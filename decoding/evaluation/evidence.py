@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,14 @@ from ...study.errors import listing
 from ..results import provenance
 from .cleaning_record import record_cleaning
 from .interface import Analysis, Group, Scores
+from .rivalry import Rivalry, course_arrays
 from .saving import Model
+from .source import trace
 from .statistics import permutation_p
 from .summary import ArtefactCheck
+from .tallies import Estimates, Tallies, bootstrap
 from .trials import groups_of
 from .verdict import CREDITED, Case, verdict
-from .rivalry import Rivalry
-from .source import trace
-from .tallies import Estimates, Tallies, bootstrap
-from functools import cached_property
 
 _BOTH_SIGNALS = (
     "Muscle signals (EMG) may carry this result alone. To judge the brain's part, train again "
@@ -73,7 +73,12 @@ class Evidence:
     @cached_property
     def _own(self) -> tuple[Estimates, dict[str, Estimates]]:
         tallies = [
-            Tallies.of(s.trials.subject, s.trials.identity, {"errors": s.errors, "tested": s.tested}, ("errors", "tested"))
+            Tallies.of(
+                s.trials.subject,
+                s.trials.identity,
+                {"errors": s.errors, "tested": s.tested},
+                ("errors", "tested"),
+            )
             for s in self.folds
         ]
         return bootstrap(Tallies.joined(tallies), self._analysis.request.seed)
@@ -81,7 +86,9 @@ class Evidence:
     @cached_property
     def _probe(self) -> tuple[Estimates, dict[str, Estimates]]:
         tallies = [outcome.rivalry.tallies for outcome in self.outcomes if outcome.rivalry]
-        return bootstrap(Tallies.joined(tallies), self._analysis.request.seed) if tallies else ({}, {})
+        return (
+            bootstrap(Tallies.joined(tallies), self._analysis.request.seed) if tallies else ({}, {})
+        )
 
     def interval(self, name: str = "errors") -> tuple[float, float] | None:
         """Of the score from each example's ``errors``, or from what is ``tested``."""
@@ -91,22 +98,42 @@ class Evidence:
     def _ruling(self, figures: Any, subjects: Sequence[Any] = ()) -> dict[str, Any]:
         """On one subject's figures, or on everyone's, given each subject's with their ruling."""
         analysis, who = self._analysis, figures.subject
-        outcomes = [o for o in self.outcomes if not who or any(r.subject == who for r in o.group.runs)]
-        own, probe = ((each.get(who, {}) if who else all_) for all_, each in (self._own, self._probe))
+        outcomes = [
+            o for o in self.outcomes if not who or any(r.subject == who for r in o.group.runs)
+        ]
+        own, probe = (
+            (each.get(who, {}) if who else all_) for all_, each in (self._own, self._probe)
+        )
         chance = outcomes[0].chance_by_subject.get(who, np.zeros((0, 2))) if who else self.chance
         p = permutation_p(self._scores(chance, analysis.measure.chance))
         floors = {"errors": analysis.blind_score(figures), "tested": analysis.measure.chance}
         rivalries, found = [o.rivalry for o in outcomes if o.rivalry], None
         if "left" in probe and "tested" in own:
-            suspects = {name for row in subjects if row.source for name, rival in (row.rivals or {}).items() if rival.implicated}
+            suspects = {
+                name
+                for row in subjects
+                if row.source
+                for name, rival in (row.rivals or {}).items()
+                if rival.implicated
+            }
             name, measure = analysis.traced(figures)
-            found = trace(own[name], probe, rivalries, measure, suspects if len(subjects) > 1 else ())
-        tasks = [{t.task for t in r.kept} for o in outcomes for r in o.group.runs if who in ("", r.subject)]
+            found = trace(
+                own[name], probe, rivalries, measure, suspects if len(subjects) > 1 else ()
+            )
+        tasks = [
+            {t.task for t in r.kept}
+            for o in outcomes
+            for r in o.group.runs
+            if who in ("", r.subject)
+        ]
         case = Case(
             list(self.inputs.channels),
             *analysis.gain(figures),
             p,
-            all(name in own and own[name].at_least() > floor + 1e-9 for name, floor in floors.items()),
+            all(
+                name in own and own[name].at_least() > floor + 1e-9
+                for name, floor in floors.items()
+            ),
             analysis.needs_mixed_runs and max(map(len, tasks)) == 1 < len(set().union(*tasks)),
             found,
         )
@@ -120,23 +147,13 @@ class Evidence:
         }
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Those that all results have: chance, each group's pattern, and the score over time."""
-        found, courses = {"null": self.null[1:]}, []
-        for outcome in self.outcomes:
-            if rivalry := outcome.rivalry:
-                found |= {f"pattern_{k}_{outcome.group.number}": v for k, v in rivalry.patterns.items()}
-                courses += [rivalry.course] if rivalry.course else []
-        found["groups"] = np.array([outcome.group.name for outcome in self.outcomes])
-        if courses:
-            times = np.unique(np.concatenate([course.times for course in courses]))
-            names = list(dict.fromkeys(name for course in courses for name in course.sums))
-            sums = np.zeros((len(names), len(times), 2))
-            for course in courses:
-                for name, own in course.sums.items():
-                    sums[names.index(name), np.searchsorted(times, course.times)] += own
-            found["course"] = np.array([self._scores(own, np.nan) for own in sums])
-            found |= {"course_times": times, "course_names": np.array(names)}
-        return found
+        """Those that all results have: chance, and each group's pattern and score over time."""
+        groups = np.array([outcome.group.name for outcome in self.outcomes])
+        found = {"null": self.null[1:], "groups": groups}
+        for place, rivalry in enumerate(outcome.rivalry for outcome in self.outcomes):
+            patterns = rivalry.patterns if rivalry else {}
+            found |= {f"pattern_{name}_{place}": values for name, values in patterns.items()}
+        return found | course_arrays([o.rivalry and o.rivalry.course for o in self.outcomes])
 
     def facts(self, *first_warnings: str) -> dict[str, Any]:
         """The fields that all summaries share, and the overall figures."""

@@ -168,7 +168,9 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
     def cues(self) -> np.ndarray:
         """Each trial's onset."""
         onsets = {(run.name, t.number): t.onset for run in self.group.runs for t in run.kept}
-        return np.array([onsets[key] for key in zip(self.trials.run, self.trials.number, strict=True)])
+        return np.array(
+            [onsets[key] for key in zip(self.trials.run, self.trials.number, strict=True)]
+        )
 
     def details(self, folds: Sequence[Fold], scores: Sequence[Any], progress: Progress) -> Any:
         """Whatever else the summary needs of this group. The examples are then let go."""

@@ -101,7 +101,10 @@ def _test_group(
     if is_tested:
         with suppress(InputError):  # A stored decoder's new trials can be too few to train on.
             own = examples.folds("repetitions", request.test, request.test) if stored else folds
-            report, outputs = portion(progress, folded, examples.share), examples.outputs(folds, scores)
+            report, outputs = (
+                portion(progress, folded, examples.share),
+                examples.outputs(folds, scores),
+            )
             rivalry = try_rivals(analysis, examples, own, outputs, workers, report)
     if request.save is not None:
         rows = np.flatnonzero(examples.trials.condition == request.condition)
@@ -132,7 +135,9 @@ def _chance_by_subject(examples: Examples, estimator: Any, fold: Fold) -> dict[s
     """To a subject who was held out whole, a fold's estimator is as good as a stored one."""
     subjects = examples.trials.subject[fold.test] if examples.request.pools_subjects else []
     return {
-        subject: examples.chance_stored(estimator, replace(fold, test=fold.test[subjects == subject]))
+        subject: examples.chance_stored(
+            estimator, replace(fold, test=fold.test[subjects == subject])
+        )
         for subject in np.unique(subjects).tolist()
     }
 

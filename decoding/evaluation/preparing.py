@@ -39,16 +39,16 @@ def without_flagged(
     if not flags:
         return list(runs)
     for subject, own in by_subject(runs).items():
-        found = [
-            {n: flags & set(all_) for n, all_ in RunQuality(run).flags.items()} for run in own
-        ]
+        found = [{n: flags & set(all_) for n, all_ in RunQuality(run).flags.items()} for run in own]
         flagged = [
             frozenset(t.number for t in run.kept if hits.get(t.number)) - run.vouched_trials
             for run, hits in zip(own, found, strict=True)
         ]
         count, trials = sum(map(len, flagged)), sum(len(run.kept) for run in own)
         why = {f for hits, out in zip(found, flagged, strict=True) for n in out for f in hits[n]}
-        about = f"{count} of subject {subject}'s {counted(trials, 'trial')} ({listing(sorted(why))})"
+        about = (
+            f"{count} of subject {subject}'s {counted(trials, 'trial')} ({listing(sorted(why))})"
+        )
         if asked is None and count > trials / 2:
             warnings.append(f"The recipe would reject {about}. All were kept; --reject insists.")
             kept += own

@@ -18,6 +18,7 @@ class Questions(Columns):
     """Each stretch lasts ``seconds`` from ``start``, and belongs to a row of the examples' trials.
 
     ``cue`` is NaN without one. ``known`` is (stretches, factors): what the blind guess is told.
+    Stretches that ``slide`` run through each trial.
     """
 
     trial: np.ndarray
@@ -26,6 +27,7 @@ class Questions(Columns):
     targets: np.ndarray
     known: np.ndarray
     seconds: float
+    slide: bool = False
 
 
 def blind_guess(targets: np.ndarray, known: np.ndarray, train: np.ndarray) -> np.ndarray:
@@ -57,7 +59,10 @@ class Exam:
         train = np.flatnonzero(train & apart if (train & apart).sum() > train.sum() / 3 else train)
         self.rows = np.flatnonzero(test)
         departures = questions.targets - blind_guess(questions.targets, questions.known, train)
-        self.departures, self.axes = departures[test], leading_axes(departures[train], _MOST_TARGETS)
+        self.departures, self.axes = (
+            departures[test],
+            leading_axes(departures[train], _MOST_TARGETS),
+        )
         taught = departures[train] @ self.axes
         self.lesson = Lesson(train, self.rows, taught, questions.trial[train])
 

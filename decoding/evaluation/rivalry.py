@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...study.electrodes import placed, sensorimotor
+from ...study.errors import InputError
 from ...study.progress import Progress
 from ..parallel import map_in_parallel
 from ..rivals.contest import LINE_UPS, Contest, line_ups
@@ -31,12 +32,28 @@ class Course:
     sums: Mapping[str, np.ndarray]
 
 
+def course_arrays(courses: Sequence[Course | None]) -> dict[str, np.ndarray]:
+    """``course`` is (each group and then all, signals, times)."""
+    if not (known := {place: own for place, own in enumerate(courses) if own}):
+        return {}
+    times = np.unique(np.concatenate([course.times for course in known.values()]))
+    names = list(dict.fromkeys(name for course in known.values() for name in course.sums))
+    sums = np.zeros((len(courses) + 1, len(names), len(times), 2))
+    for place, course in known.items():
+        for name, own in course.sums.items():
+            sums[place, names.index(name), np.searchsorted(times, course.times)] = own
+    sums[-1] = sums.sum(axis=0)
+    scores = 1 - sums[..., 0] / np.where(sums[..., 1] > 0, sums[..., 1], np.nan)
+    return {"course": scores, "course_times": times, "course_names": np.array(names)}
+
+
 @dataclass(frozen=True)
 class Rivalry:
     """``tallies`` has each line-up, and ``clock`` where targets cluster in time and no stretch
     before the cue can be set against drift."""
 
     tallies: Tallies
+    clusters: bool
     has_eog: bool
     sees_eyes: bool
     is_central: bool
@@ -70,7 +87,9 @@ class _Referee:
         """What the time of an example gives away, with no signal."""
         starts, cues = self.asked.start, np.unique(self.asked.cue + 1e7 * self.runs)
         apart = np.median(np.diff(cues)) if np.isfinite(cues).all() else _UNCUED_TRIAL_S
-        firsts = np.array([starts[self.runs == run].min(initial=np.inf) for run in range(self.runs.max() + 1)])
+        firsts = np.array(
+            [starts[self.runs == run].min(initial=np.inf) for run in range(self.runs.max() + 1)]
+        )
         views = clock_views(self.runs, (starts - firsts[self.runs]) / apart)
         return [self.score(e, e.lesson.stack([*map(e.lesson.guess, views)])) for e in self.exams]
 
@@ -78,7 +97,7 @@ class _Referee:
         table = self.table(({"": own} for own in clock), [""])
         leads = ((1 - chance) * table.amounts - table.errors).ravel()
         leads = np.bincount(np.unique(table.unit, return_inverse=True)[1], leads)
-        return leads.mean() > _CLUSTERED_Z * leads.std() / np.sqrt(len(leads)) + 1e-12
+        return bool(leads.mean() > _CLUSTERED_Z * leads.std() / np.sqrt(len(leads)) + 1e-12)
 
     def before(self) -> list[np.ndarray] | None:
         if not np.isfinite(self.asked.cue).all():
@@ -92,24 +111,33 @@ class _Referee:
         asked = self.asked
         if not np.isfinite(asked.cue).all():
             return None
-        if np.bincount(asked.trial).max() > 2:  # Its questions already run through each trial.
-            since = np.round(2 * (asked.start + asked.seconds / 2 - asked.cue)) / 2
-            times, counts = np.unique(since, return_counts=True)
-            times = times[counts >= counts.max() / 2]
-            at = [since[exam.rows, None] == times for exam in self.exams]
-            names = {"brain": "brain", "eyes": "eyes", "muscle": "muscle", "emg": "EMG"}
-            sums = {
-                shown: np.sum([np.array(own[name]) @ rows for own, rows in zip(contested, at, strict=True) if name in own], axis=0).T
-                for name, shown in names.items()
-                if name in contested[0]
-            }
-            return Course(times, sums)
+        if asked.slide:
+            return self._binned(contested)
         lead = float((asked.start - asked.cue).min())
         edges, sums = steps_of(lead, lead + asked.seconds), {}
         for name, values in self.probe.steps(self.runs, asked.start - lead, edges).items():
-            steps = np.nan_to_num(values.swapaxes(0, 1)) if values.size else ()
-            sums[name] = np.array([self._sum(partial(evened, step)) for step in steps])
-        return Course((edges[1:] + edges[:-1]) / 2, {k: v for k, v in sums.items() if len(v)})
+            if values.size:
+                steps = np.nan_to_num(values.swapaxes(0, 1))
+                sums[name] = np.array([self._sum(partial(evened, step)) for step in steps])
+        return Course((edges[1:] + edges[:-1]) / 2, sums)
+
+    def _binned(self, contested: Sequence[Mapping[str, Tally]]) -> Course:
+        """At rest there is nothing to decode, so each gain is a share of the largest blind error."""
+        asked, sums = self.asked, {}
+        since = np.round(2 * (asked.start + asked.seconds / 2 - asked.cue)) / 2
+        times, counts = np.unique(since, return_counts=True)
+        times = times[counts >= counts.max() / 2]
+        for exam, found in zip(self.exams, contested, strict=True):
+            for name in (name for name in ("brain", "eyes", "muscle", "emg") if name in found):
+                sums[name] = sums.get(name, 0) + np.array(found[name]) @ (
+                    since[exam.rows, None] == times
+                )
+        shares = {
+            name.replace("emg", "EMG"): np.column_stack(np.broadcast_arrays(error - blind, 0))
+            + blind.max()
+            for name, (error, blind) in sums.items()
+        }
+        return Course(times, shares)
 
     def _sum(self, view: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         guesses = (e.lesson.stack([e.lesson.guess(view(e.lesson.train))]) for e in self.exams)
@@ -131,13 +159,17 @@ def try_rivals(
     clusters = referee.clusters(clock, analysis.measure.chance)
     during = probe.sketches(referee.runs, asked.start, asked.seconds)
     before = referee.before() if clusters else None
-    whole = np.all([np.isfinite(v).reshape(len(v), -1).all(1) for v in (*during, *(before or ()))], 0)
+    whole = np.isfinite(sum(v.reshape(len(v), -1).sum(axis=1) for v in (*during, *(before or ()))))
+    if whole.mean() < 0.5:
+        raise InputError("Too few stretches are whole.")
     if not whole.all():
         referee.keep(whole)
         during, before = ([own[whole] for own in part or ()] for part in (during, before))
         clock, outputs = referee.by_the_clock(), outputs[whole]
     signals = probe.signals(during, during)
-    contest = Contest(probe.cap, probe.used, signals, probe.signals(before, during) if before else None)
+    contest = Contest(
+        probe.cap, probe.used, signals, probe.signals(before, during) if before else None
+    )
 
     def hold(place: int, report: Progress) -> dict[str, Tally]:
         report(0, "Testing the rivals")
@@ -156,6 +188,7 @@ def try_rivals(
         patterns = scalp_patterns(signals.eeg, tested, output, probe.cap)
     return Rivalry(
         referee.table(contested, (*LINE_UPS, "clock")),
+        clusters,
         probe.cap.has_eog,
         probe.cap.sees_eyes,
         all(map(sensorimotor, probe.used)),

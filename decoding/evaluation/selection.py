@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ..signals.settings import Clean
 from ...study.errors import InputError, listing, nearest
 from ...study.joints import TEN_JOINTS, joint_key
 from ...study.storage.runs import Run, Window
 from ...study.storage.store import Study
 from ...study.streams import KIND_NAMES, Kind, Layout
 from ...study.units import kinematic_unit
+from ..signals.settings import Clean
 
 
 def having(runs: Sequence[Run], kinds: Sequence[Kind], warnings: list[str]) -> list[Run]:

@@ -1,7 +1,10 @@
 """From the probe's scores to where a gain comes from."""
 
 from collections.abc import Collection, Sequence
+from operator import attrgetter
 from typing import NamedTuple
+
+import numpy as np
 
 from ..rivals.contest import RIVALS
 from .interface import Measure
@@ -9,16 +12,36 @@ from .rivalry import Rivalry
 from .summary import Rival, Source, Tracing
 from .tallies import Estimate, Estimates
 
+_VALUE = attrgetter("value")
 _SHARE_ALONE, _SHARE_LOST, _SHARE_OF_ELSEWHERE = 0.2, 0.1, 2 / 3
-_WORTH_ADDING = 0.01
+_WORTH_ADDING = _DOUBT_ALONE = 0.01
 # The burden of proof on what is left: heavy if a rival is in play, and light if none is.
-_DOUBT_WITH_RIVALS, _DOUBT_WITHOUT = 0.01, 0.1
+_DOUBT_WITH_RIVALS, _DOUBT_WITHOUT = 0.005, 0.1
 
 
 class Trace(NamedTuple):
     source: Source
     rivals: dict[str, Rival]
     tracing: Tracing
+
+
+def _without(name: str, own: Estimate, probe: Estimates, chance: float) -> Estimate:
+    """The probe is a weaker decoder than some, so drift costs no more than it scores alone."""
+    measured = probe[f"without {name}"]
+    if name == "drift":
+        lead = max(probe["drift"].value - chance, 0)
+        beyond = Estimate(max(own.value - lead, chance), own.draws - lead)
+        measured = beyond if "clock" in probe else max(measured, beyond, key=_VALUE)
+    return min(own, measured, key=_VALUE)
+
+
+def _rival(name: str, own: Estimate, probe: Estimates, chance: float, suspected: bool) -> Rival:
+    gain, lost = own.value - chance, probe["without nothing"] - probe[f"without {name}"]
+    alone = probe.get(name) or Estimate(chance, np.full(1, chance))
+    knows = alone.at_least(_DOUBT_ALONE) > chance and alone.value - chance > _SHARE_ALONE * gain
+    costs = lost.value > _SHARE_LOST * gain and (lost.at_least() > 0 or suspected)
+    without = _without(name, own, probe, chance).value
+    return Rival(alone=alone.value, without=without, implicated=knows or costs)
 
 
 def trace(
@@ -29,32 +52,19 @@ def trace(
     suspects: Collection[str] = (),
 ) -> Trace:
     """``own`` is the analysis's score. ``suspects`` are the rivals implicated in some subject."""
-    chance, whole, left = measure.chance, probe["without nothing"], probe["left"]
-    gain, has_eeg = own.value - chance, "brain" in probe
-
-    def rival(name: str) -> Rival:
-        alone, without = probe.get(name), probe[f"without {name}"]
-        lost = whole - without
-        knows = alone and alone.at_least() > chance and alone.value - chance > _SHARE_ALONE * gain
-        costs = lost.value > _SHARE_LOST * gain and (lost.at_least() > 0 or name in suspects)
-        score = min(without.value, own.value)
-        if name == "drift" and clock:
-            score = chance + max(own.value - clock.value, 0)
-        return Rival(alone=alone.value if alone else chance, without=score, implicated=bool(knows or costs))
-
-    clock = probe.get("clock")
-    rivals = {name: rival(name) for name in (RIVALS if has_eeg else ("drift",))}
+    chance, left, has_eeg = measure.chance, probe["left"], "brain" in probe
+    names, clock, emg = RIVALS if has_eeg else ("drift",), probe.get("clock"), probe.get("emg")
+    rivals = {name: _rival(name, own, probe, chance, name in suspects) for name in names}
     implicated = [name for name, found in rivals.items() if found.implicated]
-    sees_eyes, emg = all(r.sees_eyes for r in rivalries), probe.get("emg")
-    doubt = _DOUBT_WITH_RIVALS if implicated else _DOUBT_WITHOUT
-    remaining = left if implicated and left.value < own.value else own
-    if clock and rivals["drift"].implicated:
-        beyond = Estimate(own.value - clock.value + chance, own.draws - clock.value + chance)
-        remaining = min(remaining, beyond, key=lambda estimate: estimate.value)
+    sees_eyes, clusters = all(r.sees_eyes for r in rivalries), any(r.clusters for r in rivalries)
+    doubt = _DOUBT_WITH_RIVALS if implicated or clusters else _DOUBT_WITHOUT
+    remaining = _without("drift", own, probe, chance) if "drift" in implicated else own
+    if implicated and (implicated != ["drift"] or left.at_least(doubt) <= chance):
+        remaining = min(remaining, left, key=_VALUE)
     source: Source = "unclear"
     if clock and own.at_least() <= clock.value:
         source = "unclear"
-    elif emg and (emg.at_least(doubt) > chance or not (has_eeg or implicated)):
+    elif emg and (emg.at_least(doubt) > chance or not (has_eeg or clusters)):
         source = "emg"
     elif has_eeg and left.at_least(doubt) > chance:
         source = _region(probe, rivalries, measure)
@@ -68,7 +78,11 @@ def trace(
         score=own.value,
         remaining=remaining.value,
         remaining_interval=remaining.interval,
-        **{name: probe[name].value for name in ("sensorimotor", "elsewhere", "emg") if name in probe},
+        **{
+            name: probe[name].value
+            for name in ("sensorimotor", "elsewhere", "emg")
+            if name in probe
+        },
         eeg_adds=adds and (adds.value if adds.at_least() > _WORTH_ADDING else 0.0),
         has_eog=all(r.has_eog for r in rivalries),
         sees_eyes=sees_eyes or not has_eeg,

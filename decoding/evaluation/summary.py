@@ -5,7 +5,6 @@ from typing import Any, Generic, Literal, TypeVar
 from ..results import Facts, Finding, Number
 from .request import Request
 
-
 Source = Literal["sensorimotor", "other cortex", "emg", "eyes", "muscle", "drift", "unclear"]
 
 

@@ -66,14 +66,21 @@ def _sentences(case: Case, is_group: bool) -> list[str]:
     if case.source and case.trace:
         return (_credited if case.source in CREDITED else _not_credited)(case, case.trace, names)
     if case.source:
-        return [f"Where the result comes from is unclear: {compared}, but there are too few trials to test eyes, muscle and drift."]
+        return [
+            f"It is unclear what gives the result: {compared}, but there are too few trials to "
+            "test eyes, muscle and drift."
+        ]
     if case.gain > 0 and case.p is None:
-        return [f"Whether the {names} helped is untested: {compared}, but no permutations were run."]
+        return [
+            f"Whether the {names} helped is untested: {compared}, but no permutations were run."
+        ]
     doubt = f", which could be chance ({p_text(case.p)})" if case.gain > 0 else ""
     if case.is_significant:
         over = "subjects" if is_group else "trials"
         doubt = f" ({p_text(case.p)}), but the gain's interval over {over} reaches zero"
-    return [f"There is no evidence that the {names} helped{' the group' * is_group}: {compared}{doubt}."]
+    return [
+        f"There is no evidence that the {names} helped{' the group' * is_group}: {compared}{doubt}."
+    ]
 
 
 def _figure(tracing: Tracing, score: float | None) -> str:
@@ -124,25 +131,27 @@ def _credited(case: Case, trace: Trace, names: str) -> list[str]:
 
 def _not_credited(case: Case, trace: Trace, names: str) -> list[str]:
     tracing, rivals = trace.tracing, trace.rivals
-    score = f"{tracing.measure} of {_figure(tracing, tracing.score)}"
+    score = f"{tracing.measure} ({_figure(tracing, tracing.score)})"
     implicated = [name for name, rival in rivals.items() if rival.implicated]
     if trace.source != "unclear":
         name, left = RIVAL_NAMES[trace.source], _figure(tracing, tracing.remaining)
         first = (
-            f"{name.capitalize()} can explain the {score}, so the {names} is not credited: alone it reaches "
-            f"{_figure(tracing, rivals[trace.source].alone)}, and with every rival taken out {left} "
-            "is left, which could be chance."
+            f"{name.capitalize()} can explain the {score}, so the {names} gets no credit: "
+            f"alone it reaches {_figure(tracing, rivals[trace.source].alone)}, and with every "
+            f"rival taken out {left} is left, which could be chance."
         )
         return [first, *_advice([trace.source], tracing)]
-    lead = f"Where the {score} comes from is unclear"
+    lead = f"It is unclear what gives the {score}"
     if tracing.lacks_baseline and "drift" in implicated:
         return [
-            f"{lead}: the tasks were recorded in blocks, with no rest before the cues, so drift in "
-            f"the {names} cannot be ruled out.",
+            f"{lead}: the time of a trial alone scores {_figure(tracing, rivals['drift'].alone)}, as "
+            "when tasks come in blocks, and with no rest before the cues drift cannot be ruled out.",
             "Next time, randomise the order of the tasks, and leave a rest before each.",
         ]
     if "eyes" in implicated:
-        reason = "it rests on slow potentials that may be eye movement, which this cap cannot rule out"
+        reason = (
+            "it rests on slow potentials that may be eye movement, which this cap cannot rule out"
+        )
         return [f"{lead}: {reason}.", *_advice(["eyes"], tracing)]
     return [
         f"{lead}: it is above chance ({p_text(case.p)}), but too weak to trace to the brain.",

@@ -29,7 +29,10 @@ from .summary import JointFigures, Leaky, PositionFigures, PositionSummary, Reco
 from .training import PositionScores
 from .windows import with_rest
 
-_OUR_FEATURES = {"eeg": "EEG band power under a surface Laplacian and slow potentials", "emg": "the EMG's envelope"}
+_OUR_FEATURES = {
+    "eeg": "EEG band power under a surface Laplacian and slow potentials",
+    "emg": "the EMG's envelope",
+}
 
 
 def reconstruct(
@@ -112,7 +115,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         blind = [replace(part, estimates=part.mean_trial).r.mean() for part in parts]
         return PositionFigures(
             r=r,
-            r_blind=np.mean(blind),
+            r_blind=max(float(np.mean(blind)), 0.0),
             skill=skill(*np.hstack([fold.errors for fold in folds])),
             skill_over_mean_trial=skill(*np.hstack([fold.tested for fold in folds])),
         )
@@ -175,11 +178,12 @@ def _over_mean_trial(figures: PositionFigures) -> float | None:
 
 
 def _method(inputs: PositionInputs) -> str:
-    model = "Networks with one tanh layer, on the features of Fernandez-Vargas et al. 2016,"
+    model = "Networks with one tanh layer, on the published features,"
     if inputs.features == "adaptive":
         model = f"Gaussian kernel ridge on {', and on '.join(map(_OUR_FEATURES.__getitem__, inputs.channels))},"
     return (
-        f"{model} estimated the mean position in 1 s windows, 8 a second, from signals up to each "
-        "window's end. No training window shares a sample with a tested one, and chance is the "
+        f"{model} estimated the mean position in 1 s windows, 8 a second (Fernandez-Vargas et al. "
+        "2016), from signals up to each window's end. "
+        "No training window shares a sample with a tested one, and chance is the "
         "movement shifted in time within its run."
     )

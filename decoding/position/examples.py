@@ -159,7 +159,9 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         targets = asked.target / np.where((sd := asked.target.std(axis=0)) > 1e-9, sd, np.inf)
         # So few windows give a mean trial only in coarser steps.
         known = np.round(asked.known / [1, PER_SECOND / 2])
-        return Questions(block, asked.time - WINDOW_S, asked.cue, targets, known, WINDOW_S)
+        return Questions(
+            block, asked.time - WINDOW_S, asked.cue, targets, known, WINDOW_S, slide=True
+        )
 
     def outputs(self, folds: Sequence[Fold], scores: Sequence[PositionScores]) -> np.ndarray:
         return (self._decoded(scores) / self.windows.target.std(axis=0).clip(1e-9))[self._asked]
@@ -172,7 +174,10 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
 
     def _on_new_runs(self, checkpoint: Checkpoint) -> list[PositionScores]:
         """Beside held-out blocks, the scores of held-out runs, dealt out to a few folds."""
-        runs, trials = np.unique(self.trials.run, return_inverse=True)[1], np.arange(len(self.trials))
+        runs, trials = (
+            np.unique(self.trials.run, return_inverse=True)[1],
+            np.arange(len(self.trials)),
+        )
         if self.request.scheme != "repetitions" or self.group.stored or not runs.any():
             return []
         scores = []
@@ -180,7 +185,11 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
             for turn in range(min(runs.max() + 1, _MOST_NEW_RUN_FOLDS)):
                 out = runs % _MOST_NEW_RUN_FOLDS == turn
                 others = np.unique(runs[~out])
-                tune = trials[runs == others[turn % len(others)]] if len(others) > 1 else trials[~out][2::5]
+                tune = (
+                    trials[runs == others[turn % len(others)]]
+                    if len(others) > 1
+                    else trials[~out][2::5]
+                )
                 fold = Fold(turn, trials[~out], trials[out], tune)
                 own = self.cleaned_for(fold)
                 scores.append(estimate(own.fit(fold, checkpoint), own.windows, own.split(fold)))
@@ -193,7 +202,10 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         self, folds: Sequence[Fold], scores: Sequence[PositionScores], progress: Progress
     ) -> Details:
         request, windows, leaky = self.request, self.windows, None
-        decoded, new_runs = self._decoded(scores), self._on_new_runs(partial(progress, 0, "New runs"))
+        decoded, new_runs = (
+            self._decoded(scores),
+            self._on_new_runs(partial(progress, 0, "New runs")),
+        )
         arrays = {
             "run": windows.blocks.run,
             "phase": windows.blocks.task,

@@ -51,9 +51,7 @@ class Contest:
             found["emg"] = [views.emg_view(emg, lesson)]
         return {name: [lesson.guess(v) for v in own if v.size] for name, own in found.items()}
 
-    def _add_eeg(
-        self, found: dict[str, list[np.ndarray]], sketch: Sketch, lesson: Lesson
-    ) -> None:
+    def _add_eeg(self, found: dict[str, list[np.ndarray]], sketch: Sketch, lesson: Lesson) -> None:
         cap, before = self.cap, self.before and self.before.eeg
 
         def changes(measure: Callable[[Sketch], list[np.ndarray]], tell: bool) -> list[np.ndarray]:
@@ -81,7 +79,9 @@ class Contest:
             parts |= {"sensorimotor": central, "elsewhere": ~central & parts["brain"]}
         for name, chosen in parts.items():
             filters = rhythms.filters(rest[:, chosen])
-            found[name] = changes(lambda s, own=filters: views.rhythm_views(s, own), name == "brain")
+            found[name] = changes(
+                lambda s, own=filters: views.rhythm_views(s, own), name == "brain"
+            )
             if cap.axes.size:
                 found[name] += views.slow_views(rest[:, chosen].T @ slow, lesson, _SHRINKAGES)
 

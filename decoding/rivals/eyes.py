@@ -29,7 +29,7 @@ class Cap:
         """Whether a pattern grows towards the front edge, or is largest in the EOG."""
         scalp, eog = np.split(pattern, [len(self.electrodes)])
         sizes = abs(scalp - np.median(scalp))
-        return self._in_front[sizes.argmax()] or abs(eog).max(initial=0) > sizes.max()
+        return bool(self._in_front[sizes.argmax()] or abs(eog).max(initial=0) > sizes.max())
 
 
 class Parted(NamedTuple):

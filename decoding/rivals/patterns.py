@@ -16,9 +16,18 @@ def scalp_patterns(
     Slow potentials take the one time course with which they follow it best."""
     count, output = len(cap.electrodes), output / np.linalg.norm(output)
     slow = sketch.slow[rows, :count]
-    course = np.linalg.svd(np.tensordot(output, slow, 1) / (slow.std(axis=(0, 2))[:, None] + 1e-9))[2][0]
+    slow = slow - slow.mean(axis=1, keepdims=True) * (count >= 8)
+    course = np.linalg.svd(np.tensordot(output, slow, 1) / (slow.std(axis=(0, 2))[:, None] + 1e-9))[
+        2
+    ][0]
     rhythms = log_power(sketch.rhythms[rows])
     measures = slow @ (course * np.sign(course[-1] - course[0])), rhythms[:, 0]
-    measures += rhythms[:, min(1, rhythms.shape[1] - 1) :].mean(axis=1), log_power(sketch.high[rows])
+    measures += (
+        rhythms[:, min(1, rhythms.shape[1] - 1) :].mean(axis=1),
+        log_power(sketch.high[rows]),
+    )
     values = [output @ own[:, :count] / (own[:, :count].std(axis=0) + 1e-9) for own in measures]
-    return {"values": np.array(values) / np.sqrt(len(output)), "electrodes": np.array(cap.electrodes)}
+    return {
+        "values": np.array(values) / np.sqrt(len(output)),
+        "electrodes": np.array(cap.electrodes),
+    }

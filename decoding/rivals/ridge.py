@@ -41,14 +41,16 @@ class Lesson:
         projected = axes.T @ self.targets
         if len(self._filled) == len(axes):
             leverage = shares @ np.square(axes).T
-            return (self.targets - axes @ (shares[..., None] * projected)) / (1 + 1e-9 - leverage)[..., None]
+            return (self.targets - axes @ (shares[..., None] * projected)) / (1 + 1e-9 - leverage)[
+                ..., None
+            ]
         grouped = self.by_trial(axes)
         residuals = np.empty((len(shares), *self.targets.shape))
-        for own, share in zip(residuals, shares, strict=True):
+        for place, share in enumerate(shares):
             hat = grouped * share @ grouped.transpose(0, 2, 1)
             missed = self.by_trial(self.targets - axes * share @ projected)
             solved = np.linalg.solve((1 + 1e-9) * np.eye(hat.shape[1]) - hat, missed)
-            own[self._order] = solved[self._filled]
+            residuals[place, self._order] = solved[self._filled]
         return residuals
 
     def guess(self, features: np.ndarray) -> Guesses:

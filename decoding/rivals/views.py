@@ -65,7 +65,9 @@ def is_broadband(sketch: Sketch, lesson: Lesson, electrodes: int) -> bool:
     """Where the muscles' band changes most with the targets: does it, as a muscle would, change
     about as much as the rhythms below it? If far less, it is their tail."""
     high, rhythms = (
-        np.linalg.norm(np.tensordot(lesson.targets, own[lesson.train, ..., :electrodes], (0, 0)), axis=0)
+        np.linalg.norm(
+            np.tensordot(lesson.targets, own[lesson.train, ..., :electrodes], (0, 0)), axis=0
+        )
         for own in (np.einsum("nii->ni", sketch.high), np.einsum("nbii->nbi", sketch.rhythms))
     )
     return high.max() > _TAIL * rhythms[:, high.argmax()].max()

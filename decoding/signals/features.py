@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...study.streams import LOWEST_RAW_EMG_RATE
 from .filters import BandFilter, cut_band_warnings, sliding, tiles, window_means
-from .laplacian import laplacian
+from .laplacian import has_laplacian, laplacian
 from .settings import Band, Cleaning, Power, band_name
 
 Signal = Literal["eeg", "emg"]
@@ -140,7 +140,8 @@ class EegFeatures:
         extra_bands: Sequence[Band] = (),
     ) -> None:
         bands = list(dict.fromkeys([*(power.bands or [None]), *extra_bands]))
-        self._mixing = laplacian(tuple(channels)) if power.laplacian else None
+        sharpens = power.laplacian and has_laplacian(channels)
+        self._mixing = laplacian(tuple(channels)) if sharpens else None
         self._filter = BandFilter(sfreq, seconds, cleaning, bands, power.order, causal)
         self._spans, self._log = power_spans(power, seconds), power.log
         self._window = round(seconds * sfreq)
@@ -150,7 +151,7 @@ class EegFeatures:
         self.blocks = (
             *(
                 Block(band_name(band), measure, tuple(channels), len(self._spans))
-                for measure in ("power", "laplacian")[: 1 + power.laplacian]
+                for measure in ("power", "laplacian")[: 1 + sharpens]
                 for band in bands
             ),
             *([Block("slow potentials", "slow", tuple(channels), bins)] if bins else []),
@@ -171,13 +172,21 @@ class EmgFeatures:
     """The square root of the EMG's amplitude, which evens out its variance, in spans of time."""
 
     def __init__(
-        self, spans: np.ndarray, channels: Sequence[str], sfreq: float, seconds: float, causal: bool, sealed: bool = False,
+        self,
+        spans: np.ndarray,
+        channels: Sequence[str],
+        sfreq: float,
+        seconds: float,
+        causal: bool,
+        sealed: bool = False,
     ) -> None:
         self._spans = spans
         self._filter, self._sfreq = None, sfreq
         self.before = self.after = 0
         if sfreq >= LOWEST_RAW_EMG_RATE:
-            self._filter = BandFilter(sfreq, seconds, _EMG_CLEANING, [None], 2, causal, sealed=sealed)
+            self._filter = BandFilter(
+                sfreq, seconds, _EMG_CLEANING, [None], 2, causal, sealed=sealed
+            )
             self.before, self.after = self._filter.before, self._filter.after
         self.warnings: list[str] = []
         self.blocks = (Block("EMG", "emg", tuple(channels), len(self._spans)),)

@@ -127,7 +127,9 @@ class BandFilter:
         for filtered, _ in self.split(stretches):
             yield filtered[..., self.before : self._stop]
 
-    def power(self, stretches: np.ndarray, spans: np.ndarray, mixing: np.ndarray | None = None) -> list[np.ndarray]:
+    def power(
+        self, stretches: np.ndarray, spans: np.ndarray, mixing: np.ndarray | None = None
+    ) -> list[np.ndarray]:
         """For each band, the mean square in each span of seconds: (trials, channels, spans).
 
         With ``mixing``, the same follows for the channels times that matrix.

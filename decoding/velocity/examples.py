@@ -224,7 +224,9 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         kept, cues = energies > 1e-6 * energies.max(), self.cues()
         targets, rows = (axes * np.sqrt(energies.clip(0)))[:, kept], np.arange(len(cues))
         known = self.trials.task[:, None][:, : self.request.task == "known"]
-        return Questions(rows, cues + self.inputs.window[0], cues, targets, known, self.inputs.seconds)
+        return Questions(
+            rows, cues + self.inputs.window[0], cues, targets, known, self.inputs.seconds
+        )
 
     def outputs(self, folds: Sequence[Fold], scores: Sequence[Any]) -> np.ndarray:
         departures = [np.subtract(*self._by_fold[fold.number][:2]) for fold in folds]

@@ -140,7 +140,9 @@ def _out_of_line(seconds: Seconds, layout: Layout, stuck: np.ndarray) -> list[np
     electrode may well have a far stronger rhythm than the rest.
     """
     whole, slow = _band(seconds, 1, 45), _band(seconds, 1, 6)
-    fast = seconds.power[..., _bins(seconds, 31, 100)] if layout.sfreq >= 80 else 0 * whole[..., None]
+    fast = (
+        seconds.power[..., _bins(seconds, 31, 100)] if layout.sfreq >= 80 else 0 * whole[..., None]
+    )
     noise = np.sqrt(np.median(fast, axis=-1) * fast.shape[-1] / np.log(2))
     large = whole > LARGEST_EEG_UV
     # Loose electrodes can be the majority, and must not set the standard.

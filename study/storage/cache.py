@@ -6,21 +6,20 @@ import uuid
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.metadata import version
 
 import numpy as np
 
+from ..version import source_digest
 from .runs import Run
 
 MOST_BYTES = 2_000_000_000
-_VERSION = version("grasplab")
 
 
 def cached(run: Run, settings: object, compute: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
     """Arrays computed from a run with some settings, whose ``repr`` must tell them apart."""
     folder = run.folder.parents[2] / "cache"
     touched = sorted((path.name, path.stat().st_mtime_ns) for path in run.folder.glob("*.eeg"))
-    key = repr((_VERSION, run.fingerprint, sorted(run.set_aside), touched, settings))
+    key = repr((source_digest(), run.fingerprint, sorted(run.set_aside), touched, settings))
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
     with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile):
         stored = np.load(io.BytesIO(path.read_bytes()), allow_pickle=False)

@@ -8,13 +8,14 @@ from typing import Any, get_args
 from PySide6.QtWidgets import QTabWidget
 
 from ....decoding.results import Result
+from ....decoding.rivals.patterns import PATTERNS
 from ....study.errors import InputError
 from ....study.judging.artefacts import Flag
-from ....widgets.fields import Choice, Field, Form, Number, Several, Text, Tick
+from ....widgets.fields import Choice, Field, Form, Number, Options, Several, Text, Tick
 from ....widgets.movement_views import PathView
 from ....widgets.plots.chart import Chart, Table, category
 from ....widgets.theme import theme
-from ...charts import chance, headline, postures
+from ...charts import chance, headline, origin, postures
 from ...charts import classifier_results as classifier
 from ...charts import position_results as position
 from ...charts import synergy_results as synergy
@@ -106,6 +107,18 @@ def _shared_fields() -> dict[str, Field]:
     }
 
 
+def _origin_pages() -> dict[str, ResultPage]:
+    maps: Options = {None: "Strongest map", **dict(enumerate(PATTERNS))}
+    choices: dict[str, Selector] = {
+        "subject": ("Subject", "whose result.", origin.whose),
+        "pattern": ("Map", "which measure the scalp shows.", lambda _: maps),
+    }
+    return {
+        "Source": ResultPage(origin.overview, choices),
+        "Verdicts": ResultPage(lambda result: headline.subject_table(result.facts)),
+    }
+
+
 def _synergy_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     def measures(*names: str) -> dict[str, Selector]:
         return {
@@ -139,6 +152,7 @@ def _synergy_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     table.figure.canvas.clicked.connect(open_cell)
     return {
         "Velocities": velocities,
+        **_origin_pages(),
         "Postures": ResultPage(strip, TRIAL_SELECTORS),
         "Subjects × tasks": table,
         "Joint errors": ResultPage(synergy.joint_by_task, measures("published_error", "r", "rmse")),
@@ -198,6 +212,7 @@ def _classifier_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     maibam_page = partial(ResultPage, applies_to=lambda result: bool(result.facts.kernels))
     return {
         "Accuracy": ResultPage(classifier.accuracy),
+        **_origin_pages(),
         "ROC and confusion": ResultPage(classifier.roc),
         "Kernels": maibam_page(classifier.kernel_table),
         "Electrodes": maibam_page(classifier.chosen_electrodes, {"group": group}),
@@ -262,6 +277,7 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     path_page.body.addWidget(space)
     return {
         "Traces": ResultPage(position.traces, run | {"first": joints}),
+        **_origin_pages(),
         "Path": path_page,
         "Importance": ResultPage(position.importance, {"group": group, "kind": kind}),
         "Models": ResultPage(position.models),

@@ -21,6 +21,7 @@ from ..study.report_dialog import ReportDialog
 from .modes import OTHER_RECIPE, Mode, make_modes
 
 _OUT_OF_DATE = "Out of date: trials or channels have changed since this result. Train again."
+_UNTRACED = "This result was not tested against eyes, scalp muscle and drift. Train again."
 
 
 class ResultTabs(QTabWidget):
@@ -190,7 +191,8 @@ class DecodeWorkspace(QWidget):
             self._views.setCurrentWidget(self.empty)
             return
         summary = self.result.facts
-        warnings = [_OUT_OF_DATE] * summary.is_out_of_date(runs) + list(summary.warnings)
+        warnings = [_OUT_OF_DATE] * summary.is_out_of_date(runs)
+        warnings += [_UNTRACED] * headline.predates_rivals(summary) + list(summary.warnings)
         self.card.present(
             headline.about(summary),
             summary.verdict,

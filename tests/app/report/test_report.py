@@ -56,7 +56,7 @@ def test_page_one_is_plain_and_users_text_stays_text(grasplab, noted, tmp_path):
         NOTE,
     ):
         assert expected in pages[0]
-    assert "with seed 0" in " ".join(pages[1:])
+    assert "(seed 0)" in " ".join(pages[1:])
     assert NOTE in pages[-1]
 
 

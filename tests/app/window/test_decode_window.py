@@ -64,7 +64,7 @@ def test_reach_imports_and_decodes_by_clicks(window, qtbot, data, tmp_path):
     qtbot.keyClick(workspace.mode.main["scheme"].box, Qt.Key.Key_Down)
     qtbot.mouseClick(workspace.train, LEFT)
     window.settle()
-    assert workspace.card.verdict.text().startswith("The EEG helped")
+    assert workspace.card.verdict.text().startswith("Eye movement can explain")
     assert (workspace.result["trials"], workspace.result["settings"]["scheme"]) == (180, "runs")
     qtbot.keyClick(workspace.mode.main["recipe"].box, Qt.Key.Key_Down)
     qtbot.mouseClick(workspace.train, LEFT)

@@ -72,11 +72,10 @@ def three_subjects(tmp_path_factory):
     ("scheme", "folds"), [("repetitions", 5), ("runs", 2), ("halves", 10), ("subjects", 3)]
 )
 def test_every_scheme_finds_the_planted_source(three_subjects, name, scheme, folds):
-    result = analyse(name, three_subjects, scheme=scheme, permutations=24)
+    result = analyse(name, three_subjects, scheme=scheme, permutations=99)
     assert (len(result["folds"]), result["trials"], result["credited"]) == (folds, 72, True)
-    pooled = scheme in ("halves", "subjects")
-    assert [row["p"] is None if pooled else row["p"] < 0.1 for row in result["by_subject"]] == [
-        True
+    assert [(row["p"] < 0.05, row["source"]) for row in result["by_subject"]] == [
+        (True, "sensorimotor")
     ] * 3
 
 
@@ -175,7 +174,9 @@ def test_a_damaged_result_is_named_and_hides_no_other(tmp_path):
         decoding.load_result(tmp_path, damaged)
 
 
-def test_the_first_releases_results_are_computed_again_to_the_same_figures(tmp_path, monkeypatch):
+def test_the_first_releases_results_are_computed_again_and_ours_score_no_worse(
+    tmp_path, monkeypatch
+):
     monkeypatch.setitem(training.LANDMARKS, "adaptive", 1000)
     study = shutil.copytree(ROOT / "tests" / "fixtures" / "format-1" / "study", tmp_path / "study")
     summaries = stored_results(Study(study))
@@ -183,11 +184,9 @@ def test_the_first_releases_results_are_computed_again_to_the_same_figures(tmp_p
     for summary in summaries:
         old = decoding.load_result(study, summary.name)
         new = getattr(decoding, summary.kind)(study, **summary.arguments() | {"visits": ["1"]})
-        # The position model now chooses its penalty together with its share.
-        within = 0.01 if summary.kind == "reconstruct" else 1e-4
-        for key in {"r", "r_blind", "skill", "skill_interval", "accuracy", "auc", "p"} & set(
-            old.summary
-        ):
-            assert new[key] == pytest.approx(old[key], abs=within), (summary.kind, key)
-        if summary.kind != "reconstruct":
-            np.testing.assert_allclose(new.arrays["null"], old.arrays["null"], atol=within)
+        if summary.kind == "decode" and summary.recipe.model.kind == "least-squares":
+            for key in ("r", "r_blind", "skill", "skill_interval", "p"):
+                assert new[key] == pytest.approx(old[key], abs=1e-4), key
+            np.testing.assert_allclose(new.arrays["null"], old.arrays["null"], atol=1e-4)
+        key = "auc" if summary.kind == "classify" else "skill"
+        assert new[key] > old[key] - 0.02

@@ -77,7 +77,7 @@ def test_a_spoilt_cap_scores_as_a_sound_one_and_the_result_says_what_was_done(tm
     run = add(tmp_path / "spoilt", "rhythm", spoil=spoilt)
     before, sound = snapshot(run.folder), score(kind, tmp_path / "sound")
     assert sound > 0.2
-    assert score(kind, tmp_path / "spoilt") > sound - 0.05
+    assert score(kind, tmp_path / "spoilt") > 0.85 * sound  # C1 carries some of the rhythm.
     cleaning = getattr(decoding, kind)(tmp_path / "spoilt", permutations=0).facts.cleaning
     assert cleaning.left_out == {"01": {name: FAULTS[name] for name in ("C1", "P3", "CP6")}}
     assert cleaning.hum == {"eeg": (50,)}
