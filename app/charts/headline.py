@@ -89,7 +89,7 @@ def _p_figure(summary: AnySummary) -> Figure:
         "p",
         number(summary.p),
         counted(count, "permutation") if summary.p is not None else "not tested",
-        "How often signals paired with the wrong movements scored as well. Below 0.05 is taken as real.",
+        "How often signals paired with the wrong movements scored as well. Below 0.05, chance is unlikely.",
     )
 
 

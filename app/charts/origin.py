@@ -1,10 +1,11 @@
 """Where does a result come from? The rivals, the decoder's pattern, and the score over time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...decoding.evaluation.summary import Figures, Tracing
+from ...decoding.evaluation.summary import Figures, Source, Tracing
 from ...decoding.maps.scalp import can_map
 from ...decoding.results import Result
 from ...decoding.rivals.patterns import PATTERNS
@@ -21,7 +22,7 @@ _RIVALS_NOTE = (
 )
 _COURSE_NOTE = (
     "Over time, each kind of signal is tried alone; a score before the cue points to drift or to "
-    "a task known in advance. For a position, each gain is a share of the largest blind error."
+    "a task known in advance."
 )
 _PATTERN_NOTE = (
     "The scalp shows how closely each electrode follows the decoder's output. The brain's hand "
@@ -125,12 +126,17 @@ def _patterns(result: Result[AnySummary], subject: str) -> list[Panel]:
     ]
 
 
+def _telling(maps: Sequence[Panel], source: Source | None) -> int:
+    """The map in which a source shows. Blinks sway the slow one, so rhythms go before it."""
+    scalps = (mark for panel in maps for mark in panel.marks if isinstance(mark, Scalp))
+    strengths = np.array([np.nanmax(abs(scalp.values)) for scalp in scalps]) * [0.6, 1, 1, 1]
+    return {"eyes": 0, "muscle": 3}.get(source or "", int(strengths.argmax()))
+
+
 def overview(result: Result[AnySummary], subject: str = "*", pattern: int | None = None) -> Chart:
-    """``pattern`` is a place in ``PATTERNS``; by default the strongest is shown."""
+    """``pattern`` is a place in ``PATTERNS``."""
     (row, tracing), maps = _traced(result, subject), _patterns(result, subject)
-    if maps:
-        strongest = max(maps, key=lambda panel: np.nanmax(abs(panel.marks[0].values)))  # type: ignore[union-attr]
-        maps = [strongest if pattern is None else maps[pattern]]
+    maps = maps and [maps[_telling(maps, row.source) if pattern is None else pattern]]
     panels = [_rivals(row, tracing), *_course(result, tracing, subject), *maps]
     return Chart(TITLE, " ".join([_RIVALS_NOTE, _COURSE_NOTE, _PATTERN_NOTE]), panels, len(panels))
 

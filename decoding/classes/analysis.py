@@ -215,5 +215,5 @@ def _method(inputs: ClassInputs) -> str:
             "slow potentials": eeg and not inputs.causal,
             "the EMG's amplitude": "emg" in inputs.channels,
         }
-        return f"{seen * eeg} A kernel ridge classified {' and '.join(filter(views.get, views))}."
+        return f"{seen * eeg} A kernel ridge classified {'; '.join(filter(views.get, views))}."
     return f"{seen} {recipe.description} p tests the untuned Gaussian kernel."

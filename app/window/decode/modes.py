@@ -108,7 +108,7 @@ def _shared_fields() -> dict[str, Field]:
 
 
 def _origin_pages() -> dict[str, ResultPage]:
-    maps: Options = {None: "Strongest map", **dict(enumerate(PATTERNS))}
+    maps: Options = {None: "Most telling map", **dict(enumerate(PATTERNS))}
     choices: dict[str, Selector] = {
         "subject": ("Subject", "whose result.", origin.whose),
         "pattern": ("Map", "which measure the scalp shows.", lambda _: maps),
