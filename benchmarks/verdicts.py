@@ -22,7 +22,11 @@ TRUTHS = {
     **dict.fromkeys(["cortex", "cortex+gaze", "cortex+blocks", "beta+jaw"], "sensorimotor"),
     "potential": "sensorimotor",
     "visual": "other cortex",
-    **{"gaze": "eyes", "blinks": "eyes", "jaw": "muscle", "neck": "muscle"},
+    **{
+        "gaze": "eyes",
+        "blinks": "eyes",
+    },
+    **dict.fromkeys(["jaw", "neck", "brow"], "muscle"),
     **dict.fromkeys(["blocks", "nothing"]),
 }
 

@@ -86,9 +86,9 @@ class Planting:
         self.eeg += np.outer(lids, self.from_the_eyes(2))
         self.eog[:, 1] += 2 * lids
 
-    def muscle(self, sites, own):
+    def muscle(self, sites, own, band=None):
         """``own`` is the share that differs from one electrode to the next."""
-        band, size = (self.shape.uniform(12, 25), 150), self.shape.uniform(12, 40)
+        band, size = band or (self.shape.uniform(12, 25), 150), self.shape.uniform(12, 40)
         level = size * self.during(1)[:, None]
         for site in sites:
             fibres = (1 - own) * self.noise(*band) + own * self.noise(*band, len(self.names))
@@ -99,6 +99,10 @@ class Planting:
 
     def neck(self):
         self.muscle(("PO9", "PO10"), 0.7)
+
+    def brow(self):
+        """The forehead's muscle peaks in the beta band."""
+        self.muscle(("Fp1", "Fp2"), 0.2, (18, 34))
 
     def blocks(self):
         """The gain drifts, alpha grows with tiredness, and the electrodes settle."""
@@ -116,14 +120,14 @@ class Planting:
 def plant(study, causes, runs, seed=0, cap="full", subject="01"):
     """``causes`` are joined by +, and ``runs`` are (samples, electrodes), rate and names.
 
-    ``cap`` is "full", "motor" (FC to CP alone) or "motor with EOG".
+    ``cap`` is "full" or "motor" (FC to CP alone), and may go on "with EOG".
     """
     for number, run in enumerate(runs):
         planting = Planting(*run, "blocks" in causes, seed, number)
         for cause in causes.split("+"):
             getattr(planting, cause)()
         names, rate = planting.names, planting.rate
-        kept = [name for name in names if cap == "full" or sensorimotor(name)]
+        kept = [name for name in names if "full" in cap or sensorimotor(name)]
         streams = [
             stream("eeg", planting.eeg[:, [*map(names.index, kept)]], rate, kept),
             stream("kinematics", planting.hand()[:, None], rate, ["x"], "mm"),

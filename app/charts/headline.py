@@ -121,7 +121,9 @@ def _origin_figure(summary: AnySummary, measure: str, form: str) -> list[Figure]
         left = Figure(
             f"{measure[0].upper()}{measure[1:]} without rivals",
             number(tracing.remaining, form.replace("2", "3")),
-            _interval(tracing.remaining_interval, form),
+            "over the mean trial"
+            if "trial" in tracing.measure
+            else _interval(tracing.remaining_interval, form),
             "What is left once eye movement, scalp muscle and drift are taken out, where any of "
             "them follows the task.",
         )
@@ -326,7 +328,7 @@ def subject_table(summary: AnySummary) -> Table:
     rows = [
         (
             row.subject,
-            number(getattr(row, measure.lower()), form),
+            number(row.tracing.score if row.tracing else getattr(row, measure.lower()), form),
             number(row.tracing and row.tracing.remaining, form),
             number(row.p),
             source_in_words(row) if row.verdict else "–",
@@ -334,7 +336,11 @@ def subject_table(summary: AnySummary) -> Table:
         for row in summary.by_subject
     ]
     header = ("Subject", measure, "Without rivals", "p", "Credited")
-    return Table("Each subject", "p is not corrected for the number of subjects.", header, rows)
+    note = "p is not corrected for the number of subjects."
+    note += " Skill is over the mean trial, where that is the harder guess." * (
+        summary.kind == "reconstruct"
+    )
+    return Table("Each subject", note, header, rows)
 
 
 def result_tables(summary: AnySummary) -> list[Table]:

@@ -12,7 +12,7 @@ from ..results import provenance
 from .cleaning_record import record_cleaning
 from .interface import Analysis, Group, Scores
 from .rivalry import Rivalry, course_arrays
-from .saving import Model
+from .saving import Model, SavedDecoder
 from .source import trace
 from .statistics import permutation_p
 from .summary import ArtefactCheck
@@ -45,7 +45,10 @@ class Outcome:
 class Evidence:
     """``null`` is the score for the truth, and then for each draw of chance."""
 
-    def __init__(self, analysis: Analysis, outcomes: Sequence[Outcome], simulated: bool) -> None:
+    def __init__(
+        self, analysis: Analysis, outcomes: Sequence[Outcome], saved: SavedDecoder | None
+    ) -> None:
+        self._saved, simulated = saved, bool(saved and saved.record["simulated"])
         self._analysis, self.outcomes, self.inputs = analysis, outcomes, outcomes[0].group.inputs
         self.runs = [*(run for o in outcomes for run in o.group.runs), *analysis.borrowed]
         self._simulated = simulated or any(run.description.simulated for run in self.runs)
@@ -136,11 +139,14 @@ class Evidence:
             ),
             analysis.needs_mixed_runs and max(map(len, tasks)) == 1 < len(set().union(*tasks)),
             found,
+            [row.credited for row in subjects],
+            self._saved is not None,
+            self._saved and self._saved.record["scores"].get("source"),
         )
         return {
             "p": p,
             "credited": case.source in CREDITED,
-            "verdict": verdict(case, self._simulated, [row.credited for row in subjects]),
+            "verdict": verdict(case, self._simulated),
             "source": case.source,
             "rivals": found and found.rivals,
             "tracing": found and found.tracing,

@@ -63,7 +63,7 @@ def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = 
     work = partial(_test_group, analysis, analysis.workers if len(groups) == 1 else 1)
     with single_threaded_algebra():
         outcomes = map_in_parallel(work, groups, analysis.workers, progress)
-    return Evidence(analysis, outcomes, bool(saved and saved.record["simulated"]))
+    return Evidence(analysis, outcomes, saved)
 
 
 def _test_group(

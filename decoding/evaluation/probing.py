@@ -7,9 +7,9 @@ import numpy as np
 
 from ...study.judging.runs import RunQuality
 from ...study.storage.runs import Window
+from ..rivals.cap import Cap
 from ..rivals.contest import Signals
 from ..rivals.course import Stepper
-from ..rivals.eyes import Cap
 from ..rivals.sketch import Sketch, Sketcher, time_bins, usable_bands
 from ..signals.cleaning import Cleaner, EyeRemoval
 from ..signals.features import EmgFeatures, Signal

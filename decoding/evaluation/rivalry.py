@@ -56,6 +56,7 @@ class Rivalry:
     clusters: bool
     has_eog: bool
     sees_eyes: bool
+    sees_muscle: bool
     is_central: bool
     is_placed: bool
     course: Course | None
@@ -159,7 +160,8 @@ def try_rivals(
     clusters = referee.clusters(clock, analysis.measure.chance)
     during = probe.sketches(referee.runs, asked.start, asked.seconds)
     before = referee.before() if clusters else None
-    whole = np.isfinite(sum(v.reshape(len(v), -1).sum(axis=1) for v in (*during, *(before or ()))))
+    totals = [v.reshape(len(v), -1).sum(axis=1) for v in (*during, *(before or ()))]
+    whole = np.isfinite(np.column_stack(totals).sum(axis=1))
     if whole.mean() < 0.5:
         raise InputError("Too few stretches are whole.")
     if not whole.all():
@@ -191,6 +193,7 @@ def try_rivals(
         clusters,
         probe.cap.has_eog,
         probe.cap.sees_eyes,
+        not (signals.eeg and signals.eeg.lacks_muscle_band),
         all(map(sensorimotor, probe.used)),
         bool(placed(probe.used)),
         referee.course(contested),

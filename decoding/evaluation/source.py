@@ -15,8 +15,7 @@ from .tallies import Estimate, Estimates
 _VALUE = attrgetter("value")
 _SHARE_ALONE, _SHARE_LOST, _SHARE_OF_ELSEWHERE = 0.2, 0.1, 2 / 3
 _WORTH_ADDING = _DOUBT_ALONE = 0.01
-# The burden of proof on what is left: heavy if a rival is in play, and light if none is.
-_DOUBT_WITH_RIVALS, _DOUBT_WITHOUT = 0.005, 0.1
+_LIGHT_DOUBT = 0.1
 
 
 class Trace(NamedTuple):
@@ -24,13 +23,17 @@ class Trace(NamedTuple):
     rivals: dict[str, Rival]
     tracing: Tracing
 
+    @property
+    def implicated(self) -> list[str]:
+        return [name for name, rival in self.rivals.items() if rival.implicated]
+
 
 def _without(name: str, own: Estimate, probe: Estimates, chance: float) -> Estimate:
     """The probe is a weaker decoder than some, so drift costs no more than it scores alone."""
     measured = probe[f"without {name}"]
     if name == "drift":
         lead = max(probe["drift"].value - chance, 0)
-        beyond = Estimate(max(own.value - lead, chance), own.draws - lead)
+        beyond = Estimate(max(own.value - lead, chance), (own.draws - lead).clip(chance))
         measured = beyond if "clock" in probe else max(measured, beyond, key=_VALUE)
     return min(own, measured, key=_VALUE)
 
@@ -57,16 +60,22 @@ def trace(
     rivals = {name: _rival(name, own, probe, chance, name in suspects) for name in names}
     implicated = [name for name, found in rivals.items() if found.implicated]
     sees_eyes, clusters = all(r.sees_eyes for r in rivalries), any(r.clusters for r in rivalries)
-    doubt = _DOUBT_WITH_RIVALS if implicated or clusters else _DOUBT_WITHOUT
+
+    def holds(found: Estimate) -> bool:
+        """The burden of proof is heavy if a rival is in play, and light if none is."""
+        return (
+            found.beyond_doubt() if implicated or clusters else found.at_least(_LIGHT_DOUBT)
+        ) > chance
+
     remaining = _without("drift", own, probe, chance) if "drift" in implicated else own
-    if implicated and (implicated != ["drift"] or left.at_least(doubt) <= chance):
+    if implicated and (implicated != ["drift"] or not holds(left)):
         remaining = min(remaining, left, key=_VALUE)
     source: Source = "unclear"
-    if clock and own.at_least() <= clock.value:
+    if clock and own.at_least() <= clock.interval[1] + _SHARE_LOST * (own.value - chance):
         source = "unclear"
-    elif emg and (emg.at_least(doubt) > chance or not (has_eeg or clusters)):
+    elif emg and (holds(emg) or not (has_eeg or clusters)):
         source = "emg"
-    elif has_eeg and left.at_least(doubt) > chance:
+    elif has_eeg and holds(left):
         source = _region(probe, rivalries, measure)
     elif implicated:
         worst = min(implicated, key=lambda name: probe[f"without {name}"].value)
@@ -86,6 +95,7 @@ def trace(
         eeg_adds=adds and (adds.value if adds.at_least() > _WORTH_ADDING else 0.0),
         has_eog=all(r.has_eog for r in rivalries),
         sees_eyes=sees_eyes or not has_eeg,
+        sees_muscle=all(r.sees_muscle for r in rivalries),
         is_placed=all(r.is_placed for r in rivalries),
         lacks_baseline=clock is not None,
     )
@@ -96,7 +106,9 @@ def _region(probe: Estimates, rivalries: Sequence[Rivalry], measure: Measure) ->
     if "sensorimotor" not in probe:
         return "sensorimotor" if all(r.is_central for r in rivalries) else "other cortex"
     central, elsewhere = (
-        max(probe[name].value - measure.chance, 0) ** (2 if measure.chance else 1)  # As variance.
+        (probe[name].draws - measure.chance).clip(0) ** (2 if measure.chance else 1)  # As variance.
         for name in ("sensorimotor", "elsewhere")
     )
-    return "sensorimotor" if central > _SHARE_OF_ELSEWHERE * elsewhere else "other cortex"
+    outweighed = np.mean(central <= _SHARE_OF_ELSEWHERE * elsewhere) > 0.8
+    carries = probe["sensorimotor"].at_least(_LIGHT_DOUBT) > measure.chance
+    return "sensorimotor" if carries and not outweighed else "other cortex"

@@ -30,6 +30,7 @@ class Tracing(Facts, frozen=True):
     eeg_adds: float | None
     has_eog: bool
     sees_eyes: bool
+    sees_muscle: bool
     is_placed: bool
     lacks_baseline: bool
 

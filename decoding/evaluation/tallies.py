@@ -47,6 +47,11 @@ class Estimate:
     def at_least(self, doubt: float = 0.025) -> float:
         return float(np.quantile(self.draws, doubt))
 
+    def beyond_doubt(self) -> float:
+        """The 99.9% bound. It is set so high since folds share training data, which makes a
+        score vary more than its draws do."""
+        return self.value - 3.1 * float(self.draws.std())
+
     @property
     def interval(self) -> tuple[float, float]:
         return self.at_least(), min(self.at_least(0.975), 1.0)

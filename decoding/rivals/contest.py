@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import detrend
 
-from ...study.electrodes import sensorimotor
 from . import views
-from .eyes import Cap, part_eyes
+from .cap import Cap
+from .eyes import part_eyes
+from .muscle import Muscles
 from .ridge import Guesses, Lesson
 from .sketch import Sketch
 
@@ -63,26 +64,26 @@ class Contest:
         # An electrode that is still settling slopes more, early in a run.
         slow = np.asarray(detrend(sketch.slow)) if before else sketch.slow
         eyes, rest, follow_task = part_eyes(sketch, cap, lesson)
-        rhythms = views.Rhythms(sketch, lesson)
-        if views.is_broadband(sketch, lesson, len(cap.electrodes)):
-            found["muscle"] = changes(lambda s: [views.log_power(s.high)[:, : len(rest.T)]], True)
+        muscles = Muscles(sketch, cap, lesson)
+        montages = [own.astype("f4") for own in muscles.montages]
+        found["muscle"] = changes(lambda s: [views.log_power(s.high, m) for m in montages], True)
         found["eyes"] = changes(lambda s: [views.log_power(s.low, eyes)], False)
-        if not cap.axes.size:  # Nothing shows the eyes, so any slow potential may be theirs.
+        if not cap.can_part_eyes:  # Nothing shows the eyes, so any slow potential may be theirs.
             found["eyes"] += views.slow_views(slow, lesson, _SHRINKAGES)
         elif eyes.size:
             found["eyes"] += views.slow_views(eyes.T @ slow, lesson, _SHRINKAGES[1:])
         if follow_task:  # All that is taken out with the eyes counts as theirs.
             found["with the eyes"] = views.slow_views(slow, lesson, _SHRINKAGES)
-        parts = {"brain": [name in self.used for name in cap.electrodes]}
-        central = np.array([*map(sensorimotor, cap.electrodes)]) & parts["brain"]
+        parts = {"brain": np.isin(cap.electrodes, self.used)}
+        central = cap.is_central & parts["brain"]
         if 0 < central.sum() < sum(parts["brain"]):
             parts |= {"sensorimotor": central, "elsewhere": ~central & parts["brain"]}
         for name, chosen in parts.items():
-            filters = rhythms.filters(rest[:, chosen])
+            filters = muscles.rhythm_filters(rest, chosen)
             found[name] = changes(
                 lambda s, own=filters: views.rhythm_views(s, own), name == "brain"
             )
-            if cap.axes.size:
+            if cap.can_part_eyes:
                 found[name] += views.slow_views(rest[:, chosen].T @ slow, lesson, _SHRINKAGES)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..signals.laplacian import laplacian
-from .eyes import Cap
+from .cap import Cap
 from .sketch import Sketcher
 
 _STEP_S, _MOST_STEPS = 0.5, 10

@@ -1,35 +1,15 @@
 """Telling the eyes' part of the EEG from the rest, on a fold's training trials."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...study.electrodes import faces_eyes, placed, positions
-from ...study.judging.eyes import eye_axes
+from .cap import Cap
 from .ridge import Lesson
 from .sketch import Sketch
+from .views import blind_to
 
 _LOCKED_Z = 2.5
-
-
-class Cap:
-    """The channels of a sketch are the ``electrodes`` and then ``eog`` channels."""
-
-    def __init__(self, electrodes: Sequence[str], eog: int) -> None:
-        self.electrodes, self.has_eog, count = tuple(electrodes), eog > 0, len(electrodes)
-        self.axes = np.eye(count + eog)[:, count:] if eog else eye_axes(electrodes).astype(float)
-        self.axes = self.axes[:, self.axes.any(axis=0)]
-        self.sees_eyes = self.has_eog or any(map(faces_eyes, electrodes))
-        forward = dict(zip(known := placed(electrodes), positions(known)[:, 1], strict=True))
-        edge = np.quantile([*forward.values()], 2 / 3) - 0.1 if known else 0
-        self._in_front = np.array([forward.get(name, -1) > edge for name in electrodes])
-
-    def looks_like_eyes(self, pattern: np.ndarray) -> bool:
-        """Whether a pattern grows towards the front edge, or is largest in the EOG."""
-        scalp, eog = np.split(pattern, [len(self.electrodes)])
-        sizes = abs(scalp - np.median(scalp))
-        return bool(self._in_front[sizes.argmax()] or abs(eog).max(initial=0) > sizes.max())
 
 
 class Parted(NamedTuple):
@@ -57,10 +37,7 @@ def part_eyes(sketch: Sketch, cap: Cap, lesson: Lesson) -> Parted:
     eyes, low = np.reshape(axes, (-1, len(field))).T, sketch.low[lesson.train].mean(axis=0)
     rest = np.eye(len(field)) - eyes @ np.linalg.pinv(eyes.T @ low @ eyes) @ eyes.T @ low
     rest = rest[:, : len(cap.electrodes)]
-    if locked:
-        traces = np.array(locked) @ rest
-        rest -= rest @ np.linalg.pinv(traces) @ traces
-    return Parted(eyes, rest, bool(locked))
+    return Parted(eyes, blind_to(locked, rest), bool(locked))
 
 
 def _follows_task(course: np.ndarray, lesson: Lesson) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .eyes import Cap
+from .cap import Cap
 from .sketch import Sketch
 from .views import log_power
 

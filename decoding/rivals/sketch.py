@@ -60,11 +60,18 @@ class Sketch:
     low: np.ndarray
     rhythms: np.ndarray
     high: np.ndarray
+    lacks_muscle_band: bool
 
     @classmethod
     def of(cls, slow: np.ndarray, bands: np.ndarray, usable: int) -> Self:
         """Of the ``usable`` bands, the highest stands for muscle."""
-        return cls(slow, bands[:, 0], bands[:, 1 : max(usable - 1, 2)], bands[:, usable - 1])
+        return cls(
+            slow,
+            bands[:, 0],
+            bands[:, 1 : min(usable, 1 + len(RHYTHMS))],
+            bands[:, usable - 1],
+            usable < bands.shape[1],
+        )
 
 
 def usable_bands(bands: np.ndarray) -> int:

@@ -7,8 +7,7 @@ import numpy as np
 from .ridge import Lesson
 from .sketch import Sketch
 
-_COMPONENTS, _FLOOR = 8, 0.05
-_MOST_BY_MUSCLE, _TAIL = 0.1, 0.15
+_FLOOR = 0.05
 _LANDMARKS = 300
 _CLOCK_SPANS = (2, 8, np.inf)
 
@@ -19,10 +18,12 @@ def log_power(covariances: np.ndarray, filters: np.ndarray | None = None) -> np.
     return np.log(np.einsum("...ik,ik->...k", covariances @ filters, filters).clip(1e-12))
 
 
-def _whitening(covariance: np.ndarray, shrinkage: float = 0.0) -> np.ndarray:
+def whitening(covariance: np.ndarray, shrinkage: float = 0.0) -> np.ndarray:
     energies, axes = np.linalg.eigh(covariance)
     kept = energies > 1e-6 * energies.max(initial=0)
-    return axes[:, kept] / np.sqrt(energies[kept] + shrinkage * energies.mean())
+    return axes[:, kept] / np.sqrt(
+        energies[kept] + shrinkage * energies.sum() / max(len(energies), 1)
+    )
 
 
 def evened(features: np.ndarray, train: np.ndarray) -> np.ndarray:
@@ -35,42 +36,14 @@ def slow_views(slow: np.ndarray, lesson: Lesson, shrinkages: Sequence[float]) ->
     """Whitened, and each stretch scaled to unit length so that no blink can dominate."""
     centred = slow - slow[lesson.train].mean(axis=0)
     covariance = np.tensordot(centred[lesson.train], centred[lesson.train], ([0, 2], [0, 2]))
-    views = [(_whitening(covariance, s).T @ centred).reshape(len(slow), -1) for s in shrinkages]
+    views = [(whitening(covariance, s).T @ centred).reshape(len(slow), -1) for s in shrinkages]
     return [view / (np.linalg.norm(view, axis=1, keepdims=True) + 1e-20) for view in views]
 
 
-class Rhythms:
-    """For each band, the few components that stand out most from the muscles' band (Nikulin et
-    al. 2011), among the directions in which that band does not change with the targets."""
-
-    def __init__(self, sketch: Sketch, lesson: Lesson) -> None:
-        high, targets = sketch.high[lesson.train], lesson.targets
-        self._bands = sketch.rhythms[lesson.train].mean(axis=0, dtype=float)
-        self._high = high.mean(axis=0, dtype=float)
-        scaled = targets / (np.linalg.norm(targets) * np.sqrt(len(targets)) or 1.0)
-        self._changes = np.tensordot(scaled.astype(np.float32), high, (0, 0))
-
-    def filters(self, rest: np.ndarray) -> list[np.ndarray]:
-        found = []
-        for band in self._bands:
-            white = rest @ _whitening(rest.T @ band @ rest)
-            changes = white.T @ self._changes @ white
-            energies, axes = np.linalg.eigh((changes @ changes).sum(axis=0))
-            white = white @ axes[:, energies < _MOST_BY_MUSCLE**2]
-            found.append(white @ np.linalg.eigh(white.T @ self._high @ white)[1][:, :_COMPONENTS])
-        return found
-
-
-def is_broadband(sketch: Sketch, lesson: Lesson, electrodes: int) -> bool:
-    """Where the muscles' band changes most with the targets: does it, as a muscle would, change
-    about as much as the rhythms below it? If far less, it is their tail."""
-    high, rhythms = (
-        np.linalg.norm(
-            np.tensordot(lesson.targets, own[lesson.train, ..., :electrodes], (0, 0)), axis=0
-        )
-        for own in (np.einsum("nii->ni", sketch.high), np.einsum("nbii->nbi", sketch.rhythms))
-    )
-    return high.max() > _TAIL * rhythms[:, high.argmax()].max()
+def blind_to(patterns: Sequence[np.ndarray], filters: np.ndarray) -> np.ndarray:
+    """The filters, (channels, outputs), with what they pass of some patterns projected out."""
+    traces = np.reshape(patterns, (-1, len(filters))) @ filters
+    return filters - filters @ np.linalg.pinv(traces) @ traces
 
 
 def _logarithms(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
@@ -89,12 +62,12 @@ def emg_view(amplitudes: np.ndarray, lesson: Lesson) -> np.ndarray:
     """A Gaussian kernel, through landmarks, since muscles map to joints far from linearly."""
     centred = amplitudes - amplitudes[lesson.train].mean(axis=0)
     covariance = np.tensordot(centred[lesson.train], centred[lesson.train], ([0, 2], [0, 2]))
-    points = (_whitening(covariance, 0.4).T @ centred).reshape(len(centred), -1)
+    points = (whitening(covariance, 0.4).T @ centred).reshape(len(centred), -1)
     sizes = np.square(points).sum(axis=1)
     marks = lesson.train[:: 1 + len(lesson.train) // _LANDMARKS]
     distances = sizes[:, None] + sizes[marks] - 2 * points @ points[marks].T
     likeness = np.exp(-0.75 * distances / (sizes[lesson.train].mean() or 1.0))
-    return likeness @ _whitening(likeness[marks])
+    return likeness @ whitening(likeness[marks])
 
 
 def clock_views(runs: np.ndarray, places: np.ndarray) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from grasplab.decoding.evaluation import loop
 from grasplab.decoding.evaluation.tallies import Tallies, bootstrap
 from grasplab.decoding.position import training
 from grasplab.decoding.rivals import ridge
-from grasplab.study import Study, import_run
+from grasplab.study import Study, import_run, relabel_run
 
 FEW = {"permutations": 39}
 MAIBAM = {"name": "m", "features": "time", "bands": [[0.53, 60]], "tuning_steps": 1}
@@ -71,7 +71,7 @@ def test_every_analysis_names_the_jaw_and_credits_the_cortex(tmp_path, kind, set
     analyse = getattr(decoding, kind)
     jaw = analyse(plant(tmp_path / "jaw", "jaw", made_up()), **settings, **FEW)
     assert (jaw["source"], jaw["credited"]) == ("muscle", False)
-    assert "relax jaw and neck" in jaw["verdict"]
+    assert "relax face, jaw and neck" in jaw["verdict"]
     both = analyse(plant(tmp_path / "both", "cortex+jaw", made_up()), **settings, **FEW)
     assert (both["source"], both["credited"]) == ("sensorimotor", True)
     assert f"{both['tracing']['remaining']:.2f}" in both["verdict"]
@@ -96,6 +96,45 @@ def test_a_stored_decoder_is_tested_on_its_new_runs(tmp_path):
     )
     plant(tmp_path, "gaze", made_up(seed=5), cap="motor with EOG")
     assert decoding.decode(tmp_path, decoder="d", **FEW)["source"] == "eyes"
+
+
+def test_a_decoder_that_learnt_only_the_jaw_gets_no_credit_for_a_rhythm_beside_it(tmp_path):
+    decoding.classify(plant(tmp_path, "jaw", made_up()), save="d", **FEW)
+    plant(tmp_path, "jaw+cortex", made_up(seed=5))
+    result = decoding.classify(tmp_path, decoder="d", **FEW)
+    assert (result["source"], result["tracing"]["remaining"] > 0.9) == ("muscle", True)
+
+
+def test_one_eog_channel_does_not_hide_the_other_way_of_looking(real, tmp_path):
+    run = Study(plant(tmp_path, "gaze", real, 1, "full with EOG")).runs()[0]
+    relabel_run(
+        tmp_path,
+        run.name,
+        channels={("HEOG", "VEOG")[run.signal("eog").data.std(0).argmax()]: "bad"},
+    )
+    assert decoding.classify(tmp_path, **FEW)["source"] == "eyes"
+
+
+def test_beta_is_not_taken_for_muscle_where_a_low_pass_has_emptied_its_band(tmp_path):
+    low_pass = signal.butter(10, 29, fs=RATE, output="sos")
+    for run in Study(plant(tmp_path / "whole", "beta", made_up())).runs():
+        eeg = signal.sosfiltfilt(low_pass, run.signal("eeg").data, axis=0)
+        add_run(
+            tmp_path / "cut", [stream("eeg", eeg, RATE, CAP)], [(t.onset, t.task) for t in run.kept]
+        )
+    result = decoding.classify(tmp_path / "cut", **FEW)
+    assert (result["source"], "nothing recorded above 30 Hz" in result["verdict"]) == (
+        "sensorimotor",
+        True,
+    )
+
+
+def test_blocks_with_no_rest_before_the_cues_are_unclear_however_well_they_score(data, tmp_path):
+    eeg, emg = (data / "gestures" / f"S02_{kind}.vhdr" for kind in ("eeg", "emg"))
+    import_run(tmp_path, eeg, emg=emg, subject="02", window=(0.5, 4.5))
+    for seed in range(3):
+        result = decoding.classify(tmp_path, input="emg", seed=seed, **FEW)
+        assert (result["auc"] > 0.95, result["source"]) == (True, "unclear")
 
 
 def test_without_permutations_no_rival_is_tried(tmp_path, monkeypatch):
