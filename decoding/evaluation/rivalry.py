@@ -182,7 +182,7 @@ def try_rivals(
         return dict.fromkeys(by_the_clock, clock[place]) | found
 
     contested = map_in_parallel(hold, range(len(clock)), workers, progress)
-    patterns, tested = {}, np.isfinite(outputs).all(axis=1)
+    patterns, tested = {}, np.isfinite(outputs.sum(axis=1))
     if signals.eeg and tested.sum() > 2 and np.ptp(outputs[tested], axis=0).any():
         centred = outputs[tested] - outputs[tested].mean(axis=0)
         axis = leading_axes(centred, 1)[:, 0]
