@@ -16,7 +16,7 @@ class Planting:
         self.eeg, self.rate, self.names = np.array(eeg, float), rate, list(names)
         self.places, self.times = positions(names), np.arange(len(eeg)) / rate
         self.shape, self.rng = np.random.default_rng(seed), np.random.default_rng([seed, run])
-        self.onsets = np.arange(3.5, self.times[-1] - 3, APART)
+        self.onsets = np.arange(self.rng.uniform(2.5, 4.5), self.times[-1] - 3, APART)
         self.signs = np.sign(np.arange(len(self.onsets)) + 0.25 - len(self.onsets) / 2)
         if not blocked:
             self.rng.shuffle(self.signs)

@@ -16,6 +16,8 @@ _VALUE = attrgetter("value")
 _SHARE_ALONE, _SHARE_LOST, _SHARE_OF_ELSEWHERE = 0.2, 0.1, 2 / 3
 _WORTH_ADDING = _DOUBT_ALONE = 0.01
 _LIGHT_DOUBT = 0.1
+_HEAVY_DOUBT = (2.3, 3.1)
+"""Standard errors, for skill and for an AUC, which by chance varies more than its draws do."""
 
 
 class Trace(NamedTuple):
@@ -64,7 +66,9 @@ def trace(
     def holds(found: Estimate) -> bool:
         """The burden of proof is heavy if a rival is in play, and light if none is."""
         return (
-            found.beyond_doubt() if implicated or clusters else found.at_least(_LIGHT_DOUBT)
+            found.less(_HEAVY_DOUBT[bool(chance)])
+            if implicated or clusters
+            else found.at_least(_LIGHT_DOUBT)
         ) > chance
 
     remaining = _without("drift", own, probe, chance) if "drift" in implicated else own

@@ -47,10 +47,9 @@ class Estimate:
     def at_least(self, doubt: float = 0.025) -> float:
         return float(np.quantile(self.draws, doubt))
 
-    def beyond_doubt(self) -> float:
-        """The 99.9% bound. It is set so high since folds share training data, which makes a
-        score vary more than its draws do."""
-        return self.value - 3.1 * float(self.draws.std())
+    def less(self, errors: float) -> float:
+        """The score less some of its standard errors."""
+        return self.value - errors * float(self.draws.std())
 
     @property
     def interval(self) -> tuple[float, float]:

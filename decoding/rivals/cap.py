@@ -21,7 +21,7 @@ class Cap:
         self.sees_eyes = self.has_eog or any(map(faces_eyes, electrodes))
         forward = dict(zip(known := placed(electrodes), positions(known)[:, 1], strict=True))
         edge = np.quantile([*forward.values()], 2 / 3) - 0.1 if known else 0
-        self._in_front = np.array([forward.get(name, -1) > edge for name in electrodes])
+        self.in_front = np.array([forward.get(name, -1) > edge for name in electrodes])
         self.is_central = np.array([*map(sensorimotor, electrodes)], bool)
         self.at_rim = ~self.is_central
         self.at_sides = np.array([name.rstrip("h")[-1:] in "56" for name in electrodes], bool)
@@ -30,4 +30,4 @@ class Cap:
         """Whether a pattern grows towards the front edge, or is largest in the EOG."""
         scalp, eog = np.split(pattern, [len(self.electrodes)])
         sizes = abs(scalp - np.median(scalp))
-        return bool(self._in_front[sizes.argmax()] or abs(eog).max(initial=0) > sizes.max())
+        return bool(self.in_front[sizes.argmax()] or abs(eog).max(initial=0) > sizes.max())

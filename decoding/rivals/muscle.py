@@ -11,7 +11,7 @@ from .views import blind_to, whitening
 _COMPONENTS, _MOST_AT_THE_RIM = 8, 6
 _OF_A_RHYTHM, _OF_ITSELF = 0.1, 0.15
 """Changes in the muscles' band that matter: each is half the difference between two tasks."""
-_TAIL, _SURE_Z = 0.15, 3.0
+_TAIL, _IN_BETA, _SURE_Z, _CAUTION = 0.15, 2.5, 3.0, 4.0
 
 
 class Muscles:
@@ -35,6 +35,17 @@ class Muscles:
         self.electrodes = above > np.where(rim, _TAIL / 3, _TAIL) * below.max(axis=0)
         if self._lacks_band:  # Beta stands in, and only its place tells it from a rhythm.
             self.electrodes = rim & rim[above.argmax()]
+        # The forehead's muscle peaks in beta, where its own band shows too little to take it out.
+        peak, spread = below[-1].argmax(), np.einsum("nii->ni", high).std(axis=0)
+        is_sure = above * np.sqrt(len(targets)) > _SURE_Z * spread[:count]
+        # Once muscle is sure to follow the task, many faint traces of it add up.
+        self._tolerated = _OF_A_RHYTHM / (_CAUTION if (is_sure & self.electrodes).any() else 1)
+        if (
+            is_sure[peak]
+            and (rim | cap.in_front)[peak]
+            and below[-1, peak] > _IN_BETA * above[peak]
+        ):
+            self.electrodes[peak], self._bands = True, self._bands[:1]
         scalp = np.eye(len(self._high))[:, :count]
         sizes, filters = self._changing(scalp, self._high)
         patterns = (self._high @ filters[:, sizes > _OF_ITSELF]).T[::-1]
@@ -65,6 +76,6 @@ class Muscles:
         for band in self._bands:
             sizes, white = self._changing(space, band)
             if self.electrodes.any() or not self._lacks_band:
-                white = white[:, sizes < _OF_A_RHYTHM]
+                white = white[:, sizes < self._tolerated]
             found.append(white @ np.linalg.eigh(white.T @ noise @ white)[1][:, :_COMPONENTS])
         return found

@@ -35,7 +35,7 @@ def made_up(count=2, seed=0):
 
 @pytest.fixture(scope="module")
 def real(data, tmp_path_factory):
-    runs = Study(import_fist(tmp_path_factory.mktemp("real"), 2, (4, 8))).runs()
+    runs = Study(import_fist(tmp_path_factory.mktemp("real"), 2, (4, 8, 12))).runs()
     return [(s.data, s.layout.sfreq, s.layout.channels) for s in (r.signal("eeg") for r in runs)]
 
 
@@ -52,6 +52,7 @@ def real(data, tmp_path_factory):
         ("gaze", "motor", "unclear", ["eyes"]),
         ("gaze", "motor with EOG", "eyes", ["eyes"]),
         ("jaw", "motor", "muscle", ["muscle"]),
+        ("brow", "full", "muscle", ["muscle"]),
         ("blocks", "full", "drift", ["drift"]),
     ],
 )
@@ -80,7 +81,9 @@ def test_every_analysis_names_the_jaw_and_credits_the_cortex(tmp_path, kind, set
 def test_brain_and_gaze_is_credited_at_the_figure_of_the_brain_alone(tmp_path):
     alone = decoding.decode(plant(tmp_path / "alone", "cortex", made_up()), **FEW)
     both = decoding.decode(plant(tmp_path / "both", "cortex+gaze", made_up()), **FEW)
-    assert both["rivals"]["eyes"]["without"] == pytest.approx(alone["skill"], abs=0.1)
+    remaining = both["tracing"]["remaining"]
+    assert remaining == pytest.approx(alone["rivals"]["eyes"]["without"], abs=0.05)
+    assert both["credited"] and 0.85 * alone["skill"] < remaining < both["skill"] - 0.1
     names, times = alone.arrays["course_names"].tolist(), alone.arrays["course_times"]
     rhythms = alone.arrays["course"][-1, names.index("rhythms")]
     assert rhythms[times < 0].max() < 0.15 < 0.3 < rhythms[times > 0.5].min()
