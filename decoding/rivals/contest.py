@@ -63,7 +63,7 @@ class Contest:
 
         # An electrode that is still settling slopes more, early in a run.
         slow = np.asarray(detrend(sketch.slow)) if before else sketch.slow
-        eyes, rest, follow_task = part_eyes(sketch, cap, lesson)
+        eyes, rest, locked = part_eyes(sketch, cap, lesson)
         muscles = Muscles(sketch, cap, lesson)
         montages = [own.astype("f4") for own in muscles.montages]
         found["muscle"] = changes(lambda s: [views.log_power(s.high, m) for m in montages], True)
@@ -72,19 +72,22 @@ class Contest:
             found["eyes"] += views.slow_views(slow, lesson, _SHRINKAGES)
         elif eyes.size:
             found["eyes"] += views.slow_views(eyes.T @ slow, lesson, _SHRINKAGES[1:])
-        if follow_task:  # All that is taken out with the eyes counts as theirs.
+        if locked:  # All that is taken out with the eyes counts as theirs.
             found["with the eyes"] = views.slow_views(slow, lesson, _SHRINKAGES)
         parts = {"brain": np.isin(cap.electrodes, self.used)}
         central = cap.is_central & parts["brain"]
         if 0 < central.sum() < sum(parts["brain"]):
             parts |= {"sensorimotor": central, "elsewhere": ~central & parts["brain"]}
         for name, chosen in parts.items():
-            filters = muscles.rhythm_filters(rest, chosen)
+            filters = muscles.rhythm_filters(
+                views.blind_to(locked + muscles.patterns, rest, chosen)
+            )
             found[name] = changes(
                 lambda s, own=filters: views.rhythm_views(s, own), name == "brain"
             )
             if cap.can_part_eyes:
-                found[name] += views.slow_views(rest[:, chosen].T @ slow, lesson, _SHRINKAGES)
+                cleaned = views.blind_to(locked, rest, chosen).T @ slow
+                found[name] += views.slow_views(cleaned, lesson, _SHRINKAGES)
 
 
 def line_ups(origins: Mapping[str, Sequence[Guesses]]) -> dict[str, list[Guesses]]:

@@ -7,23 +7,22 @@ import numpy as np
 from .cap import Cap
 from .ridge import Lesson
 from .sketch import Sketch
-from .views import blind_to
 
 _LOCKED_Z = 2.5
 
 
 class Parted(NamedTuple):
     """Spatial filters, (channels, outputs): ``eyes`` give their signals, and ``rest`` each
-    electrode without them."""
+    electrode less what they predict. The ``locked`` patterns must be projected out of that."""
 
     eyes: np.ndarray
     rest: np.ndarray
-    follow_task: bool
+    locked: list[np.ndarray]
 
 
 def part_eyes(sketch: Sketch, cap: Cap, lesson: Lesson) -> Parted:
     """Regression leaves a trace, which a decoder finds. So whatever else shares the time course
-    with which the eyes follow the task is projected out too."""
+    with which the eyes follow the task must go too."""
     slow = sketch.slow[lesson.train].astype(float)
     field = np.einsum("ncb,nk->cbk", slow, lesson.targets, optimize=True).reshape(slow.shape[1], -1)
     axes, locked = [], []
@@ -37,7 +36,7 @@ def part_eyes(sketch: Sketch, cap: Cap, lesson: Lesson) -> Parted:
     eyes, low = np.reshape(axes, (-1, len(field))).T, sketch.low[lesson.train].mean(axis=0)
     rest = np.eye(len(field)) - eyes @ np.linalg.pinv(eyes.T @ low @ eyes) @ eyes.T @ low
     rest = rest[:, : len(cap.electrodes)]
-    return Parted(eyes, blind_to(locked, rest), bool(locked))
+    return Parted(eyes, rest, locked)
 
 
 def _follows_task(course: np.ndarray, lesson: Lesson) -> bool:

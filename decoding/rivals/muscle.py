@@ -6,7 +6,7 @@ from ..signals.laplacian import laplacian
 from .cap import Cap
 from .ridge import Lesson
 from .sketch import Sketch
-from .views import blind_to, whitening
+from .views import whitening
 
 _COMPONENTS, _MOST_AT_THE_RIM = 8, 6
 _OF_A_RHYTHM, _OF_ITSELF = 0.1, 0.15
@@ -50,7 +50,7 @@ class Muscles:
         sizes, filters = self._changing(scalp, self._high)
         patterns = (self._high @ filters[:, sizes > _OF_ITSELF]).T[::-1]
         at_rim = [own for own in patterns if rim[abs(own[:count]).argmax()]]
-        self._at_rim = at_rim[: min(_MOST_AT_THE_RIM, count // 2)]
+        self.patterns = at_rim[: min(_MOST_AT_THE_RIM, count // 2)]
 
         sharp = scalp @ laplacian(cap.electrodes).T
         plain = scalp[:, self.electrodes]
@@ -68,10 +68,10 @@ class Muscles:
         energies, axes = np.linalg.eigh((changes @ changes).sum(axis=0))
         return np.sqrt(energies.clip(0)), white @ axes
 
-    def rhythm_filters(self, rest: np.ndarray, electrodes: np.ndarray) -> list[np.ndarray]:
+    def rhythm_filters(self, space: np.ndarray) -> list[np.ndarray]:
         """For each band, the few components that stand out most from the muscles' (Nikulin et al.
         2011), among the directions in which muscle cannot pass for a rhythm."""
-        space, found = blind_to(self._at_rim, rest)[:, electrodes], []
+        found = []
         noise = np.eye(len(self._high)) if self._lacks_band else self._high
         for band in self._bands:
             sizes, white = self._changing(space, band)

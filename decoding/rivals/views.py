@@ -40,10 +40,16 @@ def slow_views(slow: np.ndarray, lesson: Lesson, shrinkages: Sequence[float]) ->
     return [view / (np.linalg.norm(view, axis=1, keepdims=True) + 1e-20) for view in views]
 
 
-def blind_to(patterns: Sequence[np.ndarray], filters: np.ndarray) -> np.ndarray:
-    """The filters, (channels, outputs), with what they pass of some patterns projected out."""
+def blind_to(patterns: Sequence[np.ndarray], filters: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Some of the filters, (channels, outputs), with what they pass of some patterns projected out.
+
+    That mixes them, so the others take part only where too few are kept to spare the patterns.
+    """
+    are_enough = kept.sum() > 2 * len(patterns)
+    filters = filters[:, kept] if are_enough else filters
     traces = np.reshape(patterns, (-1, len(filters))) @ filters
-    return filters - filters @ np.linalg.pinv(traces) @ traces
+    blind = filters - filters @ np.linalg.pinv(traces) @ traces
+    return blind if are_enough else blind[:, kept]
 
 
 def _logarithms(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
