@@ -156,6 +156,8 @@ class MainWindow(QMainWindow):
         rehearsing = bool(session.setup and session.setup.rig.is_rehearsal)
         self._badge.setVisible(self.desk.simulated or rehearsing)
         self._recording.setVisible(session.is_recording)
+        is_live = WORKSPACES[self.tabs.currentIndex()] in ("Record", "Control")
+        self.panel.setHidden(session.is_recording and is_live)
         armed = bool(session.status and session.status.control and session.status.control.armed)
         self._stop_key.setEnabled(armed)
         self._recording.setText(
@@ -220,7 +222,7 @@ class MainWindow(QMainWindow):
             self._progress.setValue(round(1000 * jobs[0].fraction))
 
     def _export_figure(self, figure: Figure, suffix: str) -> None:
-        if not self.isAncestorOf(figure):
+        if self not in (figure.window(), figure.window().parentWidget()):
             return
         name = re.sub(r"\W+", "-", figure.title.text()).strip("-").lower()[:80]
         patterns = f"{suffix.upper()} (*.{suffix})"

@@ -40,6 +40,7 @@ class SessionWorkspace(QWidget):
 
     def _show_connection(self) -> None:
         self.options.setEnabled(not self.link.is_recording)
+        self.setup.setHidden(self.link.is_recording)
         if self.link.status and self._pages.count() == 1:
             self._pages.addWidget(self._live_part())
         elif self.link.remote and not self.link.status:
