@@ -41,6 +41,10 @@ class HandDriver:
         self._lock = threading.Lock()
         self._worker = clock.repeat("hand", self._step, last=self._step)
 
+    @property
+    def silence(self) -> str:
+        return f"{self.settings.title} does not answer. Check its power, its cable and its UART."
+
     def alive(self, fault: str) -> None:
         """Called regularly from now on; otherwise the hand stops for the reason ``fault``."""
         self._watched[fault] = self._now()
@@ -57,7 +61,9 @@ class HandDriver:
                 raise DeviceError(
                     f"{self.settings.title} is gone ({error}). Start the session again."
                 ) from None
-            self._pose = self._pose if found is None else found
+            if found is None:  # Its speed could not be limited, nor its failure noticed.
+                raise DeviceError(f"The hand cannot be armed. {self.silence}")
+            self._pose = found
             self._goal = self._pose.clip(0, self.settings.most_flexion)
             self._moved, self.stopped_by = self._now(), ""
             self.armed = True

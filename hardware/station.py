@@ -68,15 +68,23 @@ class Station:
         self.taps: dict[str, Tap] = {}
         self._lock = threading.Lock()
         with ExitStack() as opened:
-            self.cues = self._open_cues(rig, visual)
-            opened.callback(self.cues.close)
+            causes: list[str] = []
+            try:
+                self.cues = self._open_cues(rig, visual, causes)
+                opened.callback(self.cues.close)
+            except DeviceError as error:
+                causes.append(f"Trigger box: {error}")
             if peers := [peer for device in devices for peer in getattr(device, "peers", ())]:
                 load_lsl(peers)
             with ThreadPoolExecutor(len(devices)) as pool:
                 attempts = [pool.submit(Feed, device, clock, self._deliver) for device in devices]
             for attempt in attempts:
-                if not attempt.exception():
+                if (failure := attempt.exception()) is None:
                     opened.callback(attempt.result().close)
+                elif isinstance(failure, DeviceError):
+                    causes.append(str(failure))
+            if causes:  # All at once, or each would cost another try.
+                raise DeviceError("\n".join(causes))
             self.feeds = [attempt.result() for attempt in attempts]
             self.taps = self._name_streams()
             self.close = opened.pop_all().close
@@ -102,16 +110,15 @@ class Station:
                 layout, glove.gains, glove.offsets = calibrated(glove.raw_layout, calibration)
                 glove.ring = Ring(layout, self._memory_s)
 
-    def _open_cues(self, rig: Rig, visual: bool) -> Cues:
+    def _open_cues(self, rig: Rig, visual: bool, causes: list[str]) -> Cues:
         if not (visual or rig.sound.cues == "visual" or self.clock.speed != 1):
             try:
                 return Cues(rig.sound, rig.trigger, self.clock)
             except NoSound as error:
-                if not rig.virtual:
-                    raise DeviceError(
-                        f"{error} Connect one, or choose visual cues (--visual-cues)."
-                    ) from None
-                self.warnings.append("There is no sound device, so cues are visual.")
+                if rig.virtual:
+                    self.warnings.append("There is no sound device, so cues are visual.")
+                else:
+                    causes.append(f"{error} Connect one, or choose visual cues (--visual-cues).")
         return Cues(None, rig.trigger, self.clock)
 
     def _name_streams(self) -> dict[str, Tap]:

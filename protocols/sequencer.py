@@ -111,6 +111,11 @@ class Sequencer:
         self._relaxed = min(self.attempt.cues["stop"], self._now) + self.protocol.timing.relax
         self._placed, self.attempt = self._relaxed + self.protocol.timing.place, None
 
+    def relax_until(self, time: float) -> None:
+        """Put off the next trial, so that nobody places an object while a hand still moves."""
+        if time > max(self._relaxed, self._now) and not (self.attempt or self._paused):
+            self._relaxed, self._placed = time, time + self.protocol.timing.place
+
     def withdraw(self) -> None:
         """Take back an attempt whose go cue has not come. It stays next in line."""
         assert self.attempt

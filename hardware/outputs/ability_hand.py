@@ -58,7 +58,7 @@ class ReplyParser:
 class AbilityHand:
     def __init__(self, settings: AbilityHandSettings, clock: Clock) -> None:
         self._port, self._parser = open_serial(settings.port, settings.baud), ReplyParser()
-        self._answers, self._unanswered = False, 0.0
+        self._unanswered = 0.0
         self._in_control, self._rotator = False, 0.0
         self._top_speed, self._moved, self._now = settings.top_speed, 0.0, clock.real
 
@@ -71,7 +71,7 @@ class AbilityHand:
         self._unanswered = 0.0
         if not replies:
             return None
-        self._answers, self._rotator = True, float(replies[-1][5])
+        self._rotator = float(replies[-1][5])
         return replies[-1][:5]
 
     def move(self, pose: np.ndarray, goal: np.ndarray) -> None:
@@ -80,7 +80,7 @@ class AbilityHand:
         step, self._moved = self._top_speed * min(now - self._moved, 0.02), now
         self._rotator += float(np.clip(-pose[4] - self._rotator, -step, step))
         self._send(pose)
-        if self._answers and self._unanswered and now - self._unanswered > _MOST_SILENCE_S:
+        if self._unanswered and now - self._unanswered > _MOST_SILENCE_S:
             raise DeviceError("it no longer answers")
 
     def make_safe(self, pose: np.ndarray) -> None:
@@ -99,7 +99,7 @@ class AbilityHand:
         self._port.write(frame(_POSITION, np.append(pose.clip(0, 100), rotator)))
         self._unanswered = self._unanswered or self._now()
         if self._waiting_replies():
-            self._answers, self._unanswered = True, 0.0
+            self._unanswered = 0.0
 
     def _waiting_replies(self) -> list[np.ndarray]:
         replies = []

@@ -16,7 +16,7 @@ class Hand(Protocol):
     """Errors are ``OSError`` or ``DeviceError``."""
 
     def pose(self) -> np.ndarray | None:
-        """Where the hand is, if it can tell. It must not move the hand."""
+        """Where the hand is, or None if it does not answer. It must not move the hand."""
         ...
 
     def move(self, pose: np.ndarray, goal: np.ndarray) -> None:

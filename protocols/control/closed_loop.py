@@ -29,12 +29,12 @@ from ..session.block import Block
 from ..session.checks import usable
 from ..session.connection import Connection
 from ..session.plan import Options, Setup
-from ..session.status import ControlStatus
+from ..session.status import PAUSED, RUN_ENDED, ControlStatus
 from .controllers import CONTROLLERS, ClassController
 
 _CHECKED_S = 0.1
 _IDLE_S = 0.02
-_RUN_ENDED = "the run ended"
+_HAND_LAG_S = 0.2
 
 
 class ClosedLoop:
@@ -75,11 +75,7 @@ class ClosedLoop:
                 self.hands.append(hand := HandDriver(settings, station.clock))
                 opened.callback(hand.close)
                 if not hand.answers:
-                    self.warnings.append(
-                        f"{settings.title} does not answer, and is taken to be open: its first move "
-                        "from any other pose is at its own speed. "
-                        "Check that UART is on in its app."
-                    )
+                    self.warnings.append(f"{hand.silence} Until then it cannot be armed.")
             names, units = self.controller.names, self.controller.units
             self._outlets = [
                 o.outlet(names, units) for o in outputs if isinstance(o, LslOutletSettings)
@@ -93,6 +89,7 @@ class ClosedLoop:
         self._next, self._arrived, self._fault, self._asked_go = math.inf, 0.0, "", -math.inf
         self._score: dict[str, Any] = {}
         self._armed, self._lock = False, threading.Lock()
+        self._logging = threading.Lock()  # Its own, since a decoder that hangs keeps the other.
         self._worker = station.clock.repeat("decoder", self._step)
         station.listeners.insert(0, self._hear)
 
@@ -115,9 +112,9 @@ class ClosedLoop:
 
     def attach(self, block: Block | None) -> None:
         """Decode during a block's trials; with None, stop."""
-        self.stop(_RUN_ENDED)
+        self.stop(RUN_ENDED)
         with self._lock:
-            self._log_disarming()
+            self._log_arming()
             self._block = block if block and block.sequencer.condition != "rest" else None
             self._arrived = 0.0
             self.decoder.forget()
@@ -139,21 +136,27 @@ class ClosedLoop:
         if attempt and go != self._asked_go and not self.controller.is_continuous:
             self._asked_go = go
             self.decoder.ask(go, attempt.task.name)
+        block.sequencer.relax_until(self.controller.at_rest_from + _HAND_LAG_S)
         if block.sequencer.phase == "paused":
-            self.stop("the session is paused")
+            self.stop(PAUSED)
 
     def arm(self) -> None:
         if self._block is None or self._block.sequencer.phase == "paused":
             raise InputError("A hand can be armed only while trials are running.")
         if self._fault:
             raise InputError(f"The hand cannot be armed: {self._fault}.")
-        for hand in self.hands:
-            hand.arm()
-        self._block.log("armed")
+        self._log_arming()  # A stop that the decoder's thread has not seen yet.
+        try:
+            for hand in self.hands:
+                hand.arm()
+        except InputError:
+            self.stop("another hand could not be armed")
+            raise
+        self._log_arming()
 
     @property
     def was_stopped_for_cause(self) -> bool:
-        return any(hand.stopped_by not in ("", _RUN_ENDED) for hand in self.hands)
+        return any(hand.stopped_by not in ("", RUN_ENDED) for hand in self.hands)
 
     def stop(self, reason: str) -> None:
         for hand in self.hands:
@@ -214,12 +217,15 @@ class ClosedLoop:
             if not self._fault:
                 traceback.print_exc()
             self._fail(f"the decoder failed ({error})")
-        self._log_disarming()
+        self._log_arming()
 
-    def _log_disarming(self) -> None:
-        was_armed, self._armed = self._armed, any(hand.armed for hand in self.hands)
-        if self._block and was_armed and not self._armed:
-            self._block.log("disarmed", reason=self.hands[0].stopped_by)
+    def _log_arming(self) -> None:
+        with self._logging:
+            was_armed, self._armed = self._armed, any(hand.armed for hand in self.hands)
+            if (block := self._block) and self._armed and not was_armed:
+                block.log("armed")
+            elif block and was_armed and not self._armed:
+                block.log("disarmed", reason=self.hands[0].stopped_by)
 
     def _fail(self, fault: str) -> None:
         self._fault = fault

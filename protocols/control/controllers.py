@@ -23,13 +23,15 @@ Angles = dict[str, float]
 _OPENING = re.compile(r"open|release|rest|relax", re.IGNORECASE)
 _GRASP = dict(zip(TEN_JOINTS, (35.0, 40.0, *[50.0, 60.0] * 4), strict=True))
 _OPEN = dict.fromkeys(TEN_JOINTS, 0.0)
-_HOLD_S = 1.0
+_HOLD_S, _RETURN_S = 1.0, 0.5
 
 
 class Controller:
     """``output`` is the hand's joint angles, or a position, by name."""
 
     is_continuous = True
+    at_rest_from = -np.inf
+    """When a movement that is being played will be over."""
 
     def __init__(
         self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
@@ -92,15 +94,18 @@ class SynergyController(Controller):
         self._decoded[answer.time] = values.ravel()
         rate = self.decoder.inputs.recipe.movement.rate
         self._playing = (now, self._rest + values.T.cumsum(axis=0) / rate)
+        self.at_rest_from = now + values.shape[1] / rate + _HOLD_S + _RETURN_S
         self.advance(now)
 
     def advance(self, now: float) -> bool:
         (began, path), rate = self._playing, self.decoder.inputs.recipe.movement.rate
         over = now - began - len(path) / rate - _HOLD_S
         pose = path[int(min((now - began) * rate, len(path) - 1))]
-        before, pose = self.output, pose + (self._rest - pose) * np.clip(2 * over, 0, 1)
+        before, pose = self.output, pose + (self._rest - pose) * np.clip(over / _RETURN_S, 0, 1)
         self.output = dict(zip(self.names, pose.tolist(), strict=True))
-        self.caption = "Decoded movement" if over < 0.5 else "Moves when a trial's window ends"
+        self.caption = (
+            "Decoded movement" if over < _RETURN_S else "Moves when a trial's window ends"
+        )
         return self.output != before
 
     def score_trial(self, task: str, go: float, stop: float, condition: Condition) -> None:

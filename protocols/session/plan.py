@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...hardware.rig import Rig
-from ...study.errors import InputError
+from ...study.errors import InputError, counted
 from ...study.storage.runs import Condition, Run, RunDescription, StoredStream
 from ...study.storage.store import FIRST_VISIT, Study, check_code
 from ...study.streams import Layout
-from ..protocol import Protocol, load_protocol
+from ..protocol import Protocol, Task, load_protocol
+from ..sequencer import Sequencer
 
 UNATTENDED_REST_S = 5.0
 _SPARE_BYTES = 200_000_000
@@ -41,6 +42,9 @@ class Setup:
                 f"Subject {self.subject} has {has} runs, and {adds} would be mixed in with them. "
                 "Use another subject code or another study."
             )
+
+    def draw_seed(self) -> int:
+        return secrets.randbelow(2**31) if self.seed is None else self.seed
 
     def existing_study(self) -> Study | None:
         return Study(self.study) if (self.study / "study.json").exists() else None
@@ -74,6 +78,22 @@ class Options:
 
 
 @dataclass(frozen=True)
+class Space:
+    """The bytes that a session needs, and those free on its folder's disk."""
+
+    needed: float
+    free: float
+    folder: Path
+
+    @property
+    def problem(self) -> str:
+        return (
+            f"The session needs about {self.needed / 1e6:,.0f} MB, and {self.folder} has "
+            f"{self.free / 1e6:,.0f} MB free. Free some space, or keep the study on another disk."
+        ) * (self.free < self.needed)
+
+
+@dataclass(frozen=True)
 class Plan:
     """``earlier`` holds the runs that this session already has."""
 
@@ -98,6 +118,20 @@ class Plan:
             )
 
         return [condition for condition in self.protocol.conditions if not is_done(condition)]
+
+    def first_task(self, conditions: Sequence[Condition]) -> Task | None:
+        """The task that will be cued first in those conditions."""
+        queues = (
+            Sequencer(self.protocol, c, self.seed, 0, self.history(c)).queue for c in conditions
+        )
+        return next((queue[0] for queue in queues if queue), None)
+
+    def tally(self) -> str:
+        """How far the session has come, as in ``8 of 18 trials``."""
+        cued = [condition for condition in self.protocol.conditions if condition != "rest"]
+        wanted = len(cued) * len(self.protocol.tasks) * self.protocol.repetitions
+        good = sum(len(run.kept) for run in self.earlier)
+        return f"{good} of {counted(wanted, 'trial')}" if wanted else "part of the rest baseline"
 
     def seconds(self, condition: Condition) -> float:
         protocol = self.protocol
@@ -126,15 +160,11 @@ class Plan:
             },
         )
 
-    def check_space(self, folder: Path, layouts: Sequence[Layout]) -> None:
+    def space(self, folder: Path, layouts: Sequence[Layout]) -> Space:
         per_second = sum(4 * len(layout.channels) * layout.sfreq + 6000 for layout in layouts)
         needed = 1.5 * per_second * sum(map(self.seconds, self.remaining())) + _SPARE_BYTES
         existing = next(path for path in (folder, *folder.parents) if path.exists())
-        if (free := shutil.disk_usage(existing).free) < needed:
-            raise InputError(
-                f"The session needs about {needed / 1e6:,.0f} MB, and {existing} has "
-                f"{free / 1e6:,.0f} MB free. Free some space, or keep the study on another disk."
-            )
+        return Space(needed, shutil.disk_usage(existing).free, existing)
 
 
 def last_session(runs: Sequence[Run], visit: str | None = None) -> Plan | None:
@@ -150,7 +180,7 @@ def last_session(runs: Sequence[Run], visit: str | None = None) -> Plan | None:
     return Plan(Protocol.load(about["protocol"]), last.visit, about["seed"], about["session"], own)
 
 
-def make_plan(setup: Setup, options: Options, warnings: list[str]) -> Plan:
+def make_plan(setup: Setup, options: Options, warnings: list[str], seed: int | None = None) -> Plan:
     visit = options.visit and check_code(options.visit, "visit")
     if options.resume and (plan := last_session(setup.earlier_runs(), visit)):
         if plan.protocol.name != setup.protocol.name:
@@ -168,5 +198,4 @@ def make_plan(setup: Setup, options: Options, warnings: list[str]) -> Plan:
     if options.unattended:
         shorter = {"rest": min(protocol.timing.rest, UNATTENDED_REST_S), "between_conditions": 0}
         protocol = protocol.changed(timing=protocol.timing.model_dump() | shorter)
-    seed = secrets.randbelow(2**31) if setup.seed is None else setup.seed
-    return Plan(protocol, visit or FIRST_VISIT, seed)
+    return Plan(protocol, visit or FIRST_VISIT, setup.draw_seed() if seed is None else seed)

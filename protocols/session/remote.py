@@ -32,7 +32,10 @@ class Samples(NamedTuple):
 
 
 class Refusal(NamedTuple):
+    """One that ``is_final`` says why the recorder is about to end."""
+
     text: str
+    is_final: bool = False
 
 
 Message = Status | Samples | Refusal
@@ -98,7 +101,7 @@ class Server:
                         self._status.append(session.status())
                     yield TICK_S
         except Exception as error:
-            self._refuse(error)
+            self._refuse(error, is_final=True)
 
     def _obey(self, session: Session) -> bool:
         """Returns whether the window is still there."""
@@ -115,12 +118,12 @@ class Server:
             return False
         return True
 
-    def _refuse(self, error: Exception) -> None:
+    def _refuse(self, error: Exception, is_final: bool = False) -> None:
         text = str(error)
         if not isinstance(error, InputError):
             traceback.print_exception(error)
             text = f"The recorder met a fault of its own ({error!r}). Finished trials are safe."
-        self._refusals.append(Refusal(text))
+        self._refusals.append(Refusal(text, is_final))
 
     def _add_samples(self, stream: str, delivery: Delivery) -> None:
         self._samples.append(Samples(stream, delivery.data, delivery.stamp + delivery.offset))

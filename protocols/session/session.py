@@ -1,24 +1,35 @@
 """A running session: rest, execution, break and imagery, each condition recorded as one run."""
 
 import datetime
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ...hardware.calibration import Pose
 from ...hardware.feed import Delivery
 from ...study.errors import InputError
-from ...study.events import append_events
 from ...study.storage.recorder import Recorder
 from ...study.storage.runs import Condition, Run
 from ...study.storage.store import Study
+from ..protocol import Task
 from ..sequencer import Sequencer
 from .block import Block
 from .connection import Connection
-from .plan import Options, Plan, Setup, make_plan
+from .plan import Options, Plan, Setup, Space, make_plan
+from .saving import Saver
 from .signals import SignalWatch
-from .status import State, Status, StreamStatus, fault_news, run_news, trial_news, trial_progress
+from .status import (
+    STOP_KEY,
+    STOPPED,
+    State,
+    Status,
+    StreamStatus,
+    fault_news,
+    run_news,
+    trial_news,
+    trial_progress,
+)
 
 if TYPE_CHECKING:
     from ..control.closed_loop import ClosedLoop
@@ -27,6 +38,7 @@ _REJECTIONS_BEFORE_PAUSE = 4
 _UNATTENDED_REJECTIONS = 12
 _UNATTENDED_PATIENCE_S = 30.0
 _LEAD_IN_S = 2.0
+_NO_DISPLAY = "The subject's display is closed, and it gives the only cues."
 
 
 class Session:
@@ -40,11 +52,12 @@ class Session:
         self.block: Block | None = None
         self.plan: Plan | None = None
         self.loop: ClosedLoop | None = None
-        self.saved: list[Run] = []
         self._options, self._to_do = Options(), list[Condition]()
-        self._held, self._saver = ExitStack(), ThreadPoolExecutor(1, "saver")
-        self._saving: list[Future[Run]] = []
-        self._last_folder: Path | None = None
+        self._held, self._saver = ExitStack(), Saver(ThreadPoolExecutor(1, "saver"))
+        self._seed = setup.draw_seed()  # Now, so that the first object can be named in advance.
+        self._first: Task | None = None
+        self._space: Space | None = None
+        self._stopped_after, self._sound_checked, self._display_lost = "", False, False
         self._alarm, self._alarm_since, self._break_ends = "", 0.0, 0.0
         self._trials_before, self._last_trial = 0, ""
         self._rates: dict[str, float | None] = {}
@@ -56,14 +69,26 @@ class Session:
     def all_warnings(self) -> list[str]:
         return self.warnings + [fault_news(self.found_bad)] * bool(self.found_bad)
 
+    @property
+    def saved(self) -> list[Run]:
+        return self._saver.runs
+
+    def foresee(self, options: Options) -> None:
+        """Let the status say what a start with these options would cue first, and need."""
+        if self.state in ("ready", "finished"):
+            self._first = self._space = None
+            with suppress(InputError):  # The start itself will say what is wrong.
+                self._look_ahead(make_plan(self.setup, options, [], self._seed))
+
     def start(self, options: Options) -> None:
         if self.state not in ("ready", "finished"):
             raise InputError("A session is already running. Stop it first.")
         if problems := self.station.problems:
-            raise InputError(problems[0])
+            raise InputError(" ".join(problems))
         self.warnings = list(self.station.warnings)
-        plan = make_plan(self.setup, options, self.warnings)
-        plan.check_space(self.setup.study, [tap.layout for tap in self.station.taps.values()])
+        plan = make_plan(self.setup, options, self.warnings, self._seed)
+        if problem := self._look_ahead(plan).problem:
+            raise InputError(problem)
         if self.station.glove and not self.connection.calibration:
             self.warnings.append("The glove is not calibrated, so it is recorded in raw counts.")
         with ExitStack() as held:
@@ -79,7 +104,11 @@ class Session:
             held.enter_context(self.study.writing())
             self.connection.store_details(self.study)
             self.plan, self._options, self._to_do = plan, options, plan.remaining()
-            self.saved, self.message, self.failure, self._trials_before = [], "", "", 0
+            self._saver.runs, self.message, self.failure, self._trials_before = [], "", "", 0
+            self._seed, self._stopped_after, self._display_lost = self.setup.draw_seed(), "", False
+            for run in plan.earlier:  # One that a crash ended has no markers yet.
+                with suppress(InputError, OSError):
+                    run.write_marker_files()
             self.found_bad = self.status().faults
             self._next_block()
             self._held = held.pop_all()
@@ -105,25 +134,26 @@ class Session:
     def reject(self, reason: str = "manually") -> None:
         if self.block:
             self.block.reject(reason)
+        elif self.plan:
+            self._collect_saved(waiting=True)
+            if run := self._saver.reject_last(self.study, reason):
+                self._repeat_last_of(run)
 
     def note(self, text: str) -> None:
         if self.block:
             self.block.log("note", text=text)
-        elif self._last_folder:
-            wait(self._saving)  # The log is being read back and compared.
-            append_events(self._last_folder, [{"type": "note", "text": text}])
         else:
-            raise InputError("A note belongs to a run. Start the session first.")
+            self._saver.note(text)
 
     def stop(self, at_once: bool = False) -> None:
         """End the session after the trial under way, or at once. It can be resumed."""
         self._to_do = []
-        self.disarm("the session was stopped")
+        self.disarm(STOPPED)
         if self.block:
             self._stopping = True
             self.block.sequencer.pause()
             if at_once:
-                self.block.interrupt("the session was stopped")
+                self.block.interrupt(STOPPED)
         elif self.state == "between":
             self.state = "saving"
 
@@ -134,7 +164,7 @@ class Session:
             )
         self.loop.arm()
 
-    def disarm(self, reason: str = "the stop key was pressed") -> None:
+    def disarm(self, reason: str = STOP_KEY) -> None:
         if self.loop:
             self.loop.stop(reason)
 
@@ -143,8 +173,12 @@ class Session:
         if self.loop:
             self.loop.alive("the window does not respond")
 
+    def display_is_shown(self, shown: bool) -> None:
+        self._display_lost = not shown
+
     def sound_check(self) -> None:
         if self.block is None:
+            self._sound_checked = True
             for place, name in enumerate(("prepare", "go", "stop")):
                 self.station.cues.plan(name, self.clock() + 0.3 + 0.7 * place)
 
@@ -179,21 +213,44 @@ class Session:
         self._collect_saved()
         if self.state == "between" and self._options.unattended and not self._alarm:
             self._next_block()
-        elif self.state == "saving" and not self._saving:
+        elif self.state == "saving" and not self._saver.is_busy:
             self._held.close()
-            self.state = "finished"
+            self._finish()
 
     def close(self) -> None:
         try:
             self.stop(at_once=True)
             if self.block:
                 self._end_block(self.block)
-            self._saver.shutdown()
+            self._saver.close()
             self._collect_saved()
         finally:
             self._held.close()
             self.signals.close()
             self.connection.close()
+
+    def _so_far(self) -> Plan:
+        """The plan, with the runs that have been saved since the start."""
+        assert self.plan
+        return replace(self.plan, earlier=(*self.plan.earlier, *self.saved))
+
+    def _look_ahead(self, plan: Plan) -> Space:
+        self._first = plan.first_task(plan.remaining())
+        self._space = plan.space(self.setup.study, [t.layout for t in self.station.taps.values()])
+        return self._space
+
+    def _finish(self) -> None:
+        plan, self.state, self._first = self._so_far(), "finished", None
+        self._stopped_after = plan.tally() if plan.remaining() else ""
+
+    def _repeat_last_of(self, run: Run) -> None:
+        """Its run is closed, so the trial is repeated in another: next, or on resuming."""
+        self._last_trial = trial_news(run.trials[-1])
+        if self.state == "between":
+            self._to_do.insert(0, run.condition)
+            self._break_ends, self._first = self.clock(), self._so_far().first_task(self._to_do)
+        elif self.state == "finished":
+            self._finish()
 
     def _write(self, stream: str, delivery: Delivery) -> None:
         if block := self.block:
@@ -204,6 +261,8 @@ class Session:
     def _watch(self) -> None:
         block, disk = self.block, self.block and self.block.recorder.problem
         problems = self.station.problems + ([f"{disk} Free some space."] if disk else [])
+        if self._display_lost and self.state in ("running", "between"):
+            problems += [_NO_DISPLAY] * (self.station.cues.speaker is None)
         alarm = " ".join(problems)
         if alarm and not self._alarm:
             self._alarm_since = self.clock.real()
@@ -212,7 +271,9 @@ class Session:
                 block.interrupt(alarm)
         elif self._alarm and not alarm and block:
             block.log("recovered")
-            self.message = "All is streaming again, and the gap is marked. Continue when ready."
+            mended = "All is streaming again, and the gap is marked."
+            mended = "The display is back." if self._alarm == _NO_DISPLAY else mended
+            self.message = f"{mended} Continue when ready."
             if self._options.unattended and not self._stopping:
                 block.sequencer.proceed()
         self._alarm = alarm
@@ -259,7 +320,8 @@ class Session:
         except OSError as error:
             raise InputError(f"No run can be started: {error.strerror}. Check the disk.") from None
         self._to_do.pop(0)
-        history, paced, lead = plan.history(condition), self._options.paced, self.station.cues.lead
+        history = self._so_far().history(condition)
+        paced, lead = self._options.paced, self.station.cues.lead
         # Making the files can take a while, and samples are kept only from here on.
         begins = self.clock() + _LEAD_IN_S * (condition != "rest")
         sequencer = Sequencer(plan.protocol, condition, plan.seed, begins, history, paced, lead)
@@ -276,19 +338,16 @@ class Session:
             self.connection.measure_resting_emg(sequencer.protocol.timing.rest)
         if self.loop:
             self.loop.attach(None)
-        self.block, self.message, self._last_folder = None, "", block.recorder.folder
+        self.block, self.message = None, ""
+        self._first = self._so_far().first_task(self._to_do)
         self._trials_before += len(block.trials)
-        self._saving.append(self._saver.submit(block.save))
+        self._saver.save(block)
         rests = sequencer.protocol.timing.between_conditions * (sequencer.condition != "rest")
         self._break_ends = self.clock() + rests
         self.state = "between" if self._to_do else "saving"
 
-    def _collect_saved(self) -> None:
-        while self._saving and self._saving[0].done():
-            try:
-                self.saved.append(self._saving.pop(0).result())
-            except (InputError, OSError) as error:
-                self.failure = str(error)
+    def _collect_saved(self, waiting: bool = False) -> None:
+        self.failure = self._saver.collect(waiting) or self.failure
 
     def status(self) -> Status:
         now, block, taps = self.clock(), self.block, self.station.taps
@@ -313,6 +372,8 @@ class Session:
             progress = trial_progress(block.sequencer, later)
         elif self.state == "between":
             progress |= {"condition": self._to_do[0], "countdown": max(self._break_ends - now, 0.0)}
+        if self._first and (block is None or block.sequencer.condition == "rest"):
+            progress |= {"next_task": self._first.name, "next_object": self._first.object}
         return Status(
             state=self.state,
             now=now,
@@ -328,5 +389,11 @@ class Session:
             run_folder=block.recorder.folder if block else None,
             saved=tuple(map(run_news, self.saved)),
             control=self.loop.status() if self.loop else None,
+            stopped_after=self._stopped_after,
+            can_reject=block.sequencer.condition != "rest"
+            if block
+            else bool(self._saver.last_good_trial),
+            sound_checked=self._sound_checked,
+            space=self._space,
             **progress,
         )

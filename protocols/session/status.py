@@ -11,10 +11,14 @@ from ...study.judging.channels import Findings, by_reason, spoils
 from ...study.storage.runs import Run
 from ...study.streams import Layout
 from ..sequencer import Sequencer
+from .plan import Space
 
 State = Literal["ready", "running", "between", "saving", "finished"]
 HIGH_IMPEDANCE = "high impedance"
 _HIGH_KOHM = 10.0
+# Why a hand is stopped when nothing is wrong.
+RUN_ENDED, PAUSED = "the run ended", "the session is paused"
+STOP_KEY, STOPPED = "the stop key was pressed", "the session was stopped"
 
 
 @dataclass(frozen=True)
@@ -57,10 +61,18 @@ class ControlStatus:
     stopped_by: str
     latencies: tuple[float, ...]
 
+    @property
+    def safety_stop(self) -> str:
+        """Why the hand was stopped, if nobody asked for that."""
+        return "" if self.stopped_by in (RUN_ENDED, PAUSED, STOP_KEY, STOPPED) else self.stopped_by
+
 
 @dataclass(frozen=True)
 class Status:
-    """Times are on the session's clock. ``cues`` are the current trial's, as planned."""
+    """Times are on the session's clock. ``cues`` are the current trial's, as planned.
+
+    ``stopped_after`` says how far a session came that has ended before its plan did.
+    """
 
     state: State
     now: float
@@ -89,6 +101,22 @@ class Status:
     run_folder: Path | None = None
     saved: tuple[str, ...] = ()
     control: ControlStatus | None = None
+    stopped_after: str = ""
+    can_reject: bool = False
+    sound_checked: bool = False
+    space: Space | None = None
+
+    @property
+    def is_armed(self) -> bool:
+        return bool(self.control and self.control.armed)
+
+    @property
+    def can_pause(self) -> bool:
+        return self.state == "running" and not self.pausing
+
+    @property
+    def can_proceed(self) -> bool:
+        return self.state == "between" or self.pausing or self.awaits_experimenter
 
     @property
     def is_recording(self) -> bool:
@@ -118,8 +146,10 @@ def instruction(status: Status, parts: tuple[str, ...] = ()) -> str:
     """What the subject should be doing, in a word or two."""
     if status.state == "between":
         return f"Break  {minutes(status.countdown)}" if status.countdown > 0 else "Relax"
+    if status.state == "finished":
+        return "Stopped" if status.stopped_after else "Finished"
     if status.state != "running":
-        return "Ready" if status.state == "ready" else "Finished"
+        return "Ready" if status.state == "ready" else "Relax"
     if status.phase == "action":
         word = parts[status.now >= status.cues["switch"]].title() if parts else "Go"
         if status.condition != "imagery":

@@ -241,7 +241,7 @@ class Run:
         return hashlib.sha256(repr(state).encode()).hexdigest()[:20]
 
     def write_marker_files(self) -> None:
-        """Show the kept trials and bad spans to programs that open the BrainVision files."""
+        """Show the kept trials, gaps and bad spans to programs that open the BrainVision files."""
         for stream in self.streams():
             start, end = stream.timeline.span
             markers = [
@@ -249,7 +249,11 @@ class Run:
                 for trial in self.kept
                 if start <= trial.onset < end
             ]
-            write_markers(self.folder, stream.layout.name, markers, self._bad_samples(stream))
+            bad, firsts = self._bad_samples(stream), [s.first for s in stream.timeline.stretches]
+            if self.description.origin == "recorded":  # MNE cuts epochs across a mere segment.
+                bad += [(first - 1, first + 1) for first in firsts[1:]]
+            segments = firsts if len(firsts) > 1 else ()
+            write_markers(self.folder, stream.layout.name, markers, bad, segments)
 
 
 def write_run(

@@ -28,9 +28,11 @@ def write_markers(
     name: str,
     markers: Iterable[tuple[int, str]] = (),
     bad: Iterable[tuple[int, int]] = (),
+    segments: Iterable[int] = (),
 ) -> None:
     """Write a stream's marker file, for other programs. Grasplab itself reads the event log."""
-    entries = [f"Comment,{_field(text)},{at + 1},1" for at, text in markers]
+    entries = [f"New Segment,,{first + 1},1" for first in segments]
+    entries += [f"Comment,{_field(text)},{at + 1},1" for at, text in markers]
     entries += [f"Bad Interval,Userdefined,{first + 1},{stop - first}" for first, stop in bad]
     lines = [
         "Brain Vision Data Exchange Marker File, Version 1.0",

@@ -104,3 +104,18 @@ def test_arming_an_unplugged_hand_is_refused():
         with pytest.raises(InputError, match="is gone"):
             driver.arm()
         assert not driver.armed
+
+
+def test_a_hand_that_does_not_answer_is_not_armed_until_it_does(stepped):
+    hand = AbilityHandEmulator(stepped)
+    hand.stalled = True
+    with driver_for(hand, stepped) as driver:
+        with pytest.raises(InputError, match="does not answer"):
+            driver.arm()
+        driver.command(np.full(5, 50.0))
+        stepped.sleep(0.5)
+        hand.stalled = False
+        hand.tick()
+        assert not (driver.armed or hand.log)
+        driver.arm()
+        assert driver.armed

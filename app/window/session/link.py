@@ -45,6 +45,7 @@ class SessionLink(QObject):
         self.status: Status | None = None
         self.monitors: dict[str, Monitor] = {}
         self.cues: deque[tuple[float, str]] = deque(maxlen=24)
+        self._why_ended = _CRASHED
         self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._receive)
 
@@ -57,6 +58,7 @@ class SessionLink(QObject):
 
         self.disconnect_devices()
         self.remote, self.setup = RemoteSession(setup), setup
+        self._why_ended = _CRASHED
         self._timer.start()
         self.changed.emit()
 
@@ -80,12 +82,12 @@ class SessionLink(QObject):
         if self.remote is None:
             return
         arrived: dict[str, list[Samples]] = {}
-        refusal = ""
         for message in self.remote.receive():
             if isinstance(message, Samples):
                 arrived.setdefault(message.stream, []).append(message)
             elif isinstance(message, Refusal):
-                self.refused.emit(refusal := message.text)
+                self._why_ended = message.text if message.is_final else self._why_ended
+                self.refused.emit(message.text)
             else:
                 self._take(message)
         for name in arrived.keys() & self.monitors.keys():
@@ -100,7 +102,7 @@ class SessionLink(QObject):
                 self.send("disarm", "a dialog or menu was in the way of the stop key")
         if self.remote.ended:
             self.disconnect_devices()
-            self.refused.emit(refusal or _CRASHED)
+            self.refused.emit(self._why_ended)
             self.runs_changed.emit()
         self.changed.emit()
 

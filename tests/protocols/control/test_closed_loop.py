@@ -59,3 +59,19 @@ def test_a_live_position_model_follows_the_arm(tmp_path):
     live = record(tmp_path, subject="01", protocol=short, **options)["live"]
     assert live["r"] > 0.7
     assert live["skill"] > 0.4
+
+
+def test_the_decoded_grasp_is_over_before_the_next_object_is_placed(tmp_path):
+    def attend(session):
+        if session.block:
+            seen.add((session.block.sequencer.phase, session.loop.controller.caption))
+
+    protocol, seen = small_protocol(6), set()
+    decode(simulate(tmp_path, protocol=protocol, subjects=1), save="grasps", permutations=0)
+    options = {"decoder": "grasps", "repetitions": 1, "seed": 1, "attend": attend}
+    record(tmp_path, subject="01", protocol=protocol, rig=virtual_rig(), **options)
+    assert {phase for phase, caption in seen if caption == "Decoded movement"} <= {
+        "action",
+        "relax",
+    }
+    assert ("relax", "Decoded movement") in seen

@@ -199,3 +199,11 @@ def test_decoded_output_is_offered_over_lsl_and_stored_with_the_run(stepped, stu
     decoded = [event for event in Study(study).runs()[-1].events if event["type"] == "decoded"]
     assert np.diff([event["time"] for event in decoded]) == pytest.approx(0.125)
     assert sum(decoded[0]["values"]) == pytest.approx(1, abs=1e-3)
+
+
+def test_each_arming_and_each_stop_is_logged_once(stepped, study, hand):
+    with decoding(setup_for(study, hand), stepped) as session:
+        for step in (session.arm, session.arm, session.disarm, session.arm):
+            step()
+    kinds = [e["type"] for e in Study(study).runs()[-1].events if "armed" in e["type"]]
+    assert kinds == ["armed", "disarmed"] * 2
