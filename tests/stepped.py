@@ -257,6 +257,15 @@ class SteppedRemote(remote.RemoteSession):
         return seconds
 
 
+def checklist_of(page):
+    """Press Start, and return the checklist that opens."""
+    from grasplab.app.window.session.checklist_dialog import ChecklistDialog
+
+    page.panel.go.click()
+    (dialog,) = [d for d in page.window().findChildren(ChecklistDialog) if d.isVisible()]
+    return dialog
+
+
 class SteppedWindow:
     """The real window, whose recorder moves on only from one ``run`` to the next."""
 

@@ -1,7 +1,9 @@
 """What the workspaces share: the open study, the jobs, and one way to tell the user things."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
@@ -13,6 +15,9 @@ from ...study.storage.store import Study
 from .. import preferences
 from .jobs import Jobs
 from .session.link import SessionLink
+
+if TYPE_CHECKING:
+    from ...protocols.session.plan import Plan
 
 
 def explanation(error: BaseException) -> str:
@@ -41,6 +46,7 @@ class Desk(QObject):
         self.session.runs_changed.connect(self.refresh)
         self.study: Study | None = None
         self.runs: list[Run] = []
+        self.unfinished: Plan | None = None
 
     @property
     def subjects(self) -> list[str]:
@@ -65,9 +71,9 @@ class Desk(QObject):
         if self.study:
             self.open(self.study.path)
 
-    def _show(self, read: tuple[Study, list[Run]]) -> None:
+    def _show(self, read: "tuple[Study, list[Run], Plan | None]") -> None:
         is_other = self.study is None or self.study.path != read[0].path
-        self.study, self.runs = read
+        self.study, self.runs, self.unfinished = read
         if is_other:
             preferences.note_opened(self.study.path)
             self.opened.emit()
@@ -110,9 +116,14 @@ class Desk(QObject):
         return Path(name) if name else None
 
 
-def _read(path: Path) -> tuple[Study, list[Run]]:
+def _read(path: Path) -> "tuple[Study, list[Run], Plan | None]":
     study = Study(path)
     runs = study.runs()
     for run in runs:
         _ = run.fingerprint  # Reads each run's files now, so that the window never waits for them.
-    return study, runs
+    if any(run.description.origin == "recorded" for run in runs):
+        from ...protocols.session.plan import unfinished_session
+
+        with suppress(InputError):  # A protocol that no longer loads must not lock the study.
+            return study, runs, unfinished_session(runs)
+    return study, runs, None

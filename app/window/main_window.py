@@ -25,11 +25,12 @@ from ...study.exporting.spreadsheet import csv_bytes
 from ...study.fetching import CREDIT
 from ...study.storage.files import replace_file
 from ...study.storage.store import Study
-from ...widgets.basics import STRETCH, button, column, framed, label, row
+from ...widgets.basics import STRETCH, button, column, framed, label, row, set_role
 from ...widgets.plots.figure import Figure, exports
 from ...widgets.theme import theme
 from .. import preferences
 from .desk import Desk
+from .session.notices import recording_badge
 from .study.panel import StudyPanel
 from .study.report_dialog import ReportDialog
 from .welcome import Welcome
@@ -53,7 +54,7 @@ class MainWindow(QMainWindow):
         for name in WORKSPACES:
             self.tabs.addTab(name)
         self.tabs.setCurrentIndex(WORKSPACES.index("Decode"))
-        self.tabs.currentChanged.connect(lambda place: self.workspace(WORKSPACES[place]))
+        self.tabs.currentChanged.connect(self._turn_to)
         self._badge = label("Simulated data", "badge")
         self._workspaces: dict[str, Any] = {}
         self._stack, self._pages = QStackedWidget(), QStackedWidget()
@@ -92,6 +93,14 @@ class MainWindow(QMainWindow):
         self._stack.setCurrentWidget(self._workspaces[name])
         self.tabs.setCurrentIndex(WORKSPACES.index(name))
         return self._workspaces[name]
+
+    def _turn_to(self, place: int) -> None:
+        session = self.desk.session
+        if session.status and session.status.is_armed and WORKSPACES[place] != "Control":
+            # Another workspace may keep the window busy for longer than the watchdog allows.
+            place = WORKSPACES.index("Control")
+            session.refused.emit("The hand is armed. Stop it (Esc) before you leave Control.")
+        self.workspace(WORKSPACES[place])
 
     def open_demo(self) -> None:
         self.desk.start("study", "Preparing the demo study", preferences.demo_study, self.desk.open)
@@ -148,7 +157,8 @@ class MainWindow(QMainWindow):
         if self.desk.study:
             self.setWindowTitle(f"{self.desk.study.path.name} – Grasplab")
         self._pages.setCurrentIndex(1)
-        self.workspace(WORKSPACES[self.tabs.currentIndex()] if self.desk.runs else "Record")
+        records = not self.desk.runs or self.desk.unfinished
+        self.workspace("Record" if records else WORKSPACES[self.tabs.currentIndex()])
 
     def _show_session(self) -> None:
         """Whichever workspace is in front, a recording and its alarm stay in sight."""
@@ -158,13 +168,10 @@ class MainWindow(QMainWindow):
         self._recording.setVisible(session.is_recording)
         is_live = WORKSPACES[self.tabs.currentIndex()] in ("Record", "Control")
         self.panel.setHidden(session.is_recording and is_live)
-        armed = bool(session.status and session.status.control and session.status.control.armed)
-        self._stop_key.setEnabled(armed)
-        self._recording.setText(
-            "⚠ Recording paused by a fault"
-            if session.status and session.status.alarm
-            else "● Recording" + "  ·  hand armed: Esc stops it" * armed
-        )
+        self._stop_key.setEnabled(bool(session.status and session.status.is_armed))
+        text, role = recording_badge(session.status)
+        self._recording.setText(text)
+        set_role(self._recording, role)
 
     def _build_menus(self) -> None:
         def add(menu: QMenu, text: str, action: Callable[[], object], keys: str = "") -> Any:

@@ -94,6 +94,9 @@ class Monitor:
         self._rest_sum = self._rest_sum + self._spectrum()[1] * good[:, None]
         self._rest_counts += good
 
+    def take_rest(self, other: "Monitor") -> None:
+        self._rest_sum, self._rest_counts = other._rest_sum, other._rest_counts
+
     def band_power(
         self,
         band: Band,

@@ -43,6 +43,10 @@ class Setup:
                 "Use another subject code or another study."
             )
 
+    @property
+    def asks_for_visual_cues(self) -> bool:
+        return self.visual_cues or self.rig.sound.cues == "visual"
+
     def draw_seed(self) -> int:
         return secrets.randbelow(2**31) if self.seed is None else self.seed
 
@@ -178,6 +182,18 @@ def last_session(runs: Sequence[Run], visit: str | None = None) -> Plan | None:
     about = last.description.provenance
     own = [run for run in recorded if run.description.provenance["session"] == about["session"]]
     return Plan(Protocol.load(about["protocol"]), last.visit, about["seed"], about["session"], own)
+
+
+def unfinished_session(runs: Sequence[Run]) -> Plan | None:
+    """A study's latest session, if it has more to record and ran within the last day.
+
+    One that a decoder drove is not: those are stopped at will.
+    """
+    if (plan := last_session(runs)) is None or not plan.remaining():
+        return None
+    about = plan.earlier[-1].description.provenance
+    age = datetime.datetime.now(datetime.UTC) - datetime.datetime.fromisoformat(about["started"])
+    return plan if age.days < 1 and not about.get("decoder") else None
 
 
 def make_plan(setup: Setup, options: Options, warnings: list[str], seed: int | None = None) -> Plan:

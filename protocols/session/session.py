@@ -20,6 +20,7 @@ from .plan import Options, Plan, Setup, Space, make_plan
 from .saving import Saver
 from .signals import SignalWatch
 from .status import (
+    NO_DISPLAY,
     STOP_KEY,
     STOPPED,
     State,
@@ -38,7 +39,6 @@ _REJECTIONS_BEFORE_PAUSE = 4
 _UNATTENDED_REJECTIONS = 12
 _UNATTENDED_PATIENCE_S = 30.0
 _LEAD_IN_S = 2.0
-_NO_DISPLAY = "The subject's display is closed, and it gives the only cues."
 
 
 class Session:
@@ -262,7 +262,7 @@ class Session:
         block, disk = self.block, self.block and self.block.recorder.problem
         problems = self.station.problems + ([f"{disk} Free some space."] if disk else [])
         if self._display_lost and self.state in ("running", "between"):
-            problems += [_NO_DISPLAY] * (self.station.cues.speaker is None)
+            problems += [NO_DISPLAY] * (self.station.cues.speaker is None)
         alarm = " ".join(problems)
         if alarm and not self._alarm:
             self._alarm_since = self.clock.real()
@@ -272,7 +272,7 @@ class Session:
         elif self._alarm and not alarm and block:
             block.log("recovered")
             mended = "All is streaming again, and the gap is marked."
-            mended = "The display is back." if self._alarm == _NO_DISPLAY else mended
+            mended = "The display is back." if self._alarm == NO_DISPLAY else mended
             self.message = f"{mended} Continue when ready."
             if self._options.unattended and not self._stopping:
                 block.sequencer.proceed()

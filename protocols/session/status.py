@@ -16,6 +16,7 @@ from .plan import Space
 State = Literal["ready", "running", "between", "saving", "finished"]
 HIGH_IMPEDANCE = "high impedance"
 _HIGH_KOHM = 10.0
+NO_DISPLAY = "The subject's display is closed, and it gives the only cues."
 # Why a hand is stopped when nothing is wrong.
 RUN_ENDED, PAUSED = "the run ended", "the session is paused"
 STOP_KEY, STOPPED = "the stop key was pressed", "the session was stopped"

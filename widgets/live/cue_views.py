@@ -1,7 +1,7 @@
 """What the experimenter and the subject are shown of a session."""
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QGridLayout, QProgressBar, QWidget
 
 from ...protocols.protocol import Protocol
@@ -33,7 +33,8 @@ class CueCard(QFrame):
         stage = {"running": status.condition.title(), "between": f"Next: {status.condition}"}
         left = f"  ·  {minutes(status.seconds_left)} left" * (status.state in stage)
         task = f"  ·  {status.task}" * bool(status.object)
-        self.stage.setText(stage.get(status.state, "Not recording") + left + task)
+        idle = f"After {status.stopped_after}" if status.stopped_after else "Not recording"
+        self.stage.setText(stage.get(status.state, idle) + left + task)
         words = instruction(status, protocol.parts)
         if status.phase == "place":
             words = "Place" if status.object else "Next"
@@ -44,7 +45,8 @@ class CueCard(QFrame):
         coming = status.next_task
         if status.next_object:
             coming = f"{status.next_object} ({coming})"
-        self.following.setText(coming and f"Next: {coming}")
+        order = "Next" if status.good else "First"
+        self.following.setText(coming and f"{order}: {coming}")
         self.last.setText(status.last_trial)
         if status.good or status.state == "ready" or status.phase == "rest" or not self._bars:
             self._show_counts(status, protocol)
@@ -104,7 +106,3 @@ class SubjectDisplay(QWidget):
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() == Qt.Key.Key_Escape:
-            self.close()

@@ -76,7 +76,7 @@ class ControlWorkspace(SessionWorkspace):
             control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._decoders: dict[str, dict[str, Any]] = {}
         self._calibrating, self._go_live_with = False, None
-        self._has_begun = self._was_stopped = False
+        self._has_begun = False
         self._visit = FIRST_VISIT
         self._shown_score: object = None
         options["decoder"].changed.connect(self._describe_decoder)
@@ -130,19 +130,17 @@ class ControlWorkspace(SessionWorkspace):
         else:
             self.about.say(f"Offline: {decoder['scores']['verdict']}", "note")
 
+    def _chosen(self) -> Options:
+        values, switching = self.options.values(), self.switching.values()
+        conditions, repetitions = (values["condition"],), values["repetitions"]
+        return Options(self._visit, conditions, repetitions, decoder=values["decoder"], **switching)
+
     def _start(self) -> None:
-        values, setup = self.options.values(), self.link.setup
-        self._calibrating, self._has_begun = values["decoder"] is _CALIBRATE, False
+        decoder, setup = self.options["decoder"].value(), self.link.setup
+        self._calibrating, self._has_begun = decoder is _CALIBRATE, False
         runs = [run for run in self.desk.runs if setup and run.subject == setup.subject]
         self._visit = _todays_visit(self.desk, runs)
-        options = Options(
-            self._visit,
-            (values["condition"],),
-            values["repetitions"],
-            decoder=values["decoder"],
-            **self.switching.values(),
-        )
-        self.link.send("start", options)
+        super()._start()
         if self._calibrating:
             self.about.say("Calibrating: a decoder will be trained on this block.", "note")
 
@@ -186,10 +184,10 @@ class ControlWorkspace(SessionWorkspace):
             return
         if self._calibrating:
             if status.state == "running":
-                self._has_begun, self._was_stopped = True, status.pausing
+                self._has_begun = True
             elif status.state == "finished" and self._has_begun:
                 self._calibrating = False
-                self._train(go_live=not self._was_stopped)
+                self._train(go_live=not status.stopped_after)
         if not self.isVisible():
             return
         self.movement.refresh()
@@ -208,7 +206,10 @@ class ControlWorkspace(SessionWorkspace):
         has_hand = bool(control and control.hands and running)
         self.arm.setEnabled(has_hand and control is not None and not control.armed)
         self.halt.setEnabled(has_hand)
-        set_role(self.hand_state, "recording" if control and control.armed else "muted")
+        role = "muted"
+        if control and has_hand and (control.armed or control.stopped_by):
+            role = "recording" if control.armed else "alarm" if control.safety_stop else "warning"
+        set_role(self.hand_state, role)
         if control is None or not has_hand:
             self.hand_state.setText(
                 "None is in use. Add one to the rig as an output."

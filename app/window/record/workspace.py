@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QWidget
 from ....protocols.session.plan import Options, last_session
 from ....widgets.fields import Choice, Form, Number, Text
 from ..desk import Desk
+from ..session.resuming import ResumeOffer
 from ..session.workspace import SessionWorkspace
 
 _CONDITIONS = {
@@ -41,6 +42,8 @@ class RecordWorkspace(SessionWorkspace):
         self.setup.form["subject"].changed.connect(self._offer_resuming)
         desk.changed.connect(self._offer_resuming)
         self._offer_resuming()
+        self.offer = ResumeOffer(desk, self.setup)
+        self.put_above(self.offer)
 
     def _offer_resuming(self) -> None:
         subject, choice = self.setup.form["subject"].value(), self.options["conditions"]
@@ -53,18 +56,17 @@ class RecordWorkspace(SessionWorkspace):
             if self.link.remote is None:
                 self.setup.form["protocol"].box.setCurrentText(plan.protocol.name)
 
-    def _start(self) -> None:
+    def _chosen(self) -> Options:
         values = self.options.values()
         resume = values["conditions"] == _RESUME
         conditions = () if resume else values["conditions"]
-        options = Options(
+        return Options(
             values["visit"],
             conditions,
             values["repetitions"] or None,
             values["paced"],
             resume=resume,
         )
-        self.link.send("start", options)
 
     def _live_part(self) -> QWidget:
         from .live_views import LiveViews

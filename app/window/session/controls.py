@@ -1,4 +1,4 @@
-"""The controls of a session that Record and Control share: setting up, running, and its notices."""
+"""The controls of a session that Record and Control share: setting up, and running."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,18 +6,19 @@ from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
-from PySide6.QtWidgets import QApplication, QLineEdit, QMenu, QWidget
+from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
 
 from ....hardware.rig import load_rig
 from ....protocols.protocol import Protocol
 from ....protocols.session.plan import Setup
-from ....study.judging.channels import by_reason
+from ....protocols.session.status import NO_DISPLAY
 from ....study.progress import Progress
-from ....widgets.basics import STRETCH, Notice, button, column, row, set_role
+from ....widgets.basics import STRETCH, button, column, row, set_role
 from ....widgets.fields import Choice, Form, Text, Tick
-from ....widgets.live.cue_views import CueCard, SubjectDisplay
+from ....widgets.live.cue_views import CueCard
 from ... import preferences
 from ..desk import Desk, explanation
+from .checklist_dialog import ChecklistDialog
 from .link import load_live_modules
 
 _FROM_FILE, _EDIT = "…file", "…edit"
@@ -116,45 +117,13 @@ class SetupBar(QWidget):
         set_role(self.connect_button, "primary" if link.remote is None else "")
 
 
-class SessionNotice(Notice):
-    """The one thing that the experimenter most needs to know now."""
-
-    def __init__(self, desk: Desk) -> None:
-        super().__init__()
-        self._link, self._refusal, self._said = desk.session, "", ("", "")
-        self._state: object = None
-        self._link.refused.connect(self._refused)
-        self._link.changed.connect(self._show)
-
-    def _refused(self, text: str) -> None:
-        self._refusal = text
-        self._show()
-
-    def _show(self) -> None:
-        status = self._link.status
-        if status and (state := (status.state, status.phase, status.message)) != self._state:
-            self._state, self._refusal = state, ""
-        said = (self._refusal, "warning")
-        if status and status.alarm:
-            said = (f"⚠ {status.alarm}", "alarm")
-        elif status and not self._refusal:
-            saved = f"Saved and read back: {', '.join(status.saved)}." * bool(status.saved)
-            news = status.message or (saved if status.state != "running" else "")
-            said = (news, "note") if news else (" ".join(status.warnings), "warning")
-        if said != self._said:
-            if said[1] == "alarm" and self._said[1] != "alarm" and self.window().isVisible():
-                QApplication.alert(self.window())
-            self._said = said
-            self.say(*said)
-
-
 class RunPanel(QWidget):
     """The cue card with the experimenter's buttons. Space continues, P pauses and R rejects."""
 
     def __init__(self, desk: Desk, start: Callable[[], object], keys_within: QWidget) -> None:
         super().__init__()
         self._desk, self._link, self._start = desk, desk.session, start
-        self.card, self.display = CueCard(), SubjectDisplay()
+        self.card, self.display = CueCard(), self._link.display
         self.go = button(
             "Start", self._go, "primary", "Start, continue, or give the next trial (Space)."
         )
@@ -190,19 +159,18 @@ class RunPanel(QWidget):
 
     def _go(self) -> None:
         self.setFocus()  # Keys now steer the session, and no longer edit a setting.
-        if self._link.is_recording:
-            self._link.send("proceed")
-        elif faults := self._link.status and self._link.status.faults:
-            lines = "\n".join(by_reason(faults))
-            question = (
-                f"These channels are bad. Mend them before you record, if you can.\n\n{lines}"
-            )
-            self._desk.confirm(question, "Start anyway", self._begin)
+        if not self._link.is_recording:
+            ChecklistDialog(self._desk, self._begin).open()
+        elif self._lacks_display():
+            self.show_display()
         else:
-            self._begin()
+            self._link.send("proceed")
+
+    def _lacks_display(self) -> bool:
+        return bool(self._link.status and NO_DISPLAY in self._link.status.alarm)
 
     def _begin(self) -> None:
-        if (setup := self._link.setup) and (setup.visual_cues or setup.rig.sound.cues == "visual"):
+        if self._link.setup and self._link.setup.asks_for_visual_cues:
             self.show_display()
         self._start()
 
@@ -241,39 +209,27 @@ class RunPanel(QWidget):
         return menu
 
     def show_display(self) -> None:
-        """Full screen on a second monitor; with only one, in a window that can be moved."""
-        others = [screen for screen in QApplication.screens() if screen is not self.screen()]
-        if others:
-            self.display.setGeometry(others[0].geometry())
-            self.display.showFullScreen()
-        else:
-            self.display.resize(640, 400)
-            self.display.show()
+        self.display.bring_up(self)
 
     def _show(self) -> None:
         status, setup = self._link.status, self._link.setup
-        if status is None or setup is None:
-            self.display.close()
-            return
-        self.display.present(status, setup.protocol.parts)
-        if not self.isVisible():
+        if status is None or setup is None or not self.isVisible():
             return
         self.card.present(status, setup.protocol)
-        running = status.state == "running"
-        waits = status.state == "between" or status.pausing or status.awaits_experimenter
-        text = (
-            "Next trial"
-            if status.awaits_experimenter
-            else "Skip the break"
-            if status.countdown and not running
-            else "Continue"
-        )
-        self.go.setText(
-            f"{text}  (Space)" if waits else "Recording" if status.is_recording else "Start"
-        )
+        if self._lacks_display():
+            text = "Show the display"
+        elif status.awaits_experimenter:
+            text = "Next trial"
+        elif status.can_proceed:
+            text = (
+                "Skip the break" if status.state == "between" and status.countdown else "Continue"
+            )
+        else:
+            text = {"running": "Recording", "saving": "Saving…"}.get(status.state, "Start")
+        self.go.setText(text + "  (Space)" * status.can_proceed)
         blocked = any(stream.lost for stream in status.streams)
-        self.go.setEnabled((waits or not status.is_recording) and not blocked)
-        self.pause.setEnabled(running and not status.pausing)
-        self.reject.setEnabled(running and status.condition != "rest")
+        self.go.setEnabled(not status.is_recording or (status.can_proceed and not blocked))
+        self.pause.setEnabled(status.can_pause)
+        self.reject.setEnabled(status.can_reject)
         self.stop.setEnabled(status.state in ("running", "between"))
         self.note.setEnabled(status.state != "ready")

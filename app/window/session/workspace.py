@@ -3,10 +3,13 @@
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
+from ....protocols.session.plan import Options
 from ....widgets.basics import EmptyView, column, framed, row
 from ....widgets.fields import Form
 from ..desk import Desk
-from .controls import RunPanel, SessionNotice, SetupBar
+from .controls import RunPanel, SetupBar
+from .notices import SessionNotice
+from .resuming import restore_rest
 
 
 class SessionWorkspace(QWidget):
@@ -22,16 +25,35 @@ class SessionWorkspace(QWidget):
         self.panel = RunPanel(desk, self._start, self)
         self.empty, self._pages = EmptyView(), QStackedWidget()
         self._pages.addWidget(framed(column(self.empty)))
-        self.setLayout(column(self.setup, self.notice, (self._pages, 1), margin=10))
+        self._column = column(self.setup, self.notice, (self._pages, 1), margin=10)
+        self.setLayout(self._column)
+        self._foreseen: Options | None = None
         self.link.changed.connect(self._show_connection)
+        self.link.changed.connect(self._foresee)
         self.empty.say("No devices are connected", invitation)
 
-    def _start(self) -> None:
+    def _chosen(self) -> Options:
         raise NotImplementedError
+
+    def _start(self) -> None:
+        self.link.send("start", self._chosen())
+
+    def _foresee(self) -> None:
+        """Keep the recorder told of what Start would do, so that it can name the first object."""
+        is_idle = self.link.status and not self.link.is_recording and self.isVisible()
+        chosen = self._chosen() if is_idle else None
+        if chosen and chosen != self._foreseen:
+            self.link.send("foresee", chosen)
+            if chosen.resume:
+                restore_rest(self.desk, chosen.visit)
+        self._foreseen = chosen
 
     def _live_part(self) -> QWidget:
         """Built when the devices first answer."""
         raise NotImplementedError
+
+    def put_above(self, strip: QWidget) -> None:
+        self._column.insertWidget(self._column.indexOf(self.notice), strip)
 
     def beside_panel(self, main: QWidget, below_panel: QWidget) -> QWidget:
         side = framed(column(self.panel, (below_panel, 1), margin=10))

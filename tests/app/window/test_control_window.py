@@ -1,6 +1,6 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu
-from stepped import SteppedWindow
+from stepped import SteppedWindow, checklist_of
 from support import small_protocol
 
 
@@ -15,20 +15,24 @@ def test_quick_calibration_goes_live_and_escape_or_a_menu_stops_the_hand(
 
     live = SteppedWindow(window, stepped, monkeypatch)
     control = live.connect("Control", tmp_path / "study", small_protocol(6, "maibam2024"))
-    control.panel.go.click()
+    checklist_of(control).ok.click()
     live.until(lambda status: status.state == "finished", frame=5)
     window.settle()
     live.until(lambda status: status.control and status.control.score["decoded"], frame=1)
     assert control.about.text().startswith("Offline: On simulated data, the EEG helped")
     assert control.movement.hand.hands[0][0] == "Glove"
-    control.panel.display.close()
     window.activateWindow()
     qtbot.waitUntil(window.isActiveWindow, timeout=120_000)
 
     arm()
+    window.tabs.setCurrentIndex(2)
+    live.run(0.05)
+    assert control.isVisible() and control.hand_state.text().startswith("ARMED")
+    assert "before you leave Control" in control.notice.text()
     qtbot.keyClick(window, Qt.Key.Key_Escape)
     live.run(0.05)
     assert control.hand_state.text().startswith("Stopped: the stop key was pressed")
+    assert control.notice.property("role") != "alarm"
 
     arm()
     menu = QMenu(window)
@@ -38,5 +42,7 @@ def test_quick_calibration_goes_live_and_escape_or_a_menu_stops_the_hand(
         live.run(0.05)
     menu.close()
     assert control.hand_state.text().startswith("Stopped: a dialog or menu was in the way")
+    assert control.notice.text().startswith("⚠ Safety stop: a dialog or menu")
+    assert control.notice.property("role") == control.hand_state.property("role") == "alarm"
     assert (window.width(), window.height()) == (1366, 768)
     window.desk.session.disconnect_devices()  # Or closing would ask first.

@@ -2,7 +2,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox
 from realtime import TWO_TASKS, serve_patiently, unjudged_protocol
 from spoilt_cap import FAULTS, spoilt_rig
-from stepped import SteppedWindow
+from stepped import SteppedWindow, checklist_of
 from support import counter_slips, small_protocol, virtual_rig, wait_until
 
 from grasplab.app.window.session.calibration_dialog import CalibrationDialog
@@ -29,10 +29,9 @@ def test_a_session_steered_from_the_window_is_saved_and_decodes(
         live.run(0.7)
         qtbot.mouseClick(dialog.ok, LEFT)
     live.until(lambda status: "calibrated" in status.message)
-    qtbot.mouseClick(record.panel.go, LEFT)
+    checklist_of(record).ok.click()
     live.until(lambda status: status.state == "between", frame=0.5)
     assert record.views.against_rest.isEnabled()
-    record.panel.display.close()
     window.activateWindow()
     qtbot.waitUntil(window.isActiveWindow, timeout=120_000)
     qtbot.keyClick(record.panel, Qt.Key.Key_Space)
@@ -70,13 +69,12 @@ def test_a_replayed_caps_faults_are_marked_left_off_the_map_and_warned_of(
     assert views.mains == 50
     for page in (window.workspace("Control"), window.workspace("Record")):
         live.run(0.05)
-        page.panel.go.click()
-        (question,) = [box for box in window.findChildren(QMessageBox) if box.isVisible()]
-        assert "C1: flat" in question.text()
+        checklist = checklist_of(page)
+        assert "C1: flat" in checklist.lines["Electrodes"][1].text()
+        assert checklist.ok.text() == "Start anyway"
         live.run(0.05)
         assert not link.is_recording
-        wanted = "Start anyway" if page is record else "Cancel"
-        next(button for button in question.buttons() if wanted in button.text()).click()
+        checklist.ok.click() if page is record else checklist.reject()
     live.until(lambda status: status.is_recording, within=1)
     assert "C1: flat" in record.notice.text()
     link.send("stop", True)
@@ -98,7 +96,7 @@ def test_the_recorders_process_gives_cues_and_loses_nothing_while_the_window_is_
     recorder = link.remote.process
     try:
         until(lambda status: status.state == "ready")
-        qtbot.mouseClick(record.panel.go, LEFT)
+        checklist_of(record).ok.click()
         until(lambda status: status.run_folder or status.saved)
         # No event of the window's is handled until the whole run is on the disk.
         folder = Study(tmp_path / "study").runs()[0].folder

@@ -1,0 +1,70 @@
+"""What to look at before a session starts."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ...study.errors import counted
+from ...study.judging.channels import by_reason
+from .status import Status, StreamStatus
+
+Level = Literal["good", "open", "doubt", "blocks"]
+"""``open`` is not known yet, or is a matter of choice."""
+SOUND, GLOVE, DISPLAY = "Sound", "Glove", "Subject's display"
+_RATE_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Check:
+    title: str
+    level: Level
+    text: str
+
+
+def checklist(status: Status, shows_display: bool, opens_display: bool) -> list[Check]:
+    """``opens_display`` says that the start will show the subject's display by itself."""
+    checks = [*map(_device, status.streams), _electrodes(status), _sound(status)]
+    if status.calibrated:
+        checks.append(Check(GLOVE, "good", "Calibrated."))
+    elif status.calibrated is not None:
+        checks.append(Check(GLOVE, "doubt", "Not calibrated, so it is recorded in raw counts."))
+    display = Check(DISPLAY, "open", "Opens at the start." if opens_display else "Not shown.")
+    return [*checks, _disk(status), Check(DISPLAY, "good", "Shown.") if shows_display else display]
+
+
+def _device(stream: StreamStatus) -> Check:
+    layout, rate = stream.layout, stream.rate
+    title = layout.name.upper() if layout.kind in ("eeg", "emg", "eog") else layout.name.title()
+    about = f"{stream.device}, {counted(len(layout.channels), 'channel')}"
+    if stream.lost:
+        return Check(title, "blocks", f"{about}: no samples. Check its cable and its power.")
+    if rate is None:
+        return Check(title, "open", f"{about}: measuring the rate…")
+    if abs(rate / layout.sfreq - 1) > _RATE_TOLERANCE:
+        return Check(title, "doubt", f"{about}: {rate:.1f} Hz, but it states {layout.sfreq:g} Hz.")
+    return Check(title, "good", f"{about}: {rate:.1f} Hz.")
+
+
+def _electrodes(status: Status) -> Check:
+    judged = [stream for stream in status.streams if stream.layout.kind in ("eeg", "emg", "eog")]
+    if status.faults:
+        return Check("Electrodes", "doubt", "\n".join(by_reason(status.faults)))
+    if any(stream.findings is None for stream in judged):
+        return Check("Electrodes", "open", "Checking…")
+    return Check("Electrodes", "good", "All look good." if judged else "This rig has none.")
+
+
+def _sound(status: Status) -> Check:
+    if status.visual:
+        return Check(SOUND, "open", "None: cues are visual.")
+    if status.sound_checked:
+        return Check(SOUND, "good", "The tones were played. Ask whether the subject heard them.")
+    return Check(SOUND, "open", "The tones have not been tried.")
+
+
+def _disk(status: Status) -> Check:
+    if (space := status.space) is None:
+        return Check("Disk", "open", "Checked at the start.")
+    if space.problem:
+        return Check("Disk", "blocks", space.problem)
+    text = f"{space.free / 1e9:,.1f} GB free; the session needs about {space.needed / 1e9:,.1f} GB."
+    return Check("Disk", "good", text)
