@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 from PySide6.QtWidgets import QApplication
 from support import virtual_rig
 
+from grasplab.app.window.record.layouts import LAYOUTS
 from grasplab.decoding.maps.scalp import scalp_layout
+from grasplab.decoding.signals.settings import RHYTHMS
 from grasplab.protocols.protocol import Protocol
 from grasplab.protocols.session.plan import Options
 from grasplab.widgets.plots.chart import Scale
@@ -40,6 +42,18 @@ def plain_curves_ms(signals: list[np.ndarray], size: Any) -> float:
     return cost
 
 
+def watch(views: Any, title: str) -> float:
+    """Print the rate of frames, and return the window's CPU time for one in ms."""
+    spin(1)
+    frames, start, busy = views.frames, time.perf_counter(), time.thread_time()
+    spin(8)
+    frames = views.frames - frames
+    cost = 1000 * (time.thread_time() - busy) / frames
+    rate = frames / (time.perf_counter() - start)
+    print(f"{title}: {rate:.1f} frames a second, {cost:.1f} ms of CPU each")
+    return cost
+
+
 def main() -> None:
     with scratch() as folder:
         window = open_window(folder / "study")
@@ -47,13 +61,19 @@ def main() -> None:
         link.send("start", Options(conditions=["execution"]))
         views = window.workspace("Record").views
         spin(10)
-        frames, start, busy = views.frames, time.perf_counter(), time.thread_time()
-        spin(20)
-        frames = views.frames - frames
-        ours = 1000 * (time.thread_time() - busy) / frames
-        print(
-            f"{frames / (time.perf_counter() - start):.1f} frames a second, with every live view on"
-        )
+        costs = {}
+        for place, layout in enumerate(LAYOUTS.values()):
+            views.layouts.setCurrentIndex(place)
+            costs[place] = watch(views, layout.title)
+        views.layouts.setCurrentIndex(0)
+        views.rhythms.bands.set([name.title() for name in RHYTHMS])
+        views.rhythms.channels.set(["C3", "C1", "Cz", "C2", "C4", "EMG1"])
+        for name in ("power", "average"):
+            views.stage.cards[name].detach.trigger()
+        watch(views, "Overview with six spectrograms; five maps and the averages in windows")
+        for window_of_view in list(views.stage.windows.values()):
+            window_of_view.close()
+        ours = costs[0]
         signals = [link.monitors[kind].shown.latest(8) for kind in ("eeg", "emg", "kinematics")]
         names, values = (
             link.monitors["eeg"].layout.channels,
@@ -66,7 +86,7 @@ def main() -> None:
         )
 
         def our_map() -> None:
-            views.scalp.present(names, values, Scale("dB", 0, 25))
+            views.scalp.present(names, {"Mu": (values, Scale("dB", 0, 25))})
             views.scalp.repaint()
 
         figure = Figure((2.4, 1.6))

@@ -1,19 +1,21 @@
 """What the live views show of a stream: filtered traces and spectra."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from ...study.streams import Layout
 from ...study.timing.ring import Ring
 from ..signals.filters import butterworth, notch
-from ..signals.settings import Band
+from ..signals.settings import RHYTHMS, Band
 
 SECONDS = 8.0
-TOP_FREQUENCY = 60.0
+TOP_FREQUENCY, _TOP_EMG_FREQUENCY = 60.0, 450.0
 _SPECTROGRAM_WINDOW_S, _SPECTROGRAM_STEP_S = 0.5, 0.08
 _HUM_WIDTH_HZ = 2.0
+_SMOOTHED_WINDOWS, _SMOOTHED_ROWS, _SMOOTHED_EMG_ROWS = 7, 3, 7
+_LEVEL_STEP_DB, _LEVEL_PATIENCE_S = 5, 10.0
 
 
 def _density(windows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
@@ -22,6 +24,33 @@ def _density(windows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]
     centred = np.nan_to_num(windows - windows.mean(axis=-1, keepdims=True))
     power = abs(np.asarray(fft.rfft(centred * taper))) ** 2 * (2 / sfreq / (taper**2).sum())
     return np.asarray(fft.rfftfreq(len(taper), 1 / sfreq)), power
+
+
+def decibels(power: np.ndarray, reference: np.ndarray | float) -> np.ndarray:
+    """NaN where either is not positive."""
+    known = (power > 0) & (reference > 0)
+    return 10 * np.log10(np.divide(power, reference, np.full(power.shape, np.nan), where=known))
+
+
+def _in_band(frequencies: np.ndarray, band: Band, mains: float | None = None) -> np.ndarray:
+    inside = (frequencies >= band[0]) & (frequencies <= band[1])
+    return inside & (abs(frequencies - mains) > _HUM_WIDTH_HZ) if mains else inside
+
+
+class SteadyLevel:
+    """The anchor of a colour scale. It moves for a lasting change, never for a blink or a trial."""
+
+    def __init__(self) -> None:
+        self._level, self._fitted = 0, -np.inf
+
+    def follow(self, values: np.ndarray, now: float) -> float:
+        if len(values):
+            middle = float(np.median(values))
+            if now - self._fitted > _LEVEL_PATIENCE_S:
+                self._level = _LEVEL_STEP_DB * round(middle / _LEVEL_STEP_DB)
+            if abs(middle - self._level) <= _LEVEL_STEP_DB:
+                self._fitted = now
+        return self._level
 
 
 class Monitor:
@@ -33,6 +62,10 @@ class Monitor:
         self._sections: np.ndarray | None = None
         self._state: np.ndarray | None = None
         self._rest_sum, self._rest_counts = np.zeros((1, 1)), np.zeros(len(layout.channels))
+        # Short windows smear a peak more, so they are compared with a rest in short windows.
+        self._window = round(_SPECTROGRAM_WINDOW_S * layout.sfreq)
+        self._short_frequencies = np.asarray(fft.rfftfreq(self._window, 1 / layout.sfreq))
+        self._short_rest_sum = np.zeros((len(layout.channels), len(self._short_frequencies)))
 
     def set_filter(self, band: Band | None, mains: float | None) -> None:
         sfreq = self.layout.sfreq
@@ -54,35 +87,71 @@ class Monitor:
             filtered, self._state = signal.sosfilt(self._sections, data, axis=0, zi=self._state)
             self.shown.append(filtered, time)
 
-    def spectrogram(self, channel: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Seconds before now, frequencies, and dB re 1 µV²/Hz as (frequencies, times)."""
-        sfreq = self.layout.sfreq
-        length, step = (
-            round(_SPECTROGRAM_WINDOW_S * sfreq),
-            max(1, round(_SPECTROGRAM_STEP_S * sfreq)),
-        )
+    def spectrogram(
+        self, channel: str, against_rest: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The windows' middles in seconds from now, frequencies, and dB as (frequencies, times).
+
+        The dB are re 1 µV²/Hz, or else smoothed and re the rest: one window's ratio is mostly noise.
+        """
+        sfreq, length, place = self.layout.sfreq, self._window, self.layout.channels.index(channel)
+        step = max(1, round(_SPECTROGRAM_STEP_S * sfreq))
         trace = np.full(round(SECONDS * sfreq) + length, np.nan, np.float32)
-        latest = self.raw.latest(SECONDS + 1)[:, self.layout.channels.index(channel)]
+        latest, spare = self.raw.latest(SECONDS + 1)[:, place], self.raw.count % step
         # Windows keep their places in the stream, so that columns scroll and do not flicker.
-        latest = latest[: len(latest) - self.raw.count % step][-len(trace) :]
+        latest = latest[: len(latest) - spare][-len(trace) :]
         trace[len(trace) - len(latest) :] = latest
         windows = np.lib.stride_tricks.sliding_window_view(trace, length)[::-step][::-1]
         frequencies, power = _density(windows, sfreq)
-        decibels = np.where(np.isnan(windows[:, :1]), np.nan, 10 * np.log10(power + 1e-9))
-        shown = (frequencies > 0) & (frequencies <= TOP_FREQUENCY)
-        return (
-            (np.arange(len(windows)) - len(windows) + 1) * step / sfreq,
-            frequencies[shown],
-            decibels[:, shown].T,
-        )
+        top = _TOP_EMG_FREQUENCY if self.layout.kind == "emg" else TOP_FREQUENCY
+        shown = (frequencies > 0) & (frequencies <= top)
+        power, reference = power[:, shown].astype(float), 1.0
+        rows = _SMOOTHED_EMG_ROWS if self.layout.kind == "emg" else _SMOOTHED_ROWS
+        if against_rest or self.layout.kind == "emg":
+            power = ndimage.uniform_filter1d(power, rows)
+        if against_rest:
+            power = ndimage.uniform_filter1d(power, _SMOOTHED_WINDOWS, axis=0)
+            reference = ndimage.uniform_filter1d(self._short_rest()[place, shown], rows)
+        values = np.where(np.isnan(windows[:, :1]), np.nan, decibels(power + 1e-9, reference))
+        ends = (np.arange(len(windows)) - len(windows) + 1) * step - spare
+        return (ends - length / 2) / sfreq, frequencies[shown], values.T
 
-    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+    def has_reached(self, time: float) -> bool:
+        """Whether a window around this time is complete."""
+        return self.raw.newest_time > time + _SPECTROGRAM_WINDOW_S
+
+    def rhythms_at(
+        self, times: np.ndarray, left_out: Collection[str] = ()
+    ) -> dict[str, np.ndarray] | None:
+        """Each rhythm's µV² around rising times, as (channels, times); None if they are not held."""
+        held, sfreq = self.raw.latest(SECONDS + 1), self.layout.sfreq
+        middles = len(held) - 1 + np.round((times - self.raw.newest_time) * sfreq).astype(int)
+        places = middles[:, None] + np.arange(self._window) - self._window // 2
+        if places[0, 0] < 0 or places[-1, -1] >= len(held):
+            return None
+        power = _density(np.ascontiguousarray(held.T).take(places, axis=1), sfreq)[1]
+        power[[name in left_out for name in self.layout.channels]] = np.nan
+        return {name: self._summed(power, band) for name, band in RHYTHMS.items()}
+
+    def rest_power(self, band: Band) -> np.ndarray:
+        """Each channel's µV² at rest, measured as in ``rhythms_at``."""
+        return self._summed(self._short_rest(), band)
+
+    def _summed(self, power: np.ndarray, band: Band) -> np.ndarray:
+        frequencies = self._short_frequencies
+        return power[..., _in_band(frequencies, band)].sum(axis=-1) * float(frequencies[1])
+
+    def _short_rest(self) -> np.ndarray:
+        return self._short_rest_sum / self._rest_counts.clip(1)[:, None]
+
+    def _second(self) -> np.ndarray:
+        """The last second, as (channels, samples)."""
         second = np.zeros((round(self.layout.sfreq), len(self.layout.channels)), np.float32)
         latest = self.raw.latest(1.0)
         second[:] = (
             np.pad(latest, ((len(second) - len(latest), 0), (0, 0)), "edge") if len(latest) else 0
         )
-        return _density(second.T, self.layout.sfreq)
+        return second.T
 
     @property
     def has_rest(self) -> bool:
@@ -91,7 +160,10 @@ class Monitor:
     def note_rest(self, left_out: Collection[str] = ()) -> None:
         """Count the last second as rest. A channel that is bad now must not spoil its baseline."""
         good = np.array([name not in left_out for name in self.layout.channels])
-        self._rest_sum = self._rest_sum + self._spectrum()[1] * good[:, None]
+        second, sfreq = self._second(), self.layout.sfreq
+        self._rest_sum = self._rest_sum + _density(second, sfreq)[1] * good[:, None]
+        halves = np.stack([second[:, : self._window], second[:, -self._window :]])
+        self._short_rest_sum += _density(halves, sfreq)[1].mean(axis=0) * good[:, None]
         self._rest_counts += good
 
     def take_rest(self, other: "Monitor") -> None:
@@ -108,12 +180,20 @@ class Monitor:
 
         It is NaN for those left out, and for those with no power now or at rest.
         """
-        frequencies, power = self._spectrum()
-        inside = (frequencies >= band[0]) & (frequencies <= band[1])
-        if mains:
-            inside &= abs(frequencies - mains) > _HUM_WIDTH_HZ
-        now, reference = power[:, inside].sum(axis=1), np.full(len(power), 1 / frequencies[1])
+        return self.band_powers([band], against_rest, left_out, mains)[0]
+
+    def band_powers(
+        self,
+        bands: Sequence[Band],
+        against_rest: bool = False,
+        left_out: Collection[str] = (),
+        mains: float | None = None,
+    ) -> np.ndarray:
+        """``band_power`` as (bands, channels), from one spectrum."""
+        frequencies, power = _density(self._second(), self.layout.sfreq)
+        power[[name in left_out for name in self.layout.channels]] = 0
+        inside = np.array([_in_band(frequencies, band, mains) for band in bands], float)
+        reference = 1 / frequencies[1]
         if against_rest:
-            reference = self._rest_sum[:, inside].sum(axis=1) / self._rest_counts.clip(1)
-        known = (now > 0) & (reference > 0) & [n not in left_out for n in self.layout.channels]
-        return 10 * np.log10(np.divide(now, reference, np.full(len(now), np.nan), where=known))
+            reference = inside @ self._rest_sum.T / self._rest_counts.clip(1)
+        return decibels(inside @ power.T, reference)

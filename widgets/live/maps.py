@@ -1,5 +1,6 @@
-"""Scalp maps and a spectrogram that are cheap enough to redraw many times a second."""
+"""Scalp maps that are cheap enough to redraw many times a second."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,13 +11,13 @@ from PySide6.QtWidgets import QToolTip, QWidget
 from ...decoding.maps.scalp import scalp_layout
 from ...protocols.session.status import HIGH_IMPEDANCE
 from ...study.judging import channels
-from ..basics import draw_rgba, fade_if_disabled, tooltip
-from ..plots.chart import Chart, Heat, Panel, Scale, Scalp
+from ..basics import draw_rgba, tooltip
+from ..plots.chart import Chart, Panel, Scale, Scalp
 from ..plots.head import electrode_at, paint_outline, paint_scalp, placing
 from ..plots.ink import coloured, faded, small_font
 from ..theme import theme
 
-_BAR_WIDTH = 46
+_TITLE, _BAR = 16, 24
 _ALIGN = Qt.AlignmentFlag
 _LETTERS = {
     channels.FLAT: "F",
@@ -35,21 +36,28 @@ def fault_letter(reason: str) -> str:
     return next((letter for start, letter in _LETTERS.items() if reason.startswith(start)), "!")
 
 
-def draw_colour_bar(painter: QPainter, left: float, height: float, scale: Scale) -> None:
-    bar = QRectF(left + 4, 20, 7, height - 36)
-    draw_rgba(painter, bar, coloured(np.linspace(scale.low, scale.high, 32)[::-1, None], scale))
+def draw_colour_bar(painter: QPainter, bar: QRectF, scale: Scale) -> None:
+    """An upright bar has its numbers at the right; a flat one has them and its unit below."""
+    ramp, upright = np.linspace(scale.low, scale.high, 32), bar.height() > bar.width()
+    draw_rgba(painter, bar, coloured(ramp[::-1, None] if upright else ramp[None], scale))
     painter.setFont(small_font(10))
     painter.setPen(QColor(theme.colours.muted))
-    painter.drawText(QPointF(left + 3, 12), scale.label.split()[0])
-    for share in (0, 0.5, 1):
-        value = scale.low + share * (scale.high - scale.low)
-        y = bar.bottom() + 4 - share * bar.height()
-        painter.drawText(QPointF(left + 15, y), f"{value:.3g}")
+    low, middle, high = (
+        f"{value:.3g}".replace("-", "−") for value in np.linspace(scale.low, scale.high, 3)
+    )
+    if upright:
+        box = QRectF(bar.right() + 3, bar.top(), 30, bar.height())
+        texts = {_ALIGN.AlignBottom: low, _ALIGN.AlignVCenter: middle, _ALIGN.AlignTop: high}
+    else:
+        box = QRectF(bar.left(), bar.bottom() + 1, bar.width(), 14)
+        unit = scale.label if bar.width() >= 110 else scale.label.split()[0]
+        texts = {_ALIGN.AlignLeft: low, _ALIGN.AlignHCenter: unit, _ALIGN.AlignRight: high}
+    for alignment, text in texts.items():
+        painter.drawText(box, alignment, text)
 
 
-class _Head(QWidget):
+class _Heads(QWidget):
     picked = Signal(str)
-    margin = 0
 
     def __init__(self) -> None:
         super().__init__()
@@ -57,17 +65,19 @@ class _Head(QWidget):
         self.setMouseTracking(True)
         self.setMinimumSize(120, 100)
 
-    def square(self) -> QRectF:
-        room = self.width() - self.margin
-        side = min(room, self.height())
-        return QRectF((room - side) // 2, (self.height() - side) // 2, side, side)
+    def squares(self) -> list[QRectF]:
+        side = min(self.width(), self.height())
+        return [QRectF((self.width() - side) // 2, (self.height() - side) // 2, side, side)]
 
     def describe(self, electrode: str) -> str:
         raise NotImplementedError
 
     def _under(self, event: QMouseEvent) -> str | None:
-        at = placing(self.square()).inverted()[0].map(event.position())
-        return electrode_at(self.electrodes, at.x(), at.y()) if self.electrodes else None
+        for square in self.squares() if self.electrodes else ():
+            if square.contains(event.position()):
+                at = placing(square).inverted()[0].map(event.position())
+                return electrode_at(self.electrodes, at.x(), at.y())
+        return None
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         text = f"{name}: {self.describe(name)}" if (name := self._under(event)) else ""
@@ -78,40 +88,80 @@ class _Head(QWidget):
             self.picked.emit(name)
 
 
-class LiveScalp(_Head):
-    margin = _BAR_WIDTH
+class BandMaps(_Heads):
+    """A head for each band, in as many rows as make them largest."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._values, self._scale = np.zeros(0), Scale("", 0, 1)
+        self._scalps: dict[str, Scalp] = {}
 
-    def present(self, electrodes: tuple[str, ...], values: np.ndarray, scale: Scale) -> None:
-        self.electrodes, self._values, self._scale = electrodes, values, scale
+    def present(
+        self,
+        electrodes: tuple[str, ...],
+        maps: Mapping[str, tuple[np.ndarray, Scale]],
+        marked: tuple[str, ...] = (),
+    ) -> None:
+        self.electrodes = electrodes
+        marked = tuple(name for name in marked if name in electrodes)
+        self._scalps = {title: Scalp(electrodes, *shown, marked) for title, shown in maps.items()}
         self.update()
 
-    def describe(self, electrode: str) -> str:
-        value = self._values[self.electrodes.index(electrode)]
-        return "left out" if np.isnan(value) else f"{value:.1f} {self._scale.label}"
+    def squares(self) -> list[QRectF]:
+        if not (count := len(self._scalps)):
+            return []
+        width, height, extra = self.width(), self.height(), _TITLE + _BAR
+        sides = {
+            n: max(min(width // n, height // math.ceil(count / n) - extra), 1)
+            for n in range(1, count + 1)
+        }
+        across, side = max(sides.items(), key=lambda option: option[1])
+        top = (height - math.ceil(count / across) * (side + extra)) // 2 + _TITLE
+        step = width // across
+        return [
+            QRectF(
+                n % across * step + (step - side) // 2,
+                top + n // across * (side + extra),
+                side,
+                side,
+            )
+            for n in range(count)
+        ]
 
-    def _scalp(self) -> Scalp:
-        return Scalp(self.electrodes, self._values, self._scale)
+    def describe(self, electrode: str) -> str:
+        place = self.electrodes.index(electrode)
+        readings = [
+            f"\n{title}: {scalp.values[place]:.1f} {scalp.scale.label}"
+            for title, scalp in self._scalps.items()
+            if scalp.scale and np.isfinite(scalp.values[place])
+        ]
+        return "".join(readings) or "left out"
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if self.electrodes:
-            with QPainter(self) as painter:
-                paint_scalp(painter, self.square(), self._scalp())
-                draw_colour_bar(painter, self.width() - _BAR_WIDTH, self.height(), self._scale)
-                if (
-                    not self.isEnabled()
-                ):  # Painted faintly, the picture's untrimmed edge would show.
-                    painter.fillRect(self.rect(), faded(theme.colours.surface, 190))
+        with QPainter(self) as painter:
+            if not self._scalps:
+                painter.setPen(QColor(theme.colours.muted))
+                painter.drawText(self.rect(), _ALIGN.AlignCenter, "Checking the electrodes…")
+            for square, (title, scalp) in zip(self.squares(), self._scalps.items(), strict=True):
+                paint_scalp(painter, square, scalp)
+                painter.setFont(small_font(12))
+                painter.setPen(QColor(theme.colours.text))
+                fits = painter.fontMetrics().horizontalAdvance(title) < square.width()
+                above = square.translated(0, -_TITLE)
+                painter.drawText(above, _ALIGN.AlignHCenter, title if fits else title.split()[0])
+                width = min(0.8 * square.width(), 240)
+                bar = QRectF(square.center().x() - width / 2, square.bottom() + 1, width, 6)
+                if scalp.scale:
+                    draw_colour_bar(painter, bar, scalp.scale)
+            if not self.isEnabled():  # Painted faintly, the picture's untrimmed edge would show.
+                painter.fillRect(self.rect(), faded(theme.colours.surface, 190))
 
     def chart(self) -> Chart | None:
-        panel = Panel([self._scalp()], colour_bar=True)
-        return Chart("Band power", "Over the last second.", [panel]) if self.electrodes else None
+        panels = [Panel([scalp], title, colour_bar=True) for title, scalp in self._scalps.items()]
+        note = "Over the last second."
+        return Chart("Band power", note, panels, columns=min(len(panels), 3)) if panels else None
 
 
-class QualityMap(_Head):
+class QualityMap(_Heads):
     """A good electrode is a dot; a faulty one is larger, and carries its fault's letter."""
 
     def __init__(self) -> None:
@@ -140,12 +190,12 @@ class QualityMap(_Head):
     def paintEvent(self, event: QPaintEvent) -> None:
         if not self.electrodes:
             return
-        layout, square = scalp_layout(self.electrodes), self.square()
+        layout, square = scalp_layout(self.electrodes), self.squares()[0]
         with QPainter(self) as painter:
             paint_outline(painter, square)
             colours = theme.colours
             good = colours.accent if self.isEnabled() and self._is_judged else colours.line
-            dot = min(3.0, square.width() / 55)
+            dot, is_named = min(4.0, square.width() / 55), square.width() >= 240
             painter.setFont(small_font(9))
             places = zip(layout.names, layout.points, strict=True)
             for name, (x, y) in sorted(places, key=lambda place: place[0] in self.faults):
@@ -153,52 +203,11 @@ class QualityMap(_Head):
                 painter.setPen(Qt.PenStyle.NoPen)
                 painter.setBrush(QColor(colours.alarm if fault else good))
                 painter.drawEllipse(at, *[6.5 if fault else dot] * 2)
+                if is_named:
+                    painter.setPen(QColor(colours.alarm if fault else colours.muted))
+                    box = QRectF(at.x() - 20, at.y() + 5, 40, 12)
+                    painter.drawText(box, _ALIGN.AlignHCenter, name)
                 if fault:
                     painter.setPen(QColor(colours.surface))
                     box = QRectF(at.x() - 7, at.y() - 7, 14, 14)
                     painter.drawText(box, _ALIGN.AlignCenter, fault_letter(fault))
-
-
-class LiveSpectrogram(QWidget):
-    def __init__(self) -> None:
-        super().__init__()
-        self._heat: Heat | None = None
-        self.setMouseTracking(True)
-        self.setMinimumSize(160, 90)
-
-    def present(self, heat: Heat) -> None:
-        self._heat = heat
-        self.update()
-
-    def _area(self) -> QRectF:
-        return QRectF(20, 16, self.width() - 20 - _BAR_WIDTH, self.height() - 32)
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        if (heat := self._heat) is None:
-            return
-        area, (left, _, low, high) = self._area(), heat.bounds
-        with QPainter(self) as painter:
-            fade_if_disabled(painter, self)
-            draw_rgba(painter, area, coloured(heat.values[::-1], heat.scale))
-            draw_colour_bar(painter, area.right(), self.height(), heat.scale)
-            painter.drawText(QPointF(2, 12), "Hz")
-            for hertz in range(10, int(high), 20):
-                y = area.bottom() - (hertz - low) / (high - low) * area.height()
-                painter.drawText(QPointF(2, y + 4), str(hertz))
-            foot = QRectF(area.left(), area.bottom() + 1, area.width(), 14)
-            painter.drawText(foot, _ALIGN.AlignLeft, f"−{-left:.0f} s")
-            painter.drawText(foot, _ALIGN.AlignRight, "now" if self.isEnabled() else "lost")
-
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        area, at = self._area(), event.position()
-        if (heat := self._heat) and area.contains(at):
-            column = round((at.x() - area.left()) / area.width() * (len(heat.x) - 1))
-            row = round((area.bottom() - at.y()) / area.height() * (len(heat.y) - 1))
-            text = f"{heat.y[row]:.0f} Hz: {heat.values[row, column]:.1f} {heat.scale.label}"
-            QToolTip.showText(event.globalPosition().toPoint(), text, self)
-
-    def chart(self) -> Chart | None:
-        if self._heat is None:
-            return None
-        panel = Panel([self._heat], x_label="Time (s)", y_label="Frequency (Hz)", colour_bar=True)
-        return Chart("Spectrogram", "Power density in windows of half a second.", [panel])

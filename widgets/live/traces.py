@@ -1,20 +1,31 @@
 """Scrolling traces, drawn as one picture: a curve per channel costs many times more."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import (
+    QColor,
+    QFontMetrics,
+    QImage,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QWheelEvent,
+)
 from PySide6.QtWidgets import QToolTip, QWidget
 
-from ...study.joints import joint_title
+from ...study.joints import FINGERS, joint_key, joint_title
 from ...study.streams import Layout
 from ..basics import fade_if_disabled, tooltip
 from ..plots.chart import Chart, Line, Panel, Rule
 from ..plots.ink import small_font
 from ..theme import theme
+from .timeline import FOOT, HEAD, Marks, in_view, paint_cues, paint_foot
 
-_LABEL_WIDTH, _FOOT = 44, 14
+_LABEL_WIDTH, _WIDEST_LABEL, _READING_WIDTH = 44, 110, 54
+_READING_S = 0.25
 _MIDDLE_DEG = 45
 _ALIGN = Qt.AlignmentFlag
 
@@ -42,40 +53,63 @@ def rasterise(top: np.ndarray, bottom: np.ndarray, height: int) -> np.ndarray:
     return np.ascontiguousarray(ink.T).view(np.uint8)
 
 
+def lanes_of(layout: Layout) -> tuple[list[str], np.ndarray]:
+    """The lanes' names, and each channel's lane. The angles of one finger share a lane."""
+    fingers = [joint_key(name).partition("_")[0] for name in layout.channels]
+    titles = [
+        finger.title() if unit == "deg" and finger in FINGERS else joint_title(name)
+        for name, unit, finger in zip(layout.channels, layout.units, fingers, strict=True)
+    ]
+    names = list(dict.fromkeys(titles))
+    return names, np.array([names.index(title) for title in titles])
+
+
+def _reading(value: float, unit: str) -> str:
+    if not math.isfinite(value):
+        return "–"
+    if unit == "deg":
+        return f"{round(value)}°"
+    number = f"{value:.2g}" if abs(value) < 10 else f"{value:.0f}"
+    return f"{number} {unit}" if len(unit) <= 3 else number
+
+
 class TraceView(QWidget):
-    """The wheel changes the scale, and pointing shows a value."""
+    """The wheel changes the scale, and pointing shows a value.
+
+    Muscles and movement keep to their lanes, each with a colour.
+    """
 
     def __init__(self, seconds: float, spacing: float) -> None:
         super().__init__()
         self.seconds, self.spacing = seconds, spacing
         self._layout: Layout | None = None
         self._data, self._count = np.zeros((0, 1), np.float32), 0
-        self._marks: Sequence[tuple[float, str]] = ()
+        self._marks: Marks = ()
+        self._names, self._lanes, self._label_width = list[str](), np.zeros(0, int), _LABEL_WIDTH
+        self._is_coloured = self._is_angles = False
         self.faults: Mapping[str, str] = {}
         self.setMouseTracking(True)
         self.setMinimumSize(200, 50)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     def present(
-        self, layout: Layout, data: np.ndarray, count: int, marks: Sequence[tuple[float, str]] = ()
+        self, layout: Layout, data: np.ndarray, count: int, marks: Marks = ()
     ) -> None:
         """``data`` ends with sample number ``count`` − 1; marks are (seconds from then, text)."""
+        if layout != self._layout:
+            self._names, self._lanes = lanes_of(layout)
+            self._is_coloured = layout.kind in ("emg", "kinematics")
+            self._is_angles = set(layout.units) == {"deg"}
+            widest = max(map(QFontMetrics(small_font(10)).horizontalAdvance, self._names))
+            self._label_width = min(max(widest + 8, _LABEL_WIDTH), _WIDEST_LABEL)
         self._layout, self._data, self._count, self._marks = layout, data, count, marks
         self.update()
 
-    def _marks_in_view(self) -> list[tuple[float, str]]:
-        return [(before, text) for before, text in self._marks if -self.seconds < before <= 0]
-
     def _area(self) -> QRectF:
-        return QRectF(_LABEL_WIDTH, 0, self.width() - _LABEL_WIDTH, self.height() - _FOOT)
-
-    @property
-    def _shares_one_axis(self) -> bool:
-        """Angles have a common scale, and read best on top of one another."""
-        return self._layout is not None and set(self._layout.units) == {"deg"}
+        return QRectF(self.rect()).adjusted(self._label_width, HEAD, -_READING_WIDTH, -FOOT)
 
     def _centres(self) -> np.ndarray:
-        if self._shares_one_axis:
+        if self._is_angles:
             return np.full(self._data.shape[1], _MIDDLE_DEG, np.float32)
         return np.nan_to_num(self._data[:: max(1, len(self._data) // 200)]).mean(axis=0)
 
@@ -86,6 +120,7 @@ class TraceView(QWidget):
                 fade_if_disabled(painter, self)
                 self._paint_traces(painter, self._layout)
                 self._paint_labels(painter, self._layout)
+                paint_cues(painter, self._area(), self.seconds, self._marks)
                 self._paint_faults(painter, self._layout)
 
     def _paint_traces(self, painter: QPainter, layout: Layout) -> None:
@@ -97,57 +132,82 @@ class TraceView(QWidget):
         starts = (np.arange(last - width + 1, last + 1) * per_column).astype(int) - first
         if not len(starts := starts[starts >= 0]):
             return
-        lane = height / len(layout.channels)
-        middles = ((np.arange(len(layout.channels)) + 0.5) * lane).astype(np.float32)
-        if self._shares_one_axis:
-            lane, middles = height, np.full_like(middles, height / 2)
+        lane = height / len(self._names)
+        middles = ((self._lanes + 0.5) * lane).astype(np.float32)
         scale = np.float32(lane / self.spacing)
         zero, (least, greatest) = middles + self._centres() * scale, extremes(self._data, starts)
         top, bottom = zero - greatest * scale, zero - least * scale
-        if bad := [n for n, name in enumerate(layout.channels) if name in self.faults]:
+        if self._is_coloured:
+            ink = self._coloured_ink(top, bottom, middles, height)
+        else:
+            bad = [n for n, name in enumerate(layout.channels) if name in self.faults]
             for rows in (top, bottom):  # Unbounded, a wild channel hides the good ones around it.
                 rows[:, bad] = rows[:, bad].clip(middles[bad] - lane, middles[bad] + lane)
-        ink = rasterise(top, bottom, height)
+            ink = rasterise(top, bottom, height)
+        colours = theme.colours
         image = QImage(ink.data, len(starts), height, len(starts), QImage.Format.Format_Indexed8)
-        image.setColorTable([QColor(c).rgb() for c in (theme.colours.surface, theme.colours.muted)])
+        table = (colours.surface, colours.muted, *colours.series)
+        image.setColorTable([QColor(colour).rgb() for colour in table])
         image.setDevicePixelRatio(ratio)
-        painter.drawImage(QPointF(area.right() - len(starts) / ratio, 0), image)
+        painter.drawImage(QPointF(area.right() - len(starts) / ratio, area.top()), image)
+
+    def _coloured_ink(
+        self, top: np.ndarray, bottom: np.ndarray, middles: np.ndarray, height: int
+    ) -> np.ndarray:
+        """The first channel of a lane is in the lane's colour, over the others in grey."""
+        lane = height / len(self._names)
+        reach = max(lane / 2 - 1, 0)
+        top, bottom = (rows.clip(middles - reach, middles + reach) for rows in (top, bottom))
+        is_first = np.zeros(len(middles), bool)
+        is_first[np.unique(self._lanes, return_index=True)[1]] = True
+        colour = (2 + np.arange(height) // lane % len(theme.colours.series)).astype(np.uint8)
+        ink = rasterise(top[:, is_first] - self._is_angles, bottom[:, is_first], height)
+        ink *= colour[:, None]
+        if not is_first.all():
+            np.maximum(ink, rasterise(top[:, ~is_first], bottom[:, ~is_first], height), out=ink)
+        return ink
+
+    def readings(self) -> list[str]:
+        """For each lane, the latest values of a movement, or else the RMS."""
+        if (layout := self._layout) is None:
+            return []
+        # They change in steps, since numbers that change with every frame cannot be read.
+        step = max(round(_READING_S * layout.sfreq), 1)
+        latest = self._data[: max(len(self._data) - self._count % step, 1)][-step:]
+        values = latest[-1] if layout.kind == "kinematics" else latest.std(axis=0)
+        texts = [
+            _reading(value, unit)
+            for value, unit in zip(values.tolist(), layout.units, strict=True)
+        ]
+        return [
+            " ".join(texts[n] for n in np.flatnonzero(self._lanes == lane)[:2])
+            for lane in range(len(self._names))
+        ]
 
     def _paint_labels(self, painter: QPainter, layout: Layout) -> None:
-        area = self._area()
-        lane = area.height() / len(layout.channels)
+        area, colours = self._area(), theme.colours
+        lane, readings = area.height() / len(self._names), self.readings()
         painter.setFont(small_font(10))
-        painter.setPen(QColor(theme.colours.muted))
-        places = range(0, len(layout.channels), int(np.ceil(10 / lane)))
-        labels = {(n + 0.5) * lane: joint_title(layout.channels[n]) for n in places}
-        scale = self._scale_text(layout)
-        if self._shares_one_axis:
-            labels = {
-                (0.5 + (_MIDDLE_DEG - a) / self.spacing) * area.height(): f"{a}°"
-                for a in (0, 45, 90)
-            }
-            scale = f"flexion of {len(layout.channels)} joints"
-        for y, text in labels.items():
-            box = QRectF(0, max(y, 4) - 7, _LABEL_WIDTH - 4, 14)
-            painter.drawText(box, _ALIGN.AlignRight | _ALIGN.AlignVCenter, text)
-        foot = QRectF(area.left(), area.bottom(), area.width(), _FOOT)
-        painter.drawText(foot, _ALIGN.AlignLeft, f"−{self.seconds:g} s")
-        painter.drawText(foot, _ALIGN.AlignHCenter, scale)
-        painter.drawText(foot, _ALIGN.AlignRight, "now" if self.isEnabled() else "lost")
-        painter.setPen(QColor(theme.colours.accent))
-        for before, text in self._marks_in_view():
-            x = area.right() + before / self.seconds * area.width()
-            painter.drawLine(QPointF(x, 0), QPointF(x, area.bottom()))
-            box = QRectF(x + 1, 0, painter.fontMetrics().horizontalAdvance(text) + 6, 13)
-            painter.fillRect(box, QColor(theme.colours.tint))
-            painter.drawText(box, _ALIGN.AlignCenter, text)
+        painter.setPen(QColor(colours.text if self._is_coloured else colours.muted))
+        right = _ALIGN.AlignRight | _ALIGN.AlignVCenter
+        for n in range(0, len(self._names), int(np.ceil(10 / lane))):
+            y, room = area.top() + (n + 0.5) * lane - 7, self._label_width - 4
+            name = painter.fontMetrics().elidedText(
+                self._names[n], Qt.TextElideMode.ElideMiddle, room
+            )
+            painter.drawText(QRectF(0, y, room, 14), right, name)
+            painter.drawText(QRectF(area.right(), y, _READING_WIDTH, 14), right, readings[n])
+        for n in range(1, len(self._names)) if self._is_angles else ():
+            line = QRectF(0, round(area.top() + n * lane), self.width(), 1)
+            painter.fillRect(line, QColor(colours.line))
+        paint_foot(painter, area, self.seconds, self._scale_text(layout), self.isEnabled())
 
     def _paint_faults(self, painter: QPainter, layout: Layout) -> None:
         """A tag at the start of each bad channel's line, where the one above leaves room."""
         area, free_from = self._area(), 0.0
         painter.setPen(QColor(theme.colours.warning))
         for place, name in enumerate(layout.channels if self.faults else ()):
-            middle = (place + 0.5) * area.height() / len(layout.channels)
+            middle = area.top() + (self._lanes[place] + 0.5) * area.height() / len(self._names)
             if name in self.faults and (top := max(middle - 6, free_from)) <= middle:
                 text, free_from = f"{name}: {self.faults[name]}", top + 12
                 box = QRectF(
@@ -157,6 +217,13 @@ class TraceView(QWidget):
                 painter.drawText(box, _ALIGN.AlignCenter, text)
 
     def _scale_text(self, layout: Layout) -> str:
+        if self._is_angles:
+            low, high = (_MIDDLE_DEG + side * self.spacing / 2 for side in (-1, 1))
+            key = "  ·  MCP in colour, next joint grey" * (len(self._names) < len(self._lanes))
+            return f"{low:.0f}° to {high:.0f}°{key}".replace("-", "−")
+        return self._spacing_text(layout)
+
+    def _spacing_text(self, layout: Layout) -> str:
         return f"{self.spacing:.4g} {layout.units[0]} between lines"
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -170,10 +237,11 @@ class TraceView(QWidget):
             back = round((area.right() - at.x()) / area.width() * self.seconds * layout.sfreq)
             if back >= len(self._data):
                 return
-            values, down = self._data[-1 - back], at.y() / area.height()
-            channel = min(int(down * len(values)), len(values) - 1)
-            if self._shares_one_axis:
-                channel = abs(values - _MIDDLE_DEG + (down - 0.5) * self.spacing).argmin()
+            values = self._data[-1 - back]
+            down = (at.y() - area.top()) / area.height() * len(self._names)
+            inside = np.flatnonzero(self._lanes == min(int(down), len(self._names) - 1))
+            pointed = _MIDDLE_DEG - (down % 1 - 0.5) * self.spacing
+            channel = inside[abs(values[inside] - pointed).argmin()]
             text = f"{joint_title(layout.channels[channel])}: {values[channel]:.4g} {layout.units[channel]}"
             QToolTip.showText(event.globalPosition().toPoint(), tooltip(text), self)
 
@@ -187,7 +255,7 @@ class TraceView(QWidget):
             Line(times, y, name, "recorded", style="thin", lane=(n, centre, self.spacing))
             for n, (name, y, centre) in enumerate(lanes)
         ]
-        rules = [Rule(before, text, "decoded") for before, text in self._marks_in_view()]
+        rules = [Rule(before, text, "decoded") for before, text in in_view(self._marks, self.seconds)]
         panel = Panel([*lines, *rules], x_label="Time (s)", y_categories=layout.channels)
         note = "The last seconds, as filtered for display."
-        return Chart(self._scale_text(layout), note, [panel])
+        return Chart(self._spacing_text(layout), note, [panel])

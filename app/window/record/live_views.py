@@ -1,28 +1,31 @@
-"""The live views of the connected devices: traces, spectrogram, scalp map and signal quality."""
+"""The live views of the connected devices, in the layout that the experimenter chose."""
 
-from typing import Any
-
-import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QWidget
+from PySide6.QtWidgets import QDialog, QTabBar, QWidget
 
 from ....decoding.live.monitor import SECONDS, Monitor
-from ....decoding.maps.left_out import left_off_map
-from ....decoding.signals.settings import RHYTHMS, band_name
 from ....protocols.session.status import Status, StreamStatus
 from ....study.joints import TEN_JOINTS
 from ....study.judging.channels import by_reason
 from ....study.streams import Stream
-from ....widgets.basics import Item, button, column, framed, label, row, set_role, tooltip
+from ....widgets.basics import STRETCH, column, framed, label, row, set_role, tooltip
 from ....widgets.fields import Choice, Tick
-from ....widgets.live.maps import LiveScalp, LiveSpectrogram, QualityMap, fault_letter
+from ....widgets.live.maps import QualityMap, fault_letter
+from ....widgets.live.stage import Card, Stage
 from ....widgets.live.traces import TraceView
-from ....widgets.plots.chart import Heat, Scale
 from ....widgets.plots.figure import Figure
+from ... import preferences
 from ..session.link import SessionLink
 from ..session.live_movement import LiveMovement
+from .layouts import LAYOUTS
+from .rhythms import Rhythms
 
 _TITLES = {"eeg": "EEG", "emg": "EMG", "kinematics": "Movement"}
+_CARDS = {
+    "eeg": ("eeg", "spectrogram", "power", "average", "quality"),
+    "emg": ("emg", "spectrogram"),
+    "kinematics": ("kinematics", "movement"),
+}
 _SPACING = {"eeg": 80.0, "emg": 1200.0, "kinematics": 130.0}
 _FILTERS = {(1, 40): "1–40 Hz", (0.1, 100): "0.1–100 Hz", (8, 30): "8–30 Hz", None: "Unfiltered"}
 _EMG_BAND = (20, 450)
@@ -37,14 +40,6 @@ def _stream_line(stream: StreamStatus, recording: bool) -> str:
     return f"{stream.device}  ·  {rate}" + f"  ·  {stream.written:,} written" * recording
 
 
-def _eeg_of(status: Status) -> StreamStatus:
-    return next(stream for stream in status.streams if stream.layout.name == "eeg")
-
-
-def _left_out(eeg: StreamStatus) -> dict[str, str]:
-    return left_off_map(eeg.findings.bad if eeg.findings else {}, eeg.layout.channels)
-
-
 def _fault_lines(faults: dict[str, str], most: int) -> list[str]:
     """The map's key: each letter, with the channels that carry it and why."""
     return [
@@ -55,64 +50,56 @@ def _fault_lines(faults: dict[str, str], most: int) -> list[str]:
 class LiveViews(QWidget):
     def __init__(self, link: SessionLink) -> None:
         super().__init__()
-        self._link, self.frames = link, 0
+        self._link, self.frames, self.mains = link, 0, 0.0
         self.traces = {kind: TraceView(SECONDS, spacing) for kind, spacing in _SPACING.items()}
         self.rates = {kind: label(role="caption", shrinks=True) for kind in self.traces}
-        self.spectrogram, self.scalp, self.quality = LiveSpectrogram(), LiveScalp(), QualityMap()
-        self.filter = Choice("", "Display filter; the recording stays unfiltered.", _FILTERS)
+        self.rhythms = rhythms = Rhythms(link, self)
+        self.scalp, self.against_rest = rhythms.maps, rhythms.against_rest
+        self.quality, self.movement = QualityMap(), LiveMovement(link)
+        self.filter = Choice("", "The EEG traces' filter; the recording stays unfiltered.", _FILTERS)
         self.notch = Tick("Notch", "Hide mains noise from the display.", True)
-        self.electrode = Choice(
-            "", "The electrode of the spectrogram; a click on a map picks it too."
-        )
-        bands = {band: f"{name.title()} {band_name(band)}" for name, band in RHYTHMS.items()}
-        self.band = Choice("", "The band of the scalp map.", bands)
-        self.band.set(RHYTHMS["mu"])
-        self.against_rest = Tick(
-            "Against rest", "Show the change from the rest baseline, once there is one."
-        )
         self.verdict = label(role="caption", wrap=True)
-        self._level, self.movement = np.nan, LiveMovement(link)
-        self.mains = 0.0
-        controls = {"eeg": (self.filter, self.notch)}
-        self._cards = {
-            kind: self._card(_TITLES[kind], view, (self.rates[kind], 1), *controls.get(kind, ()))
+        cards = {
+            kind: Card(_TITLES[kind], view, (self.rates[kind], 1))
             for kind, view in self.traces.items()
+        } | {
+            "spectrogram": Card("Spectrogram", rhythms.spectrogram, STRETCH, rhythms.channels),
+            "power": Card("Power", rhythms.maps, STRETCH, rhythms.bands),
+            "average": Card("Average by task", rhythms.average, STRETCH, rhythms.band),
+            "quality": Card("Quality", self.quality, STRETCH, below=self.verdict),
+            "movement": Card("Pose", self.movement, STRETCH),
         }
-        maps = column(
-            (self._card("Spectrogram", self.spectrogram, None, self.electrode), 5),
-            (self._card("Power", self.scalp, None, self.band, below=self.against_rest), 6),
-            (self._card("Signal quality", self.quality, None, below=self.verdict), 8),
-        )
-        self._maps = framed(maps, "")
-        self._maps.setFixedWidth(268)
-        self.setLayout(
-            row((column(*zip(self._cards.values(), (8, 3, 3), strict=True)), 1), self._maps)
-        )
-        for head in (self.scalp, self.quality):
-            head.picked.connect(self.electrode.set)
+        for card in cards.values():
+            card.freeze.triggered.connect(lambda _=False, card=card: self._freeze(card))
+        known = preferences.recall("live layout", "")
+        place = list(LAYOUTS).index(known) if known in LAYOUTS else 0
+        self.stage = Stage(cards, list(LAYOUTS.values())[place])
+        self.layouts = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
+        self.layouts.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        for layout in LAYOUTS.values():
+            self.layouts.addTab(layout.title)
+        self.layouts.setCurrentIndex(place)
+        self.layouts.currentChanged.connect(self._arrange)
+        self.layouts.tabBarClicked.connect(self._arrange)  # The present tab ends a filled view.
+        self._about = label(role="muted", shrinks=True)
+        self._about.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        bar = row(self.layouts, (self._about, 1), self.filter, self.notch, self.against_rest)
+        self.setLayout(column(bar, (self.stage, 1), spacing=4))
+        self.quality.picked.connect(rhythms.toggle)
         for control in (self.filter, self.notch):
             control.changed.connect(self._set_filters)
         link.streams_changed.connect(self._offer_streams)
         link.changed.connect(self._show)
         self._offer_streams()
 
-    def _card(
-        self, title: str, view: Any, *controls: Item, below: QWidget | None = None
-    ) -> QWidget:
-        tip = "Freeze this view in a window of its own, to zoom and export it."
-        freeze = (
-            [button("⤢", lambda: self._freeze(view), "quiet", tip)]
-            if hasattr(view, "chart")
-            else []
-        )
-        head = row(label(title, "heading"), *controls, *freeze, spacing=6)
-        layout = column(head, (view, 1), *([below] if below else []), spacing=2)
-        layout.setContentsMargins(8, 4, 6, 4)
-        return framed(layout)
+    def _arrange(self, place: int) -> None:
+        if place >= 0:
+            preferences.remember("live layout", name := list(LAYOUTS)[place])
+            self.stage.arrange(LAYOUTS[name])
 
-    def _freeze(self, view: Any) -> None:
-        if (chart := view.chart()) and (setup := self._link.setup):
-            dialog, figure = QDialog(self), Figure()
+    def _freeze(self, card: Card) -> None:
+        if (chart := card.view.chart()) and (setup := self._link.setup):
+            dialog, figure = QDialog(self.window()), Figure()
             dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
             dialog.setWindowTitle("Frozen view")
             dialog.setLayout(column(framed(column(figure, margin=10)), margin=8))
@@ -122,17 +109,15 @@ class LiveViews(QWidget):
 
     def _offer_streams(self) -> None:
         monitors = self._link.monitors
-        for kind, card in self._cards.items():
-            card.setVisible(kind in monitors)
         if movement := monitors.get("kinematics"):
             self.traces["kinematics"].spacing = (
                 700 if "mm" in movement.layout.units else _SPACING["kinematics"]
             )
-        self._maps.setVisible("eeg" in monitors)
-        if eeg := monitors.get("eeg"):
-            is_first = self.electrode.value() is None
-            self.electrode.offer(eeg.layout.channels)
-            self.electrode.set("C3" if is_first else self.electrode.value())
+        if setup := self._link.setup:
+            parts = (f"Subject {setup.subject}", setup.protocol.name, setup.rig.name)
+            self._about.setText("  ·  ".join(filter(None, parts)))
+        self.rhythms.offer_streams()
+        self.stage.offer({card for kind in monitors for card in _CARDS.get(kind, ())})
         self._set_filters()
 
     def _follow_mains(self, status: Status) -> None:
@@ -154,30 +139,32 @@ class LiveViews(QWidget):
         self.frames += 1
         self._follow_mains(status)
         step = self.frames % _FRAMES_PER_MAP
-        if (
-            (eeg := monitors.get("eeg"))
-            and status.phase == "rest"
-            and not step
-            and eeg.raw.held > eeg.layout.sfreq
-        ):
-            eeg.note_rest(_left_out(_eeg_of(status)))
-        if not self.isVisible():
-            return
+        rhythms = self.rhythms
+        rhythms.note_trials(status)
+        if not step:
+            rhythms.note_rest(status)
         for stream in status.streams:
-            if (kind := stream.layout.name) in self.traces:
-                self._show_traces(monitors[kind], self.traces[kind])
-                if not step:
-                    self.traces[kind].faults = stream.faults
-                    self.rates[kind].setText(_stream_line(stream, status.state == "running"))
-                    set_role(self.rates[kind], "recording" if stream.lost else "caption")
-                    maps = (self.spectrogram, self.scalp, self.quality) if kind == "eeg" else ()
-                    for view in (self.traces[kind], *maps):
-                        view.setEnabled(not stream.lost)  # It fades, since it shows the past.
-        if self.frames % 2:
-            self.movement.refresh()
-        # The maps take turns, so that no frame pays for all three.
-        if eeg and eeg.raw.count and step:
-            (self._show_spectrogram, self._show_power, self._show_quality)[step - 1](eeg, status)
+            if (view := self.traces.get(kind := stream.layout.name)) is None:
+                continue
+            if view.isVisible():
+                self._show_traces(monitors[kind], view)
+            if not step:
+                view.faults = stream.faults
+                self.rates[kind].setText(_stream_line(stream, status.state == "running"))
+                set_role(self.rates[kind], "recording" if stream.lost else "caption")
+                maps = (rhythms.spectrogram, rhythms.maps, self.quality) if kind == "eeg" else ()
+                for faded in (view, *maps):
+                    faded.setEnabled(not stream.lost)  # It fades, since it shows the past.
+        # The slower views take turns, so that no frame pays for them all.
+        for view, show, steps in (
+            (rhythms.spectrogram, rhythms.show_spectrogram, (0,)),
+            (self.movement, lambda _: self.movement.refresh(), (1, 3)),
+            (rhythms.maps, rhythms.show_maps, (2,)),
+            (rhythms.average, rhythms.show_average, (1,)),
+            (self.quality, self._show_quality, (3,)),
+        ):
+            if step in steps and view.isVisible():
+                show(status)
 
     def _show_traces(self, monitor: Monitor, view: TraceView) -> None:
         ring = monitor.shown
@@ -187,34 +174,12 @@ class LiveViews(QWidget):
         marks = [(time - ring.newest_time, cue) for time, cue in self._link.cues]
         view.present(shown.layout, shown.data, ring.count, marks)
 
-    def _show_spectrogram(self, eeg: Monitor, _: Status) -> None:
-        self.spectrogram.present(
-            Heat(*eeg.spectrogram(self.electrode.value()), Scale("dB re 1 µV²/Hz", -15, 25))
-        )
-
-    def _show_power(self, eeg: Monitor, status: Status) -> None:
-        if (stream := _eeg_of(status)).findings is None:
-            self.scalp.present((), np.zeros(0), Scale("", 0, 1))
-            return
-        self.against_rest.setEnabled(eeg.has_rest)
-        relative = self.against_rest.value() and eeg.has_rest
-        values = eeg.band_power(self.band.value(), relative, _left_out(stream), status.mains)
-        known = values[np.isfinite(values)]
-        middle = 5 * round(float(np.median(known)) / 5) if len(known) else 0
-        if not relative and not abs(middle - self._level) <= 5:  # The scale should not hunt.
-            self._level = middle
-        scale = (
-            Scale("dB re rest", -10, 10)
-            if relative
-            else Scale("dB re 1 µV²", self._level - 10, self._level + 15)
-        )
-        self.scalp.present(eeg.layout.channels, values, scale)
-
-    def _show_quality(self, eeg: Monitor, status: Status) -> None:
+    def _show_quality(self, status: Status) -> None:
         on_head = [s for s in status.streams if s.layout.kind != "emg"]  # EMG has its traces' tags.
-        stream, faults = _eeg_of(status), {n: why for s in on_head for n, why in s.faults.items()}
+        stream = next(stream for stream in status.streams if stream.layout.name == "eeg")
+        faults = {n: why for s in on_head for n, why in s.faults.items()}
         is_judged = stream.findings is not None
-        self.quality.present(eeg.layout.channels, stream.faults, stream.impedances_kohm, is_judged)
+        self.quality.present(stream.layout.channels, stream.faults, stream.impedances_kohm, is_judged)
         lines = _fault_lines(faults, 3) or [
             "All electrodes look good." if is_judged else "Checking…"
         ]

@@ -1,5 +1,6 @@
 """Record: are the signals good, which object is next, and is it being saved?"""
 
+from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from ....protocols.session.plan import Options, last_session
@@ -72,4 +73,12 @@ class RecordWorkspace(SessionWorkspace):
         from .live_views import LiveViews
 
         self.views = LiveViews(self.link)
-        return self.beside_panel(self.views, self.views.movement)
+        self.views.stage.window_opened.connect(self._lend_keys)
+        return self.beside_panel(self.views, self.views.stage.aside)
+
+    def _lend_keys(self, window: QWidget) -> None:
+        """The session's keys work while a view's own window has the focus."""
+        panel = self.panel
+        for key, control in (("Space", panel.go), ("P", panel.pause), ("R", panel.reject)):
+            shortcut = QShortcut(QKeySequence(key), window, autoRepeat=False)
+            shortcut.activated.connect(lambda c=control: c.isVisible() and c.click())

@@ -1,0 +1,88 @@
+"""Band power around the go cue, averaged by task while a session runs."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ..signals.settings import RHYTHMS
+from .monitor import Monitor, decibels
+
+BEFORE_S, LONGEST_S = 2.0, 5.0
+_STEP_S, _BASELINE_S, _SMOOTHING_STEPS = 0.1, 1.0, 5
+
+
+@dataclass
+class _Trial:
+    condition: str
+    task: str
+    go: float
+    is_good: bool = False
+    power: dict[str, np.ndarray] | None = None
+    """For each rhythm, (channels, times)."""
+
+
+class TaskAverages:
+    """Every channel and rhythm is kept, so a later choice of them covers the earlier trials too."""
+
+    def __init__(self, monitor: Monitor, after: float) -> None:
+        self.monitor, self.revision = monitor, 0
+        steps = round((BEFORE_S + min(after, LONGEST_S)) / _STEP_S)
+        self.times = np.arange(steps + 1) * _STEP_S - BEFORE_S
+        self._trials: list[_Trial] = []
+        self._waiting: list[_Trial] = []
+        self._run: object = None
+        self._good: Mapping[str, int] = {}
+
+    @property
+    def condition(self) -> str:
+        """That of the latest trial. Conditions are never averaged together."""
+        return self._trials[-1].condition if self._trials else ""
+
+    def note_trial(self, condition: str, task: str, go: float) -> None:
+        if not self._trials or self._trials[-1].go != go:
+            self.revision += condition != self.condition
+            self._trials.append(trial := _Trial(condition, task, go))
+            self._waiting.append(trial)
+
+    def note_counts(self, run: object, good: Mapping[str, int]) -> None:
+        """A task's count of good trials rises with a verdict, and falls with a later rejection."""
+        for task, count in good.items() if run == self._run else ():
+            if change := count - self._good.get(task, count):
+                # A rejection may come once the next trial has begun.
+                trials = self._trials if change > 0 else [t for t in self._trials if t.is_good]
+                if trials and trials[-1].task == task:
+                    trials[-1].is_good = change > 0
+                    self.revision += 1
+        self._run, self._good = run, good
+
+    def measure(self, left_out: Collection[str] = ()) -> None:
+        """Measure the trials whose last samples have come."""
+        while self._waiting and self.monitor.has_reached(self._waiting[0].go + self.times[-1]):
+            trial = self._waiting.pop(0)
+            trial.power = self.monitor.rhythms_at(trial.go + self.times, left_out)
+            self.revision += 1
+
+    def curves(
+        self, channel: str, rhythm: str, against_rest: bool = False
+    ) -> dict[str | None, tuple[int, np.ndarray]]:
+        """Each task's count of trials and its power in dB; under None, those of all tasks.
+
+        The reference is the rest, or else the first second of all tasks' average.
+        """
+        place, by_task = self.monitor.layout.channels.index(channel), {}
+        for trial in self._trials:
+            if trial.condition == self.condition and trial.is_good and trial.power:
+                power = trial.power[rhythm][place]
+                for key in (trial.task, None) if np.isfinite(power).all() else ():
+                    by_task.setdefault(key, []).append(power)
+        if not by_task:
+            return {}
+        means = {task: uniform_filter1d(np.mean(powers, axis=0), _SMOOTHING_STEPS) for task, powers in by_task.items()}
+        reference = (
+            self.monitor.rest_power(RHYTHMS[rhythm])[place]
+            if against_rest
+            else means[None][self.times < _BASELINE_S - BEFORE_S].mean()
+        )
+        return {task: (len(by_task[task]), decibels(means[task], reference)) for task in means}
