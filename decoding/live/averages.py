@@ -79,7 +79,10 @@ class TaskAverages:
                     by_task.setdefault(key, []).append(power)
         if not by_task:
             return {}
-        means = {task: uniform_filter1d(np.mean(powers, axis=0), _SMOOTHING_STEPS) for task, powers in by_task.items()}
+        means = {
+            task: uniform_filter1d(np.mean(powers, axis=0), _SMOOTHING_STEPS)
+            for task, powers in by_task.items()
+        }
         reference = (
             self.monitor.rest_power(RHYTHMS[rhythm])[place]
             if against_rest

@@ -92,9 +92,7 @@ class TraceView(QWidget):
         self.setMinimumSize(200, 50)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
-    def present(
-        self, layout: Layout, data: np.ndarray, count: int, marks: Marks = ()
-    ) -> None:
+    def present(self, layout: Layout, data: np.ndarray, count: int, marks: Marks = ()) -> None:
         """``data`` ends with sample number ``count`` − 1; marks are (seconds from then, text)."""
         if layout != self._layout:
             self._names, self._lanes = lanes_of(layout)
@@ -176,8 +174,7 @@ class TraceView(QWidget):
         latest = self._data[: max(len(self._data) - self._count % step, 1)][-step:]
         values = latest[-1] if layout.kind == "kinematics" else latest.std(axis=0)
         texts = [
-            _reading(value, unit)
-            for value, unit in zip(values.tolist(), layout.units, strict=True)
+            _reading(value, unit) for value, unit in zip(values.tolist(), layout.units, strict=True)
         ]
         return [
             " ".join(texts[n] for n in np.flatnonzero(self._lanes == lane)[:2])
@@ -255,7 +252,9 @@ class TraceView(QWidget):
             Line(times, y, name, "recorded", style="thin", lane=(n, centre, self.spacing))
             for n, (name, y, centre) in enumerate(lanes)
         ]
-        rules = [Rule(before, text, "decoded") for before, text in in_view(self._marks, self.seconds)]
+        rules = [
+            Rule(before, text, "decoded") for before, text in in_view(self._marks, self.seconds)
+        ]
         panel = Panel([*lines, *rules], x_label="Time (s)", y_categories=layout.channels)
         note = "The last seconds, as filtered for display."
         return Chart(self._spacing_text(layout), note, [panel])

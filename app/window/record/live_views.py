@@ -56,7 +56,9 @@ class LiveViews(QWidget):
         self.rhythms = rhythms = Rhythms(link, self)
         self.scalp, self.against_rest = rhythms.maps, rhythms.against_rest
         self.quality, self.movement = QualityMap(), LiveMovement(link)
-        self.filter = Choice("", "The EEG traces' filter; the recording stays unfiltered.", _FILTERS)
+        self.filter = Choice(
+            "", "The EEG traces' filter; the recording stays unfiltered.", _FILTERS
+        )
         self.notch = Tick("Notch", "Hide mains noise from the display.", True)
         self.verdict = label(role="caption", wrap=True)
         cards = {
@@ -179,7 +181,9 @@ class LiveViews(QWidget):
         stream = next(stream for stream in status.streams if stream.layout.name == "eeg")
         faults = {n: why for s in on_head for n, why in s.faults.items()}
         is_judged = stream.findings is not None
-        self.quality.present(stream.layout.channels, stream.faults, stream.impedances_kohm, is_judged)
+        self.quality.present(
+            stream.layout.channels, stream.faults, stream.impedances_kohm, is_judged
+        )
         lines = _fault_lines(faults, 3) or [
             "All electrodes look good." if is_judged else "Checking…"
         ]
