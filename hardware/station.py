@@ -84,7 +84,7 @@ class Station:
                 elif isinstance(failure, DeviceError):
                     causes.append(str(failure))
             if causes:  # All at once, or each would cost another try.
-                raise DeviceError("\n".join(causes))
+                raise DeviceError("\n".join("• " * (len(causes) > 1) + c for c in causes))
             self.feeds = [attempt.result() for attempt in attempts]
             self.taps = self._name_streams()
             self.close = opened.pop_all().close

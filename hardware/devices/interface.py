@@ -1,5 +1,6 @@
 """The small interface behind which every device sits."""
 
+import os
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -115,7 +116,9 @@ def open_serial(port: str, baud: int) -> Any:
     try:
         return serial.serial_for_url(port, baud, timeout=READ_TIMEOUT_S, write_timeout=0.1)
     except (OSError, ValueError) as error:
+        # pyserial's own words repeat the port twice.
+        cause = os.strerror(code) if (code := getattr(error, "errno", None)) else error
         raise DeviceError(
-            f"The port {port} cannot be opened ({error}). Check the cable, and that no other "
+            f"The port {port} cannot be opened ({cause}). Check the cable, and that no other "
             "program has it; 'grasplab doctor' lists the ports."
         ) from None

@@ -25,7 +25,6 @@ from .status import (
     STOPPED,
     State,
     Status,
-    StreamStatus,
     fault_news,
     run_news,
     trial_news,
@@ -60,8 +59,8 @@ class Session:
         self._stopped_after, self._sound_checked, self._display_lost = "", False, False
         self._alarm, self._alarm_since, self._break_ends = "", 0.0, 0.0
         self._trials_before, self._last_trial = 0, ""
-        self._rates: dict[str, float | None] = {}
-        self._rates_time, self._stopping = 0.0, False
+        self._counts: dict[str, Any] = {}
+        self._stopping = False
         self.station.listeners.append(self._write)
         self.signals, self.found_bad = SignalWatch(self.station), dict[str, str]()
 
@@ -240,12 +239,15 @@ class Session:
         return self._space
 
     def _finish(self) -> None:
-        plan, self.state, self._first = self._so_far(), "finished", None
+        plan, self.state = self._so_far(), "finished"
+        self._first = plan.first_task(plan.remaining())
         self._stopped_after = plan.tally() if plan.remaining() else ""
 
     def _repeat_last_of(self, run: Run) -> None:
         """Its run is closed, so the trial is repeated in another: next, or on resuming."""
         self._last_trial = trial_news(run.trials[-1])
+        good, task = self._counts["good"], run.trials[-1].task
+        self._counts["good"] = good | {task: good[task] - 1}
         if self.state == "between":
             self._to_do.insert(0, run.condition)
             self._break_ends, self._first = self.clock(), self._so_far().first_task(self._to_do)
@@ -339,6 +341,8 @@ class Session:
         if self.loop:
             self.loop.attach(None)
         self.block, self.message = None, ""
+        shown = trial_progress(sequencer, 0)
+        self._counts = {key: shown[key] for key in ("good", "repetitions")}
         self._first = self._so_far().first_task(self._to_do)
         self._trials_before += len(block.trials)
         self._saver.save(block)
@@ -350,24 +354,9 @@ class Session:
         self.failure = self._saver.collect(waiting) or self.failure
 
     def status(self) -> Status:
-        now, block, taps = self.clock(), self.block, self.station.taps
-        if self.clock.real() - self._rates_time > 1:
-            self._rates_time = self.clock.real()
-            self._rates = {name: tap.ring.measured_rate() for name, tap in taps.items()}
-        streams = tuple(
-            StreamStatus(
-                tap.layout,
-                tap.feed.settings.title,
-                self._rates.get(name),
-                block.recorder.written(name) if block else 0,
-                bool(tap.feed.problem),
-                tap.impedances_kohm,
-                self.signals.findings.get(name),
-            )
-            for name, tap in taps.items()
-        )
+        now, block = self.clock(), self.block
         later = sum(map(self.plan.seconds, self._to_do)) if self.plan else 0.0
-        progress: dict[str, Any] = {"seconds_left": later}
+        progress: dict[str, Any] = {"seconds_left": later, **self._counts}
         if block:
             progress = trial_progress(block.sequencer, later)
         elif self.state == "between":
@@ -377,7 +366,7 @@ class Session:
         return Status(
             state=self.state,
             now=now,
-            streams=streams,
+            streams=self.signals.streams(block.recorder if block else None),
             visual=self.station.cues.speaker is None,
             calibrated=bool(self.connection.calibration) if self.station.glove else None,
             left_handed=self.connection.details.get("hand", self.setup.protocol.side) == "left",

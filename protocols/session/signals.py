@@ -9,6 +9,8 @@ from ...hardware.feed import Delivery
 from ...hardware.station import Station
 from ...study.judging.channels import Findings
 from ...study.judging.watch import Watch
+from ...study.storage.recorder import Recorder
+from .status import StreamStatus
 
 LISTENING_S = 4.0
 """How much of a stream is heard before it is judged. In less, one blink would pass for a fault."""
@@ -21,7 +23,9 @@ class SignalWatch:
     """``findings`` has those of each judged stream, by its name."""
 
     def __init__(self, station: Station) -> None:
-        self._clock = station.clock
+        self._station, self._clock = station, station.clock
+        self._rates: dict[str, float | None] = {}
+        self._rates_time = 0.0
         self._watches = {
             name: Watch(tap.layout, tap.feed.description.full_scale)
             for name, tap in station.taps.items()
@@ -47,6 +51,24 @@ class SignalWatch:
             for channel, reason in found.bad.items()
             if self._bad_since[name].get(channel, np.inf) < before
         }
+
+    def streams(self, recorder: Recorder | None) -> tuple[StreamStatus, ...]:
+        taps = self._station.taps
+        if self._clock.real() - self._rates_time > 1:
+            self._rates_time = self._clock.real()
+            self._rates = {name: tap.ring.measured_rate() for name, tap in taps.items()}
+        return tuple(
+            StreamStatus(
+                tap.layout,
+                tap.feed.settings.title,
+                self._rates.get(name),
+                recorder.written(name) if recorder else 0,
+                bool(tap.feed.problem),
+                tap.impedances_kohm,
+                self.findings.get(name),
+            )
+            for name, tap in taps.items()
+        )
 
     def _hear(self, stream: str, delivery: Delivery) -> None:
         if stream in self._waiting:

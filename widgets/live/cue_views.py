@@ -45,7 +45,7 @@ class CueCard(QFrame):
         coming = status.next_task
         if status.next_object:
             coming = f"{status.next_object} ({coming})"
-        order = "Next" if status.good else "First"
+        order = "Next" if status.good and status.state == "running" else "First"
         self.following.setText(coming and f"{order}: {coming}")
         self.last.setText(status.last_trial)
         if status.good or status.state == "ready" or status.phase == "rest" or not self._bars:

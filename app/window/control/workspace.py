@@ -208,7 +208,7 @@ class ControlWorkspace(SessionWorkspace):
         self.halt.setEnabled(has_hand)
         role = "muted"
         if control and has_hand and (control.armed or control.stopped_by):
-            role = "recording" if control.armed else "alarm" if control.safety_stop else "warning"
+            role = "recording" if control.armed else "warning"
         set_role(self.hand_state, role)
         if control is None or not has_hand:
             self.hand_state.setText(

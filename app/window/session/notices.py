@@ -64,8 +64,8 @@ class SessionNotice(Notice):
         if status and status.alarm:
             said = (f"⚠ {status.alarm}", "alarm")
         elif status and (reason := _safety_stop(status)):
-            advice = self._refusal or "The hand stays stopped until you arm it again."
-            said = (f"⚠ Safety stop: {reason}. {advice}", "alarm")
+            advice = self._refusal or "Arm the hand again when all is well."
+            said = (f"⚠ Safety stop, because {reason}. {advice}", "alarm")
         elif status and not self._refusal:
             said = (
                 (news, "note")

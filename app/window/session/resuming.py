@@ -15,7 +15,7 @@ class ResumeOffer(QWidget):
         super().__init__()
         self._desk, self._bar, self._subject, self._offered = desk, bar, "", ""
         self.text = label(role="note", wrap=True)
-        self.resume = button("Connect to resume", bar.connect_button.click, "primary")
+        self.resume = button("Connect to resume", bar.connect_button.click)
         self.setLayout(row((self.text, 1), self.resume))
         self.hide()
         desk.changed.connect(self._look)
@@ -29,7 +29,7 @@ class ResumeOffer(QWidget):
             run = plan.earlier[-1]
             self._subject = run.subject
             self.text.setText(
-                f"Subject {run.subject}'s session of {plan.protocol.name} ended after "
+                f"Subject {run.subject}'s session ({plan.protocol.name}) ended after "
                 f"{plan.tally()}. What was recorded is saved, and the session can go on from there."
             )
             if self._offered != plan.session:

@@ -42,7 +42,7 @@ def test_quick_calibration_goes_live_and_escape_or_a_menu_stops_the_hand(
         live.run(0.05)
     menu.close()
     assert control.hand_state.text().startswith("Stopped: a dialog or menu was in the way")
-    assert control.notice.text().startswith("⚠ Safety stop: a dialog or menu")
-    assert control.notice.property("role") == control.hand_state.property("role") == "alarm"
+    assert control.notice.text().startswith("⚠ Safety stop, because a dialog or menu")
+    assert control.notice.property("role") == "alarm"
     assert (window.width(), window.height()) == (1366, 768)
     window.desk.session.disconnect_devices()  # Or closing would ask first.

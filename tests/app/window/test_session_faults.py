@@ -104,7 +104,7 @@ def test_opening_a_study_offers_its_unfinished_session_with_its_rest(window, liv
     assert window.tabs.tabText(window.tabs.currentIndex()) == "Record"
     page = window.workspace("Record")
     assert page.offer.isVisible()
-    assert "Subject 07's session of own ended after 1 of 4 trials" in page.offer.text.text()
+    assert "Subject 07's session (own) ended after 1 of 4 trials" in page.offer.text.text()
     page.offer.resume.click()
     window.settle()
     live.until(lambda status: status.streams[0].findings, frame=1)

@@ -60,6 +60,7 @@ def test_a_runs_last_trial_can_be_rejected_and_is_repeated(stepped, session, tmp
     assert instruction(session.status()) == "Finished"
     session.reject()
     assert (session.status().stopped_after, session.status().can_reject) == ("3 of 4 trials", False)
+    assert sorted(session.status().good.values()) == [0, 1]
     session.start(Options(resume=True))
     run_until("finished")
     runs = Study(tmp_path).runs()
