@@ -9,8 +9,9 @@ from scipy.ndimage import uniform_filter1d
 from ..signals.settings import RHYTHMS
 from .monitor import Monitor, decibels
 
-BEFORE_S, LONGEST_S = 2.0, 5.0
-_STEP_S, _BASELINE_S, _SMOOTHING_STEPS = 0.1, 1.0, 5
+BASELINE_S = (-3.0, -2.5)  # Before the usual prepare cue, at which the rhythms already fall.
+_LATEST_S = 4.5  # The monitor's ring must hold all of a trial.
+_STEP_S, _SMOOTHING_STEPS = 0.1, 5
 
 
 @dataclass
@@ -28,8 +29,8 @@ class TaskAverages:
 
     def __init__(self, monitor: Monitor, after: float) -> None:
         self.monitor, self.revision = monitor, 0
-        steps = round((BEFORE_S + min(after, LONGEST_S)) / _STEP_S)
-        self.times = np.arange(steps + 1) * _STEP_S - BEFORE_S
+        steps = round((min(after, _LATEST_S) - BASELINE_S[0]) / _STEP_S)
+        self.times = np.arange(steps + 1) * _STEP_S + BASELINE_S[0]
         self._trials: list[_Trial] = []
         self._waiting: list[_Trial] = []
         self._run: object = None
@@ -57,6 +58,12 @@ class TaskAverages:
                     self.revision += 1
         self._run, self._good = run, good
 
+    def reject_last(self) -> None:
+        """For a trial whose run has closed, and so has no counts."""
+        if self._trials and self._trials[-1].is_good:
+            self._trials[-1].is_good = False
+            self.revision += 1
+
     def measure(self, left_out: Collection[str] = ()) -> None:
         """Measure the trials whose last samples have come."""
         while self._waiting and self.monitor.has_reached(self._waiting[0].go + self.times[-1]):
@@ -69,7 +76,7 @@ class TaskAverages:
     ) -> dict[str | None, tuple[int, np.ndarray]]:
         """Each task's count of trials and its power in dB; under None, those of all tasks.
 
-        The reference is the rest, or else the first second of all tasks' average.
+        The reference is the rest, or else all tasks' average in ``BASELINE_S``.
         """
         place, by_task = self.monitor.layout.channels.index(channel), {}
         for trial in self._trials:
@@ -86,6 +93,6 @@ class TaskAverages:
         reference = (
             self.monitor.rest_power(RHYTHMS[rhythm])[place]
             if against_rest
-            else means[None][self.times < _BASELINE_S - BEFORE_S].mean()
+            else means[None][self.times <= BASELINE_S[1]].mean()
         )
         return {task: (len(by_task[task]), decibels(means[task], reference)) for task in means}

@@ -168,6 +168,7 @@ class Monitor:
 
     def take_rest(self, other: "Monitor") -> None:
         self._rest_sum, self._rest_counts = other._rest_sum, other._rest_counts
+        self._short_rest_sum = other._short_rest_sum
 
     def band_power(
         self,

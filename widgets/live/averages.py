@@ -90,7 +90,7 @@ class LiveAverages(QWidget):
         painter.drawText(box.translated(0, -_LINE), _ALIGN.AlignHCenter, name)
         painter.setFont(small_font(10))
         painter.setPen(QColor(colours.muted))
-        seconds = np.arange(-1, self._times[-1])
+        seconds = np.arange(np.floor(self._times[0]) + 1, self._times[-1])
         xs, ys = self._placed(box, seconds, _LEVELS_DB)
         for level, y in zip(_LEVELS_DB, ys, strict=True):
             ink = faded(colours.muted, 40 if level else 150)

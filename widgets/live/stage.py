@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QCloseEvent, QKeySequence, QMouseEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QBoxLayout, QFrame, QLayout, QMenu, QWidget
 
-from ..basics import Item, button, column, label, row, set_role
+from ..basics import EmptyView, Item, button, column, label, row, set_role
 
 Split = tuple[tuple["str | Split", int], ...]
 """Cards by name, each with its share. Splits alternate: across, then down, then across."""
@@ -92,6 +92,8 @@ class Stage(QWidget):
         self._offered: Collection[str] = ()
         self._filling = ""
         self._main, self._side = row(), column()
+        advice = "This layout's views have no device, or are in windows of their own."
+        self.empty = EmptyView("Nothing to show here", advice)
         self.setLayout(self._main)
         self.aside.setLayout(self._side)
         for name, card in cards.items():
@@ -117,6 +119,8 @@ class Stage(QWidget):
         free = [name for name in self._offered if name not in self.windows]
         placed: set[str] = set()
         self._place(self._main, ((name, 1),) if name else self._arrangement.split, free, placed)
+        self._main.addWidget(self.empty)
+        self.empty.setHidden(bool(placed))
         if (aside := self._arrangement.aside) != name:
             self._place(self._side, ((aside, 1),), free, placed)
         for key, card in self.cards.items():

@@ -67,9 +67,10 @@ def lanes_of(layout: Layout) -> tuple[list[str], np.ndarray]:
 def _reading(value: float, unit: str) -> str:
     if not math.isfinite(value):
         return "–"
+    decimals = 0 if unit == "deg" or abs(value) >= 10 else 1 if abs(value) >= 1 else 2
+    number = f"{round(value, decimals) + 0:.{decimals}f}".replace("-", "−")  # Adding 0 mends −0.
     if unit == "deg":
-        return f"{round(value)}°"
-    number = f"{value:.2g}" if abs(value) < 10 else f"{value:.0f}"
+        return f"{number}°"
     return f"{number} {unit}" if len(unit) <= 3 else number
 
 

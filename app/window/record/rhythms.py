@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtCore import QObject, QSignalBlocker
 
-from ....decoding.live.averages import TaskAverages
+from ....decoding.live.averages import BASELINE_S, TaskAverages
 from ....decoding.live.monitor import SECONDS, Monitor, SteadyLevel
 from ....decoding.maps.left_out import left_off_map
 from ....decoding.signals.settings import RHYTHMS, band_name
@@ -19,7 +19,8 @@ from ..session.link import SessionLink
 _USUAL_ELECTRODES, _USUAL_BANDS = ("C3", "Cz", "C4"), ("Mu", "Beta")
 _MOST_CHANNELS = 6
 _AFTER_ACTION_S = 1.5
-_AGAINST_REST = Scale("dB re rest", -10, 10)
+_BASELINE = "{:g} to {:g} s".format(*BASELINE_S).replace("-", "−")
+_CHANGE = {"eeg": Scale("dB re rest", -10, 10), "emg": Scale("dB re rest", -40, 40)}
 _DENSITY = {"eeg": Scale("dB re 1 µV²/Hz", -15, 25), "emg": Scale("dB re 1 µV²/Hz", -20, 30)}
 _BANDS = {name: f"{name.title()} {band_name(band)}" for name, band in RHYTHMS.items()}
 
@@ -107,6 +108,8 @@ class Rhythms(QObject):
             averages.note_counts(status.run_folder, status.good)
             if status.task and "go" in status.cues:
                 averages.note_trial(status.condition, status.task, status.cues["go"])
+            if status.run_folder is None and ": rejected (" in status.last_trial:
+                averages.reject_last()
             averages.measure(_left_out(status, averages.monitor))
 
     def _is_relative(self, monitor: Monitor) -> bool:
@@ -119,9 +122,7 @@ class Rhythms(QObject):
             if monitor.raw.count:
                 relative = self._is_relative(monitor)
                 times, frequencies, values = monitor.spectrogram(name, relative)
-                scale = _AGAINST_REST if relative else _DENSITY[monitor.layout.name]
-                if relative and monitor.layout.name == "emg":
-                    scale = Scale(scale.label, -40, 40)
+                scale = (_CHANGE if relative else _DENSITY)[monitor.layout.name]
                 times = times + monitor.raw.newest_time - now
                 heats[name] = Heat(times, frequencies, values, scale)
         marks = [(time - now, cue) for time, cue in self._link.cues]
@@ -134,7 +135,7 @@ class Rhythms(QObject):
             relative, bands = self._is_relative(eeg), [RHYTHMS[name] for name in names]
             powers = eeg.band_powers(bands, relative, _left_out(status, eeg), status.mains)
             for name, values in zip(names, powers, strict=True):
-                scale = _AGAINST_REST
+                scale = _CHANGE["eeg"]
                 if not relative:
                     level = self._levels[name].follow(values[np.isfinite(values)], status.now)
                     scale = Scale("dB re 1 µV²", level - 10, level + 15)
@@ -154,5 +155,5 @@ class Rhythms(QObject):
                 averages.times,
                 {name: averages.curves(name, band, relative) for name in names},
                 [task.name for task in setup.protocol.tasks],
-                f"dB re {'rest' if relative else '−2 to −1 s'}, in {averages.condition}",
+                f"dB re {'rest' if relative else _BASELINE}, in {averages.condition}",
             )

@@ -1,6 +1,9 @@
 """Record: are the signals good, which object is next, and is it being saved?"""
 
-from PySide6.QtGui import QKeySequence, QShortcut
+from functools import partial
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QKeyEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from ....protocols.session.plan import Options, last_session
@@ -77,8 +80,8 @@ class RecordWorkspace(SessionWorkspace):
         return self.beside_panel(self.views, self.views.stage.aside)
 
     def _lend_keys(self, window: QWidget) -> None:
-        """The session's keys work while a view's own window has the focus."""
-        panel = self.panel
-        for key, control in (("Space", panel.go), ("P", panel.pause), ("R", panel.reject)):
+        """The session's keys work in a view's own window as they do on the subject's display."""
+        for key in (Qt.Key.Key_Space, Qt.Key.Key_P, Qt.Key.Key_R):
+            press = QKeyEvent(QEvent.Type.KeyPress, key, Qt.KeyboardModifier.NoModifier)
             shortcut = QShortcut(QKeySequence(key), window, autoRepeat=False)
-            shortcut.activated.connect(lambda c=control: c.isVisible() and c.click())
+            shortcut.activated.connect(partial(self.link.display.keyPressEvent, press))

@@ -42,9 +42,25 @@ def test_a_view_fills_the_workspace_or_takes_a_window_and_stays_live(live, windo
     card.window().close()
     window.workspace("Record")
     assert card.window() is window and shown(live.views) == before
-    card.detach.trigger()
+    live.views.layouts.setCurrentIndex(SUBJECT)
+    for name in ("kinematics", "movement"):
+        assert not stage.empty.isVisible()
+        stage.cards[name].detach.trigger()
+    assert stage.empty.isVisible()
     window.desk.session.disconnect_devices()
     assert not stage.windows
+
+
+def test_the_sessions_keys_work_in_a_views_own_window(live, window, qtbot):
+    live.record._start()
+    live.until(lambda status: status.state == "running")
+    live.views.stage.cards["eeg"].detach.trigger()
+    (own := live.views.stage.windows["eeg"]).activateWindow()
+    qtbot.waitUntil(own.isActiveWindow, timeout=120_000)
+    qtbot.keyClick(own, Qt.Key.Key_P)
+    live.until(lambda status: status.pausing, within=1)
+    window.desk.session.send("stop", True)
+    live.until(lambda status: status.state == "finished")
 
 
 def test_the_layout_and_the_electrodes_clicked_are_remembered(live, window, qtbot):
@@ -88,10 +104,15 @@ def test_a_recording_folds_the_set_up_away_and_averages_its_good_trials(
     counts = {task: count for task, (count, _) in views.rhythms.average.panels["C3"].items()}
     assert counts == {task.name: 1 for task in link.setup.protocol.tasks} | {None: 6}
 
+    link.send("reject")
+    live.turn()
+    live.turn()
+    assert views.rhythms.average.panels["C3"][None][0] == 5
+
     monkeypatch.setattr(window.desk, "ask_path", lambda *_: tmp_path / "frozen.csv")
     for name in ("spectrogram", "power", "average"):
         views.stage.cards[name].freeze.trigger()
     frozen = [figure for figure in window.findChildren(Figure) if figure.window() is not window]
     assert len(frozen) == 3
     frozen[-1]._formats["csv"].trigger()
-    assert "All tasks (6)" in (tmp_path / "frozen.csv").read_text(encoding="utf-8")
+    assert "All tasks (5)" in (tmp_path / "frozen.csv").read_text(encoding="utf-8")

@@ -30,8 +30,9 @@ def test_the_spectrogram_has_scipys_values_at_scipys_times():
 
 
 def test_against_rest_a_halved_rhythm_is_six_decibels_down_from_when_it_was_halved():
-    monitor = monitor_of(mu(2))
-    monitor.note_rest()
+    monitor, stored = monitor_of(mu(2)), monitor_of(mu(2))
+    stored.note_rest()
+    monitor.take_rest(stored)
     monitor.add(mu(9, lambda times: np.where(times < 6, 1, 0.5)), 11)
     times, frequencies, values = monitor.spectrogram("a", against_rest=True)
     change = values[frequencies == 10][0]
@@ -60,9 +61,9 @@ def test_the_average_finds_each_tasks_planted_drop_in_its_good_trials_alone():
 
     def trial(task, depth, verdict=1, bad=(), condition="execution"):
         nonlocal good, now
-        averages.note_trial(condition, task, now + 3)
-        now += 7
-        monitor.add(mu(7, lambda times: np.where(times < 3, 1, depth)), now)
+        averages.note_trial(condition, task, now + 4)
+        now += 8
+        monitor.add(mu(8, lambda times: np.where(times < 4, 1, depth)), now)
         averages.note_counts("run", good := good | {task: good[task] + verdict})
         averages.measure(bad)
 
