@@ -111,6 +111,7 @@ def test_opening_a_study_offers_its_unfinished_session_with_its_rest(window, liv
     window.settle()
     change = page.link.monitors["eeg"].band_power((8, 30), against_rest=True)
     assert abs(np.median(change)) < 3
+    assert abs(np.nanmedian(page.link.monitors["eeg"].spectrogram("C3", against_rest=True)[2])) < 3
     checklist_of(page).ok.click()
     live.until(lambda status: status.state == "finished", frame=5)
     window.settle()
