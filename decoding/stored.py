@@ -28,8 +28,8 @@ def _typed(record: dict[str, Any]) -> AnySummary:
 
 def load_result(study: StudyPath | Study, name: str) -> Result[AnySummary]:
     shelf = Shelf.results(Study(study))
-    record = shelf.record(name)
-    return Result(record, shelf.arrays(name), _typed(record | {"name": name}))
+    record = shelf.record(name) | {"name": name}
+    return Result(record, shelf.arrays(name), _typed(record))
 
 
 def stored_results(study: Study) -> list[AnySummary]:

@@ -4,6 +4,7 @@ import hashlib
 import subprocess
 from contextlib import suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 _ROOT = Path(__file__).parent.parent
@@ -35,3 +36,7 @@ def build() -> str:
             )
             commit = f"commit {answer.decode('ascii').strip()}, "
     return f"{commit}source {source_digest()}"
+
+
+def exact_version() -> str:
+    return f"Grasplab {version('grasplab')} ({build()})"

@@ -4,7 +4,10 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
+
+from .basics import tooltip
 
 
 class TextTable(QTableWidget):
@@ -33,13 +36,29 @@ class TextTable(QTableWidget):
             for line, cells in enumerate(rows):
                 for place, cell in enumerate(cells):
                     item = QTableWidgetItem(str(cell))
+                    item.setToolTip(tooltip(item.text()) if len(item.text()) > 30 else "")
                     if place not in editable:
                         item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
                     self.setItem(line, place, item)
-        widest = max(460, self.window().width() // 2 - 80)
-        for place in range(len(header) - 1):
-            self.resizeColumnToContents(place)
-            self.setColumnWidth(place, min(self.columnWidth(place), widest))
+        self._fit_columns()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():
+            self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """The widest column gives way, so that the last stays in sight."""
+        header = self.horizontalHeader()
+        widths = [
+            max(self.sizeHintForColumn(n), header.sectionSizeHint(n))
+            for n in range(self.columnCount())
+        ]
+        if widths and (excess := sum(widths) - self.viewport().width()) > 0:
+            widest = widths.index(max(widths))
+            widths[widest] = max(widths[widest] - excess, min(widths[widest], 160))
+        for place, width in enumerate(widths):
+            self.setColumnWidth(place, width)
 
     def texts(self, place: int) -> list[str]:
         items = (self.item(line, place) for line in range(self.rowCount()))

@@ -1,7 +1,8 @@
 """A result in words and a few numbers, the same on the command line, in the window and on paper."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ...decoding.classes.summary import ClassSummary, RecipeComparison
 from ...decoding.evaluation.summary import Figures
@@ -359,17 +360,37 @@ def result_tables(summary: AnySummary) -> list[Table]:
     return [table for table in tables if table]
 
 
+def _name_or_time(summary: AnySummary) -> str:
+    """Until it is renamed, a result is named after its time."""
+    is_unnamed = re.fullmatch(r"(\d{8}-\d{6}-\w{4})?", summary.name or "")
+    return summary.created[:16].replace("T", " ") if is_unnamed else summary.name or ""
+
+
+def decoder_table(decoders: Sequence[Mapping[str, Any]]) -> Table:
+    rows = [
+        (
+            saved["name"],
+            saved.get("created", "")[:16].replace("T", " "),
+            saved["settings"].get("recipe") or saved["settings"].get("model", ""),
+            saved["scores"].get("verdict", ""),
+        )
+        for saved in decoders
+    ]
+    note = "Every decoder stored in this study, newest first, with the verdict on its training."
+    return Table("Saved decoders", note, ("Name", "Saved", "Method", "Verdict"), rows)
+
+
 def comparison(summaries: Sequence[AnySummary], out_of_date: Sequence[bool]) -> Table:
     shown = [figures(summary)[:4] for summary in summaries]
     header = (
-        "When",
+        "Name",
         "Settings",
         *(figure.label for figure in (shown or [[]])[0]),
-        "Signals credited",
+        "Credited",
     )
     rows = [
         (
-            summary.created[:16].replace("T", " "),
+            _name_or_time(summary),
             about(summary),
             *(figure.value for figure in own),
             source_in_words(summary) + ", simulated" * summary.simulated + ", out of date" * stale,

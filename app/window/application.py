@@ -1,9 +1,10 @@
 """Starting Qt and showing the main window."""
 
 import gc
+import platform
 import signal
 import sys
-import traceback
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication
 
 from ...resources import FOLDER
+from ...study.log import log, log_fault
+from ...study.version import exact_version
 from ...widgets.theme import theme
 from .. import preferences
 from .main_window import MainWindow
@@ -28,10 +31,12 @@ def run_window(study: Path | None) -> int:
     window = MainWindow()
 
     def report(kind: type[BaseException], error: BaseException, trace: Any) -> None:
-        traceback.print_exception(kind, error, trace)
+        log_fault(error)
         window.desk.complain(error)
 
     sys.excepthook = report
+    threading.excepthook = lambda raised: raised.exc_value and log_fault(raised.exc_value)
+    log(f"Started {exact_version()} on {platform.platform()}, Python {platform.python_version()}")
     signal.signal(signal.SIGINT, lambda *_: window.close())
     # At the screen's own size, a title bar would push the status bar off it.
     fills_screen = window.height() > window.screen().availableSize().height() - 40

@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from ...study.errors import InputError
+from ...study.log import log
 from ...study.progress import Cancelled
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
@@ -27,9 +28,7 @@ def explanation(error: BaseException) -> str:
         return str(error)
     if isinstance(error, OSError):
         return f"{error.strerror or error}: {error.filename or 'check the disk'}."
-    return (
-        f"Grasplab met a fault of its own ({error!r}). Please report it with the terminal's output."
-    )
+    return f"Grasplab met a fault of its own ({error!r}). Please report it with Help › Log."
 
 
 class Desk(QObject):
@@ -44,6 +43,7 @@ class Desk(QObject):
         self.start = self.jobs.start
         self.session = SessionLink(self)
         self.session.runs_changed.connect(self.refresh)
+        self.session.refused.connect(log)
         self.study: Study | None = None
         self.runs: list[Run] = []
         self.unfinished: Plan | None = None
@@ -88,7 +88,12 @@ class Desk(QObject):
         if isinstance(error, Cancelled):
             self.status.emit("Cancelled.")
         else:
-            self._box(explanation(error)).open()
+            if isinstance(error, InputError | OSError):
+                log(explanation(error))
+            self.tell(explanation(error))
+
+    def tell(self, text: str) -> None:
+        self._box(text).open()
 
     def confirm(self, question: str, verb: str, action: Callable[[], object]) -> None:
         box = self._box(question)

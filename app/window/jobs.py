@@ -1,7 +1,6 @@
 """Long work on threads of its own, with progress and cancelling."""
 
 import threading
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 from ...study.errors import InputError
+from ...study.log import log_fault
 from ...study.progress import Cancelled, Progress
 
 
@@ -58,7 +58,7 @@ class Jobs(QObject):
                 self._ended.emit(key, job, [work(job.report)], None)
             except Exception as error:
                 if not isinstance(error, InputError | Cancelled):
-                    traceback.print_exc()
+                    log_fault(error)
                 self._ended.emit(key, job, None, error)
 
         self._threads = [thread for thread in self._threads if thread.is_alive()]

@@ -25,11 +25,13 @@ from ...study.exporting.spreadsheet import csv_bytes
 from ...study.fetching import CREDIT
 from ...study.storage.files import replace_file
 from ...study.storage.store import Study
+from ...study.version import exact_version
 from ...widgets.basics import STRETCH, button, column, framed, label, row, set_role
 from ...widgets.plots.figure import Figure, exports
 from ...widgets.theme import theme
 from .. import preferences
 from .desk import Desk
+from .help import Log, Manual
 from .session.notices import recording_badge
 from .study.panel import StudyPanel
 from .study.report_dialog import ReportDialog
@@ -202,6 +204,11 @@ class MainWindow(QMainWindow):
             themes.addAction(item)
             item.setCheckable(True)
             item.setChecked(name == preferences.recall("theme", "system"))
+        helping = self.menuBar().addMenu("&Help")
+        add(helping, "&Manual", lambda: Manual(self).show(), "F1")
+        add(helping, "&Keys", lambda: Manual(self, "docs/keys.md").show())
+        add(helping, "&Log", lambda: Log(self).show())
+        add(helping, "&Version", lambda: self.desk.tell(exact_version()))
 
     def set_theme(self, name: str) -> None:
         preferences.remember("theme", name)

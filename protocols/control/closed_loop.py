@@ -3,7 +3,6 @@
 import gc
 import math
 import threading
-import traceback
 from contextlib import ExitStack
 from typing import Any
 
@@ -20,6 +19,7 @@ from ...hardware.outputs.lsl_outlet import LslOutletSettings
 from ...study.errors import InputError, listing
 from ...study.events import Trial
 from ...study.joints import TEN_JOINTS
+from ...study.log import log_fault
 from ...study.storage.joining import holding
 from ...study.storage.runs import read_left_out
 from ...study.storage.shelf import plain_data
@@ -215,7 +215,7 @@ class ClosedLoop:
             self._decode(block)
         except Exception as error:
             if not self._fault:
-                traceback.print_exc()
+                log_fault(error)
             self._fail(f"the decoder failed ({error})")
         self._log_arming()
 

@@ -3,7 +3,6 @@
 import multiprocessing
 import signal
 import sys
-import traceback
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -15,6 +14,7 @@ from ...hardware.clock import TICK_S, Clock
 from ...hardware.feed import Delivery
 from ...hardware.priority import raise_priority
 from ...study.errors import InputError
+from ...study.log import log_fault
 from .plan import Setup
 from .session import Session
 from .status import Status
@@ -121,7 +121,7 @@ class Server:
     def _refuse(self, error: Exception, is_final: bool = False) -> None:
         text = str(error)
         if not isinstance(error, InputError):
-            traceback.print_exception(error)
+            log_fault(error)
             text = f"The recorder met a fault of its own ({error!r}). Finished trials are safe."
         self._refusals.append(Refusal(text, is_final))
 

@@ -1,6 +1,7 @@
 """Results and decoders in a study: JSON beside ``.npz`` arrays, so opening one runs no code."""
 
 import math
+import shutil
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -78,6 +79,17 @@ class Shelf:
                 draft / f"{self.kind}.json", plain_data({**record, "format": FORMAT_VERSION})
             )
             _write_npz(draft / "arrays.npz", arrays)
+
+    def rename(self, name: str, new: str) -> None:
+        self.record(name)
+        if new.casefold() != name.casefold():
+            self.check_free(new)
+        self.place(name).rename(self.place(new))
+
+    def delete(self, name: str) -> None:
+        """The record goes first, so that an item which is half deleted is not listed."""
+        (self.place(name) / f"{self.kind}.json").unlink(missing_ok=True)
+        shutil.rmtree(self.place(name))
 
     def record(self, name: str) -> dict[str, Any]:
         path = self.place(name) / f"{self.kind}.json"

@@ -98,11 +98,8 @@ def _shared_fields() -> dict[str, Field]:
         "seed": Number(
             "Seed", "The same seed gives the same folds and permutations.", 0, (0, 999_999)
         ),
-        "save": Text(
-            "Save the decoder as", "Also refit on all trials, with live filters, and store it."
-        ),
         "decoder": Choice(
-            "Or score a stored one", "Test a saved decoder on runs that it has not seen."
+            "Score a stored decoder", "Test a saved decoder on runs that it has not seen."
         ),
     }
 

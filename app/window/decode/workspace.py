@@ -12,15 +12,20 @@ from ....decoding.stored import AnySummary, load_result, stored_decoders, stored
 from ....study.progress import Progress
 from ....widgets.basics import STRETCH, EmptyView, Notice, button, column, framed, row
 from ....widgets.fields import Choice, Several
-from ....widgets.plots.figure import Figure
 from ....widgets.verdict_card import VerdictCard
 from ...charts import headline
 from ...scripts import result_script
 from ..desk import Desk, explanation
+from ..dialog import Dialog
 from ..study.report_dialog import ReportDialog
 from .modes import OTHER_RECIPE, Mode, make_modes
+from .saved_page import NameDialog, SavedPage
 
 _OUT_OF_DATE = "Out of date: trials or channels have changed since this result. Train again."
+_SAVING = (
+    "It is tested again with filters that can run live, so its score may differ, and then trained "
+    "on all trials."
+)
 _UNTRACED = "This result was not tested against eyes, scalp muscle and drift. Train again."
 
 
@@ -30,11 +35,10 @@ class ResultTabs(QTabWidget):
     def __init__(self, mode: Mode, desk: Desk) -> None:
         super().__init__()
         self.result: Result[AnySummary] | None = None
-        self.pages, self.saved = mode.pages(self, desk), Figure()
+        self.pages, self.saved = mode.pages(self, desk), SavedPage(desk)
         for title, page in self.pages.items():
             self.addTab(page, title)
-        self.saved.setContentsMargins(0, 8, 0, 0)
-        self.addTab(self.saved, "Saved results")
+        self.addTab(self.saved, "Saved")
         self.currentChanged.connect(self._fill)
 
     def present(self, result: Result) -> None:
@@ -66,6 +70,7 @@ class DecodeWorkspace(QWidget):
         self._desk, self._modes = desk, {mode.kind: mode for mode in make_modes()}
         self._tabs: dict[str, ResultTabs] = {}
         self._summaries: list[AnySummary] = []
+        self._decoders: list[dict[str, Any]] = []
         self._is_new_study = True
         self.result: Result[AnySummary] | None = None
         titles = {kind: mode.title for kind, mode in self._modes.items()}
@@ -84,7 +89,10 @@ class DecodeWorkspace(QWidget):
             "quiet",
             "A PDF for a clinician.",
         )
-        self.card = VerdictCard(self.report, self.script)
+        self.keep = button(
+            "Save decoder…", self._save_decoder, "quiet", "For later runs, and for Control."
+        )
+        self.card = VerdictCard(self.keep, self.report, self.script)
         self._views = QStackedWidget()
         self._views.addWidget(self.empty)
         modes = self._modes.values()
@@ -116,7 +124,7 @@ class DecodeWorkspace(QWidget):
     def tabs(self) -> ResultTabs:
         if self.mode.kind not in self._tabs:
             self._tabs[self.mode.kind] = tabs = ResultTabs(self.mode, self._desk)
-            tabs.saved.table.cellClicked.connect(lambda line, _: self._open(self._saved()[line]))
+            tabs.saved.opened.connect(self._open)
             self._views.addWidget(tabs)
         return self._tabs[self.mode.kind]
 
@@ -147,9 +155,9 @@ class DecodeWorkspace(QWidget):
             return
 
         def show(shelves: tuple[list[AnySummary], list[dict[str, Any]]]) -> None:
-            self._summaries, decoders = shelves
+            self._summaries, self._decoders = shelves
             for kind, mode in self._modes.items():
-                names = {d["name"]: d["name"] for d in decoders if d["kind"] == kind}
+                names = {d["name"]: d["name"] for d in self._decoders if d["kind"] == kind}
                 mode.more["decoder"].offer({None: "No, train one"} | names)
             if self._is_new_study:
                 self._is_new_study = False
@@ -202,8 +210,26 @@ class DecodeWorkspace(QWidget):
         )
         self._views.setCurrentWidget(self.tabs)
         self.tabs.present(self.result)
-        saved = self._saved()
-        self.tabs.saved.present(headline.comparison(saved, [s.is_out_of_date(runs) for s in saved]))
+        decoders = [saved for saved in self._decoders if saved["kind"] == self.mode.kind]
+        self.tabs.saved.present(self._saved(), decoders)
+        self.keep.setVisible(not summary.settings.decoder)
+
+    def _save_decoder(self) -> None:
+        if not (result := self.result) or not (study := self._desk.study):
+            return
+        analyse, arguments = getattr(decoding, self.mode.kind), result.facts.arguments()
+
+        def saved(trained: Result) -> None:
+            self._desk.status.emit(f"Saved the decoder '{trained.facts.settings.save}'.")
+            self.present(trained)
+            self._desk.refresh()
+
+        def train(name: str, dialog: Dialog) -> None:
+            dialog.finish(
+                "Training", lambda p: analyse(study, save=name, progress=p, **arguments), saved
+            )
+
+        NameDialog(self._desk, "Save decoder", _SAVING, train).open()
 
     def _train(self) -> None:
         mode, study = self.mode, self._desk.study
@@ -213,7 +239,6 @@ class DecodeWorkspace(QWidget):
             return getattr(decoding, mode.kind)(study, progress=progress, **settings)
 
         def done(result: Result) -> None:
-            mode.more["save"].set(None)
             self.train.setEnabled(True)
             if study and self._desk.study and study.path == self._desk.study.path:
                 self.present(result)

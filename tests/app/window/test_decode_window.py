@@ -70,7 +70,7 @@ def test_reach_imports_and_decodes_by_clicks(window, qtbot, data, tmp_path):
     qtbot.mouseClick(workspace.train, LEFT)
     window.settle()
     assert "no evidence" in workspace.card.verdict.text()
-    assert len(workspace.tabs.saved.content.rows) == 2
+    assert len(workspace.tabs.saved.figure.content.rows) == 2
 
 
 def test_every_page_draws_and_the_window_fits_a_small_screen(window, decoded):

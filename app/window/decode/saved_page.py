@@ -1,0 +1,108 @@
+"""The study's results and decoders of one kind: open, rename or delete them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from ....decoding.stored import AnySummary
+from ....study.storage.shelf import LONGEST_NAME, Shelf
+from ....study.storage.store import Study
+from ....widgets.basics import button, column, label
+from ....widgets.fields import Choice, Text
+from ....widgets.plots.figure import Figure
+from ...charts import headline
+from ..desk import Desk
+from ..dialog import Dialog
+
+
+class NameDialog(Dialog):
+    """``use`` is given the name, and the dialog to finish its work with."""
+
+    def __init__(
+        self, desk: Desk, verb: str, note: str, use: Callable[[str, Dialog], object], name: str = ""
+    ) -> None:
+        super().__init__(desk, verb, verb)
+        self.name, self._use = Text("Name", f"Up to {LONGEST_NAME} characters."), use
+        self.name.set(name)
+        self.lay_out(label(note, wrap=True), self.name)
+        self.setFixedWidth(420)
+
+    def submit(self) -> None:
+        self._use(self.name.value() or "", self)
+
+
+class SavedPage(QWidget):
+    opened = Signal(object)
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk, self.figure = desk, Figure()
+        self._results: Sequence[AnySummary] = ()
+        self._decoders: Sequence[dict[str, Any]] = ()
+        self.shelf = Choice("", "What is listed.", {"result": "Results", "decoder": "Decoders"})
+        self.rename, self.delete = button("Rename…", self._rename), button("Delete…", self._delete)
+        for place, control in enumerate((self.shelf, self.rename, self.delete), 1):
+            self.figure.head.insertWidget(place, control)
+        self.setLayout(layout := column(self.figure))
+        layout.setContentsMargins(0, 8, 0, 0)
+        self.shelf.changed.connect(self.figure.table.clearSelection)
+        self.shelf.changed.connect(self._fill)
+        self.figure.table.cellClicked.connect(self._open)
+        self.figure.table.itemSelectionChanged.connect(self._enable)
+
+    def present(self, results: Sequence[AnySummary], decoders: Sequence[dict[str, Any]]) -> None:
+        if (results, decoders) != (self._results, self._decoders):
+            self.figure.table.clearSelection()
+        self._results, self._decoders = results, decoders
+        self._fill()
+
+    def _fill(self) -> None:
+        if self.shelf.value() == "result":
+            stale = [summary.is_out_of_date(self._desk.runs) for summary in self._results]
+            self.figure.present(headline.comparison(self._results, stale))
+        else:
+            self.figure.present(headline.decoder_table(self._decoders))
+        self._enable()
+
+    @property
+    def _chosen(self) -> str | None:
+        is_result = self.shelf.value() == "result"
+        names = (
+            [r.name for r in self._results] if is_result else [d["name"] for d in self._decoders]
+        )
+        lines = [index.row() for index in self.figure.table.selectedIndexes()]
+        return names[lines[0]] if lines and lines[0] < len(names) else None
+
+    def _enable(self) -> None:
+        for control in (self.rename, self.delete):
+            control.setEnabled(self._chosen is not None)
+
+    def _open(self, line: int) -> None:
+        if self.shelf.value() == "result":
+            self.opened.emit(self._results[line])
+
+    def _shelf_of(self, study: Study) -> Shelf:
+        return Shelf.results(study) if self.shelf.value() == "result" else Shelf.decoders(study)
+
+    def _rename(self) -> None:
+        if not (old := self._chosen) or not self._desk.study:
+            return
+        shelf = self._shelf_of(self._desk.study)
+
+        def rename(new: str, dialog: Dialog) -> None:
+            dialog.finish(
+                "Renaming", lambda _: shelf.rename(old, new), lambda _: self._desk.refresh()
+            )
+
+        NameDialog(self._desk, "Rename", f"The {shelf.kind} '{old}'.", rename, old).open()
+
+    def _delete(self) -> None:
+        if (name := self._chosen) and self._desk.study:
+            shelf = self._shelf_of(self._desk.study)
+            self._desk.confirm(
+                f"Delete the {shelf.kind} '{name}' for good? The recordings stay as they are.",
+                "Delete",
+                lambda: self._desk.change("Deleting", lambda _: shelf.delete(name)),
+            )
