@@ -16,29 +16,31 @@ from .outputs.interface import OutputSettings
 class Sound(Section):
     cues: Literal["tones", "visual"] = "tones"
     device: str = ""
-    volume: float = Field(default=0.4, gt=0, le=1)
-    delay: float = Field(default=0, ge=-1, le=1)
+    volume: float = Field(default=0.4, gt=0, le=1, title="Volume (0 to 1)")
+    delay: float = Field(
+        default=0, ge=-1, le=1, title="Delay (s)", description="How late tones are heard."
+    )
 
 
 class Trigger(Section):
     """A box that ``latches`` holds a code until it is sent a zero."""
 
-    port: str
-    baud: int = Field(default=115_200, gt=0)
-    latches: bool = True
+    port: str = Field(title="Serial port")
+    baud: int = Field(default=115_200, gt=0, title="Baud rate")
+    latches: bool = Field(default=True, title="Send a zero after each code")
 
 
 class Virtual(Section):
     """Emulated devices. Where ``coupling`` or ``hand`` is not given, it is the subject's own."""
 
-    eeg: Literal["biosemi", "lsl"] = "biosemi"
+    eeg: Literal["biosemi", "lsl"] = Field(default="biosemi", title="EEG")
     glove_sensors: Literal[18, 22] = 18
     glove_bits: Literal[8, 16] = 8
-    coupling: float | None = Field(default=None, ge=0, le=1)
-    hand: str | None = Field(default=None, pattern="^(left|right)$")
-    speed: float = Field(default=1, ge=1, le=20)
-    drift_ppm: float = Field(default=20, ge=-1000, le=1000)
-    counter: bool = False
+    coupling: float | None = Field(default=None, ge=0, le=1, title="Coupling (0 to 1)")
+    hand: str | None = Field(default=None, pattern="^(left|right)$", title="Hand (left or right)")
+    speed: float = Field(default=1, ge=1, le=20, title="Speed (× real time)")
+    drift_ppm: float = Field(default=20, ge=-1000, le=1000, title="Clock drift (ppm)")
+    counter: bool = Field(default=False, title="Send a sample counter")
     output: Literal["ability-hand", "grasp-switch"] = "ability-hand"
 
 

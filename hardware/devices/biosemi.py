@@ -25,7 +25,9 @@ class BioSemiSettings(DeviceSettings):
         min_length=1,
         description="Every channel that ActiView sends, in order; Status for triggers.",
     )
-    rate: float = Field(default=2048, gt=0, le=20_000, description="Hz, as ActiView shows it.")
+    rate: float = Field(
+        default=2048, gt=0, le=20_000, title="Rate (Hz)", description="Hz, as ActiView shows it."
+    )
     host: str = Field(default="127.0.0.1", description="The computer with ActiView.")
     port: int = Field(default=8888, ge=1, le=65535, description="As on ActiView's TCP tab.")
 

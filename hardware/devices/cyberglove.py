@@ -24,10 +24,18 @@ _WIDE_BYTES = 61
 class CyberGloveSettings(DeviceSettings):
     title: ClassVar[str] = "CyberGlove"
 
-    port: str = Field(description="Its serial port.")
-    rate: float = Field(default=125, ge=5, le=2000, description="Hz; the nearest possible is used.")
-    bits: Literal[8, 16] = Field(default=8, description="16 needs a CyberGlove III.")
-    baud: int = Field(default=115_200, gt=0, description="As set on the glove.")
+    port: str = Field(title="Serial port", description="Its serial port.")
+    rate: float = Field(
+        default=125,
+        ge=5,
+        le=2000,
+        title="Rate (Hz)",
+        description="Hz; the nearest possible is used.",
+    )
+    bits: Literal[8, 16] = Field(
+        default=8, title="Resolution (bits)", description="16 needs a CyberGlove III."
+    )
+    baud: int = Field(default=115_200, gt=0, title="Baud rate", description="As set on the glove.")
 
     def device(self) -> "CyberGlove":
         return CyberGlove(self)

@@ -21,9 +21,15 @@ class GtecSettings(DeviceSettings):
     channels: tuple[str, ...] = Field(
         min_length=1, description="Names of its first inputs, in order."
     )
-    rate: int = Field(default=600, gt=0, description="Hz; one that the amplifier offers.")
-    serial: str = Field(default="", description="Its serial number, if there are several.")
-    impedances: bool = Field(default=True, description="Measure impedances on connecting.")
+    rate: int = Field(
+        default=600, gt=0, title="Rate (Hz)", description="Hz; one that the amplifier offers."
+    )
+    serial: str = Field(
+        default="", title="Serial number", description="Its serial number, if there are several."
+    )
+    impedances: bool = Field(
+        default=True, title="Measure impedances", description="Measure impedances on connecting."
+    )
 
     def device(self) -> "Gtec":
         return Gtec(self)

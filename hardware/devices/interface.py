@@ -66,10 +66,18 @@ class DeviceSettings(Section):
     title: ClassVar[str]
     type: str
     delay: float = Field(
-        default=0, ge=-5, le=5, description="Seconds by which its samples are late."
+        default=0,
+        ge=-5,
+        le=5,
+        title="Delay (s)",
+        description="Seconds by which its samples are late.",
     )
     patience: float = Field(
-        default=0.7, ge=0.1, le=30, description="Seconds of silence before the alarm."
+        default=0.7,
+        ge=0.1,
+        le=30,
+        title="Silence before the alarm (s)",
+        description="Seconds of silence before the alarm.",
     )
 
     def device(self) -> Device:

@@ -25,13 +25,23 @@ class LslSettings(DeviceSettings):
     title: ClassVar[str] = "LSL stream"
 
     kind: Kind = Field(default="eeg", description="What the stream holds.")
-    name: str = Field(default="", description="The stream's name.")
+    name: str = Field(default="", title="Stream name", description="The stream's name.")
     stream_type: str = Field(default="", description="Its type, such as EEG.")
-    source_id: str = Field(default="", description="Tells streams of one name apart.")
+    source_id: str = Field(
+        default="", title="Source ID", description="Tells streams of one name apart."
+    )
     hostname: str = Field(default="", description="Likewise, by the computer that sends it.")
-    peers: tuple[str, ...] = Field(default=(), description="Other computers to look on.")
-    unit: str = Field(default="", description="For a stream that states none: uV, V, deg, ...")
-    channels: tuple[str, ...] = Field(default=(), description="Names, for a stream without.")
+    peers: tuple[str, ...] = Field(
+        default=(), title="Peers (other computers)", description="Other computers to look on."
+    )
+    unit: str = Field(
+        default="",
+        title="Unit, if it states none",
+        description="For a stream that states none: uV, V, deg, ...",
+    )
+    channels: tuple[str, ...] = Field(
+        default=(), description="Leave empty to keep the stream's own names."
+    )
 
     @field_validator("peers")
     @classmethod

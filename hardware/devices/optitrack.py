@@ -21,11 +21,17 @@ _FRAMES_PROBED = 10
 class OptiTrackSettings(DeviceSettings):
     title: ClassVar[str] = "OptiTrack"
 
-    body: int = Field(default=1, description="Streaming ID of the hand's rigid body.")
-    reference: int | None = Field(
-        default=None, description="ID of a body to subtract: the shoulder."
+    body: int = Field(
+        default=1, title="Hand's body ID", description="Streaming ID of the hand's rigid body."
     )
-    rate: float = Field(default=120, gt=0, le=2000, description="Hz, as set in Motive.")
+    reference: int | None = Field(
+        default=None,
+        title="Reference body ID",
+        description="ID of a body to subtract: the shoulder.",
+    )
+    rate: float = Field(
+        default=120, gt=0, le=2000, title="Rate (Hz)", description="Hz, as set in Motive."
+    )
     host: str = Field(default="127.0.0.1", description="The computer with Motive.")
     port: int = Field(default=1510, ge=1, le=65535, description="Motive's command port.")
 

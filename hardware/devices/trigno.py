@@ -23,9 +23,13 @@ class TrignoSettings(DeviceSettings):
 
     host: str = Field(default="127.0.0.1", description="The computer with the Control Utility.")
     sensors: tuple[Annotated[int, Field(ge=1, le=SLOTS)], ...] = Field(
-        default=(), description="Sensor numbers; all paired ones if empty."
+        default=(),
+        title="Sensors (empty for all paired)",
+        description="Numbers from 1 to 16, such as 1, 2, 5.",
     )
-    channels: tuple[str, ...] = Field(default=(), description="A name for each sensor.")
+    channels: tuple[str, ...] = Field(
+        default=(), description="A name for each sensor, in order; EMG1, … if empty."
+    )
     command_port: int = Field(default=50040, ge=1, le=65535, description="Rarely changed.")
     data_port: int = Field(default=50043, ge=1, le=65535, description="50041 for legacy sensors.")
 

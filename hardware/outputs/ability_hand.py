@@ -22,7 +22,7 @@ class AbilityHandSettings(HandSettings):
     title: ClassVar[str] = "Ability Hand"
     safe_state: ClassVar[str] = "holds still"
 
-    baud: int = Field(default=460_800, gt=0, description="As set in its app.")
+    baud: int = Field(default=460_800, gt=0, title="Baud rate", description="As set in its app.")
 
     def hand(self, clock: Clock) -> "AbilityHand":
         return AbilityHand(self, clock)

@@ -17,11 +17,15 @@ class GraspSwitchSettings(HandSettings):
     title: ClassVar[str] = "Grasp/open microcontroller"
     safe_state: ClassVar[str] = "opens"
 
-    baud: int = Field(default=115_200, gt=0, description="As in its firmware.")
+    baud: int = Field(default=115_200, gt=0, title="Baud rate", description="As in its firmware.")
     grasp_byte: int = Field(default=1, ge=0, le=255, description="49 is the character 1.")
     open_byte: int = Field(default=0, ge=0, le=255, description="48 is the character 0.")
     boot_seconds: float = Field(
-        default=2, ge=0, le=10, description="An Arduino restarts when opened."
+        default=2,
+        ge=0,
+        le=10,
+        title="Start-up time (s)",
+        description="An Arduino restarts when opened.",
     )
 
     def hand(self, clock: Clock) -> "GraspSwitch":

@@ -39,11 +39,17 @@ class OutputSettings(Section):
 
 class HandSettings(OutputSettings):
     safe_state: ClassVar[str]
-    port: str = Field(description="Its serial port.")
+    port: str = Field(title="Serial port", description="Its serial port.")
     most_flexion: float = Field(
-        default=90, gt=0, le=100, description="Degrees that no finger may pass."
+        default=90,
+        gt=0,
+        le=100,
+        title="Most flexion (°)",
+        description="Degrees that no finger may pass.",
     )
-    top_speed: float = Field(default=150, gt=0, le=500, description="Degrees a second.")
+    top_speed: float = Field(
+        default=150, gt=0, le=500, title="Top speed (°/s)", description="Degrees a second."
+    )
 
     def hand(self, clock: Clock) -> Hand:
         raise NotImplementedError

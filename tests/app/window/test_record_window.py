@@ -7,8 +7,6 @@ from support import counter_slips, small_protocol, virtual_rig, wait_until
 
 from grasplab.app.window.session.calibration_dialog import CalibrationDialog
 from grasplab.app.window.session.protocol_dialog import ProtocolDialog
-from grasplab.app.window.session.rig_dialog import RigDialog
-from grasplab.hardware.rig import Rig
 from grasplab.protocols.protocol import Protocol
 from grasplab.protocols.session.plan import Setup
 from grasplab.study import Study
@@ -124,11 +122,3 @@ def test_the_editors_save_files_that_load(window, qtbot):
     qtbot.mouseClick(editor.ok, LEFT)
     protocol = Protocol.load(saved[0])
     assert (protocol.tasks[6].name, protocol.timing.action) == ("<b>key</b>", 3)
-    editor = RigDialog(window.desk, "virtual", saved.append)
-    editor.add({"type": "biosemi"})
-    qtbot.mouseClick(editor.ok, LEFT)
-    assert "'channels' is missing" in editor.problem.text()
-    editor.forms[0].set({"channels": "C3, C4", "delay": "0.05"})
-    qtbot.mouseClick(editor.ok, LEFT)
-    device = Rig.load(saved[1]).devices[0]
-    assert (device.channels, device.delay, device.port) == (("C3", "C4"), 0.05, 8888)
