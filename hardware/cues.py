@@ -4,6 +4,7 @@ import queue
 import threading
 from contextlib import suppress
 
+from .clips import Clip
 from .clock import Clock
 from .devices.interface import DeviceError, open_serial
 from .rig import Sound, Trigger
@@ -94,9 +95,11 @@ class Cues:
             return "visual"
         return "tone" if self.speaker.trusts_driver else "tone, estimated"
 
-    def plan(self, name: str, at: float, task_number: int | None = None) -> None:
-        """A cue without a task is a sound check, and sends no trigger."""
-        self._pending.append(cue := Cue(name, at))
+    def plan(
+        self, name: str, at: float, task_number: int | None = None, clip: Clip | None = None
+    ) -> None:
+        """A cue without a task is a sound check or practice, and sends no trigger."""
+        self._pending.append(cue := Cue(name, at, clip=clip))
         if self.speaker:
             self.speaker.play(cue)
         if self._trigger and task_number is not None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .clips import Clip
 from .devices.interface import DeviceError
 from .rig import Sound
 
@@ -81,6 +82,8 @@ class Cue:
     onset: float | None = None
     cancelled: bool = False
     first_frame: int | None = None
+    clip: Clip | None = None
+    """Heard in place of the tone."""
 
 
 class Speaker:
@@ -88,7 +91,8 @@ class Speaker:
 
     def __init__(self, settings: Sound) -> None:
         sounddevice, self._delay = load_sounddevice(), settings.delay
-        self._cues: deque[Cue] = deque()
+        self._cues: deque[tuple[Cue, np.ndarray]] = deque()
+        self._volume = settings.volume
         self.trusts_driver, self._called = True, time.perf_counter()
         try:
             self._stream = sounddevice.OutputStream(
@@ -122,7 +126,8 @@ class Speaker:
         return "The sound device has stopped. Plug it in again." if silent else None
 
     def play(self, cue: Cue) -> None:
-        self._cues.append(cue)
+        samples = self._volume * cue.clip.at(self.rate) if cue.clip else self._tones[cue.name]
+        self._cues.append((cue, samples))
 
     def close(self) -> None:
         self._stream.close(ignore_errors=True)
@@ -136,10 +141,12 @@ class Speaker:
         self._clock.note(leaves, frames, bool(status.output_underflow))
         output.fill(0)
         for _ in range(len(self._cues)):
-            if self._mix(cue := self._cues.popleft(), output[:, 0], first):
-                self._cues.append(cue)
+            cue, samples = self._cues.popleft()
+            if self._mix(cue, samples, output[:, 0], first):
+                self._cues.append((cue, samples))
+        output.clip(-1, 1, out=output)  # A long sound may overlap the next tone.
 
-    def _mix(self, cue: Cue, output: np.ndarray, first: int) -> bool:
+    def _mix(self, cue: Cue, samples: np.ndarray, output: np.ndarray, first: int) -> bool:
         """Add the part of a tone that falls in this buffer; returns whether more is to come."""
         if cue.first_frame is None:
             origin = self._clock.origin + self._delay
@@ -147,7 +154,7 @@ class Speaker:
             if cue.cancelled or start >= first + len(output):
                 return not cue.cancelled
             cue.first_frame, cue.onset = start, origin + start / self.rate
-        samples, played = self._tones[cue.name], first - (cue.first_frame or 0)
+        played = first - (cue.first_frame or 0)
         part, place = samples[max(played, 0) : played + len(output)], max(-played, 0)
         output[place : place + len(part)] += part
         return played + len(output) < len(samples)

@@ -1,7 +1,8 @@
 """A protocol: which movements are cued, how often, with what timing and which signals."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -11,6 +12,10 @@ from ..study.errors import InputError
 from ..study.judging.artefacts import BLINK_UV, Flag
 from ..study.settings import Section, SettingsFile
 from ..study.storage.runs import Condition
+from .stimuli import KINDS, Stimuli, kept_as
+from .timing import Pause, Pauses, Timing, mean, shortest
+
+_CONDITIONS = ("rest", "execution", "imagery")
 
 
 class Montage(SettingsFile):
@@ -23,17 +28,25 @@ class Task(Section):
     name: str = Field(min_length=1, max_length=100)
     object: str = Field(default="", max_length=100)
     seconds: float | None = Field(default=None, ge=0.2, le=600)
+    picture: str | None = Field(default=None, max_length=1000)
+    sound: str | None = Field(default=None, max_length=1000)
 
 
-class Timing(Section):
-    """Seconds. A trial is: place the object, prepare, act, relax."""
+class Instructions(Section):
+    """What the subject reads before the start, and before each condition."""
 
-    rest: float = Field(default=60, ge=1, le=3600)
-    place: float = Field(default=2, ge=0.2, le=600)
-    prepare: float = Field(default=2, ge=0, le=600)
-    action: float = Field(default=2, ge=0.2, le=600)
-    relax: float = Field(default=1.5, ge=0.3, le=600)
-    between_conditions: float = Field(default=0, ge=0, le=86_400)
+    general: str = Field(default="", max_length=1000)
+    rest: str = Field(default="", max_length=1000)
+    execution: str = Field(default="", max_length=1000)
+    imagery: str = Field(default="", max_length=1000)
+
+    def before(self, condition: Condition, is_first: bool) -> str:
+        return f"{self.general * is_first}\n\n{getattr(self, condition)}".strip()
+
+
+class Display(Section):
+    photodiode: Literal["none", "top left", "top right", "bottom left", "bottom right"] = "none"
+    feedback: bool = True
 
 
 class Signals(Section):
@@ -75,9 +88,61 @@ class Protocol(SettingsFile):
     window: tuple[float, float] = (0.0, 2.0)
     tasks: tuple[Task, ...] = Field(min_length=1, max_length=100)
     parts: tuple[str, ...] = Field(default=(), max_length=2)
+    present_at: Literal["prepare", "go"] = "prepare"
+    practice: int = Field(default=0, ge=0, le=100)
+    break_every: int = Field(default=0, ge=0, le=1000)
+    instructions: Instructions = Instructions()
+    display: Display = Display()
     timing: Timing = Timing()
     signals: Signals = Signals()
     checks: Checks = Checks()
+
+    @classmethod
+    def load(cls, source: Any) -> Self:
+        """A file's pictures and sounds are found from its folder, and checked."""
+        protocol = cls.read(source)
+        if isinstance(source, str | Path):
+            Stimuli(protocol.tasks)
+        return protocol
+
+    @classmethod
+    def read(cls, source: Any) -> Self:
+        """As ``load``, whatever has become of the pictures and sounds."""
+        protocol = super().load(source)
+        is_file = isinstance(source, str | Path)
+        return protocol.found_from(Path(source).parent) if is_file else protocol
+
+    def save(self, path: Path) -> None:
+        """Files within the new folder are named from there, and others in full."""
+        folder = path.parent.resolve()
+
+        def from_folder(_number: int, _kind: str, name: str) -> str:
+            file = Path(name).resolve()
+            return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
+
+        SettingsFile.save(self._with_paths(from_folder), path)
+
+    def found_from(self, folder: Path) -> Self:
+        # A protocol written on Windows must load elsewhere too.
+        return self._with_paths(lambda _n, _k, to: str((folder / to.replace("\\", "/")).resolve()))
+
+    def as_kept(self) -> Self:
+        """With the paths that its files have within a run."""
+        return self._with_paths(kept_as)
+
+    def _with_paths(self, change: Callable[[int, str, str], str]) -> Self:
+        tasks = (
+            task.model_copy(
+                update={k: change(number, k, path) for k in KINDS if (path := getattr(task, k))}
+            )
+            for number, task in enumerate(self.tasks, 1)
+        )
+        return self.model_copy(update={"tasks": tuple(tasks)})
+
+    @field_validator("instructions", mode="before")
+    @classmethod
+    def _plain_text_is_general(cls, given: Any) -> Any:
+        return {"general": given} if isinstance(given, str) else given
 
     @field_validator("tasks", "conditions", "parts")
     @classmethod
@@ -90,8 +155,8 @@ class Protocol(SettingsFile):
     @model_validator(mode="after")
     def _window_within_trial(self) -> Self:
         start, end = self.window
-        earliest = -self.timing.prepare - self.timing.place
-        latest = min(map(self.action_seconds, self.tasks)) + self.timing.relax
+        earliest = -shortest(self.timing.prepare) - shortest(self.timing.place)
+        latest = min(map(self.action_seconds, self.tasks)) + shortest(self.timing.relax)
         if not (earliest <= start and start + 0.1 <= end <= latest):
             raise ValueError(
                 f"'window' must rise by 0.1 s or more and lie within a trial, which lasts from "
@@ -104,9 +169,27 @@ class Protocol(SettingsFile):
     def action_seconds(self, task: Task) -> float:
         return task.seconds or self.timing.action
 
-    def trial_seconds(self, task: Task) -> float:
+    def trial_seconds(self, task: Task, of: Callable[[Pause], float] = mean) -> float:
         timing = self.timing
-        return timing.place + timing.prepare + self.action_seconds(task) + timing.relax
+        return of(timing.place) + of(timing.prepare) + self.action_seconds(task) + of(timing.relax)
+
+    def pauses(self, condition: Condition, seed: int, trial: int) -> Pauses:
+        """Each trial has its own draw, so resuming changes none. Practice counts up from below 0."""
+        return self.timing.draw([seed, _CONDITIONS.index(condition), 1 + (trial < 0), abs(trial)])
+
+    @property
+    def presenting_cue(self) -> str:
+        """The cue at which a task's picture appears and its sound plays."""
+        return self.present_at if self.timing.prepare else "go"
+
+    @property
+    def has_pictures(self) -> bool:
+        return any(task.picture for task in self.tasks)
+
+    @property
+    def uses_display(self) -> bool:
+        has_text = self.instructions != Instructions()
+        return self.has_pictures or has_text or self.display.photodiode != "none"
 
     def task(self, name: str) -> Task:
         return next(task for task in self.tasks if task.name == name)
@@ -118,7 +201,7 @@ class Protocol(SettingsFile):
 
     def sequence(self, condition: Condition, seed: int) -> list[Task]:
         """The trials in order. Every round holds each task once, so an early stop stays balanced."""
-        rng = np.random.default_rng([seed, ("rest", "execution", "imagery").index(condition)])
+        rng = np.random.default_rng([seed, _CONDITIONS.index(condition)])
         places = np.arange(len(self.tasks))
         rounds = (
             rng.permutation(places) if self.order == "random" else places

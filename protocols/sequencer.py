@@ -4,12 +4,14 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle, islice
 from typing import Literal
 
 from ..study.storage.runs import Condition
 from .protocol import Protocol, Task
+from .timing import Pauses, mean
 
-Phase = Literal["rest", "place", "prepare", "action", "relax", "paused", "done"]
+Phase = Literal["rest", "place", "prepare", "action", "relax", "break", "paused", "done"]
 SETTLING_S = 0.3
 """How long after a trial's end its verdict is due. Its last samples have usually come by then."""
 
@@ -21,6 +23,7 @@ class Attempt:
     task: Task
     cues: dict[str, float]
     ends: float
+    is_practice: bool = False
 
 
 class Sequencer:
@@ -47,11 +50,29 @@ class Sequencer:
         self.attempt: Attempt | None = None
         self._rest_left = protocol.timing.rest if condition == "rest" else 0.0
         self._paused = self._released = False
-        self._now, self._relaxed, self._placed = now, -math.inf, now + protocol.timing.place
+        # Practice comes first in the queue, and is numbered from below zero.
+        practice = protocol.practice if self.queue and not history else 0
+        self.queue.extendleft(reversed(list(islice(cycle(protocol.tasks), practice))))
+        self._seed, self._number = seed, len(history) - practice
+        self._now, self._relaxed, self._placed = now, -math.inf, now + self.pauses.place
+        self._break_ends = -math.inf
         for name, good in history:
             if (task := next((task for task in self.queue if task.name == name), None)) is not None:
                 self.queue.remove(task)
                 self._count(task, good)
+
+    @property
+    def pauses(self) -> Pauses:
+        """Of the trial under way, or else the next."""
+        return self.protocol.pauses(self.condition, self._seed, self._number)
+
+    @property
+    def practice_left(self) -> int:
+        return max(-self._number, 0)
+
+    @property
+    def break_left(self) -> float:
+        return max(self._break_ends - max(self._now, self._relaxed), 0.0)
 
     @property
     def phase(self) -> Phase:
@@ -66,7 +87,9 @@ class Sequencer:
             return "relax"
         if not self.queue and self._rest_left <= 0:
             return "done"
-        return "paused" if self._paused else "rest" if self.condition == "rest" else "place"
+        if self._paused or self.break_left:
+            return "paused" if self._paused else "break"
+        return "rest" if self.condition == "rest" else "place"
 
     @property
     def is_pausing(self) -> bool:
@@ -79,7 +102,13 @@ class Sequencer:
     @property
     def seconds_left(self) -> float:
         current = self.attempt.ends - self._now if self.attempt else 0.0
-        return self._rest_left + current + sum(map(self.protocol.trial_seconds, self.queue))
+        every, done = self.protocol.break_every, max(self._number, 0)
+        last = self._number + bool(self.attempt) + len(self.queue) - 1
+        breaks = max(last // every - done // every, 0) if every else 0
+        resting = (
+            self._rest_left + self.break_left + breaks * mean(self.protocol.timing.short_break)
+        )
+        return resting + current + sum(map(self.protocol.trial_seconds, self.queue))
 
     def advance(self, now: float) -> Attempt | None:
         """Move to ``now``. Returns a new attempt, whose cues the caller must give."""
@@ -91,13 +120,14 @@ class Sequencer:
             return None
         task, protocol, self._released = self.queue.popleft(), self.protocol, False
         prepare = now + self._lead
-        go = prepare + protocol.timing.prepare
+        go = prepare + self.pauses.prepare
         cues = {"prepare": prepare} if protocol.timing.prepare else {}
         cues["go"] = go
         if protocol.parts:
             cues["switch"] = go + protocol.part_spans()[1][1]
         cues["stop"] = go + protocol.action_seconds(task)
-        self.attempt = Attempt(task, cues, max(cues["stop"], go + protocol.window[1]) + SETTLING_S)
+        ends = max(cues["stop"], go + protocol.window[1]) + SETTLING_S
+        self.attempt = Attempt(task, cues, ends, self.practice_left > 0)
         return self.attempt
 
     @property
@@ -107,20 +137,26 @@ class Sequencer:
     def judge(self, good: bool) -> None:
         """End the attempt, early if need be. A bad one is queued again."""
         assert self.attempt
-        self._count(self.attempt.task, good)
-        self._relaxed = min(self.attempt.cues["stop"], self._now) + self.protocol.timing.relax
-        self._placed, self.attempt = self._relaxed + self.protocol.timing.place, None
+        if not self.attempt.is_practice:
+            self._count(self.attempt.task, good)
+        pauses, every = self.pauses, self.protocol.break_every
+        self._relaxed = min(self.attempt.cues["stop"], self._now) + pauses.relax
+        self._number, self.attempt = self._number + 1, None
+        if every and self.queue and self._number > 0 and self._number % every == 0:
+            self._break_ends = self._relaxed + pauses.short_break
+        self._place_from(self._relaxed)
 
     def relax_until(self, time: float) -> None:
         """Put off the next trial, so that nobody places an object while a hand still moves."""
         if time > max(self._relaxed, self._now) and not (self.attempt or self._paused):
-            self._relaxed, self._placed = time, time + self.protocol.timing.place
+            self._relaxed = time
+            self._place_from(time)
 
     def withdraw(self) -> None:
         """Take back an attempt whose go cue has not come. It stays next in line."""
         assert self.attempt
         self.queue.appendleft(self.attempt.task)
-        self._placed, self.attempt = self._now + self.protocol.timing.place, None
+        self._placed, self.attempt = self._now + self.pauses.place, None
 
     def revoke(self, task: Task) -> None:
         """A trial that counted as good has been rejected after all."""
@@ -134,9 +170,15 @@ class Sequencer:
     def proceed(self) -> None:
         if self._paused:
             self._paused = False
-            self._placed = max(self._placed, self._now + self.protocol.timing.place)
+            self._placed = max(self._placed, self._now + self.pauses.place)
+        elif self.phase == "break":
+            self._break_ends = -math.inf
+            self._place_from(self._now)
         elif not self.attempt:
             self._released = True
+
+    def _place_from(self, time: float) -> None:
+        self._placed = max(time, self._break_ends) + self.pauses.place
 
     def _count(self, task: Task, good: bool) -> None:
         if good:

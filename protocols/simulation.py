@@ -95,12 +95,13 @@ def _write_run(
     events: list[Event] = []
     now = protocol.timing.rest if condition == "rest" else _LEAD_IN_S
     for number, task in enumerate(protocol.sequence(condition, seed), 1):
-        go = now + protocol.timing.place + protocol.timing.prepare
+        pauses = protocol.pauses(condition, seed, number - 1)
+        go = now + pauses.place + pauses.prepare
         person.intend(intent := intent_for(protocol, task, go, condition))
-        cues = {"prepare": go - protocol.timing.prepare, "go": go, "stop": intent.stop}
+        cues = {"prepare": go - pauses.prepare, "go": go, "stop": intent.stop}
         events += [{"type": "cue", "cue": cue, "time": time} for cue, time in cues.items()]
         events.append(Trial(number, task.name, go).event())
-        now += protocol.trial_seconds(task)
+        now += pauses.place + pauses.prepare + protocol.action_seconds(task) + pauses.relax
     sources = _sources(protocol, person)
     for place, (layout, source) in enumerate(sources):
         writer, length = StreamWriter(folder, layout), round(now * layout.sfreq)

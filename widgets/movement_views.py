@@ -49,6 +49,13 @@ class _Turntable(QWidget):
         self.update()
 
 
+def draw_hand(
+    painter: QPainter, area: QRectF, angles: tuple[tuple[str, float], ...], colour: str, left: bool
+) -> None:
+    size = min(round(area.width()), _MOST_PIXELS)
+    draw_rgba(painter, area, _drawn_hand(angles, size, colour, left, DEFAULT_VIEW))
+
+
 class HandView(_Turntable):
     """One or more hands, each with a caption, side by side or stacked to fit."""
 

@@ -18,6 +18,7 @@ from ...study.timing.ring import Ring
 from ...study.units import kinematic_unit
 from ..protocol import Protocol
 from ..session.plan import Options
+from ..timing import shortest
 
 Angles = dict[str, float]
 _OPENING = re.compile(r"open|release|rest|relax", re.IGNORECASE)
@@ -83,7 +84,7 @@ class SynergyController(Controller):
             raise InputError(
                 f"The decoder must be told the task, and does not know {listing(new)}. Train it on those."
             )
-        latest = min(map(protocol.action_seconds, protocol.tasks)) + protocol.timing.relax
+        latest = min(map(protocol.action_seconds, protocol.tasks)) + shortest(protocol.timing.relax)
         if decoder.inputs.window[1] > latest:
             raise InputError(
                 f"The decoder needs {decoder.inputs.window[1]:g} s after the go cue, and a trial of "

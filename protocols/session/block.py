@@ -1,8 +1,9 @@
 """One condition of a session being recorded as one run: cues go out, and trials get a verdict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 
+from ...hardware.clips import Clip
 from ...hardware.sound import Cue
 from ...study.events import Event, Trial
 from ...study.judging.channels import spoils
@@ -10,6 +11,7 @@ from ...study.storage.recorder import Recorder
 from ...study.storage.runs import Run
 from ..protocol import Flag, intent_for
 from ..sequencer import Attempt, Sequencer
+from ..timing import shortest
 from .checks import HISTORY_S, check_trial
 from .connection import Connection
 from .signals import SignalWatch
@@ -19,11 +21,18 @@ _OF_THE_RIG = ("missing signal", "bad signal")
 
 class Block:
     def __init__(
-        self, sequencer: Sequencer, recorder: Recorder, connection: Connection, signals: SignalWatch
+        self,
+        sequencer: Sequencer,
+        recorder: Recorder,
+        connection: Connection,
+        signals: SignalWatch,
+        clips: Mapping[str, Clip],
     ) -> None:
+        self._clips = clips
         self.sequencer, self.recorder, self._signals = sequencer, recorder, signals
         self._connection, self._station = connection, connection.station
         self.trials: list[Trial] = []
+        self.practised: Trial | None = None
         self.rejected_in_a_row = 0
         self.onsets: dict[str, float] = {}
         self.on_verdict: Callable[[Trial], None] = lambda _: None
@@ -43,7 +52,13 @@ class Block:
         for cue in given:
             if cue.onset is not None:
                 self.onsets.setdefault(cue.name, cue.onset)
-                self.log("cue", cue=cue.name, time=cue.onset, given=self._station.cues.manner)
+                self.log(
+                    "cue",
+                    cue=cue.name,
+                    time=cue.onset,
+                    given=self._station.cues.manner,
+                    **self._presented(cue),
+                )
         if attempt := self.sequencer.advance(now):
             self._announce(attempt)
         if self.sequencer.awaits_verdict and not self._awaits_samples(now):
@@ -75,10 +90,21 @@ class Block:
         self._conclude(reason, [])
         self.rejected_in_a_row = 0
 
+    def _presented(self, cue: Cue) -> dict[str, str]:
+        """The run's files that came with a cue."""
+        protocol, attempt = self.sequencer.protocol, self.sequencer.attempt
+        if attempt is None or cue.name != protocol.presenting_cue:
+            return {}
+        task = protocol.as_kept().task(attempt.task.name)
+        files = {"picture": task.picture, "sound": self._station.cues.speaker and task.sound}
+        return {kind: path for kind, path in files.items() if path}
+
     def _announce(self, attempt: Attempt) -> None:
         protocol, self.onsets, self._rejection = self.sequencer.protocol, {}, None
+        number = None if attempt.is_practice else protocol.tasks.index(attempt.task)
         for name, time in attempt.cues.items():
-            self._station.cues.plan(name, time, protocol.tasks.index(attempt.task))
+            clip = self._clips.get(attempt.task.name) if name == protocol.presenting_cue else None
+            self._station.cues.plan(name, time, number, clip)
         intent = intent_for(protocol, attempt.task, attempt.cues["go"], self.sequencer.condition)
         self._connection.tell(intent=asdict(intent))
         if self._connection.resting_emg is None:
@@ -123,9 +149,21 @@ class Block:
         assert attempt
         onset = self.onsets.get("go", attempt.cues["go"])
         trial = Trial(len(self.trials) + 1, attempt.task.name, onset, reason, tuple(flags))
+        if attempt.is_practice:
+            self._conclude_practice(attempt, trial)
+            return
         self.trials.append(trial)
         self.recorder.add_event(trial.event())
         self.sequencer.judge(reason is None)
         self.rejected_in_a_row = self.rejected_in_a_row + 1 if reason and not self._rejection else 0
         self.on_verdict(trial)
         self.onsets = {}
+
+    def _conclude_practice(self, attempt: Attempt, trial: Trial) -> None:
+        self.log("practice", task=trial.task, time=trial.onset, flags=list(trial.flags))
+        # Some analyses read a run's whole signal, and not only its trials.
+        relaxed = attempt.cues["stop"] + shortest(self.sequencer.protocol.timing.relax) / 2
+        end = min(self._station.clock(), relaxed) - self.recorder.origin
+        self.log("span", start=0.0, end=round(end, 6), bad=True)
+        self.sequencer.judge(True)
+        self.practised, self.onsets = trial, {}

@@ -17,6 +17,7 @@ from ...hardware.rig import typed_tables
 from ...hardware.station import Station, Tap
 from ...study.errors import InputError
 from ...study.storage.store import Study
+from ..timing import longest
 from .checks import resting_emg_level
 from .plan import Setup
 
@@ -44,7 +45,10 @@ class Connection:
                 devices = typed_tables(self.bench.devices, DEVICES, "device")
                 self.outputs = rig.outputs or typed_tables(self.bench.outputs, OUTPUTS, "output")
             clock = Clock(rig.virtual.speed if rig.virtual else 1.0)
-            memory = max(map(protocol.trial_seconds, protocol.tasks)) + _MEMORY_BEYOND_TRIAL_S
+            memory = (
+                max(protocol.trial_seconds(t, longest) for t in protocol.tasks)
+                + _MEMORY_BEYOND_TRIAL_S
+            )
             self.station = Station(rig, devices, clock, setup.visual_cues, memory)
             opened.callback(self.station.close)
             self.station.calibrate(self.calibration)

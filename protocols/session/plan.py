@@ -15,6 +15,7 @@ from ...study.storage.store import FIRST_VISIT, Study, check_code
 from ...study.streams import Layout
 from ..protocol import Protocol, Task, load_protocol
 from ..sequencer import Sequencer
+from ..stimuli import FOLDER
 
 UNATTENDED_REST_S = 5.0
 _SPARE_BYTES = 200_000_000
@@ -141,7 +142,7 @@ class Plan:
         protocol = self.protocol
         if condition == "rest":
             return protocol.timing.rest
-        return protocol.repetitions * sum(map(protocol.trial_seconds, protocol.tasks))
+        return Sequencer(protocol, condition, self.seed, 0).seconds_left
 
     def describe(
         self, condition: Condition, rig: Rig, streams: Sequence[StoredStream], **provenance: object
@@ -158,7 +159,7 @@ class Plan:
                 "session": self.session,
                 "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds"),
                 "seed": self.seed,
-                "protocol": self.protocol.model_dump(mode="json"),
+                "protocol": self.protocol.as_kept().model_dump(mode="json"),
                 "rig": rig.model_dump(mode="json"),
                 **provenance,
             },
@@ -181,7 +182,22 @@ def last_session(runs: Sequence[Run], visit: str | None = None) -> Plan | None:
     last = max(recorded, key=lambda run: run.description.provenance["started"])
     about = last.description.provenance
     own = [run for run in recorded if run.description.provenance["session"] == about["session"]]
-    return Plan(Protocol.load(about["protocol"]), last.visit, about["seed"], about["session"], own)
+    # A crash may have come before the last run had its copies.
+    keeper = next((run for run in reversed(own) if (run.folder / FOLDER).is_dir()), last)
+    protocol = Protocol.load(about["protocol"]).found_from(keeper.folder)
+    return Plan(protocol, last.visit, about["seed"], about["session"], own)
+
+
+def load_or_recall(source: str | Path | Protocol, earlier: Sequence[Run]) -> Protocol:
+    """The protocol, or the last session's copy of it if its files have gone since."""
+    try:
+        return Protocol.load(source)
+    except InputError:
+        assert not isinstance(source, Protocol)
+        name = Protocol.read(source).name if Path(source).is_file() else Path(source).stem
+        if (plan := last_session(earlier)) and plan.remaining() and plan.protocol.name == name:
+            return plan.protocol
+        raise
 
 
 def unfinished_session(runs: Sequence[Run]) -> Plan | None:
@@ -213,5 +229,5 @@ def make_plan(setup: Setup, options: Options, warnings: list[str], seed: int | N
         protocol = protocol.changed(conditions=in_order)
     if options.unattended:
         shorter = {"rest": min(protocol.timing.rest, UNATTENDED_REST_S), "between_conditions": 0}
-        protocol = protocol.changed(timing=protocol.timing.model_dump() | shorter)
+        protocol = protocol.changed(timing=protocol.timing.model_dump() | shorter, break_every=0)
     return Plan(protocol, visit or FIRST_VISIT, setup.draw_seed() if seed is None else seed)

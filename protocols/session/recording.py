@@ -8,9 +8,9 @@ from ...hardware.clock import TICK_S
 from ...hardware.rig import Rig, load_rig
 from ...study.errors import InputError
 from ...study.storage.runs import Condition
-from ...study.storage.store import StudyPath
+from ...study.storage.store import Study, StudyPath
 from ..protocol import Protocol
-from .plan import Options, Setup, make_plan
+from .plan import Options, Setup, load_or_recall, make_plan
 from .session import Session
 from .signals import LISTENING_S
 
@@ -48,9 +48,10 @@ def record(
 
     ``attend`` stands for the experimenter. It is called once before the start, then at every tick.
     """
-    setup = Setup(
-        Path(study).absolute(), subject, Protocol.load(protocol), load_rig(rig), visual_cues, seed
-    )
+    can_resume = resume and (Path(study) / "study.json").exists()
+    earlier = [run for run in Study(study).runs() if run.subject == subject] if can_resume else []
+    protocol = load_or_recall(protocol, earlier)
+    setup = Setup(Path(study).absolute(), subject, protocol, load_rig(rig), visual_cues, seed)
     paced = paced and not unattended
     control = (decoder, threshold, dwell)
     options = Options(visit, tuple(conditions), repetitions, paced, unattended, resume, *control)
@@ -66,6 +67,8 @@ def record(
             attend(session)
         _wait(session, lambda: not session.station.problems, _FIRST_SAMPLES_S)
         session.start(options)
+        if protocol.uses_display:
+            session.warnings.append("Pictures, instructions and the patch show only in the window.")
         while session.state != "finished":
             session.tick()
             block = session.block

@@ -1,6 +1,5 @@
 """A running session: rest, execution, break and imagery, each condition recorded as one run."""
 
-import datetime
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from ...hardware.calibration import Pose
 from ...hardware.feed import Delivery
 from ...study.errors import InputError
-from ...study.storage.recorder import Recorder
 from ...study.storage.runs import Condition, Run
 from ...study.storage.store import Study
 from ..protocol import Task
@@ -19,13 +17,16 @@ from .connection import Connection
 from .plan import Options, Plan, Setup, Space, make_plan
 from .saving import Saver
 from .signals import SignalWatch
+from .staging import Staging
 from .status import (
     NO_DISPLAY,
     STOP_KEY,
     STOPPED,
+    Scene,
     State,
     Status,
     fault_news,
+    practice_news,
     run_news,
     trial_news,
     trial_progress,
@@ -55,6 +56,8 @@ class Session:
         self._held, self._saver = ExitStack(), Saver(ThreadPoolExecutor(1, "saver"))
         self._seed = setup.draw_seed()  # Now, so that the first object can be named in advance.
         self._first: Task | None = None
+        self._staging: Staging | None = None
+        self._opening = Scene.before(setup.protocol, setup.protocol.conditions, is_first=True)
         self._space: Space | None = None
         self._stopped_after, self._sound_checked, self._display_lost = "", False, False
         self._alarm, self._alarm_since, self._break_ends = "", 0.0, 0.0
@@ -88,6 +91,8 @@ class Session:
         plan = make_plan(self.setup, options, self.warnings, self._seed)
         if problem := self._look_ahead(plan).problem:
             raise InputError(problem)
+        staging = Staging(self.setup, plan, self.connection)
+        self.warnings += staging.warnings
         if self.station.glove and not self.connection.calibration:
             self.warnings.append("The glove is not calibrated, so it is recorded in raw counts.")
         with ExitStack() as held:
@@ -103,6 +108,7 @@ class Session:
             held.enter_context(self.study.writing())
             self.connection.store_details(self.study)
             self.plan, self._options, self._to_do = plan, options, plan.remaining()
+            self._staging = staging
             self._saver.runs, self.message, self.failure, self._trials_before = [], "", "", 0
             self._seed, self._stopped_after, self._display_lost = self.setup.draw_seed(), "", False
             for run in plan.earlier:  # One that a crash ended has no markers yet.
@@ -234,6 +240,7 @@ class Session:
         return replace(self.plan, earlier=(*self.plan.earlier, *self.saved))
 
     def _look_ahead(self, plan: Plan) -> Space:
+        self._opening = Scene.before(plan.protocol, plan.remaining(), is_first=True)
         self._first = plan.first_task(plan.remaining())
         self._space = plan.space(self.setup.study, [t.layout for t in self.station.taps.values()])
         return self._space
@@ -264,7 +271,10 @@ class Session:
         block, disk = self.block, self.block and self.block.recorder.problem
         problems = self.station.problems + ([f"{disk} Free some space."] if disk else [])
         if self._display_lost and self.state in ("running", "between"):
-            problems += [NO_DISPLAY] * (self.station.cues.speaker is None)
+            problems += [NO_DISPLAY] * (
+                self.station.cues.speaker is None
+                or bool(self.plan and self.plan.protocol.has_pictures)
+            )
         alarm = " ".join(problems)
         if alarm and not self._alarm:
             self._alarm_since = self.clock.real()
@@ -286,6 +296,8 @@ class Session:
     def _steer(self, block: Block) -> None:
         if block.trials:
             self._last_trial = trial_news(block.trials[-1])
+        elif block.practised:
+            self._last_trial = practice_news(block.practised)
         most = _UNATTENDED_REJECTIONS if self._options.unattended else _REJECTIONS_BEFORE_PAUSE
         if (count := block.rejected_in_a_row) >= most:
             self.message = f"{count} trials in a row failed a check ({block.trials[-1].rejected})."
@@ -302,32 +314,19 @@ class Session:
 
     def _next_block(self) -> None:
         plan, self._stopping = self.plan, False
-        if plan is None or not self._to_do:
+        if plan is None or self._staging is None or not self._to_do:
             self.state = "saving"
             return
-        condition, now = self._to_do[0], self.clock()
-        taps = self.station.taps.values()
-        description = plan.describe(
-            condition,
-            self.setup.rig,
-            [tap.stored for tap in taps],
-            decoder=self._options.decoder,
-            calibration=self.connection.calibration,
-            impedances_kohm={n: k for tap in taps for n, k in tap.impedances_kohm.items()},
-        )
-        try:
-            folder = self.study.next_run_folder(self.setup.subject, plan.visit)
-            recorder = Recorder(folder, description, now)
-            self.study.date_visit(Run(folder), datetime.date.today())
-        except OSError as error:
-            raise InputError(f"No run can be started: {error.strerror}. Check the disk.") from None
-        self._to_do.pop(0)
+        recorder = self._staging.open_run(self.study, self._to_do[0], self._options.decoder)
+        condition, protocol = self._to_do.pop(0), self._staging.protocol
         history = self._so_far().history(condition)
         paced, lead = self._options.paced, self.station.cues.lead
         # Making the files can take a while, and samples are kept only from here on.
         begins = self.clock() + _LEAD_IN_S * (condition != "rest")
-        sequencer = Sequencer(plan.protocol, condition, plan.seed, begins, history, paced, lead)
-        self.block = Block(sequencer, recorder, self.connection, self.signals)
+        sequencer = Sequencer(protocol, condition, plan.seed, begins, history, paced, lead)
+        self.block = Block(
+            sequencer, recorder, self.connection, self.signals, self._staging.stimuli.clips
+        )
         self.state, self._last_trial = "running", ""
         if self.loop:
             self.loop.attach(self.block)
@@ -346,7 +345,7 @@ class Session:
         self._first = self._so_far().first_task(self._to_do)
         self._trials_before += len(block.trials)
         self._saver.save(block)
-        rests = sequencer.protocol.timing.between_conditions * (sequencer.condition != "rest")
+        rests = sequencer.pauses.between_conditions * (sequencer.condition != "rest")
         self._break_ends = self.clock() + rests
         self.state = "between" if self._to_do else "saving"
 
@@ -357,6 +356,10 @@ class Session:
         now, block = self.clock(), self.block
         later = sum(map(self.plan.seconds, self._to_do)) if self.plan else 0.0
         progress: dict[str, Any] = {"seconds_left": later, **self._counts}
+        if self.state == "ready":
+            progress["scene"] = self._opening
+        elif self.plan and not block:
+            progress["scene"] = Scene.before(self.plan.protocol, self._to_do)
         if block:
             progress = trial_progress(block.sequencer, later)
         elif self.state == "between":

@@ -1,6 +1,6 @@
 """A session at one moment, as the window and the command line show it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -8,15 +8,16 @@ from typing import Any, Literal
 from ...study.errors import counted
 from ...study.events import Trial
 from ...study.judging.channels import Findings, by_reason, spoils
-from ...study.storage.runs import Run
+from ...study.storage.runs import Condition, Run
 from ...study.streams import Layout
+from ..protocol import Display, Protocol
 from ..sequencer import Sequencer
 from .plan import Space
 
 State = Literal["ready", "running", "between", "saving", "finished"]
 HIGH_IMPEDANCE = "high impedance"
 _HIGH_KOHM = 10.0
-NO_DISPLAY = "The subject's display is closed, and it gives the only cues."
+NO_DISPLAY = "The subject's display is closed, and it gives the only cues or the pictures."
 # Why a hand is stopped when nothing is wrong.
 RUN_ENDED, PAUSED = "the run ended", "the session is paused"
 STOP_KEY, STOPPED = "the stop key was pressed", "the session was stopped"
@@ -69,6 +70,34 @@ class ControlStatus:
 
 
 @dataclass(frozen=True)
+class Scene:
+    """What the protocol puts on the subject's display. ``picture`` is named before it is due."""
+
+    display: Display = field(default_factory=Display)
+    instructions: str = ""
+    picture: str = ""
+    is_presenting: bool = False
+    hides_task: bool = False
+
+    @classmethod
+    def before(
+        cls, protocol: Protocol, to_do: Sequence[Condition], is_first: bool = False
+    ) -> "Scene":
+        text = protocol.instructions.before(to_do[0], is_first) if to_do else ""
+        return cls(protocol.display, text)
+
+    @classmethod
+    def during(cls, sequencer: Sequencer) -> "Scene":
+        protocol, attempt = sequencer.protocol, sequencer.attempt
+        task = attempt.task if attempt else next(iter(sequencer.queue), None)
+        phases = ("action",) if protocol.presenting_cue == "go" else ("prepare", "action")
+        is_presenting = sequencer.phase in phases
+        # The name would give away what the picture or the sound is timed to tell.
+        hides_task = bool(task and (task.picture or task.sound)) and not is_presenting
+        return cls(protocol.display, "", (task and task.picture) or "", is_presenting, hides_task)
+
+
+@dataclass(frozen=True)
 class Status:
     """Times are on the session's clock. ``cues`` are the current trial's, as planned.
 
@@ -106,10 +135,16 @@ class Status:
     can_reject: bool = False
     sound_checked: bool = False
     space: Space | None = None
+    practice_left: int = 0
+    scene: Scene = field(default_factory=Scene)
 
     @property
     def is_armed(self) -> bool:
         return bool(self.control and self.control.armed)
+
+    @property
+    def is_on_break(self) -> bool:
+        return self.state == "between" or self.phase == "break"
 
     @property
     def can_pause(self) -> bool:
@@ -117,7 +152,7 @@ class Status:
 
     @property
     def can_proceed(self) -> bool:
-        return self.state == "between" or self.pausing or self.awaits_experimenter
+        return self.is_on_break or self.pausing or self.awaits_experimenter
 
     @property
     def is_recording(self) -> bool:
@@ -145,7 +180,7 @@ def minutes(seconds: float) -> str:
 
 def instruction(status: Status, parts: tuple[str, ...] = ()) -> str:
     """What the subject should be doing, in a word or two."""
-    if status.state == "between":
+    if status.is_on_break:
         return f"Break  {minutes(status.countdown)}" if status.countdown > 0 else "Relax"
     if status.state == "finished":
         return "Stopped" if status.stopped_after else "Finished"
@@ -165,6 +200,10 @@ def trial_news(trial: Trial) -> str:
     if trial.rejected:
         verdict = f"rejected ({trial.rejected})"
     return f"Trial {trial.number}, {trial.task}: {verdict}"
+
+
+def practice_news(trial: Trial) -> str:
+    return f"Practice, {trial.task}: {', '.join(trial.flags) or trial.rejected or 'good'}"
 
 
 def run_news(run: Run) -> str:
@@ -190,6 +229,10 @@ def trial_progress(sequencer: Sequencer, later: float) -> dict[str, Any]:
         "cues": dict(attempt.cues) if attempt else {},
         "good": {task.name: sequencer.good[task.name] for task in tasks},
         "repetitions": protocol.repetitions,
-        "countdown": sequencer.seconds_left if sequencer.condition == "rest" else 0.0,
+        "countdown": sequencer.seconds_left
+        if sequencer.condition == "rest"
+        else sequencer.break_left,
+        "practice_left": sequencer.practice_left,
+        "scene": Scene.during(sequencer),
         "seconds_left": sequencer.seconds_left + later,
     }

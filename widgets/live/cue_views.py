@@ -1,14 +1,10 @@
-"""What the experimenter and the subject are shown of a session."""
+"""What the experimenter is shown of a session."""
 
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
-from PySide6.QtWidgets import QFrame, QGridLayout, QProgressBar, QWidget
+from PySide6.QtWidgets import QFrame, QGridLayout, QProgressBar
 
 from ...protocols.protocol import Protocol
 from ...protocols.session.status import Status, instruction, minutes
 from ..basics import clear, column, label
-from ..palette import DARK
-from ..plots.ink import small_font
 
 _MOST_TASK_BARS = 8
 
@@ -31,6 +27,8 @@ class CueCard(QFrame):
 
     def present(self, status: Status, protocol: Protocol) -> None:
         stage = {"running": status.condition.title(), "between": f"Next: {status.condition}"}
+        if status.practice_left:
+            stage["running"] = f"Practice ({status.practice_left} to go)"
         left = f"  ·  {minutes(status.seconds_left)} left" * (status.state in stage)
         task = f"  ·  {status.task}" * bool(status.object)
         idle = f"After {status.stopped_after}" if status.stopped_after else "Not recording"
@@ -72,37 +70,3 @@ class CueCard(QFrame):
         for line, (task, widgets) in enumerate(self._bars.items()):
             for place, widget in enumerate((label(task[:18], "caption"), *widgets)):
                 self._grid.addWidget(widget, line, place)
-
-
-class SubjectDisplay(QWidget):
-    """A dark full screen with a fixation cross, so that the eyes keep still. A double click toggles that."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setWindowTitle("Grasplab: subject display")
-        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
-        self.shown: tuple[str, str, bool] = ("", "", False)
-
-    def present(self, status: Status, parts: tuple[str, ...]) -> None:
-        shown = (instruction(status, parts), status.object or status.task, status.phase == "action")
-        if shown != self.shown:
-            self.shown = shown
-            self.update()
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        words, task, acting = self.shown
-        unit, middle = self.height() / 12, self.height() / 2
-        with QPainter(self) as painter:
-            painter.fillRect(self.rect(), QColor(DARK.page))
-            for text, y, size, colour in (
-                (words, middle - 1.4 * unit, 1.0, DARK.accent if acting else DARK.text),
-                ("●" if acting else "+", middle, 1.0, DARK.accent if acting else DARK.muted),
-                (task, middle + 1.2 * unit, 0.55, DARK.muted),
-            ):
-                painter.setFont(small_font(max(1, round(size * unit))))
-                painter.setPen(QColor(colour))
-                line = QRectF(0, y - unit, self.width(), 2 * unit)
-                painter.drawText(line, Qt.AlignmentFlag.AlignCenter, text)
-
-    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)

@@ -9,8 +9,7 @@ from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
 
 from ....hardware.rig import load_rig
-from ....protocols.protocol import Protocol
-from ....protocols.session.plan import Setup
+from ....protocols.session.plan import Setup, load_or_recall
 from ....protocols.session.status import NO_DISPLAY
 from ....study.progress import Progress
 from ....widgets.basics import STRETCH, button, column, row, set_role
@@ -80,9 +79,10 @@ class SetupBar(QWidget):
             return
         values, study = self.form.values(), self._desk.study
         assert study
+        earlier = [run for run in self._desk.runs if run.subject == values["subject"]]
 
         def prepare(progress: Progress) -> Setup:
-            protocol, rig = Protocol.load(values["protocol"]), load_rig(values["rig"])
+            protocol, rig = load_or_recall(values["protocol"], earlier), load_rig(values["rig"])
             setup = Setup(study.path, values["subject"] or "", protocol, rig, values["visual_cues"])
             load_live_modules()
             return setup
@@ -170,7 +170,9 @@ class RunPanel(QWidget):
         return bool(self._link.status and NO_DISPLAY in self._link.status.alarm)
 
     def _begin(self) -> None:
-        if self._link.setup and self._link.setup.asks_for_visual_cues:
+        if (setup := self._link.setup) and (
+            setup.asks_for_visual_cues or setup.protocol.uses_display
+        ):
             self.show_display()
         self._start()
 
@@ -222,7 +224,9 @@ class RunPanel(QWidget):
             text = "Next trial"
         elif status.can_proceed:
             text = (
-                "Skip the break" if status.state == "between" and status.countdown else "Continue"
+                "Skip the break"
+                if status.is_on_break and status.countdown and not status.pausing
+                else "Continue"
             )
         else:
             text = {"running": "Recording", "saving": "Saving…"}.get(status.state, "Start")

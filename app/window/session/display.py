@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
-from ....widgets.live.cue_views import SubjectDisplay
+from ....widgets.live.subject_display import SubjectDisplay
 
 if TYPE_CHECKING:
     from .link import SessionLink
