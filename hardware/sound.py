@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +85,23 @@ class Cue:
     first_frame: int | None = None
     clip: Clip | None = None
     """Heard in place of the tone."""
+
+
+def play_now(cues: Sequence[Cue], volume: float) -> None:
+    """Play cues that are planned in seconds from now, without timing them or waiting."""
+    sounddevice = load_sounddevice()
+    try:
+        rate = sounddevice.query_devices(kind="output")["default_samplerate"]
+        sounds = [
+            (round(cue.planned * rate), cue.clip.at(rate) if cue.clip else tone(cue.name, rate))
+            for cue in cues
+        ]
+        track = np.zeros(max(start + len(samples) for start, samples in sounds), np.float32)
+        for start, samples in sounds:
+            track[start : start + len(samples)] += volume * samples
+        sounddevice.play(track, rate)
+    except (sounddevice.PortAudioError, ValueError) as error:
+        raise NoSound(f"No sound device opens ({error}).") from None
 
 
 class Speaker:

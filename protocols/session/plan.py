@@ -16,6 +16,7 @@ from ...study.streams import Layout
 from ..protocol import Protocol, Task, load_protocol
 from ..sequencer import Sequencer
 from ..stimuli import FOLDER
+from ..timing import mean
 
 UNATTENDED_REST_S = 5.0
 _SPARE_BYTES = 200_000_000
@@ -142,7 +143,10 @@ class Plan:
         protocol = self.protocol
         if condition == "rest":
             return protocol.timing.rest
-        return Sequencer(protocol, condition, self.seed, 0).seconds_left
+        trials, every = protocol.repetitions * len(protocol.tasks), protocol.break_every
+        breaks = (trials - 1) // every * mean(protocol.timing.short_break) if every else 0
+        rounds = protocol.repetitions + protocol.practice / len(protocol.tasks)
+        return rounds * sum(map(protocol.trial_seconds, protocol.tasks)) + breaks
 
     def describe(
         self, condition: Condition, rig: Rig, streams: Sequence[StoredStream], **provenance: object

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from grasplab.hardware import cues, loopback, sound
+from grasplab.hardware.clips import Clip
 from grasplab.hardware.rig import Sound
 
 
-def test_tones_start_on_their_sample_in_a_stream_that_is_never_idle(monkeypatch):
+@pytest.mark.parametrize("clip", [None, Clip("word", np.full(11_025, 0.5), 44_100)])
+def test_cues_start_on_their_sample_in_a_stream_that_is_never_idle(monkeypatch, clip):
     """A driver whose frame n leaves at 100 + n / 48000 s, and whose callbacks come up to 8 ms late."""
     rng, played, host = np.random.default_rng(0), [], types.SimpleNamespace(now=0.0)
 
@@ -33,7 +35,7 @@ def test_tones_start_on_their_sample_in_a_stream_that_is_never_idle(monkeypatch)
     )
     monkeypatch.setattr(sound, "time", types.SimpleNamespace(perf_counter=lambda: host.now))
     speaker = sound.Speaker(Sound(delay=0.005))
-    speaker.play(cue := sound.Cue("go", 161.2345))
+    speaker.play(cue := sound.Cue("stop" if clip else "go", 161.2345, clip=clip))
     speaker._stream.run(5900)
     heard = np.flatnonzero(np.concatenate(played))
     assert 100 + heard[0] / 48_000 + 0.005 == pytest.approx(161.2345, abs=1e-4)

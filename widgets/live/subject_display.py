@@ -117,8 +117,17 @@ class SubjectDisplay(QWidget):
         self._write(painter, shown.words, self._area(14, 1.6, y=-apart), 1.0, colour)
         self._write(painter, shown.task, self._area(14, 1.2, y=apart - 0.2), 0.55, DARK.muted)
         self._write(painter, "Practice" * shown.practice, self._area(8, 1, y=5.2), 0.45, DARK.muted)
+        self._paint_fixation(painter, colour)
+
+    def _paint_fixation(self, painter: QPainter, colour: str) -> None:
         cross = self._area(0.6, 0.6)
         middle = cross.center()
+        if self.shown.acting:  # A change of shape, so that the go cue does not rest on colour.
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(QPen(QColor(DARK.page), 0.05 * self._unit))
+            painter.setBrush(QColor(colour))
+            painter.drawEllipse(cross)
+            return
         for ink, width in ((DARK.page, 0.16), (colour, 0.07)):  # Outlined, to show on a picture.
             painter.setPen(QPen(QColor(ink), max(width * self._unit, 1)))
             painter.drawLine(QPointF(cross.left(), middle.y()), QPointF(cross.right(), middle.y()))

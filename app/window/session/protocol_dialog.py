@@ -2,145 +2,79 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from ....protocols.protocol import Flag, Protocol
+from PySide6.QtWidgets import QTabWidget
+
+from ....protocols.protocol import Protocol
 from ....protocols.session.plan import Plan
 from ....protocols.session.status import minutes
+from ....protocols.stimuli import Stimuli
 from ....study.errors import InputError
-from ....widgets.basics import column, label, row
-from ....widgets.fields import Choice, Form, Number, Text, Tick
-from ....widgets.tables import TextTable
+from ....widgets.basics import STRETCH, Item, button, column, framed, label, row
+from ....widgets.fields import Field
 from ..desk import Desk
-from ..dialog import CONDITIONS, Dialog
-
-_SPARE_ROWS = 6
-_TIMING = {
-    "place": ("Place", "Time to place the object."),
-    "prepare": ("Prepare", "From the prepare tone to the go tone; 0 gives no prepare tone."),
-    "action": ("Act", "From the go tone to the stop tone."),
-    "relax": ("Relax", "After the stop tone."),
-    "rest": ("Rest baseline", "The length of the resting run."),
-    "between_conditions": ("Break", "Between execution and imagery."),
-}
+from ..dialog import Dialog
+from .protocol_fields import protocol_pages
+from .task_table import TaskTable
+from .trial_preview import TrialPreview
 
 
 class ProtocolDialog(Dialog):
+    """``fields`` are by their keys in the file, such as ``timing.action``."""
+
     def __init__(self, desk: Desk, source: Path, saved: Callable[[Path], object]) -> None:
         super().__init__(desk, "Edit the protocol", "Save")
-        self._saved, self._original = saved, (protocol := Protocol.load(source))
-        start, end = protocol.window
-        self.form = Form(
-            {
-                "name": Text(
-                    "Name",
-                    "It is saved under this name.",
-                    protocol.name + " copy" * protocol.is_shipped,
-                ),
-                "repetitions": Number(
-                    "Repetitions", "Good trials of each task.", protocol.repetitions, (1, 1000)
-                ),
-                "order": Choice(
-                    "Order",
-                    "Every round holds each task once.",
-                    {"random": "Random", "listed": "As listed"},
-                ),
-                "start": Number(
-                    "Window start",
-                    "Of the analysed part, from the go tone.",
-                    start,
-                    (-600, 600),
-                    2,
-                    "s",
-                ),
-                "end": Number(
-                    "Window end",
-                    "Of the analysed part, from the go tone.",
-                    end,
-                    (-600, 600),
-                    2,
-                    "s",
-                ),
-                "mains": Choice(
-                    "Mains",
-                    "For the display's notch and quality check.",
-                    {50: "50 Hz", 60: "60 Hz"},
-                ),
-            },
-            columns=3,
-        )
-        self.form.set({"order": protocol.order, "mains": protocol.signals.mains})
-        times = protocol.timing.model_dump()
-        self.timing = Form(
-            {k: Number(*text, times[k], (0, 86_400), 1, "s") for k, text in _TIMING.items()}, 3
-        )
-        self.conditions = Form(
-            {
-                k: Tick(text, "Part of the session.", k in protocol.conditions)
-                for k, text in CONDITIONS.items()
-            },
-            3,
-        )
-        self.checks = Form(
-            {
-                f: Tick(
-                    f[0].upper() + f[1:],
-                    "Unticked, it is only flagged.",
-                    f in protocol.checks.reject,
-                )
-                for f in get_args(Flag)
-            },
-            3,
-        )
-        self.tasks = TextTable()
-        rows = [
-            (task.name, task.object, f"{task.seconds:g}" if task.seconds else "")
-            for task in protocol.tasks
-        ]
-        self.tasks.fill(
-            ("Task (empty: none)", "Object", "Own seconds"),
-            rows + [("", "", "")] * _SPARE_ROWS,
-            range(3),
-        )
-        self.duration = label(role="heading")
-        settings = column(
-            self.form,
-            self.timing,
-            label("Conditions", "caption"),
-            self.conditions,
-            label("Repeat a trial automatically after", "caption"),
-            self.checks,
-            None,
-        )
-        self.lay_out(row((settings, 1), (self.tasks, 1), spacing=16), extra=(self.duration,))
-        self.resize(900, 460)
-        for form in (self.form, self.timing, self.conditions):
-            form.changed.connect(self._check)
+        # Unchecked, since a picture that has moved is mended here.
+        self._saved, self._original = saved, (protocol := Protocol.read(source))
+        self._folder = Path(source).parent
+        self.tasks, self.pages = TaskTable(desk, protocol.tasks), QTabWidget()
+        self.preview, self.duration = TrialPreview(self._preview), label(role="heading")
+        self.fields: dict[str, Field] = {}
+        content = protocol.model_dump()
+        for title, forms in protocol_pages().items():
+            parts: list[Item] = []
+            for heading, table, form in forms:
+                parts += [label(heading, "heading"), form] if heading else [form]
+                form.set(content[table] if table else content)
+                form.changed.connect(self._check)
+                self.fields |= {f"{table}.{k}".lstrip("."): f for k, f in form.fields.items()}
+            below = self._task_part() if title == "Tasks" else (STRETCH,)
+            page = column(*parts, *below, margin=12, spacing=10)
+            self.pages.addTab(framed(page), title)
+        self._opened_with = {key: field.value() for key, field in self.fields.items()}
+        self.fields["name"].set(protocol.name + " copy" * protocol.is_shipped)
+        self.lay_out(row((self.pages, 1), self.preview, spacing=16), extra=(self.duration,))
+        self.resize(1120, 580)
         self.tasks.itemChanged.connect(self._check)
         self._check()
 
-    def protocol(self) -> Protocol:
-        values: dict[str, Any] = self.form.values()
-        original = self._original.model_dump()
-        cells = zip(*(self.tasks.texts(place) for place in range(3)), strict=True)
-        rejecting = [flag for flag, ticked in self.checks.values().items() if ticked]
-        return self._original.changed(
-            name=values["name"] or "",
-            repetitions=values["repetitions"],
-            order=values["order"],
-            window=(values["start"], values["end"]),
-            conditions=[
-                condition for condition, ticked in self.conditions.values().items() if ticked
-            ],
-            tasks=[
-                {"name": n, "object": o, "seconds": s.replace(",", ".") or None}
-                for n, o, s in cells
-                if n
-            ],
-            timing=self.timing.values(),
-            signals=original["signals"] | {"mains": values["mains"]},
-            checks=original["checks"] | {"reject": rejecting},
+    def _task_part(self) -> tuple[Item, ...]:
+        hint = label("Type in the last row to add a task; clear a name to drop it.", "caption")
+        choosers = (
+            button(f"{kind.title()}…", lambda k=kind: self.tasks.choose_file(k), tip=tip)
+            for kind, tip in (
+                ("picture", "A PNG or JPEG file for the selected task."),
+                ("sound", "A WAV file for the selected task, such as a spoken word."),
+            )
         )
+        return (self.tasks, 1), row(hint, STRETCH, *choosers)
+
+    def protocol(self) -> Protocol:
+        content: dict[str, Any] = self._original.model_dump() | {"tasks": self.tasks.tasks()}
+        for path, field in self.fields.items():
+            # An untouched key keeps the digits and the order that its field cannot show.
+            if field.value() != self._opened_with[path]:
+                table, _, key = path.rpartition(".")
+                (content[table] if table else content)[key] = field.value()
+        return self._original.changed(**content).found_from(self._folder)
+
+    def _complete(self) -> Protocol:
+        """With the checks that read files, which are too slow for every keystroke."""
+        protocol = self.protocol()
+        Stimuli(protocol.tasks)
+        _ = protocol.signals.electrodes
+        return protocol
 
     def _check(self) -> None:
         try:
@@ -149,9 +83,17 @@ class ProtocolDialog(Dialog):
             self.fail(error)
             return
         self.problem.say("")
+        self.preview.show_opening(plan.protocol)
         self.duration.setText(
             f"{minutes(sum(map(plan.seconds, plan.remaining())))} minutes of recording"
         )
 
+    def _preview(self) -> None:
+        try:
+            protocol, name = self.protocol(), self.tasks.chosen_name()
+            self.preview.play(protocol, protocol.task(name) if name else protocol.tasks[0])
+        except InputError as error:
+            self.fail(error)
+
     def submit(self) -> None:
-        self.save_settings(self.protocol, self._saved)
+        self.save_settings(self._complete, self._saved)

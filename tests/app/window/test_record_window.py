@@ -118,7 +118,7 @@ def test_the_editors_save_files_that_load(window, qtbot):
     editor.tasks.item(6, 0).setText("hook")
     assert "listed twice" in editor.problem.text()
     editor.tasks.item(6, 0).setText("<b>key</b>")
-    editor.timing["action"].set(3)
+    editor.fields["timing.action"].set(3)
     qtbot.mouseClick(editor.ok, LEFT)
     protocol = Protocol.load(saved[0])
     assert (protocol.tasks[6].name, protocol.timing.action) == ("<b>key</b>", 3)
