@@ -107,9 +107,11 @@ class Attendant:
             step += f" Break: {minutes(60 * (status.countdown // 60 + 1))} left." * (
                 status.countdown > 0
             )
+        elif status.phase == "break":
+            step = "A short break." + " Enter skips it." * self._has_keyboard
         elif status.phase == "place":
             step = (
-                f"{status.condition.title()}: {status.task}"
+                f"{'Practice' if status.practice_left else status.condition.title()}: {status.task}"
                 + f"; place the {status.object}" * bool(status.object)
             )
         elif status.phase in ("rest", "paused") or (status.visual and status.state == "running"):

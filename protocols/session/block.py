@@ -52,13 +52,7 @@ class Block:
         for cue in given:
             if cue.onset is not None:
                 self.onsets.setdefault(cue.name, cue.onset)
-                self.log(
-                    "cue",
-                    cue=cue.name,
-                    time=cue.onset,
-                    given=self._station.cues.manner,
-                    **self._presented(cue),
-                )
+                self._log_cue(cue)
         if attempt := self.sequencer.advance(now):
             self._announce(attempt)
         if self.sequencer.awaits_verdict and not self._awaits_samples(now):
@@ -90,14 +84,20 @@ class Block:
         self._conclude(reason, [])
         self.rejected_in_a_row = 0
 
-    def _presented(self, cue: Cue) -> dict[str, str]:
-        """The run's files that came with a cue."""
-        protocol, attempt = self.sequencer.protocol, self.sequencer.attempt
-        if attempt is None or cue.name != protocol.presenting_cue:
-            return {}
-        task = protocol.as_kept().task(attempt.task.name)
-        files = {"picture": task.picture, "sound": self._station.cues.speaker and task.sound}
-        return {kind: path for kind, path in files.items() if path}
+    def _log_cue(self, cue: Cue) -> None:
+        protocol, attempt, cues = (
+            self.sequencer.protocol,
+            self.sequencer.attempt,
+            self._station.cues,
+        )
+        files = {}
+        if attempt and cue.name == protocol.presenting_cue:
+            task = protocol.as_kept().task(attempt.task.name)
+            named = {"picture": task.picture, "sound": cue.clip and cues.speaker and task.sound}
+            files = {kind: path for kind, path in named.items() if path}
+        # Analyses find a trial's cues by name, and must not take those of practice.
+        name = f"practice {cue.name}" if attempt and attempt.is_practice else cue.name
+        self.log("cue", cue=name, time=cue.onset, given=cues.manner, **files)
 
     def _announce(self, attempt: Attempt) -> None:
         protocol, self.onsets, self._rejection = self.sequencer.protocol, {}, None

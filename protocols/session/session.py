@@ -11,7 +11,6 @@ from ...study.errors import InputError
 from ...study.storage.runs import Condition, Run
 from ...study.storage.store import Study
 from ..protocol import Task
-from ..sequencer import Sequencer
 from .block import Block
 from .connection import Connection
 from .plan import Options, Plan, Setup, Space, make_plan
@@ -38,7 +37,6 @@ if TYPE_CHECKING:
 _REJECTIONS_BEFORE_PAUSE = 4
 _UNATTENDED_REJECTIONS = 12
 _UNATTENDED_PATIENCE_S = 30.0
-_LEAD_IN_S = 2.0
 
 
 class Session:
@@ -270,11 +268,8 @@ class Session:
     def _watch(self) -> None:
         block, disk = self.block, self.block and self.block.recorder.problem
         problems = self.station.problems + ([f"{disk} Free some space."] if disk else [])
-        if self._display_lost and self.state in ("running", "between"):
-            problems += [NO_DISPLAY] * (
-                self.station.cues.speaker is None
-                or bool(self.plan and self.plan.protocol.has_pictures)
-            )
+        if self._display_lost and self._staging and self.state in ("running", "between"):
+            problems += [NO_DISPLAY] * self._staging.needs_display
         alarm = " ".join(problems)
         if alarm and not self._alarm:
             self._alarm_since = self.clock.real()
@@ -317,16 +312,9 @@ class Session:
         if plan is None or self._staging is None or not self._to_do:
             self.state = "saving"
             return
-        recorder = self._staging.open_run(self.study, self._to_do[0], self._options.decoder)
-        condition, protocol = self._to_do.pop(0), self._staging.protocol
-        history = self._so_far().history(condition)
-        paced, lead = self._options.paced, self.station.cues.lead
-        # Making the files can take a while, and samples are kept only from here on.
-        begins = self.clock() + _LEAD_IN_S * (condition != "rest")
-        sequencer = Sequencer(protocol, condition, plan.seed, begins, history, paced, lead)
-        self.block = Block(
-            sequencer, recorder, self.connection, self.signals, self._staging.stimuli.clips
-        )
+        condition, history = self._to_do[0], self._so_far().history(self._to_do[0])
+        self.block = self._staging.open(self.study, condition, history, self._options, self.signals)
+        self._to_do.pop(0)
         self.state, self._last_trial = "running", ""
         if self.loop:
             self.loop.attach(self.block)

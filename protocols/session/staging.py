@@ -1,15 +1,20 @@
 """What a session puts before the subject, and the run that it opens to record that."""
 
 import datetime
-from pathlib import Path
+from collections.abc import Sequence
 
 from ...study.errors import InputError
 from ...study.storage.recorder import Recorder
 from ...study.storage.runs import Condition, Run
 from ...study.storage.store import Study
+from ..sequencer import Sequencer
 from ..stimuli import Stimuli
+from .block import Block
 from .connection import Connection
-from .plan import Plan, Setup
+from .plan import Options, Plan, Setup
+from .signals import SignalWatch
+
+_LEAD_IN_S = 2.0
 
 
 class Staging:
@@ -25,7 +30,26 @@ class Staging:
         elif self.stimuli.clips:
             self.warnings.append("Cues are visual, so the tasks' sounds are not played.")
 
-    def open_run(self, study: Study, condition: Condition, decoder: str | None) -> Recorder:
+    @property
+    def needs_display(self) -> bool:
+        return self._connection.station.cues.speaker is None or self.protocol.has_pictures
+
+    def open(
+        self,
+        study: Study,
+        condition: Condition,
+        history: Sequence[tuple[str, bool]],
+        options: Options,
+        signals: SignalWatch,
+    ) -> Block:
+        recorder = self._open_run(study, condition, options.decoder)
+        station, seed = self._connection.station, self._plan.seed
+        # Making the files can take a while, and samples are kept only from here on.
+        begins, lead = station.clock() + _LEAD_IN_S * (condition != "rest"), station.cues.lead
+        sequencer = Sequencer(self.protocol, condition, seed, begins, history, options.paced, lead)
+        return Block(sequencer, recorder, self._connection, signals, self.stimuli.clips)
+
+    def _open_run(self, study: Study, condition: Condition, decoder: str | None) -> Recorder:
         station = self._connection.station
         taps, now = station.taps.values(), station.clock()
         description = self._plan.describe(
@@ -37,7 +61,7 @@ class Staging:
             impedances_kohm={n: k for tap in taps for n, k in tap.impedances_kohm.items()},
         )
         try:
-            folder: Path = study.next_run_folder(self._setup.subject, self._plan.visit)
+            folder = study.next_run_folder(self._setup.subject, self._plan.visit)
             recorder = Recorder(folder, description, now)
             self.stimuli.keep(folder)
             study.date_visit(Run(folder), datetime.date.today())

@@ -99,5 +99,6 @@ def test_a_session_practises_rests_and_resumes_without_the_originals(stepped, ow
     (practice,) = [event["time"] for event in first.events if event["type"] == "practice"]
     ((start, end),) = bad_spans_in(first.events)
     assert start < practice < end < first.trials[0].onset
+    assert [event.get("cue") for event in first.events].count("prepare") == 2
     (shown,) = [event["picture"] for event in second.events if "picture" in event]
     assert (second.folder / shown).read_bytes() == picture

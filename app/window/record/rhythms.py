@@ -106,7 +106,7 @@ class Rhythms(QObject):
     def note_trials(self, status: Status) -> None:
         if averages := self._averages:
             averages.note_counts(status.run_folder, status.good)
-            if status.task and "go" in status.cues:
+            if status.task and "go" in status.cues and not status.practice_left:
                 averages.note_trial(status.condition, status.task, status.cues["go"])
             if status.run_folder is None and ": rejected (" in status.last_trial:
                 averages.reject_last()

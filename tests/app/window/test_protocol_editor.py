@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy.io import wavfile
+from stepped import SteppedWindow, checklist_of
+from support import small_protocol
 
 from grasplab.app.window.session import trial_preview
 from grasplab.app.window.session.protocol_dialog import ProtocolDialog
@@ -84,3 +86,27 @@ def test_the_decoded_hand_shows_unless_the_protocol_withholds_it(qtbot):
     with_hand = display.grab().toImage()
     display.present(replace(status, scene=Scene(Display(feedback=False))), ())
     assert display.grab().toImage() != with_hand
+
+
+def test_a_session_resumes_in_the_window_after_its_picture_has_gone(
+    window, stepped, monkeypatch, tmp_path
+):
+    live = SteppedWindow(window, stepped, monkeypatch)
+    Image.new("RGB", (40, 40), "red").save(picture := tmp_path / "cup.png")
+    protocol = small_protocol(2, tasks=[{"name": "hook", "picture": str(picture)}])
+    page = live.connect("Record", tmp_path / "study", protocol.changed(name="own"))
+    checklist_of(page).ok.click()
+    live.until(lambda status: status.trials_written == 1)
+    window.desk.session.send("stop")
+    live.until(lambda status: status.state == "finished")
+    page.setup.connect_button.click()
+    picture.unlink()
+    live.run(1)
+    window.settle()
+    page.setup.connect_button.click()
+    window.settle()
+    live.until(lambda status: status.state == "ready", within=5)
+    checklist_of(page).ok.click()
+    live.until(lambda status: status.phase == "action")
+    assert window.desk.session.status.good == {"hook": 1}
+    assert page.panel.display.grab().toImage().pixelColor(270, 170).name() == "#ff0000"
