@@ -255,8 +255,8 @@ class MainWindow(QMainWindow):
         if session.is_recording:
             event.ignore()
             self.desk.confirm(
-                "A session is being recorded. If you close, the trial under way is finished, all is "
-                "saved, and the session can be resumed later.",
+                "A session is being recorded. If you close, all finished trials are saved, and the "
+                "session can be resumed later.",
                 "Stop and close",
                 lambda: (session.disconnect_devices(), self.close()),
             )

@@ -114,6 +114,7 @@ class Server:
                     self._refuse(error)
         except (EOFError, OSError):
             session.disarm("the window is gone")
+            session.display_is_shown(False)
             session.stop()
             return False
         return True

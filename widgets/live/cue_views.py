@@ -44,6 +44,8 @@ class CueCard(QFrame):
         if status.next_object:
             coming = f"{status.next_object} ({coming})"
         order = "Next" if status.good and status.state == "running" else "First"
+        if order == "Next" and status.task and status.phase in ("place", "paused", "break"):
+            order = "After that"  # The line above names the coming trial.
         self.following.setText(coming and f"{order}: {coming}")
         self.last.setText(status.last_trial)
         if status.good or status.state == "ready" or status.phase == "rest" or not self._bars:

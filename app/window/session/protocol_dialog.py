@@ -43,7 +43,7 @@ class ProtocolDialog(Dialog):
             page = column(*parts, *below, margin=12, spacing=10)
             self.pages.addTab(framed(page), title)
         self._opened_with = {key: field.value() for key, field in self.fields.items()}
-        self.fields["name"].set(protocol.name + " copy" * protocol.is_shipped)
+        self.fields["name"].set(f"{protocol.name} copy")
         self.lay_out(row((self.pages, 1), self.preview, spacing=16), extra=(self.duration,))
         self.resize(1120, 580)
         self.tasks.itemChanged.connect(self._check)

@@ -45,6 +45,7 @@ class ReportDialog(Dialog):
             study, subject = self.desk.study, self.subject.value()
             words = (study and study.path.name, subject and f"subject {subject}", "report.pdf")
             folder = Path(preferences.recall("folder", str(Path.home())))
+            folder = folder if folder.is_dir() else Path.home()
             self._suggested = str(folder / " ".join(filter(None, words)))
             self.file.set(self._suggested)
 

@@ -35,7 +35,7 @@ def test_what_a_field_cannot_show_is_kept(window, tmp_path):
     odd = {"timing": {"prepare": [1.2345, 2]}, "checks": {"reject": ["muscle", "blink"]}}
     protocol = Protocol.load("pei2025").changed(name="odd", **odd)
     protocol.save(tmp_path / "odd.toml")
-    assert saved_from(window, tmp_path / "odd.toml") == protocol
+    assert saved_from(window, tmp_path / "odd.toml") == protocol.changed(name="odd copy")
 
 
 def test_every_key_has_a_field(window):
