@@ -20,7 +20,7 @@ from .probing import Probe
 from .questions import Exam, before_the_cue, leading_axes, pauses
 from .tallies import Tallies, Tally
 
-_CLUSTERED_Z = 2.0
+_CLUSTERED_Z, _MOST_SHUFFLES = 2.0, 4
 _UNCUED_TRIAL_S = 5.0
 
 
@@ -155,6 +155,8 @@ def try_rivals(
 ) -> Rivalry:
     """``outputs`` are the decoder's own for each question, and NaN where it was not tested."""
     progress(0, "Testing the rivals")
+    if examples.validation.train_fraction and examples.request.scheme == "repetitions":
+        folds = folds[:_MOST_SHUFFLES]  # Further ones would test the same trials again.
     referee = _Referee(analysis, examples, folds)
     probe, asked, clock = referee.probe, referee.asked, referee.by_the_clock()
     clusters = referee.clusters(clock, analysis.measure.chance)
