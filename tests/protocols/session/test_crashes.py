@@ -66,12 +66,15 @@ def test_the_study_opens_holds_every_finished_trial_and_resumes_at_the_right_one
         trials = [trial for run in runs for trial in run.trials]
         assert len(trials) >= held + written
         assert [trial.task for trial in trials] == order[: len(trials)]
-        for stream in runs[-1].streams() if runs[-1].trials else ():
+        for stream in runs[-1].streams() if runs[-1].kept else ():
             sample, stamp, offset, _ = read_stamps(runs[-1].folder, stream.layout.name)[-1]
             assert len(stream.data) == sample + 1
-            assert stamp + offset >= runs[-1].trials[-1].onset + runs[-1].description.window[1]
+            assert stamp + offset >= runs[-1].kept[-1].onset + runs[-1].description.window[1]
+        assert all("display" in trial.rejected for trial in trials if trial.rejected)
         held = len(trials)
     assert held > 2
     with closing(Session(Setup(tmp_path, "01", unjudged_protocol(200), virtual_rig()))) as session:
         session.start(Options(resume=True))
-        assert [task.name for task in session.block.sequencer.queue] == order[held:]
+        # A trial that lost its display with the window comes again at the end.
+        again = [trial.task for trial in trials if trial.rejected]
+        assert [task.name for task in session.block.sequencer.queue] == order[held:] + again
