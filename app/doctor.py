@@ -2,18 +2,13 @@
 
 from typing import Any
 
+from ..hardware.devices.interface import serial_ports
 from ..hardware.devices.lsl import list_streams
 from ..hardware.loopback import measure_delay
 from ..hardware.rig import Sound
 from ..hardware.sound import Speaker
 from ..study.errors import InputError, listing
 from .display import display_problem
-
-
-def serial_ports() -> dict[str, str]:
-    from serial.tools.list_ports import comports
-
-    return {port.device: port.description for port in comports()}
 
 
 def _display() -> str:

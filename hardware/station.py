@@ -118,7 +118,7 @@ class Station:
                 if rig.virtual:
                     self.warnings.append("There is no sound device, so cues are visual.")
                 else:
-                    causes.append(f"{error} Connect one, or choose visual cues (--visual-cues).")
+                    causes.append(f"{error} Connect one, or choose visual cues.")
         return Cues(None, rig.trigger, self.clock)
 
     def _name_streams(self) -> dict[str, Tap]:

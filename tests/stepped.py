@@ -4,6 +4,7 @@ All from ``Feed`` and the hands' wire protocols inwards is the product's own. On
 replaced: devices hand over the participant's samples directly, and a hand's cable is in memory.
 """
 
+import math
 import os
 import types
 from collections import deque
@@ -292,9 +293,11 @@ class SteppedWindow:
         return page
 
     def run(self, seconds):
-        """Let some seconds pass, and then one frame."""
-        self._clock.sleep(seconds)
-        self._link._timer.timeout.emit()
+        """Let some seconds pass, and then one frame; or enough to show the subject each cue."""
+        frames = math.ceil(seconds / 0.2) if self._link.display.isVisible() else 1
+        for _ in range(frames):
+            self._clock.sleep(seconds / frames)
+            self._link._timer.timeout.emit()
 
     def until(self, condition, within=300, frame=0.1):
         deadline = self._clock.now + within

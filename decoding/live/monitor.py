@@ -1,5 +1,6 @@
 """What the live views show of a stream: filtered traces and spectra."""
 
+from collections import deque
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -58,7 +59,8 @@ class Monitor:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.raw = layout, Ring(layout, SECONDS + 1)
-        self.shown = self.raw
+        self.shown, self._segment = self.raw, 0
+        self.gaps: deque[float] = deque(maxlen=8)
         self._sections: np.ndarray | None = None
         self._state: np.ndarray | None = None
         self._rest_sum, self._rest_counts = np.zeros((1, 1)), np.zeros(len(layout.channels))
@@ -75,17 +77,30 @@ class Monitor:
         self.shown = Ring(self.layout, SECONDS + 1) if stages else self.raw
         self._show(self.raw.latest(SECONDS + 1), self.raw.newest_time)
 
-    def add(self, data: np.ndarray, time: float) -> None:
+    def add(self, data: np.ndarray, time: float, segment: int = 0) -> None:
+        """A new segment follows a gap, which is left blank so that all before it keeps its time."""
+        if segment != self._segment and self.raw.count:
+            self.gaps.append(self.raw.newest_time)
+            seconds = min(time - self.raw.newest_time, SECONDS + 1)
+            missing = max(round(seconds * self.layout.sfreq) - len(data), 1)
+            data = np.vstack([np.full((missing, data.shape[1]), np.nan, np.float32), data])
+        self._segment = segment
         self.raw.append(data, time)
         self._show(data, time)
 
     def _show(self, data: np.ndarray, time: float) -> None:
-        if self._sections is not None and len(data):
-            data = np.nan_to_num(data)
-            if self._state is None:
-                self._state = signal.sosfilt_zi(self._sections)[..., None] * data[0]
-            filtered, self._state = signal.sosfilt(self._sections, data, axis=0, zi=self._state)
-            self.shown.append(filtered, time)
+        if self._sections is None:
+            return
+        blank = np.isnan(data).all(axis=1)
+        for piece in np.split(data, np.flatnonzero(np.diff(blank)) + 1) if len(data) else ():
+            if np.isnan(piece[0]).all():
+                self._state = None  # The filter starts afresh, or it would ring after the gap.
+            else:
+                piece = np.nan_to_num(piece)
+                if self._state is None:
+                    self._state = signal.sosfilt_zi(self._sections)[..., None] * piece[0]
+                piece, self._state = signal.sosfilt(self._sections, piece, axis=0, zi=self._state)
+            self.shown.append(piece, time)
 
     def spectrogram(
         self, channel: str, against_rest: bool = False
@@ -112,7 +127,8 @@ class Monitor:
         if against_rest:
             power = ndimage.uniform_filter1d(power, _SMOOTHED_WINDOWS, axis=0)
             reference = ndimage.uniform_filter1d(self._short_rest()[place, shown], rows)
-        values = np.where(np.isnan(windows[:, :1]), np.nan, decibels(power + 1e-9, reference))
+        is_blank = np.isnan(windows).any(axis=1, keepdims=True)
+        values = np.where(is_blank, np.nan, decibels(power + 1e-9, reference))
         ends = (np.arange(len(windows)) - len(windows) + 1) * step - spare
         return (ends - length / 2) / sfreq, frequencies[shown], values.T
 
@@ -161,6 +177,7 @@ class Monitor:
         """Count the last second as rest. A channel that is bad now must not spoil its baseline."""
         good = np.array([name not in left_out for name in self.layout.channels])
         second, sfreq = self._second(), self.layout.sfreq
+        good &= np.isfinite(second).all(axis=1)
         self._rest_sum = self._rest_sum + _density(second, sfreq)[1] * good[:, None]
         halves = np.stack([second[:, : self._window], second[:, -self._window :]])
         self._short_rest_sum += _density(halves, sfreq)[1].mean(axis=0) * good[:, None]

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from pydantic import Field
 
-from ...study.errors import InputError
+from ...study.errors import InputError, listing
 from ...study.settings import Section
 from ..clock import Clock
 
@@ -117,6 +117,12 @@ def receive(connection: socket.socket) -> bytes:
     return received
 
 
+def serial_ports() -> dict[str, str]:
+    from serial.tools.list_ports import comports
+
+    return {port.device: port.description for port in comports()}
+
+
 def open_serial(port: str, baud: int) -> Any:
     """A serial port by its name, or a pyserial URL such as ``socket://127.0.0.1:7000``."""
     import serial
@@ -128,5 +134,5 @@ def open_serial(port: str, baud: int) -> Any:
         cause = os.strerror(code) if (code := getattr(error, "errno", None)) else error
         raise DeviceError(
             f"The port {port} cannot be opened ({cause}). Check the cable, and that no other "
-            "program has it; 'grasplab doctor' lists the ports."
+            f"program has it. This computer's ports: {listing(serial_ports()) or 'none'}."
         ) from None

@@ -5,6 +5,7 @@ from typing import Literal
 
 from ...study.errors import counted
 from ...study.judging.channels import by_reason
+from .plan import Setup
 from .status import Status, StreamStatus
 
 Level = Literal["good", "open", "doubt", "blocks"]
@@ -20,14 +21,13 @@ class Check:
     text: str
 
 
-def checklist(status: Status, shows_display: bool, opens_display: bool) -> list[Check]:
-    """``opens_display`` says that the start will show the subject's display by itself."""
-    checks = [*map(_device, status.streams), _electrodes(status), _sound(status)]
+def checklist(status: Status, setup: Setup, shows_display: bool) -> list[Check]:
+    checks = [*map(_device, status.streams), _electrodes(status), _sound(status, setup)]
     if status.calibrated:
         checks.append(Check(GLOVE, "good", "Calibrated."))
     elif status.calibrated is not None:
         checks.append(Check(GLOVE, "doubt", "Not calibrated, so it is recorded in raw counts."))
-    display = Check(DISPLAY, "open", "Opens at the start." if opens_display else "Not shown.")
+    display = Check(DISPLAY, "open", "Opens at the start." if setup.opens_display else "Not shown.")
     return [*checks, _disk(status), Check(DISPLAY, "good", "Shown.") if shows_display else display]
 
 
@@ -53,7 +53,9 @@ def _electrodes(status: Status) -> Check:
     return Check("Electrodes", "good", "All look good." if judged else "This rig has none.")
 
 
-def _sound(status: Status) -> Check:
+def _sound(status: Status, setup: Setup) -> Check:
+    if status.visual and any(task.sound for task in setup.protocol.tasks):
+        return Check(SOUND, "doubt", "None: cues are visual, so the tasks' sounds stay silent.")
     if status.visual:
         return Check(SOUND, "open", "None: cues are visual.")
     if status.sound_checked:

@@ -49,6 +49,10 @@ class Setup:
     def asks_for_visual_cues(self) -> bool:
         return self.visual_cues or self.rig.sound.cues == "visual"
 
+    @property
+    def opens_display(self) -> bool:
+        return self.asks_for_visual_cues or self.protocol.uses_display
+
     def draw_seed(self) -> int:
         return secrets.randbelow(2**31) if self.seed is None else self.seed
 

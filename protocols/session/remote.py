@@ -21,6 +21,7 @@ from .status import Status
 
 _SEND_EVERY_S = 1 / 60
 _MOST_CHUNKS_WAITING = 3000
+_WINDOW_GONE = "the window is gone"
 
 
 class Samples(NamedTuple):
@@ -29,6 +30,7 @@ class Samples(NamedTuple):
     stream: str
     data: np.ndarray
     time: float
+    segment: int
 
 
 class Refusal(NamedTuple):
@@ -113,9 +115,9 @@ class Server:
                 except Exception as error:  # A command that fails must not end the recording.
                     self._refuse(error)
         except (EOFError, OSError):
-            session.disarm("the window is gone")
+            session.disarm(_WINDOW_GONE)
             session.display_is_shown(False)
-            session.stop()
+            session.stop(reason=_WINDOW_GONE)
             return False
         return True
 
@@ -127,7 +129,8 @@ class Server:
         self._refusals.append(Refusal(text, is_final))
 
     def _add_samples(self, stream: str, delivery: Delivery) -> None:
-        self._samples.append(Samples(stream, delivery.data, delivery.stamp + delivery.offset))
+        time = delivery.stamp + delivery.offset
+        self._samples.append(Samples(stream, delivery.data, time, delivery.segment))
 
     def _send(self) -> float:
         queues = (self._status, self._refusals, self._samples)

@@ -10,15 +10,15 @@ from ...hardware.feed import Delivery
 from ...study.errors import InputError
 from ...study.storage.runs import Condition, Run
 from ...study.storage.store import Study
-from ..protocol import Task
+from .alarm import Alarm
 from .block import Block
 from .connection import Connection
+from .outlook import counts_so_far, first_trial
 from .plan import Options, Plan, Setup, Space, make_plan
 from .saving import Saver
 from .signals import SignalWatch
 from .staging import Staging
 from .status import (
-    NO_DISPLAY,
     STOP_KEY,
     STOPPED,
     Scene,
@@ -53,15 +53,15 @@ class Session:
         self._options, self._to_do = Options(), list[Condition]()
         self._held, self._saver = ExitStack(), Saver(ThreadPoolExecutor(1, "saver"))
         self._seed = setup.draw_seed()  # Now, so that the first object can be named in advance.
-        self._first: Task | None = None
+        self._first: dict[str, Any] = {}
         self._staging: Staging | None = None
         self._opening = Scene.before(setup.protocol, setup.protocol.conditions, is_first=True)
         self._space: Space | None = None
-        self._stopped_after, self._sound_checked, self._display_lost = "", False, False
-        self._alarm, self._alarm_since, self._break_ends = "", 0.0, 0.0
+        self._resumed_after, self._stopped_after, self._sound_checked = "", "", False
+        self._alarm, self._break_ends = Alarm(self.station), 0.0
         self._trials_before, self._last_trial = 0, ""
         self._counts: dict[str, Any] = {}
-        self._stopping = False
+        self._why_stopping = ""
         self.station.listeners.append(self._write)
         self.signals, self.found_bad = SignalWatch(self.station), dict[str, str]()
 
@@ -76,7 +76,7 @@ class Session:
     def foresee(self, options: Options) -> None:
         """Let the status say what a start with these options would cue first, and need."""
         if self.state in ("ready", "finished"):
-            self._first = self._space = None
+            self._first, self._space = {}, None
             with suppress(InputError):  # The start itself will say what is wrong.
                 self._look_ahead(make_plan(self.setup, options, [], self._seed))
 
@@ -108,7 +108,9 @@ class Session:
             self.plan, self._options, self._to_do = plan, options, plan.remaining()
             self._staging = staging
             self._saver.runs, self.message, self.failure, self._trials_before = [], "", "", 0
-            self._seed, self._stopped_after, self._display_lost = self.setup.draw_seed(), "", False
+            self._seed, self._stopped_after = self.setup.draw_seed(), ""
+            self._resumed_after = plan.tally() if plan.earlier else ""
+            self._alarm.forget_display()
             for run in plan.earlier:  # One that a crash ended has no markers yet.
                 with suppress(InputError, OSError):
                     run.write_marker_files()
@@ -118,7 +120,7 @@ class Session:
 
     def proceed(self) -> None:
         """Carry on after a pause or a break, or give the next trial where the experimenter paces."""
-        if self._alarm:
+        if self._alarm.text:
             raise InputError("The session stays paused until the alarm has cleared.")
         self.message = ""
         if self.state == "between":
@@ -148,12 +150,12 @@ class Session:
         else:
             self._saver.note(text)
 
-    def stop(self, at_once: bool = False) -> None:
+    def stop(self, at_once: bool = False, reason: str = STOPPED) -> None:
         """End the session after the trial under way, or at once. It can be resumed."""
         self._to_do = []
         self.disarm(STOPPED)
         if self.block:
-            self._stopping = True
+            self._why_stopping = self._why_stopping or reason
             self.block.sequencer.pause()
             if at_once:
                 self.block.interrupt(STOPPED)
@@ -177,7 +179,8 @@ class Session:
             self.loop.alive("the window does not respond")
 
     def display_is_shown(self, shown: bool) -> None:
-        self._display_lost = not shown
+        """Once shown, it must keep saying so: a frozen window shows no cues."""
+        self._alarm.display_is_shown(shown)
 
     def sound_check(self) -> None:
         if self.block is None:
@@ -214,7 +217,7 @@ class Session:
         if block := self.block:
             self._steer(block)
         self._collect_saved()
-        if self.state == "between" and self._options.unattended and not self._alarm:
+        if self.state == "between" and self._options.unattended and not self._alarm.text:
             self._next_block()
         elif self.state == "saving" and not self._saver.is_busy:
             self._held.close()
@@ -239,23 +242,25 @@ class Session:
 
     def _look_ahead(self, plan: Plan) -> Space:
         self._opening = Scene.before(plan.protocol, plan.remaining(), is_first=True)
-        self._first = plan.first_task(plan.remaining())
+        self._first = first_trial(plan, plan.remaining())
+        if self.state == "ready":
+            self._resumed_after = plan.tally() if plan.earlier else ""
+            self._counts = counts_so_far(plan)
         self._space = plan.space(self.setup.study, [t.layout for t in self.station.taps.values()])
         return self._space
 
     def _finish(self) -> None:
         plan, self.state = self._so_far(), "finished"
-        self._first = plan.first_task(plan.remaining())
+        self._first = first_trial(plan, plan.remaining())
         self._stopped_after = plan.tally() if plan.remaining() else ""
 
     def _repeat_last_of(self, run: Run) -> None:
         """Its run is closed, so the trial is repeated in another: next, or on resuming."""
         self._last_trial = trial_news(run.trials[-1])
-        good, task = self._counts["good"], run.trials[-1].task
-        self._counts["good"] = good | {task: good[task] - 1}
+        self._counts = counts_so_far(self._so_far())
         if self.state == "between":
             self._to_do.insert(0, run.condition)
-            self._break_ends, self._first = self.clock(), self._so_far().first_task(self._to_do)
+            self._break_ends, self._first = self.clock(), first_trial(self._so_far(), self._to_do)
         elif self.state == "finished":
             self._finish()
 
@@ -266,27 +271,15 @@ class Session:
             )
 
     def _watch(self) -> None:
-        block, disk = self.block, self.block and self.block.recorder.problem
-        problems = self.station.problems + ([f"{disk} Free some space."] if disk else [])
-        if self._display_lost and self._staging and self.state in ("running", "between"):
-            problems += [NO_DISPLAY] * self._staging.needs_display
-        alarm = " ".join(problems)
-        if alarm and not self._alarm:
-            self._alarm_since = self.clock.real()
-            if block:
-                block.log("fault", text=alarm)
-                block.interrupt(alarm)
-        elif self._alarm and not alarm and block:
-            block.log("recovered")
-            mended = "All is streaming again, and the gap is marked."
-            mended = "The display is back." if self._alarm == NO_DISPLAY else mended
+        alarm, is_under_way = self._alarm, self.state in ("running", "between")
+        needs_display = bool(is_under_way and self._staging and self._staging.needs_display)
+        if (mended := alarm.check(self.block, needs_display)) and self.block:
             self.message = f"{mended} Continue when ready."
-            if self._options.unattended and not self._stopping:
-                block.sequencer.proceed()
-        self._alarm = alarm
-        overdue = alarm and self.clock.real() - self._alarm_since > _UNATTENDED_PATIENCE_S
-        if overdue and self._options.unattended and self.state in ("running", "between"):
-            self._give_up(alarm)
+            if self._options.unattended and not self._why_stopping:
+                self.block.sequencer.proceed()
+        overdue = alarm.text and self.clock.real() - alarm.since > _UNATTENDED_PATIENCE_S
+        if overdue and self._options.unattended and is_under_way:
+            self._give_up(alarm.text)
 
     def _steer(self, block: Block) -> None:
         if block.trials:
@@ -300,16 +293,16 @@ class Session:
             if self._options.unattended:
                 self._give_up(self.message)
         phase = block.sequencer.phase
-        if phase == "done" or (self._stopping and phase == "paused"):
+        if phase == "done" or (self._why_stopping and phase == "paused"):
             self._end_block(block)
 
     def _give_up(self, reason: str) -> None:
         self.failure = f"The session stopped early. {reason} Mend that, then resume it."
-        self.stop(at_once=True)
+        self.stop(at_once=True, reason=reason)
 
     def _next_block(self) -> None:
-        plan, self._stopping = self.plan, False
-        if plan is None or self._staging is None or not self._to_do:
+        self._why_stopping = ""
+        if self.plan is None or self._staging is None or not self._to_do:
             self.state = "saving"
             return
         condition, history = self._to_do[0], self._so_far().history(self._to_do[0])
@@ -323,6 +316,8 @@ class Session:
         sequencer = block.sequencer
         if sequencer.phase == "done":
             block.log("complete")
+        else:
+            block.log("stopped", reason=self._why_stopping)
         if sequencer.condition == "rest":
             self.connection.measure_resting_emg(sequencer.protocol.timing.rest)
         if self.loop:
@@ -330,7 +325,7 @@ class Session:
         self.block, self.message = None, ""
         shown = trial_progress(sequencer, 0)
         self._counts = {key: shown[key] for key in ("good", "repetitions")}
-        self._first = self._so_far().first_task(self._to_do)
+        self._first = first_trial(self._so_far(), self._to_do)
         self._trials_before += len(block.trials)
         self._saver.save(block)
         rests = sequencer.pauses.between_conditions * (sequencer.condition != "rest")
@@ -352,8 +347,8 @@ class Session:
             progress = trial_progress(block.sequencer, later)
         elif self.state == "between":
             progress |= {"condition": self._to_do[0], "countdown": max(self._break_ends - now, 0.0)}
-        if self._first and (block is None or block.sequencer.condition == "rest"):
-            progress |= {"next_task": self._first.name, "next_object": self._first.object}
+        if block is None or block.sequencer.condition == "rest":
+            progress |= self._first
         return Status(
             state=self.state,
             now=now,
@@ -361,7 +356,7 @@ class Session:
             visual=self.station.cues.speaker is None,
             calibrated=bool(self.connection.calibration) if self.station.glove else None,
             left_handed=self.connection.details.get("hand", self.setup.protocol.side) == "left",
-            alarm=self._alarm or self.failure,
+            alarm=self._alarm.text or self.failure,
             message=self.message,
             warnings=tuple(self.all_warnings),
             last_trial=self._last_trial,
@@ -369,6 +364,7 @@ class Session:
             run_folder=block.recorder.folder if block else None,
             saved=tuple(map(run_news, self.saved)),
             control=self.loop.status() if self.loop else None,
+            resumed_after=self._resumed_after,
             stopped_after=self._stopped_after,
             can_reject=block.sequencer.condition != "rest"
             if block

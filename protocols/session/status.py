@@ -18,6 +18,7 @@ State = Literal["ready", "running", "between", "saving", "finished"]
 HIGH_IMPEDANCE = "high impedance"
 _HIGH_KOHM = 10.0
 NO_DISPLAY = "The subject's display is closed, and it gives the only cues or the pictures."
+FROZEN_DISPLAY = "The window froze, and the subject's display missed a cue."
 # Why a hand is stopped when nothing is wrong.
 RUN_ENDED, PAUSED = "the run ended", "the session is paused"
 STOP_KEY, STOPPED = "the stop key was pressed", "the session was stopped"
@@ -101,7 +102,8 @@ class Scene:
 class Status:
     """Times are on the session's clock. ``cues`` are the current trial's, as planned.
 
-    ``stopped_after`` says how far a session came that has ended before its plan did.
+    ``stopped_after`` says how far a session came that has ended before its plan did, and
+    ``resumed_after`` how far it had come before this start.
     """
 
     state: State
@@ -131,12 +133,18 @@ class Status:
     run_folder: Path | None = None
     saved: tuple[str, ...] = ()
     control: ControlStatus | None = None
+    resumed_after: str = ""
     stopped_after: str = ""
     can_reject: bool = False
     sound_checked: bool = False
     space: Space | None = None
     practice_left: int = 0
     scene: Scene = field(default_factory=Scene)
+
+    @property
+    def resumes(self) -> bool:
+        """Whether the start that is still to come carries on an earlier session."""
+        return self.state == "ready" and bool(self.resumed_after)
 
     @property
     def is_armed(self) -> bool:

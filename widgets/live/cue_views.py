@@ -31,7 +31,8 @@ class CueCard(QFrame):
             stage["running"] = f"Practice ({status.practice_left} to go)"
         left = f"  ·  {minutes(status.seconds_left)} left" * (status.state in stage)
         task = f"  ·  {status.task}" * bool(status.object)
-        idle = f"After {status.stopped_after}" if status.stopped_after else "Not recording"
+        so_far = status.resumed_after if status.resumes else status.stopped_after
+        idle = f"After {so_far}" if so_far else "Not recording"
         self.stage.setText(stage.get(status.state, idle) + left + task)
         words = instruction(status, protocol.parts)
         if status.phase == "place":
@@ -43,7 +44,7 @@ class CueCard(QFrame):
         coming = status.next_task
         if status.next_object:
             coming = f"{status.next_object} ({coming})"
-        order = "Next" if status.good and status.state == "running" else "First"
+        order = "Next" if status.good and (so_far or status.state == "running") else "First"
         if order == "Next" and status.task and status.phase in ("place", "paused", "break"):
             order = "After that"  # The line above names the coming trial.
         self.following.setText(coming and f"{order}: {coming}")

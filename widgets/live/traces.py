@@ -110,7 +110,8 @@ class TraceView(QWidget):
     def _centres(self) -> np.ndarray:
         if self._is_angles:
             return np.full(self._data.shape[1], _MIDDLE_DEG, np.float32)
-        return np.nan_to_num(self._data[:: max(1, len(self._data) // 200)]).mean(axis=0)
+        some = self._data[:: max(1, len(self._data) // 200)]
+        return np.nansum(some, axis=0) / np.isfinite(some).sum(axis=0, dtype=np.float32).clip(1)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:

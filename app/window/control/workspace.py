@@ -193,9 +193,8 @@ class ControlWorkspace(SessionWorkspace):
         self.movement.refresh()
         if monitor := self.link.monitors.get("eeg") or self.link.monitors.get("emg"):
             ring = monitor.shown
-            marks = [(time - ring.newest_time, cue) for time, cue in self.link.cues]
             shown = _few_channels(Stream.even(ring.layout, ring.latest(_SIGNAL_SECONDS)))
-            self.traces.present(shown.layout, shown.data, ring.count, marks)
+            self.traces.present(shown.layout, shown.data, ring.count, self.link.marks(monitor))
         self.switching.setEnabled(not status.is_recording)
         self._show_control(status.control, status.state == "running")
 

@@ -173,8 +173,7 @@ class LiveViews(QWidget):
         shown = Stream.even(ring.layout, ring.latest(SECONDS))
         if set(TEN_JOINTS) <= set(ring.layout.channels):
             shown = shown.picked(ring.layout.indices(TEN_JOINTS))
-        marks = [(time - ring.newest_time, cue) for time, cue in self._link.cues]
-        view.present(shown.layout, shown.data, ring.count, marks)
+        view.present(shown.layout, shown.data, ring.count, self._link.marks(monitor))
 
     def _show_quality(self, status: Status) -> None:
         on_head = [s for s in status.streams if s.layout.kind != "emg"]  # EMG has its traces' tags.

@@ -117,16 +117,15 @@ class Rhythms(QObject):
 
     def show_spectrogram(self, status: Status) -> None:
         heats, monitors = {}, {name: self._sources[name] for name in self.chosen()}
-        now = max(monitor.raw.newest_time for monitor in monitors.values())
+        newest = max(monitors.values(), key=lambda monitor: monitor.raw.newest_time)
         for name, monitor in monitors.items():
             if monitor.raw.count:
                 relative = self._is_relative(monitor)
                 times, frequencies, values = monitor.spectrogram(name, relative)
                 scale = (_CHANGE if relative else _DENSITY)[monitor.layout.name]
-                times = times + monitor.raw.newest_time - now
+                times = times + monitor.raw.newest_time - newest.raw.newest_time
                 heats[name] = Heat(times, frequencies, values, scale)
-        marks = [(time - now, cue) for time, cue in self._link.cues]
-        self.spectrogram.present(heats, marks, status.faults)
+        self.spectrogram.present(heats, self._link.marks(newest), status.faults)
 
     def show_maps(self, status: Status) -> None:
         eeg, maps = self._link.monitors["eeg"], {}

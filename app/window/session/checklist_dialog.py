@@ -49,7 +49,7 @@ class ChecklistDialog(Dialog):
         if status is None or setup is None:
             self.reject()
             return
-        checks = checklist(status, display.isVisible(), setup.asks_for_visual_cues)
+        checks = checklist(status, setup, display.isVisible())
         for check in checks:
             mark, text = self.lines.get(check.title) or self._add_line(check)
             mark.setText(_MARKS[check.level][0])
@@ -59,7 +59,8 @@ class ChecklistDialog(Dialog):
         self._remedies[DISPLAY].setEnabled(not display.isVisible())
         self._heading.setText(f"Subject {setup.subject}  ·  {setup.protocol.name}")
         first = status.next_task + f", with the {status.next_object}" * bool(status.next_object)
-        self._first.setText(f"First trial: {first}.")
+        resuming = f"Resumes after {status.resumed_after}. " * status.resumes
+        self._first.setText(f"{resuming}{'Next' if resuming else 'First'} trial: {first}.")
         self._first.setVisible(bool(first))
         levels = {check.level for check in checks}
         self.ok.setText("Start anyway" if "doubt" in levels else "Start")

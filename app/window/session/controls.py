@@ -170,9 +170,7 @@ class RunPanel(QWidget):
         return bool(self._link.status and NO_DISPLAY in self._link.status.alarm)
 
     def _begin(self) -> None:
-        if (setup := self._link.setup) and (
-            setup.asks_for_visual_cues or setup.protocol.uses_display
-        ):
+        if (setup := self._link.setup) and setup.opens_display:
             self.show_display()
         self._start()
 

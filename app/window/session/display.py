@@ -60,6 +60,6 @@ class SessionDisplay(SubjectDisplay):
             self.present(status, setup.protocol.parts)
         else:
             self.close()
-        if self._is_seen() != self._was_seen:
+        if self._is_seen() or self._was_seen:
             self._was_seen = self._is_seen()
             self._link.send("display_is_shown", self._was_seen)

@@ -81,6 +81,11 @@ class SessionLink(QObject):
             self.streams_changed.emit()
             self.changed.emit()
 
+    def marks(self, monitor: "Monitor") -> list[tuple[float, str]]:
+        """The cues and the stream's gaps, in seconds from its newest sample."""
+        marks = [*self.cues, *((time, "gap") for time in monitor.gaps)]
+        return [(time - monitor.raw.newest_time, name) for time, name in marks]
+
     def send(self, method: str, *arguments: Any) -> None:
         if self.remote:
             self.remote.send(method, *arguments)
@@ -90,19 +95,18 @@ class SessionLink(QObject):
 
         if self.remote is None:
             return
-        arrived: dict[str, list[Samples]] = {}
+        arrived: dict[tuple[str, int], list[Samples]] = {}
         for message in self.remote.receive():
             if isinstance(message, Samples):
-                arrived.setdefault(message.stream, []).append(message)
+                arrived.setdefault((message.stream, message.segment), []).append(message)
             elif isinstance(message, Refusal):
                 self._why_ended = message.text if message.is_final else self._why_ended
                 self.refused.emit(message.text)
             else:
                 self._take(message)
-        for name in arrived.keys() & self.monitors.keys():
-            self.monitors[name].add(
-                np.concatenate([s.data for s in arrived[name]]), arrived[name][-1].time
-            )
+        for (name, segment), chunks in arrived.items():
+            if monitor := self.monitors.get(name):
+                monitor.add(np.concatenate([c.data for c in chunks]), chunks[-1].time, segment)
         if self.status and self.status.control and self.is_recording:
             self.send("window_is_alive")
             if self.status.control.armed and (

@@ -35,8 +35,13 @@ def recording_badge(status: "Status | None") -> tuple[str, str]:
 def _news(status: "Status") -> str:
     if status.message or status.state == "running":
         return status.message
+    if status.resumes:
+        return f"Start resumes the session after {status.resumed_after}."
     stopped = f"Stopped after {status.stopped_after}. " * bool(status.stopped_after)
-    return stopped + f"Saved and read back: {', '.join(status.saved)}." * bool(status.saved)
+    earlier = f", besides the {status.resumed_after} from before" * bool(status.resumed_after)
+    return stopped + f"Saved and read back: {', '.join(status.saved)}{earlier}." * bool(
+        status.saved
+    )
 
 
 class SessionNotice(Notice):

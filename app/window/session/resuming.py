@@ -56,9 +56,15 @@ def restore_rest(desk: Desk, visit: str | None) -> None:
     from .stored_rest import stored_rest
 
     link = desk.session
-    if link.setup is None or (eeg := link.monitors.get("eeg")) is None or eeg.has_rest:
+    if link.setup is None:
         return
     plan = last_session([run for run in desk.runs if run.subject == link.setup.subject], visit)
-    if rests := [run for run in (plan.earlier if plan else ()) if run.condition == "rest"]:
-        step = "Reading the rest baseline"
-        desk.start("rest", step, lambda _: stored_rest(rests, eeg.layout), eeg.take_rest)
+    rests = [run for run in (plan.earlier if plan else ()) if run.condition == "rest"]
+    for name in ("eeg", "emg") if rests else ():
+        if (monitor := link.monitors.get(name)) and not monitor.has_rest:
+            desk.start(
+                f"rest {name}",
+                "Reading the rest baseline",
+                lambda _, layout=monitor.layout: stored_rest(rests, layout),
+                monitor.take_rest,
+            )

@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from PySide6.QtWidgets import QFrame
 
 from ....hardware.devices import DEVICES
-from ....hardware.devices.interface import DeviceSettings
+from ....hardware.devices.interface import DeviceSettings, serial_ports
 from ....hardware.devices.lsl import list_streams
 from ....hardware.loopback import measure_delay
 from ....hardware.outputs import OUTPUTS
@@ -24,7 +24,6 @@ from ....study.settings import Section, explain
 from ....study.streams import KIND_NAMES
 from ....widgets.basics import STRETCH, Notice, button, column, label, row
 from ....widgets.fields import Choice, Field, Form, Suggestion, Text, Tick
-from ...doctor import serial_ports
 from ..desk import Desk, explanation
 from ..dialog import PathField
 from .channel_list import ChannelList

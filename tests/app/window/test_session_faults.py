@@ -6,6 +6,7 @@ import types
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
+from scipy.io import wavfile
 from stepped import SteppedWindow, checklist_of
 from support import small_protocol, virtual_rig
 
@@ -109,6 +110,9 @@ def test_opening_a_study_offers_its_unfinished_session_with_its_rest(window, liv
     window.settle()
     live.until(lambda status: status.streams[0].findings, frame=1)
     window.settle()
+    assert page.notice.text() == "Start resumes the session after 1 of 4 trials."
+    assert sum(page.link.status.good.values()) == 1
+    assert page.panel.card.following.text().startswith("Next: ")
     change = page.link.monitors["eeg"].band_power((8, 30), against_rest=True)
     assert abs(np.median(change)) < 3
     assert abs(np.nanmedian(page.link.monitors["eeg"].spectrogram("C3", against_rest=True)[2])) < 3
@@ -119,3 +123,36 @@ def test_opening_a_study_offers_its_unfinished_session_with_its_rest(window, liv
         ("07", n) for n in (0, 1, 3)
     ]
     assert window.desk.unfinished is None
+    assert page.notice.text().endswith("(3 trials), besides the 1 of 4 trials from before.")
+
+
+def test_the_live_views_leave_a_gap_blank_and_name_it(window, live, tmp_path):
+    page = live.connect("Record", tmp_path / "study", PROTOCOL)
+    for plugged, seconds in ((True, 5), (False, 2), (True, 3)):
+        page.link.send("plug", "eeg", plugged)
+        live.run(seconds)
+    eeg = page.link.monitors["eeg"]
+    ((before, name),) = page.link.marks(eeg)
+    assert (before, name) == (pytest.approx(-5, abs=0.1), "gap")
+    blank = np.flatnonzero(np.isnan(eeg.shown.latest(8)[:, 0])) / eeg.layout.sfreq - 8
+    assert blank[0] == pytest.approx(before, abs=0.02)
+    assert -3 <= blank[-1] <= -2.5  # A device is tried again twice a second.
+    times, _, power = eeg.spectrogram("C3")
+    assert np.isnan(power[:, (times > before) & (times < -3)]).all()
+    assert np.isfinite(power[:, times > -2.2]).all()
+    assert not page.link.marks(page.link.monitors["kinematics"])
+
+
+def test_the_checklist_warns_of_sounds_that_nobody_will_hear(window, live, tmp_path):
+    wavfile.write(sound := tmp_path / "bag.wav", 8000, np.full(800, 9000, np.int16))
+    protocol = PROTOCOL.changed(tasks=[{"name": "hook", "sound": str(sound)}])
+    mark, text = checklist_of(live.connect("Record", tmp_path / "study", protocol)).lines["Sound"]
+    assert mark.text() == "⚠" and "silent" in text.text()
+
+
+def test_the_card_tells_the_coming_trial_from_the_one_after(window, live, tmp_path):
+    page = live.connect("Record", tmp_path / "study", PROTOCOL.changed(conditions=["execution"]))
+    checklist_of(page).ok.click()
+    for phase, word in (("place", "After that: "), ("action", "Next: ")):
+        live.until(lambda status, phase=phase: status.phase == phase)
+        assert page.panel.card.following.text().startswith(word)

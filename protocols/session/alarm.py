@@ -1,0 +1,54 @@
+"""The faults that pause a session until they are mended."""
+
+import math
+
+from ...hardware.station import Station
+from .block import Block
+from .status import FROZEN_DISPLAY, NO_DISPLAY
+
+_LATEST_CUE_S = 0.25
+"""How long after a cue the window may take to draw it."""
+
+
+class Alarm:
+    """``text`` names every present fault, and ``since`` is when the first began, in real seconds."""
+
+    def __init__(self, station: Station) -> None:
+        self._station, self.text, self.since = station, "", 0.0
+        self.forget_display()
+
+    def forget_display(self) -> None:
+        """A display that never reports, as on the command line, is never missed."""
+        self._drawn_at, self._display_fault = math.inf, ""
+
+    def display_is_shown(self, shown: bool) -> None:
+        self._drawn_at = self._station.clock() if shown else math.inf
+        self._display_fault = "" if shown else NO_DISPLAY
+
+    def check(self, block: Block | None, needs_display: bool) -> str:
+        """Interrupt the block at a new fault. Returns news of what has just been mended."""
+        before, problems = self.text, self._station.problems
+        if block and (disk := block.recorder.problem):
+            problems.append(f"{disk} Free some space.")
+        if block and self._missed_a_cue(block):
+            self._display_fault = FROZEN_DISPLAY
+        if needs_display and self._display_fault:
+            problems.append(self._display_fault)
+        self.text = " ".join(problems)
+        if self.text and not before:
+            self.since = self._station.clock.real()
+            if block:
+                block.log("fault", text=self.text)
+                block.interrupt(self.text)
+        elif before and not self.text and block:
+            block.log("recovered")
+            return {
+                NO_DISPLAY: "The display is back.",
+                FROZEN_DISPLAY: "The window froze and missed a cue, so the trial is repeated.",
+            }.get(before, "All is streaming again, and the gap is marked.")
+        return ""
+
+    def _missed_a_cue(self, block: Block) -> bool:
+        clock = self._station.clock
+        overdue = clock() - _LATEST_CUE_S * clock.speed
+        return any(self._drawn_at < onset < overdue for onset in block.onsets.values())
