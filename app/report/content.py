@@ -77,6 +77,7 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     parts += [
         Text("What was recorded", "heading"),
         Text(plain_words.what_was_recorded(study, runs)),
+        *(Text(ending, "point") for ending in plain_words.early_ends(runs)),
     ]
     parts += [Text("Its quality", "heading"), Text(signal_quality.in_words(judged))]
     for summary in summaries:

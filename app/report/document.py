@@ -96,15 +96,14 @@ def as_pdf(document: Document) -> bytes:
 
     def table(rows: list[Sequence[str]]) -> Any:
         cells = [
-            [paragraph(str(c)[:600], "cell" if n else "small") for c in row]
-            for n, row in enumerate(rows)
+            [paragraph(str(c), "cell" if n else "small") for c in row] for n, row in enumerate(rows)
         ]
         columns = zip(*rows, strict=True)
         shares = [4 + min(max(len(str(cell)) for cell in column), 45) for column in columns]
         widths = [width * share / sum(shares) for share in shares]
         everywhere = ((0, 0), (-1, -1))
         rules = [("LINEBELOW", *everywhere, 0.4, LIGHT.line), ("VALIGN", *everywhere, "TOP")]
-        return platypus.Table(cells, widths, style=rules, repeatRows=1, spaceAfter=4)
+        return platypus.Table(cells, widths, style=rules, repeatRows=1, splitInRow=1, spaceAfter=4)
 
     story = [paragraph(document.title, "title")]
     for part in document.parts:

@@ -14,6 +14,49 @@ from ..charts.headline import number
 from ..charts.live_score import live_figures
 
 _FEW_TRIALS = 60
+_MOST_ENDINGS = 3
+
+
+def _protocol(run: Run) -> str:
+    protocol = run.description.provenance.get("protocol")
+    return str(protocol.get("name", "")) if isinstance(protocol, dict) else ""
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "!", "?")))
+
+
+def _early_end(run: Run) -> str:
+    """What the log knows of why a recorded run is not complete; nothing for any other run."""
+    last = {event["type"]: event for event in run.events}
+    if run.description.origin != "recorded" or "complete" in last:
+        return ""
+    unknown = (
+        "Its log does not say why: a crash, a power failure, or a stop in an earlier release "
+        "of Grasplab."
+    )
+    why = (
+        _sentence(last["stopped"].get("reason") or "It was stopped")
+        if "stopped" in last
+        else unknown
+    )
+    alarms = [event for event in run.events if event["type"] in ("fault", "recovered")]
+    if alarms and (alarm := alarms[-1].get("text")) and alarm not in why:
+        why += f" An alarm was on: {_sentence(alarm)}"
+    return why
+
+
+def early_ends(runs: Sequence[Run]) -> list[str]:
+    ended = [(run, why) for run in runs if (why := _early_end(run))]
+    said = [
+        f"Run {run.name} ({run.condition}) ended early"
+        + f", after {counted(len(run.trials), 'trial')}" * (run.condition != "rest")
+        + f". {why}"
+        for run, why in ended[:_MOST_ENDINGS]
+    ]
+    if others := [run.name for run, _ in ended[_MOST_ENDINGS:]]:
+        said.append(f"Also ended early: {listing(others)}. The table of runs says more.")
+    return said
 
 
 def what_was_recorded(study: Study, runs: Sequence[Run]) -> str:
@@ -45,9 +88,11 @@ def what_was_recorded(study: Study, runs: Sequence[Run]) -> str:
         for key, label in (("hand", "Handedness"), ("affected_side", "Affected side"))
         if key in details
     )
+    names = dict.fromkeys(f"'{name}'" for name in map(_protocol, runs) if name)
+    protocols = f" Protocol{'s' * (len(names) > 1)}: {listing(names)}." * bool(names)
     return (
         f"{counted(len(subjects), 'subject')}, {visited}{when}, with {trials} trials"
-        f"{f' ({listing(tasks)})' if tasks else ''}. Signals: {signals}.{person}"
+        f"{f' ({listing(tasks)})' if tasks else ''}.{protocols} Signals: {signals}.{person}"
     )
 
 
@@ -132,22 +177,27 @@ def _live_score(run: Run) -> list[str]:
     return [", ".join(f"{f.label} {f.value}" for f in live_figures(score)[1:]) for score in scores]
 
 
+def _notes(run: Run) -> str:
+    ending = [f"Ended early. {why}"] if (why := _early_end(run)) else []
+    notes = [event["text"] for event in run.events if event["type"] == "note"]
+    return " / ".join([*ending, *_live_score(run), *notes])
+
+
 def run_table(runs: Sequence[Run]) -> Table:
     rows = [
         (
             run.name,
+            _protocol(run) or "none named",
             run.condition + ", live" * bool(run.description.provenance.get("decoder")),
             str(len(run.kept)),
             str(len(run.trials) - len(run.kept)),
-            " / ".join(
-                [*_live_score(run), *(e["text"] for e in run.events if e["type"] == "note")]
-            ),
+            _notes(run),
         )
         for run in runs
     ]
     return Table(
         "Runs",
         "Runs are named subject/visit/number.",
-        ("Run", "Condition", "Kept", "Rejected", "Notes"),
+        ("Run", "Protocol", "Condition", "Kept", "Rejected", "Notes"),
         rows,
     )

@@ -36,7 +36,7 @@ def _channels(judged: Sequence[RunQuality]) -> str:
 
 def in_words(judged: Sequence[RunQuality]) -> str:
     trials = [trial for quality in judged for trial in quality.run.trials]
-    reasons = Counter(trial.rejected[:60] for trial in trials if trial.rejected)
+    reasons = Counter(f"'{t.rejected.removesuffix('.')}'" for t in trials if t.rejected)
     faults = sum(event["type"] == "fault" for quality in judged for event in quality.run.events)
     tasks = _flags_by_task(judged)
     flags = Counter(flag for kept in tasks.values() for own in kept for flag in own)

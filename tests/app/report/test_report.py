@@ -9,8 +9,9 @@ from support import add_run, light_protocol, stream
 
 from grasplab.decoding import decode
 from grasplab.protocols import simulate
-from grasplab.study import relabel_run
-from grasplab.study.events import append_events
+from grasplab.study import Study, relabel_run
+from grasplab.study.events import Trial, append_events
+from grasplab.study.storage.runs import RunDescription
 
 NOTE = "=1+1 <b>gelée</b> & $x$"
 
@@ -117,3 +118,38 @@ def test_planted_faults_are_named_and_blinks_counted_by_task(grasplab, tmp_path,
     assert "01/1/1 60 Hz 3 C4: flat" in " ".join(pages[1:])
     stated = "Bad channels left out: C4: flat. Mains hum was removed from the EEG at 60 Hz."
     assert stated in " ".join(pages).partition("Methods ")[2]
+
+
+def test_early_ends_whole_reasons_and_the_protocol_are_told(grasplab, tmp_path, blank_figures):
+    study, streams = tmp_path / "study", [stream("kinematics", np.ones((900, 1)), 100)]
+    reason = "No samples come from the amplifier on the second desk. Check its cable and its power."
+    fault = {"type": "fault", "time": 4.0, "text": "The glove is silent."}
+    recorded = RunDescription(
+        condition="execution",
+        origin="recorded",
+        window=(0, 2),
+        provenance={"protocol": {"name": "cups"}},
+    )
+    for ending in (
+        [{"type": "complete", "time": 8.0}],
+        [
+            fault,
+            {"type": "recovered", "time": 5.0},
+            {"type": "stopped", "time": 8.0, "reason": "the window was lost"},
+        ],
+        [fault, {"type": "note", "text": "A page and more of notes. " * 300 + "The end."}],
+    ):
+        events = [Trial(1, "a", 1.0, reason).event(), *ending]
+        Study.create(study).add_run("01", "1", recorded, streams, events)
+    add_run(study, streams, [(1, "a")])
+    grasplab("report", study, tmp_path / "r.pdf")
+    pages = [" ".join(page.extract_text().split()) for page in PdfReader(tmp_path / "r.pdf").pages]
+    assert "Protocol: 'cups'." in pages[0]
+    assert f"rejected: '{reason[:-1]}' (3)." in pages[0]
+    stopped, cut = pages[0].partition("Its quality")[0].split("Run ")[1:]
+    assert "01/1/2 (execution) ended early, after 1 trial. The window was lost." in stopped
+    assert "alarm" not in stopped
+    assert "01/1/3 (execution) ended early, after 1 trial. Its log does not say why" in cut
+    assert "An alarm was on: The glove is silent." in cut
+    assert "01/1/2 cups execution 0 1 Ended early. The window was lost." in " ".join(pages)
+    assert "The end." in pages[-1]
