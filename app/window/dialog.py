@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QDialog
 
 from ...study.errors import InputError
@@ -55,6 +55,13 @@ class Dialog(QDialog):
     def lay_out(self, *items: Item, extra: tuple[Item, ...] = ()) -> None:
         buttons = row(*extra, STRETCH, button("Cancel", self.reject), self.ok)
         self.setLayout(column(*items, self.problem, buttons, margin=16, spacing=10))
+
+    def event(self, event: QEvent) -> bool:
+        # Qt does not grow a window for wrapped text, and squeezes the fields instead.
+        if event.type() == QEvent.Type.LayoutRequest and (layout := self.layout()):
+            needed = layout.minimumHeightForWidth(self.width())
+            self.resize(self.width(), max(self.height(), needed))
+        return super().event(event)
 
     def submit(self) -> None:
         raise NotImplementedError

@@ -30,6 +30,10 @@ class ProtocolDialog(Dialog):
         self._folder = Path(source).parent
         self.tasks, self.pages = TaskTable(desk, protocol.tasks), QTabWidget()
         self.preview, self.duration = TrialPreview(self._preview), label(role="heading")
+        self.remove = button("Remove", self._remove, tip="Drop the selected task.")
+        self.remove.setEnabled(False)
+        self.tasks.itemSelectionChanged.connect(self._offer_removal)
+        self.tasks.itemChanged.connect(self._offer_removal)
         self.fields: dict[str, Field] = {}
         content = protocol.model_dump()
         for title, forms in protocol_pages().items():
@@ -50,7 +54,7 @@ class ProtocolDialog(Dialog):
         self._check()
 
     def _task_part(self) -> tuple[Item, ...]:
-        hint = label("Type in the last row to add a task; clear a name to drop it.", "caption")
+        hint = label("Type in the last row to add a task.", "caption")
         choosers = (
             button(f"{kind.title()}…", lambda k=kind: self.tasks.choose_file(k), tip=tip)
             for kind, tip in (
@@ -58,10 +62,20 @@ class ProtocolDialog(Dialog):
                 ("sound", "A WAV file for the selected task, such as a spoken word."),
             )
         )
-        return (self.tasks, 1), row(hint, STRETCH, *choosers)
+        return (self.tasks, 1), row(hint, STRETCH, *choosers, self.remove)
+
+    def _offer_removal(self) -> None:
+        self.remove.setEnabled(0 <= self.tasks.currentRow() < self.tasks.rowCount() - 1)
+
+    def _remove(self) -> None:
+        self.tasks.removeRow(self.tasks.currentRow())
+        self._offer_removal()
+        self._check()
 
     def protocol(self) -> Protocol:
-        content: dict[str, Any] = self._original.model_dump() | {"tasks": self.tasks.tasks()}
+        if not (tasks := self.tasks.tasks()):
+            raise InputError("There is no task. Type a name in the table of tasks.")
+        content: dict[str, Any] = self._original.model_dump() | {"tasks": tasks}
         for path, field in self.fields.items():
             # An untouched key keeps the digits and the order that its field cannot show.
             if field.value() != self._opened_with[path]:

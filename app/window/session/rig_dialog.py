@@ -76,11 +76,19 @@ class RigDialog(Dialog):
             self.pages.insert(place, page)
             self._stack.addWidget(page)
             self.list.insertItem(place, page.title)
+            self._number_twins()
         self.list.setCurrentRow(place)
         return self.pages[place]
 
     def _kinds(self) -> list[str]:
         return [page.kind for page in self.pages]
+
+    def _number_twins(self) -> None:
+        kinds = self._kinds()
+        for place, page in enumerate(self.pages):
+            number = f" {kinds[: place + 1].count(page.kind)}" * (kinds.count(page.kind) > 1)
+            page.name.setText(page.title + number)
+            self.list.item(place).setText(page.name.text())
 
     def _show(self) -> None:
         page = self.pages[self.list.currentRow()]
@@ -93,6 +101,7 @@ class RigDialog(Dialog):
         page.stop()
         self._stack.removeWidget(page)
         page.deleteLater()
+        self._number_twins()
         self._show()
 
     def rig(self) -> Rig:

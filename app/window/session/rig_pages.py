@@ -91,7 +91,8 @@ class Page(QFrame):
         self.form = Form({k: f for k, f in self.fields.items() if k != "channels"}, columns=2)
         self.result, self.hint = Notice(), label(role="muted", wrap=True)
         self.fill = button("Use these channels", self._fill, tip="Replace the list with them.")
-        self._heading = row(label(title, "heading"), STRETCH)
+        self.name = label(title, "heading")
+        self._heading = row(self.name, STRETCH)
         self._left = column(self.form, self.hint, STRETCH)
         body = row((self._left, 1), spacing=16)
         if channels := self.fields.get("channels"):
@@ -125,7 +126,7 @@ class Page(QFrame):
         try:
             return self._section.model_validate(self.table())
         except ValidationError as error:
-            raise InputError(f"{self.title}: {explain(error)}") from None
+            raise InputError(f"{self.name.text()}: {explain(error)}") from None
 
     def stop(self) -> None:
         self._desk.jobs.cancel(self._job)
@@ -163,7 +164,8 @@ class Page(QFrame):
         self._desk.start(self._job, step, work, partial(end, done), partial(end, self._fail))
 
     def _fail(self, error: Exception) -> None:
-        self.result.say(explanation(error).removeprefix(f"{self.title}: "))
+        said = explanation(error).removeprefix(f"{self.name.text()}: ")
+        self.result.say(said.removeprefix(f"{self.title}: "))
 
     def _forget(self) -> None:
         self.result.say("")

@@ -38,6 +38,28 @@ def test_what_a_field_cannot_show_is_kept(window, tmp_path):
     assert saved_from(window, tmp_path / "odd.toml") == protocol.changed(name="odd copy")
 
 
+def test_remove_drops_the_selected_task_and_never_the_free_row(window):
+    def edit(editor):
+        editor.remove.click()
+        before = editor.duration.text()
+        for line in (6, 1):
+            editor.tasks.setCurrentCell(line, 0)
+            editor.remove.click()
+        assert editor.remove.isVisibleTo(editor)
+        assert editor.tasks.texts(0)[5:] == [""]
+        assert editor.duration.text() != before
+
+    first, _, *others = Protocol.load("pei2025").tasks
+    assert saved_from(window, "pei2025", edit).tasks == (first, *others)
+
+
+def test_removing_the_last_task_asks_for_another(window):
+    editor = ProtocolDialog(window.desk, "maibam2024", print)
+    editor.tasks.setCurrentCell(0, 0)
+    editor.remove.click()
+    assert editor.problem.text().startswith("There is no task.")
+
+
 def test_every_key_has_a_field(window):
     keys = {
         f"{table}.{key}".rstrip(".")

@@ -162,3 +162,17 @@ def test_the_rate_is_measured_and_the_device_let_go(rate, said):
         text = str(error)
     assert said in text + "$"
     assert closed
+
+
+def test_devices_of_one_type_are_numbered_while_there_are_several(editor):
+    def labels():
+        return [editor.list.item(n).text() for n in range(editor.list.count())]
+
+    editor.add("biosemi", {"channels": ["C3"]})
+    editor.add("biosemi", {})
+    assert labels() == ["BioSemi ActiView 1", "BioSemi ActiView 2", "Sound"]
+    editor.ok.click()
+    assert editor.problem.text().startswith("BioSemi ActiView 2: 'channels' is missing")
+    editor.list.setCurrentRow(0)
+    editor.remove.click()
+    assert labels() == ["BioSemi ActiView", "Sound"]
