@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..study.progress import Progress, silent
+from .clips import Clip
 from .devices.interface import DeviceError
 from .rig import Sound
 from .sound import BUFFER_S, Cue, SampleClock, Speaker, load_sounddevice, tone
@@ -41,15 +42,16 @@ class Listener:
     def close(self) -> None:
         self._stream.close(ignore_errors=True)
 
-    def heard(self, name: str, around: float) -> float | None:
-        """When a tone began, searching from 0.1 s before ``around`` to 0.35 s after."""
+    def heard(self, name: str, around: float, clip: Clip | None = None) -> float | None:
+        """When a tone or a clip began, searching from 0.1 s before ``around`` to 0.35 s after."""
         from scipy.signal import correlate, hilbert
 
         rate = self._clock.rate
         origin = next((origin for at, origin in self._origins if at > around + 0.2), None)
         if origin is None:
             return None
-        template, first = tone(name, rate), max(round((around - 0.1 - origin) * rate), 0)
+        template = clip.at(rate) if clip else tone(name, rate)
+        first = max(round((around - 0.1 - origin) * rate), 0)
         sound = np.concatenate(self._blocks)[first : first + round(0.45 * rate) + len(template)]
         if len(sound) <= len(template):
             return None
