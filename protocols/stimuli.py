@@ -56,8 +56,12 @@ class Stimuli:
 def _read(path: Path) -> bytes:
     try:
         if not path.is_file():
+            if min(str(path)) < " ":  # TOML reads the \t of "cues\tip.png" as a tab.
+                raise InputError("a backslash in its path was read as an escape. Write / instead.")
             raise InputError(f"there is no file {path}. Give its path from the protocol file.")
-        if path.stat().st_size > _MOST_MB * 1e6:
+        if not (size := path.stat().st_size):
+            raise InputError(f"{path.name} is empty. Copy or export it again.")
+        if size > _MOST_MB * 1e6:
             raise InputError(f"{path.name} is larger than {_MOST_MB} MB. Save a smaller one.")
         return path.read_bytes()
     except OSError as error:
@@ -67,15 +71,15 @@ def _read(path: Path) -> bytes:
 def _check_picture(name: str, content: bytes) -> None:
     from PIL import Image
 
+    scale = f"Scale it to {_MOST_PIXELS} or fewer a side."
     try:
         with warnings.catch_warnings(action="ignore"):
             image = Image.open(io.BytesIO(content), formats=("PNG", "JPEG"))
             if max(image.size) <= _MOST_PIXELS:
                 image.load()
+    except Image.DecompressionBombError:
+        raise InputError(f"{name} has far too many pixels. {scale}") from None
     except Exception:  # A damaged picture raises nearly anything.
         raise InputError(f"{name} is no readable picture. Save it as PNG or JPEG.") from None
     if max(image.size) > _MOST_PIXELS:
-        raise InputError(
-            f"{name} has {image.width} × {image.height} pixels. "
-            f"Scale it to {_MOST_PIXELS} or fewer a side."
-        )
+        raise InputError(f"{name} has {image.width} × {image.height} pixels. {scale}")

@@ -124,9 +124,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1 if number else -1].strip()[:80]
-        raise InputError(
-            f"{path.name} is not valid TOML: {error}: '{line}'. "
-            "Write key = value, with text in quotes and a point for decimals."
-        ) from None
+        fix = (
+            "Write a path with / in place of each backslash."
+            if re.search(r"Unescaped|hex value|Unicode scalar", str(error))
+            else "Write key = value, with text in quotes and a point for decimals."
+        )
+        raise InputError(f"{path.name} is not valid TOML: {error}: '{line}'. {fix}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path.name} is nested too deeply or has an absurd number.") from None

@@ -1,6 +1,7 @@
 """Pictures, sounds, ranges, practice and breaks."""
 
 import shutil
+import struct
 from contextlib import closing
 
 import numpy as np
@@ -44,7 +45,12 @@ def test_paths_hold_when_the_folder_moves_and_when_saved_elsewhere(own, tmp_path
         ("cup.png", lambda p: p.unlink(), "no file"),
         ("cup.png", lambda p: p.write_bytes(p.read_bytes()[:50]), "PNG or JPEG"),
         ("cup.png", lambda p: Image.new("1", (5000, 1)).save(p), "5000 × 1"),
-        ("cup.wav", lambda p: p.write_bytes(b"ID3"), "PCM WAV"),
+        ("cup.png", lambda p: Image.new("1", (14_000, 14_000)).save(p), "too many pixels"),
+        ("cup.wav", lambda p: p.write_bytes(b"ID3"), "an MP3.*PCM WAV"),
+        ("cup.wav", lambda p: p.write_bytes(b"RIFF"), "damaged.*PCM WAV"),
+        ("cup.wav", lambda p: p.write_bytes(b""), "empty"),
+        ("cup.wav", lambda p: p.write_bytes(p.read_bytes()[:3244]), "cut short"),
+        ("cup.wav", lambda p: wavfile.write(p, 8000, np.int16([[9000, -9001]] * 80)), "cancel"),
         ("cup.wav", lambda p: p.write_bytes(bytes(10_000_001)), "10 MB"),
         ("cup.wav", lambda p: wavfile.write(p, 8000, np.ones(88_000)), "11.0 s"),
         ("cup.wav", lambda p: wavfile.write(p, 8000, np.full(80, 128, np.uint8)), "silent"),
@@ -54,6 +60,28 @@ def test_a_bad_file_is_refused_with_its_task_and_cause(own, name, spoil, said):
     spoil(own.with_name(name))
     with pytest.raises(InputError, match=f"'hook'.*{said}"):
         Protocol.load(own)
+
+
+@pytest.mark.parametrize("path", [r"cues\tip.png", r"cues\pinch.png", r"C:\Users\cup.png"])
+def test_backslashes_in_double_quotes_are_named_as_the_cause(tmp_path, path):
+    (tmp_path / "own.toml").write_text(f'tasks = [{{ name = "a", picture = "{path}" }}]')
+    with pytest.raises(InputError, match="backslash"):
+        Protocol.load(tmp_path / "own.toml")
+
+
+@pytest.mark.parametrize(
+    ("whole", "size"), [(0, 0), (36, 0), (0, 6), (0x7FFF_F024, 0x7FFF_F000), (2**32 - 1,) * 2]
+)
+def test_a_streamed_wav_is_read_to_its_end(whole, size):
+    form = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, 8000, 16_000, 2, 16)
+    data = struct.pack("<4sI3h", b"data", size, 16_384, -8192, 4096)
+    content = struct.pack("<4sI4s", b"RIFF", whole, b"WAVE") + form + data
+    assert read_clip("word", content).samples.tolist() == [0.5, -0.25, 0.125]
+
+
+def test_floats_beyond_full_scale_keep_their_shape(tmp_path):
+    wavfile.write(path := tmp_path / "loud.wav", 8000, np.float32([8000, -16_000, 4000]))
+    assert read_clip("loud", path.read_bytes()).samples.tolist() == [0.5, -1, 0.25]
 
 
 @pytest.mark.parametrize("pause", [[2, 1], [1], [0, 1], "soon", [1, 601]])
