@@ -124,10 +124,14 @@ class Monitor:
         rows = _SMOOTHED_EMG_ROWS if self.layout.kind == "emg" else _SMOOTHED_ROWS
         if against_rest or self.layout.kind == "emg":
             power = ndimage.uniform_filter1d(power, rows)
-        if against_rest:
-            power = ndimage.uniform_filter1d(power, _SMOOTHED_WINDOWS, axis=0)
-            reference = ndimage.uniform_filter1d(self._short_rest()[place, shown], rows)
         is_blank = np.isnan(windows).any(axis=1, keepdims=True)
+        if against_rest:
+            power, share = (
+                ndimage.uniform_filter1d(values, _SMOOTHED_WINDOWS, axis=0)
+                for values in (power, 1.0 - is_blank)
+            )
+            power /= share.clip(1e-9)  # Or a gap would look like a fall in power beside it.
+            reference = ndimage.uniform_filter1d(self._short_rest()[place, shown], rows)
         values = np.where(is_blank, np.nan, decibels(power + 1e-9, reference))
         ends = (np.arange(len(windows)) - len(windows) + 1) * step - spare
         return (ends - length / 2) / sfreq, frequencies[shown], values.T

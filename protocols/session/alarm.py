@@ -15,6 +15,7 @@ class Alarm:
 
     def __init__(self, station: Station) -> None:
         self._station, self.text, self.since = station, "", 0.0
+        self._lost_samples = False
         self.forget_display()
 
     def forget_display(self) -> None:
@@ -35,6 +36,9 @@ class Alarm:
         if needs_display and self._display_fault:
             problems.append(self._display_fault)
         self.text = " ".join(problems)
+        if self.text:
+            is_lost = any(feed.problem for feed in self._station.feeds)
+            self._lost_samples = is_lost or (self._lost_samples and bool(before))
         if self.text and not before:
             self.since = self._station.clock.real()
             if block:
@@ -42,10 +46,11 @@ class Alarm:
                 block.interrupt(self.text)
         elif before and not self.text and block:
             block.log("recovered")
-            return {
-                NO_DISPLAY: "The display is back.",
-                FROZEN_DISPLAY: "The window froze and missed a cue, so the trial is repeated.",
-            }.get(before, "All is streaming again, and the gap is marked.")
+            if before == FROZEN_DISPLAY:
+                return "The window froze and missed a cue, so the trial is repeated."
+            if self._lost_samples:
+                return "All is streaming again, and the gap is marked."
+            return f"The fault has cleared ({before.partition('. ')[0].rstrip('.')})."
         return ""
 
     def _missed_a_cue(self, block: Block) -> bool:

@@ -27,8 +27,15 @@ def checklist(status: Status, setup: Setup, shows_display: bool) -> list[Check]:
         checks.append(Check(GLOVE, "good", "Calibrated."))
     elif status.calibrated is not None:
         checks.append(Check(GLOVE, "doubt", "Not calibrated, so it is recorded in raw counts."))
-    display = Check(DISPLAY, "open", "Opens at the start." if setup.opens_display else "Not shown.")
-    return [*checks, _disk(status), Check(DISPLAY, "good", "Shown.") if shows_display else display]
+    return [*checks, _disk(status), _display(status, setup, shows_display)]
+
+
+def _display(status: Status, setup: Setup, is_shown: bool) -> Check:
+    if is_shown:
+        return Check(DISPLAY, "good", "Shown.")
+    if status.scene.instructions:
+        return Check(DISPLAY, "open", "Show it now, so that the subject can read the instructions.")
+    return Check(DISPLAY, "open", "Opens at the start." if setup.opens_display else "Not shown.")
 
 
 def _device(stream: StreamStatus) -> Check:

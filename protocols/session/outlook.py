@@ -15,9 +15,9 @@ def first_trial(plan: Plan, to_do: Sequence[Condition]) -> dict[str, Any]:
 
 def counts_so_far(plan: Plan) -> dict[str, Any]:
     """The good trials of the condition that was cued last."""
-    cued = [run.condition for run in plan.earlier if run.condition != "rest"]
+    cued = [run for run in plan.earlier if run.condition != "rest"]
     if not cued:
         return {}
-    good = Counter(task for task, is_good in plan.history(cued[-1]) if is_good)
+    good = Counter(task for task, is_good in plan.history(cued[-1].condition) if is_good)
     tasks = {task.name: good[task.name] for task in plan.protocol.tasks}
     return {"good": tasks, "repetitions": plan.protocol.repetitions}

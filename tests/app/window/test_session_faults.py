@@ -81,6 +81,7 @@ def test_the_subjects_display_takes_the_keys_and_is_not_lost_unnoticed(
     live.until(lambda status: "only cues" in status.alarm and status.pausing, within=1)
     page.panel.go.click()
     live.until(lambda status: not status.alarm, within=1)
+    assert page.notice.text().startswith("The fault has cleared (The subject's display is closed")
     qtbot.keyClick(display, Qt.Key.Key_Space)
     live.until(lambda status: not status.pausing, within=1)
     qtbot.keyClick(display, Qt.Key.Key_P)
@@ -140,6 +141,10 @@ def test_the_live_views_leave_a_gap_blank_and_name_it(window, live, tmp_path):
     times, _, power = eeg.spectrogram("C3")
     assert np.isnan(power[:, (times > before) & (times < -3)]).all()
     assert np.isfinite(power[:, times > -2.2]).all()
+    eeg.note_rest()
+    times, _, change = eeg.spectrogram("C3", against_rest=True)
+    shown = np.flatnonzero(np.isfinite(change[0]) & (times > -3))
+    assert abs(change[:, shown[0]].mean() - change[:, shown[5:]].mean()) < 1.5
     assert not page.link.marks(page.link.monitors["kinematics"])
 
 
