@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import socket
+import sys
 import threading
 from pathlib import Path
 
@@ -45,6 +46,12 @@ def own_home_and_no_leaked_thread(tmp_path_factory, monkeypatch):
     for thread in leaked:
         thread.join(2)
     assert not [thread.name for thread in leaked if thread.is_alive()]
+
+
+@pytest.fixture(autouse=True)
+def no_sound_device(monkeypatch):
+    """This computer's own would play aloud, and keeps real time under a stepped clock."""
+    monkeypatch.setitem(sys.modules, "sounddevice", None)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -128,6 +135,9 @@ def window(qtbot, qapp):
         for _ in range(3):
             qtbot.wait(10)
             qtbot.waitUntil(lambda: not window.desk.jobs.running, timeout=120_000)
+        # A part that is shown before it has a parent becomes a window of its own.
+        loose = [w for w in qapp.topLevelWidgets() if w.isVisible() and w.parent() is None]
+        assert all(w.windowTitle() for w in loose), loose
 
     window.settle = settle
     return window

@@ -133,6 +133,8 @@ def _draw_panel(figure: Figure, axes: Any, panel: Panel) -> None:
         axes.axis("off")
     if panel.equal_axes:
         axes.set_aspect("equal", "datalim")
+    if panel.x_range:
+        axes.set_xlim(panel.x_range)
     if panel.y_range:
         axes.set_ylim(panel.y_range)
     if panel.x_categories:

@@ -43,7 +43,7 @@ class Desk(QObject):
         self.start = self.jobs.start
         self.session = SessionLink(self)
         self.session.runs_changed.connect(self.refresh)
-        self.session.refused.connect(log)
+        self.session.refused.connect(lambda text: text and log(text))
         self.study: Study | None = None
         self.runs: list[Run] = []
         self.unfinished: Plan | None = None

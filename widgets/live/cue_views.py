@@ -47,7 +47,8 @@ class CueCard(QFrame):
         order = "Next" if status.good and (so_far or status.state == "running") else "First"
         if order == "Next" and status.task and status.phase in ("place", "paused", "break"):
             order = "After that"  # The line above names the coming trial.
-        self.following.setText(coming and f"{order}: {coming}")
+        is_over = status.state == "finished" and not so_far
+        self.following.setText(f"{order}: {coming}" if coming and not is_over else "")
         self.last.setText(status.last_trial)
         if status.good or status.state == "ready" or status.phase == "rest" or not self._bars:
             self._show_counts(status, protocol)

@@ -256,7 +256,7 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
             if panel.equal_axes:
                 plot.vb.setRange(xRange=x, yRange=y, padding=0 if tight else 0.04)
             else:
-                plot.vb.setXRange(*x, padding=0 if tight else 0.02)
+                plot.vb.setXRange(*(panel.x_range or x), padding=0 if tight else 0.02)
                 plot.vb.setYRange(*(panel.y_range or y), padding=0 if tight else 0.04)
 
     def place_cursor(self, x: float) -> None:

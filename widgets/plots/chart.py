@@ -209,6 +209,14 @@ class Panel:
         return next((m.scale for m in self.marks if isinstance(m, Heat | Scalp)), None)
 
     @property
+    def x_range(self) -> tuple[float, float] | None:
+        """Room for four bars where there are fewer, so that one does not fill the panel."""
+        count = len(self.x_categories)
+        if 0 < count < 4 and any(isinstance(mark, Bars) for mark in self.marks):
+            return (count - 1) / 2 - 2, (count - 1) / 2 + 2
+        return None
+
+    @property
     def is_image(self) -> bool:
         """A head or a picture, which has no axes."""
         return any(isinstance(mark, Scalp | Picture) for mark in self.marks)

@@ -83,6 +83,7 @@ class ControlWorkspace(SessionWorkspace):
         desk.changed.connect(self._list_decoders)
         self.link.changed.connect(self._show)
         self.link.refused.connect(self._give_up)
+        self._unplaced = framed(column(self.switching, self.about))  # Or each would be a window.
         self._offer([])
         self._list_decoders()
 

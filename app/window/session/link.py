@@ -8,6 +8,8 @@ import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication
 
+from ....study.log import log
+
 if TYPE_CHECKING:
     from ....decoding.live.monitor import Monitor
     from ....protocols.session.plan import Setup
@@ -100,8 +102,10 @@ class SessionLink(QObject):
             if isinstance(message, Samples):
                 arrived.setdefault((message.stream, message.segment), []).append(message)
             elif isinstance(message, Refusal):
-                self._why_ended = message.text if message.is_final else self._why_ended
-                self.refused.emit(message.text)
+                if message.is_final:
+                    self._why_ended = message.text
+                else:
+                    self.refused.emit(message.text)
             else:
                 self._take(message)
         for (name, segment), chunks in arrived.items():
@@ -123,6 +127,8 @@ class SessionLink(QObject):
         from ....decoding.live.monitor import Monitor
 
         before, self.status = self.status, status
+        if status.alarm and not (before and before.alarm):
+            log(f"Alarm: {status.alarm}")
         layouts = {stream.layout.name: stream.layout for stream in status.streams}
         if layouts != {name: monitor.layout for name, monitor in self.monitors.items()}:
             self.monitors = {

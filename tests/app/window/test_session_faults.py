@@ -14,6 +14,7 @@ from grasplab.app import preferences
 from grasplab.hardware.rig import Rig
 from grasplab.protocols import record
 from grasplab.protocols.session.plan import Setup
+from grasplab.study.log import log_path
 
 TASKS = [{"name": "hook", "object": "bag"}, {"name": "pinch", "object": "coin"}]
 PROTOCOL = small_protocol(2, tasks=TASKS, conditions=["rest", "execution"])
@@ -35,6 +36,7 @@ def test_the_cause_of_a_failed_connection_outlasts_the_recorder(window, live, tm
     live.run(0.1)
     assert link.remote is None
     assert all(glove["port"] in page.notice.text() for glove in gloves)
+    assert log_path().read_text(encoding="utf-8").count(gloves[0]["port"]) == 1
 
 
 def test_the_checklist_follows_the_rig(window, live, tmp_path, monkeypatch):
