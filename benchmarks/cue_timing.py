@@ -36,10 +36,13 @@ def spoken(folder: Path) -> Protocol:
 def measure(study: Study, protocol: Protocol) -> None:
     delay, spread = measure_delay(Sound())
     print(f"loopback measurement, idle: delay {1000 * delay:.2f} ms, SD {1000 * spread:.2f} ms")
+    word = read_clip("word", Path(protocol.tasks[1].sound or "").read_bytes())
+    later, spread = measure_delay(Sound(), clip=word)
+    print(f"the same of a spoken word: delay {1000 * later:.2f} ms, SD {1000 * spread:.2f} ms")
     window = open_window(study.path)
     link = connect(window, protocol, Rig.load("virtual").changed(sound={"delay": delay}))
     listener = Listener()
-    spin(25)  # The server learns the timing of the two new streams.
+    spin(50)  # The server learns the timing of the two new streams.
     link.send("start", Options(conditions=["execution"], repetitions=3))
     spin(1, lambda: link.status.state == "finished")
     listener.close()

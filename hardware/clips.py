@@ -33,10 +33,13 @@ class Clip:
 
     def at(self, rate: float) -> np.ndarray:
         """Resampled without delay, so that the first sample stays the onset."""
-        from scipy.signal import resample_poly
-
         if (rate := round(rate)) not in self._resampled:
-            self._resampled[rate] = resample_poly(self.samples, rate, self.rate).astype(np.float32)
+            # Not with scipy.signal: loading it as a session starts starves the sound stream.
+            seconds = len(self.samples) // self.rate + 2  # Padded, so the end cannot wrap round.
+            spectrum = np.fft.rfft(self.samples, seconds * self.rate) * (rate / self.rate)
+            count = -(-len(self.samples) * rate // self.rate)
+            samples = np.fft.irfft(spectrum, seconds * rate)[:count]
+            self._resampled[rate] = samples.astype(np.float32)
         return self._resampled[rate]
 
 

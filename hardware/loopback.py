@@ -61,14 +61,14 @@ class Listener:
         return origin + (first + start) / rate if match[start] > 0.5 * loudness > 0 else None
 
 
-def _lateness(speaker: Speaker, listener: Listener) -> np.ndarray:
+def _lateness(speaker: Speaker, listener: Listener, clip: Clip | None) -> np.ndarray:
     """Heard minus logged onset, in seconds, of one round of tones."""
     start = time.perf_counter() + speaker.lead
-    cues = [Cue("prepare", start + n * _APART_S) for n in range(_TONES_PER_ROUND)]
+    cues = [Cue("prepare", start + n * _APART_S, clip=clip) for n in range(_TONES_PER_ROUND)]
     for cue in cues:
         speaker.play(cue)
     time.sleep(cues[-1].planned + 1.0 - time.perf_counter())
-    pairs = [(listener.heard(cue.name, cue.onset), cue.onset) for cue in cues if cue.onset]
+    pairs = [(listener.heard(cue.name, cue.onset, clip), cue.onset) for cue in cues if cue.onset]
     late = [heard - logged for heard, logged in pairs if heard is not None]
     if len(late) < _TONES_PER_ROUND / 2:
         raise DeviceError(
@@ -78,8 +78,10 @@ def _lateness(speaker: Speaker, listener: Listener) -> np.ndarray:
     return np.array(late)
 
 
-def measure_delay(settings: Sound, progress: Progress = silent) -> tuple[float, float]:
-    """The ``delay`` for a rig's sound, and the SD of the tones around it.
+def measure_delay(
+    settings: Sound, progress: Progress = silent, clip: Clip | None = None
+) -> tuple[float, float]:
+    """The ``delay`` for a rig's sound, and the SD of the tones, or of a clip, around it.
 
     A sound server takes a while to learn a new stream's timing, so rounds of tones are played
     until the last two agree.
@@ -92,6 +94,6 @@ def measure_delay(settings: Sound, progress: Progress = silent) -> tuple[float, 
             len(rounds) < _MOST_ROUNDS and np.concatenate(rounds[-2:]).std() > _AGREEMENT_S
         ):
             progress(len(rounds) / _MOST_ROUNDS, "Playing tones")
-            rounds.append(_lateness(speaker, listener))
+            rounds.append(_lateness(speaker, listener, clip))
     late = np.concatenate(rounds[-2:])
     return float(np.median(late)), float(late.std())

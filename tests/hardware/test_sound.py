@@ -1,3 +1,4 @@
+import sys
 import types
 
 import numpy as np
@@ -41,6 +42,16 @@ def test_cues_start_on_their_sample_in_a_stream_that_is_never_idle(monkeypatch, 
     assert 100 + heard[0] / 48_000 + 0.005 == pytest.approx(161.2345, abs=1e-4)
     assert cue.onset == pytest.approx(161.2345, abs=1e-4)
     assert (heard[-1] - heard[0]) / 48_000 == pytest.approx(0.25, abs=0.001)
+
+
+@pytest.mark.parametrize("rate", [8000, 22_050, 48_000, 96_000])
+def test_a_clip_is_resampled_in_time_without_loading_a_heavy_library(monkeypatch, rate):
+    def burst(rate):
+        times = np.arange(rate // 2) / rate
+        return np.sin(2 * np.pi * 700 * times) * np.sin(2 * np.pi * times) ** 2
+
+    monkeypatch.setitem(sys.modules, "scipy.signal", None)
+    assert Clip("word", burst(rate), rate).at(48_000) == pytest.approx(burst(48_000), abs=1e-5)
 
 
 def test_a_stalled_speaker_is_reported_before_it_is_reopened(monkeypatch):
