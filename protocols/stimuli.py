@@ -58,7 +58,9 @@ def _read(path: Path) -> bytes:
         if not path.is_file():
             if min(str(path)) < " ":  # TOML reads the \t of "cues\tip.png" as a tab.
                 raise InputError("a backslash in its path was read as an escape. Write / instead.")
-            raise InputError(f"there is no file {path}. Give its path from the protocol file.")
+            raise InputError(
+                f"there is no file {path}. Choose it again in the editor, or correct its path."
+            )
         if not (size := path.stat().st_size):
             raise InputError(f"{path.name} is empty. Copy or export it again.")
         if size > _MOST_MB * 1e6:

@@ -50,7 +50,7 @@ def early_ends(runs: Sequence[Run]) -> list[str]:
     ended = [(run, why) for run in runs if (why := _early_end(run))]
     said = [
         f"Run {run.name} ({run.condition}) ended early"
-        + f", after {counted(len(run.trials), 'trial')}" * (run.condition != "rest")
+        + f", after {counted(len(run.kept), 'good trial')}" * (run.condition != "rest")
         + f". {why}"
         for run, why in ended[:_MOST_ENDINGS]
     ]

@@ -37,7 +37,8 @@ def _channels(judged: Sequence[RunQuality]) -> str:
 def in_words(judged: Sequence[RunQuality]) -> str:
     trials = [trial for quality in judged for trial in quality.run.trials]
     reasons = Counter(f"'{t.rejected.removesuffix('.')}'" for t in trials if t.rejected)
-    faults = sum(event["type"] == "fault" for quality in judged for event in quality.run.events)
+    alarms = (e["text"] for quality in judged for e in quality.run.events if e["type"] == "fault")
+    faults = Counter(f"'{text.partition('. ')[0].removesuffix('.')}'" for text in alarms)
     tasks = _flags_by_task(judged)
     flags = Counter(flag for kept in tasks.values() for own in kept for flag in own)
     shares = (f"{sum(map(bool, kept))} of {len(kept)} in '{task}'" for task, kept in tasks.items())
@@ -50,7 +51,8 @@ def in_words(judged: Sequence[RunQuality]) -> str:
         f"Trials flagged but kept: {listing(shares, 6)}. The flags: {_tally(flags)}."
         if flags
         else "No kept trial is flagged.",
-        f"Recording was interrupted {counted(faults, 'time')}." * bool(faults),
+        f"Recording was interrupted {counted(faults.total(), 'time')}: {_tally(faults)}."
+        * bool(faults),
     ]
     return " ".join(filter(None, sentences))
 

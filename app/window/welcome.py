@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QLayout, QWidget
 
 from ...study.fetching import CREDIT
 from ...widgets.basics import STRETCH, Notice, button, column, framed, label, row
@@ -19,6 +20,14 @@ def _heading(text: str) -> QWidget:
     return heading
 
 
+def _recent(desk: Desk, path: Path, was_cut_short: bool) -> QLayout:
+    note = "Its session was cut short. Open it to resume." if was_cut_short else str(path.parent)
+    return row(
+        button(path.name, partial(desk.open, path), "primary" * was_cut_short),
+        (label(note, "caption", shrinks=True), 1),
+    )
+
+
 class Welcome(QWidget):
     def __init__(
         self,
@@ -31,15 +40,11 @@ class Welcome(QWidget):
     ) -> None:
         super().__init__()
         self._desk, self._busy = desk, Notice("note")
-        recent = [
-            row(
-                button(path.name, partial(desk.open, path)),
-                (label(str(path.parent), "caption", shrinks=True), 1),
-            )
-            for path in preferences.recent_studies()
-        ]
+        studies, cut_short = preferences.recent_studies(), Path(preferences.recall("recording", ""))
+        recent = [_recent(desk, path, path == cut_short) for path in studies]
+        first = "" if cut_short in studies else "primary"
         actions = row(
-            button("Open the demo", demo, "primary", "A simulated study, already decoded."),
+            button("Open the demo", demo, first, "A simulated study, already decoded."),
             button("Import a recording…", import_run, tip="Start a study from your own files."),
             button("New study…", create, tip="Start an empty study to record into."),
             button("Open a study…", choose),

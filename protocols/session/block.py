@@ -28,7 +28,7 @@ class Block:
         signals: SignalWatch,
         clips: Mapping[str, Clip],
     ) -> None:
-        self._clips = clips
+        self._clips, self._bad_at_start = clips, signals.lasting()
         self.sequencer, self.recorder, self._signals = sequencer, recorder, signals
         self._connection, self._station = connection, connection.station
         self.trials: list[Trial] = []
@@ -37,6 +37,7 @@ class Block:
         self.onsets: dict[str, float] = {}
         self.on_verdict: Callable[[Trial], None] = lambda _: None
         self._rejection: str | None = None
+        self._rest_paused_at: float | None = None
         clock = self._station.clock
         self._writer = clock.repeat("recorder", lambda: recorder.step(clock.real()))
 
@@ -53,6 +54,8 @@ class Block:
             if cue.onset is not None:
                 self.onsets.setdefault(cue.name, cue.onset)
                 self._log_cue(cue)
+        if self.sequencer.condition == "rest":
+            self._keep_pauses_out_of_rest(now, self.sequencer.is_pausing)
         if attempt := self.sequencer.advance(now):
             self._announce(attempt)
         if self.sequencer.awaits_verdict and not self._awaits_samples(now):
@@ -83,6 +86,25 @@ class Block:
             cues.plan("stop", self._station.clock())
         self._conclude(reason, [])
         self.rejected_in_a_row = 0
+
+    def end(self, reason: str) -> None:
+        """Log how the run ends. ``reason`` is for one that is not complete."""
+        self._keep_pauses_out_of_rest(self._station.clock(), is_paused=False)
+        if self.sequencer.phase == "done":
+            self.log("complete")
+        else:
+            self.log("stopped", reason=reason)
+
+    def _keep_pauses_out_of_rest(self, now: float, is_paused: bool) -> None:
+        """A subject who waits for a cable to be mended talks and moves."""
+        since = self._rest_paused_at
+        if since is not None and not is_paused:
+            self._mark_bad(since, now)
+        self._rest_paused_at = (now if since is None else since) if is_paused else None
+
+    def _mark_bad(self, start: float, end: float) -> None:
+        start, end = (round(time - self.recorder.origin, 6) for time in (start, end))
+        self.log("span", start=start, end=end, bad=True)
 
     def _log_cue(self, cue: Cue) -> None:
         protocol, attempt, cues = (
@@ -136,6 +158,7 @@ class Block:
             self._connection.resting_emg,
             moves_once=protocol.limb == "hand" and not protocol.parts,
             bad=[name for name, reason in self._signals.lasting().items() if spoils(reason)],
+            accepted=self._bad_at_start,
         )
 
     def _rejecting(self, flags: list[Flag]) -> list[Flag]:
@@ -163,7 +186,6 @@ class Block:
         self.log("practice", task=trial.task, time=trial.onset, flags=list(trial.flags))
         # Some analyses read a run's whole signal, and not only its trials.
         relaxed = attempt.cues["stop"] + shortest(self.sequencer.protocol.timing.relax) / 2
-        end = min(self._station.clock(), relaxed) - self.recorder.origin
-        self.log("span", start=0.0, end=round(end, 6), bad=True)
+        self._mark_bad(self.recorder.origin, min(self._station.clock(), relaxed))
         self.sequencer.judge(True)
         self.practised, self.onsets = trial, {}

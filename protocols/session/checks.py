@@ -47,10 +47,12 @@ def check_trial(
     resting_emg: np.ndarray | None,
     moves_once: bool,
     bad: Collection[str] = (),
+    accepted: Collection[str] = (),
 ) -> list[Flag]:
     """``window`` is on the streams' clock. ``moves_once`` says that the movement should end in it.
 
     ``bad`` channels are not searched for artefacts, which they would show in every trial.
+    ``accepted`` ones were known to be bad when the run began, and flag no trial.
     """
     flags: list[Flag] = []
     for name, stream in streams.items():
@@ -64,7 +66,11 @@ def check_trial(
         if samples is None or len(samples) < 3 or not np.isfinite(samples).all():
             flags.append("missing signal")
             continue
-        if layout.kind != "kinematics" and not usable(samples, full_scales.get(name, np.inf)).all():
+        relied_on = samples[:, [channel not in accepted for channel in layout.channels]]
+        if (
+            layout.kind != "kinematics"
+            and not usable(relied_on, full_scales.get(name, np.inf)).all()
+        ):
             flags.append("bad signal")
         if name == "eeg":
             flags += _artefacts(stream, streams.get("eog"), window, checks, bad)

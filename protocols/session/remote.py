@@ -21,7 +21,6 @@ from .status import Status
 
 _SEND_EVERY_S = 1 / 60
 _MOST_CHUNKS_WAITING = 3000
-_WINDOW_GONE = "the window is gone"
 
 
 class Samples(NamedTuple):
@@ -115,9 +114,7 @@ class Server:
                 except Exception as error:  # A command that fails must not end the recording.
                     self._refuse(error)
         except (EOFError, OSError):
-            session.disarm(_WINDOW_GONE)
-            session.display_is_shown(False)
-            session.stop(reason=_WINDOW_GONE)
+            session.lose_window()
             return False
         return True
 

@@ -21,6 +21,7 @@ from .staging import Staging
 from .status import (
     STOP_KEY,
     STOPPED,
+    WINDOW_GONE,
     Scene,
     State,
     Status,
@@ -158,7 +159,7 @@ class Session:
             self._why_stopping = self._why_stopping or reason
             self.block.sequencer.pause()
             if at_once:
-                self.block.interrupt(STOPPED)
+                self.block.interrupt(reason)
         elif self.state == "between":
             self.state = "saving"
 
@@ -181,6 +182,11 @@ class Session:
     def display_is_shown(self, shown: bool) -> None:
         """Once shown, it must keep saying so: a frozen window shows no cues."""
         self._alarm.display_is_shown(shown)
+
+    def lose_window(self) -> None:
+        """Stop after the trial under way, or at once if that needs the subject's display."""
+        self.disarm(WINDOW_GONE)
+        self.stop(bool(self._staging and self._staging.needs_display), WINDOW_GONE)
 
     def sound_check(self) -> None:
         if self.block is None:
@@ -314,10 +320,7 @@ class Session:
 
     def _end_block(self, block: Block) -> None:
         sequencer = block.sequencer
-        if sequencer.phase == "done":
-            block.log("complete")
-        else:
-            block.log("stopped", reason=self._why_stopping)
+        block.end(self._why_stopping)
         if sequencer.condition == "rest":
             self.connection.measure_resting_emg(sequencer.protocol.timing.rest)
         if self.loop:

@@ -19,6 +19,7 @@ HIGH_IMPEDANCE = "high impedance"
 _HIGH_KOHM = 10.0
 NO_DISPLAY = "The subject's display is closed, and it gives the only cues or the pictures."
 FROZEN_DISPLAY = "The window froze, and the subject's display missed a cue."
+WINDOW_GONE = "the window is gone"
 # Why a hand is stopped when nothing is wrong.
 RUN_ENDED, PAUSED = "the run ended", "the session is paused"
 STOP_KEY, STOPPED = "the stop key was pressed", "the session was stopped"

@@ -1,10 +1,11 @@
 """What the experimenter is shown of a session."""
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QGridLayout, QProgressBar
 
 from ...protocols.protocol import Protocol
 from ...protocols.session.status import Status, instruction, minutes
-from ..basics import clear, column, label
+from ..basics import clear, column, label, tooltip
 
 _MOST_TASK_BARS = 8
 
@@ -17,7 +18,9 @@ class CueCard(QFrame):
         self.stage, self.now = label(role="caption", shrinks=True), label(role="huge", shrinks=True)
         self.task = label(role="figure", shrinks=True)
         self.following = label(role="heading", shrinks=True)
-        self.last = label(role="caption", shrinks=True)  # Wrapping would move the buttons below.
+        self.last = label(role="caption", wrap=True)
+        self.last.setFixedHeight(30)  # Two lines always, so that the buttons below stay put.
+        self.last.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._grid = QGridLayout()
         self._grid.setVerticalSpacing(1)
         self._grid.setColumnStretch(1, 1)
@@ -30,6 +33,7 @@ class CueCard(QFrame):
         if status.practice_left:
             stage["running"] = f"Practice ({status.practice_left} to go)"
         left = f"  ·  {minutes(status.seconds_left)} left" * (status.state in stage)
+        left += " in all" * (status.condition == "rest")
         task = f"  ·  {status.task}" * bool(status.object)
         so_far = status.resumed_after if status.resumes else status.stopped_after
         idle = f"After {so_far}" if so_far else "Not recording"
@@ -50,6 +54,7 @@ class CueCard(QFrame):
         is_over = status.state == "finished" and not so_far
         self.following.setText(f"{order}: {coming}" if coming and not is_over else "")
         self.last.setText(status.last_trial)
+        self.last.setToolTip(tooltip(status.last_trial))
         if status.good or status.state == "ready" or status.phase == "rest" or not self._bars:
             self._show_counts(status, protocol)
 

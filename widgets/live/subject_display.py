@@ -109,6 +109,7 @@ class SubjectDisplay(QWidget):
             size = self._picture.size().toSizeF()
             area = QRectF(QPointF(), size.scaled(box.size(), Qt.AspectRatioMode.KeepAspectRatio))
             area.moveCenter(box.center())
+            painter.fillRect(area, "white")  # Or a black drawing on nothing would not show.
             painter.drawImage(area, self._picture)
         if shown.hand:
             area = self._area(6, 6, aside)

@@ -27,6 +27,7 @@ class NameDialog(Dialog):
         self.name, self._use = Text("Name", f"Up to {LONGEST_NAME} characters."), use
         self.name.set(name)
         self.lay_out(label(note, wrap=True), self.name)
+        self.ok.setDefault(True)
         self.setFixedWidth(420)
 
     def submit(self) -> None:

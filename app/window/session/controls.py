@@ -56,6 +56,7 @@ class SetupBar(QWidget):
         options: dict[Any, str] = {p: p.stem for p in (*files.values(), path)}
         self.form[kind].offer(options | {_EDIT: "Edit a copy…", _FROM_FILE: "From a file…"})
         self._chosen[kind] = path
+        self._link.refused.emit("")  # It was about the one before.
         self.form[kind].set(path)
 
     def _choose(self, kind: str) -> None:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
@@ -10,6 +10,9 @@ from ....widgets.live.subject_display import SubjectDisplay
 
 if TYPE_CHECKING:
     from .link import SessionLink
+
+
+_ON_TOP = Qt.WindowType.WindowStaysOnTopHint
 
 
 class SessionDisplay(SubjectDisplay):
@@ -27,7 +30,11 @@ class SessionDisplay(SubjectDisplay):
             self.setGeometry(others[0].geometry())
             self.showFullScreen()
         else:
-            self.resize(640, 400)
+            if not self.windowFlags() & _ON_TOP:  # Later, it stays where it was put.
+                self.setWindowFlag(_ON_TOP)  # Hidden behind the window, it would cue nobody.
+                place = QRect(0, 0, 480, 300)  # Clear of the alarm above, and the buttons beside.
+                place.moveBottomLeft(window.screen().availableGeometry().bottomLeft())
+                self.setGeometry(place)
             self.showNormal()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

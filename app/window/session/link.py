@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication
 
 from ....study.log import log
+from ... import preferences
 
 if TYPE_CHECKING:
     from ....decoding.live.monitor import Monitor
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 FRAME_MS = 22
 _USUAL_BANDS = {"eeg": (1.0, 40.0), "emg": (20.0, 450.0)}
-_CRASHED = (
+CRASHED = (
     "The recorder has stopped unexpectedly. Every finished trial is saved. "
     "Connect again to resume the session."
 )
@@ -49,7 +50,7 @@ class SessionLink(QObject):
         self.status: Status | None = None
         self.monitors: dict[str, Monitor] = {}
         self.cues: deque[tuple[float, str]] = deque(maxlen=24)
-        self._why_ended = _CRASHED
+        self._why_ended = CRASHED
         self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._receive)
 
@@ -69,7 +70,7 @@ class SessionLink(QObject):
 
         self.disconnect_devices()
         self.remote, self.setup = RemoteSession(setup), setup
-        self._why_ended = _CRASHED
+        self._why_ended = CRASHED
         self._timer.start()
         self.changed.emit()
 
@@ -127,6 +128,8 @@ class SessionLink(QObject):
         from ....decoding.live.monitor import Monitor
 
         before, self.status = self.status, status
+        if self.setup and status.is_recording != bool(before and before.is_recording):
+            preferences.remember("recording", str(self.setup.study) * status.is_recording)
         if status.alarm and not (before and before.alarm):
             log(f"Alarm: {status.alarm}")
         layouts = {stream.layout.name: stream.layout for stream in status.streams}

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QApplication
 
 from ....widgets.basics import Notice
 from ..desk import Desk
+from .link import CRASHED
 
 if TYPE_CHECKING:
     from ....protocols.session.status import Status
@@ -65,7 +66,7 @@ class SessionNotice(Notice):
             is_old = status.state == "running" and status.now - self._refused_at > _REFUSAL_S
             if state != self._state or is_old:
                 self._state, self._refusal = state, ""
-        said = (self._refusal, "warning")
+        said = (self._refusal, "alarm" if self._refusal == CRASHED else "warning")
         if status and status.alarm:
             said = (f"⚠ {status.alarm}", "alarm")
         elif status and (reason := _safety_stop(status)):

@@ -31,9 +31,8 @@ class RigDialog(Dialog):
         super().__init__(desk, "Edit the rig", "Save")
         self._saved, rig = saved, load_rig(source)
         self.pages: list[Page] = []
-        self.name = Text(
-            "Name", "It is saved under this name.", "My rig" if rig.is_shipped else rig.name
-        )
+        name = "My rig" if rig.is_shipped else f"{rig.name} copy"
+        self.name = Text("Name", "It is saved under this name.", name)
         self.description = Text("Description", "For whoever uses it next.", rig.description)
         self.description.box.setCursorPosition(0)
         self.list, self._stack = QListWidget(), QStackedWidget()

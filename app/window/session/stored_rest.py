@@ -16,7 +16,7 @@ def stored_rest(runs: Sequence[Run], layout: Layout) -> Monitor:
     for run in runs:
         if layout not in (stored.layout for stored in run.description.streams):
             continue
-        stream, watch = run.stream(layout.name), Watch(layout, math.inf)
+        stream, watch = run.signal(layout.kind, layout.channels), Watch(layout, math.inf)
         for stretch in stream.timeline.stretches:
             for stop in range(stretch.first + second, stretch.last + 2, second):
                 watch.add(samples := stream.data[stop - second : stop])

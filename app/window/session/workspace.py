@@ -53,12 +53,13 @@ class SessionWorkspace(QWidget):
         raise NotImplementedError
 
     def put_above(self, strip: QWidget) -> None:
-        self._column.insertWidget(self._column.indexOf(self.notice), strip)
+        self._column.insertWidget(1, strip)
 
     def beside_panel(self, main: QWidget, below_panel: QWidget) -> QWidget:
         side = framed(column(self.panel, (below_panel, 1), margin=10))
         side.setFixedWidth(264)
-        return framed(row((main, 1), side), "")
+        self._beside = column((main, 1))
+        return framed(row((self._beside, 1), side), "")
 
     def _show_connection(self) -> None:
         self.options.setEnabled(not self.link.is_recording)
@@ -70,6 +71,12 @@ class SessionWorkspace(QWidget):
         elif not self.link.remote:
             self.empty.say("No devices are connected", self._invitation)
         self._pages.setCurrentIndex(self.link.status is not None)
+        # Beside the buttons, a notice does not move them from under the pointer.
+        home = self._beside if self.link.status else self._column
+        if home.indexOf(self.notice) < 0:
+            is_shown = not self.notice.isHidden()
+            home.insertWidget(home.count() - 1, self.notice)
+            self.notice.setVisible(is_shown)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.panel.display.close()

@@ -147,9 +147,9 @@ def test_early_ends_whole_reasons_and_the_protocol_are_told(grasplab, tmp_path, 
     assert "Protocol: 'cups'." in pages[0]
     assert f"rejected: '{reason[:-1]}' (3)." in pages[0]
     stopped, cut = pages[0].partition("Its quality")[0].split("Run ")[1:]
-    assert "01/1/2 (execution) ended early, after 1 trial. The window was lost." in stopped
+    assert "01/1/2 (execution) ended early, after 0 good trials. The window was lost." in stopped
     assert "alarm" not in stopped
-    assert "01/1/3 (execution) ended early, after 1 trial. Its log does not say why" in cut
+    assert "01/1/3 (execution) ended early, after 0 good trials. Its log does not say why" in cut
     assert "An alarm was on: The glove is silent." in cut
     assert "01/1/2 cups execution 0 1 Ended early. The window was lost." in " ".join(pages)
     assert "The end." in pages[-1]

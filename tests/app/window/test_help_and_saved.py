@@ -12,6 +12,7 @@ from support import ROOT
 from grasplab import decoding
 from grasplab.app.window.decode.saved_page import NameDialog
 from grasplab.app.window.help import Log, Manual
+from grasplab.app.window.study.report_dialog import ReportDialog
 from grasplab.study import info, log
 
 
@@ -79,6 +80,17 @@ def name_it(window, control, name):
     dialog.ok.click()
     window.settle()
     return dialog
+
+
+def test_the_menus_report_leads_with_the_result_on_screen(window, decoded, monkeypatch):
+    asked = []
+    monkeypatch.setattr("grasplab.app.report.report", lambda *_, **given: asked.append(given))
+    choose(window, "&Report…")
+    dialog = window.findChild(ReportDialog)
+    dialog.show_after.set(False)
+    dialog.ok.click()
+    window.settle()
+    assert asked[0]["result"] == decoded.result.facts.name
 
 
 def test_a_decoder_is_saved_renamed_and_deleted_and_a_result_renamed(window, decoded, own_study):

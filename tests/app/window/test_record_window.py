@@ -90,6 +90,7 @@ def test_the_recorders_process_gives_cues_and_loses_nothing_while_the_window_is_
     window.settle()
     record, link = window.workspace("Record"), window.desk.session
     protocol, rig = unjudged_protocol(3, tasks=TWO_TASKS), virtual_rig(speed=4, counter=True)
+    rig = rig.changed(sound={"cues": "tones"})  # A frozen display would rightly pause the session.
     link.connect_devices(Setup(tmp_path / "study", "01", protocol, rig))
     recorder = link.remote.process
     try:

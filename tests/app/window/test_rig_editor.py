@@ -59,7 +59,7 @@ def test_every_kind_of_table_survives_unrounded(window, tmp_path):
         trigger={"port": "COM5", "latches": False},
     )
     rig.save(tmp_path / "lab.toml")
-    assert saved_again(window, tmp_path / "lab.toml") == rig
+    assert saved_again(window, tmp_path / "lab.toml") == rig.changed(name="lab copy")
 
 
 def test_a_mistake_shows_its_page_and_channels_are_edited_as_a_list(editor, qapp):

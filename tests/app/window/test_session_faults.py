@@ -5,7 +5,7 @@ import types
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 from scipy.io import wavfile
 from stepped import SteppedWindow, checklist_of
 from support import small_protocol, virtual_rig
@@ -79,8 +79,13 @@ def test_the_subjects_display_takes_the_keys_and_is_not_lost_unnoticed(
     assert display.isVisible() and window._recording.text() == "● Recording"
     qtbot.keyClick(display, Qt.Key.Key_R)
     live.until(lambda status: "rejected" in status.last_trial, within=1)
+    assert display.windowFlags() & Qt.WindowType.WindowStaysOnTopHint
+    window.settle()
+    place = page.panel.stop.mapTo(window, QPoint())
     display.close()
     live.until(lambda status: "only cues" in status.alarm and status.pausing, within=1)
+    window.settle()
+    assert page.notice.isVisible() and page.panel.stop.mapTo(window, QPoint()) == place
     page.panel.go.click()
     live.until(lambda status: not status.alarm, within=1)
     assert page.notice.text().startswith("The fault has cleared (The subject's display is closed")

@@ -36,3 +36,11 @@ def test_automatic_checks(condition, kind, signal, flags):
         check_trial(streams, (1, 3), condition, Checks(), {"eeg": 262_144}, np.array([5.0]), True)
         == flags
     )
+
+
+@pytest.mark.parametrize(("accepted", "flags"), [(["C3"], []), (["C4"], ["bad signal"])])
+def test_an_electrode_that_was_accepted_as_flat_flags_no_trial(accepted, flags):
+    streams = {"eeg": stream("eeg", NOISE * [0, 1], 250, ["C3", "C4"])}
+    assert (
+        check_trial(streams, (1, 3), "imagery", Checks(), {}, None, True, ["C3"], accepted) == flags
+    )

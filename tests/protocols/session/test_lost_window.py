@@ -24,7 +24,7 @@ def test_a_trial_whose_only_cues_were_never_shown_is_not_kept(stepped, tmp_path)
     stepped.sleep(10)
     (run,) = Study(tmp_path).runs()
     assert [trial.rejected is None for trial in run.trials] == [True, False]
-    assert "display" in run.trials[1].rejected
+    assert run.trials[1].rejected == "the window is gone"
     assert [e["reason"] for e in run.events if e["type"] == "stopped"] == ["the window is gone"]
 
 

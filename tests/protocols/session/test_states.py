@@ -82,3 +82,15 @@ def test_other_programs_see_a_cable_gap(stepped, session, tmp_path):
     resumed = run.stream("eeg").timeline.stretches[1].first
     assert marks["New Segment/"] == pytest.approx(resumed, abs=0.01)
     assert marks["Bad Interval/Userdefined"] == pytest.approx(resumed - 1, abs=0.01)
+
+
+def test_a_pause_is_no_part_of_the_rest_baseline(stepped, tmp_path):
+    protocol = small_protocol(1, conditions=["rest"], timing={"rest": 4})
+    with closing(Session(Setup(tmp_path, "01", protocol, virtual_rig()))) as session:
+        for act, seconds in ((lambda: session.start(Options()), 1), (session.pause, 5)):
+            act()
+            stepped.run(session, seconds)
+        session.proceed()
+        stepped.until(session, lambda status: status.state == "finished")
+    stretches = Study(tmp_path).runs()[0].signal("eeg").timeline.stretches
+    assert [s.end - s.start for s in stretches] == pytest.approx([1, 3], abs=0.1)
