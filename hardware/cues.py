@@ -1,4 +1,4 @@
-"""Giving cues at planned times: as tones or on screen, each with an optional serial trigger."""
+"""Giving cues at planned times: as tones or on screen, and to a trigger box or LSL as well."""
 
 import queue
 import threading
@@ -7,6 +7,7 @@ from contextlib import suppress
 from .clips import Clip
 from .clock import Clock
 from .devices.interface import DeviceError, open_serial
+from .outputs.lsl_cues import CueOutlet, LslCuesSettings
 from .rig import Sound, Trigger
 from .sound import Cue, Speaker
 
@@ -71,6 +72,7 @@ class Cues:
     def __init__(self, sound: Sound | None, trigger: Trigger | None, clock: Clock) -> None:
         self._sound, self._clock = sound, clock
         self._stopped_at: float | None = None
+        self._outlets: list[CueOutlet] = []
         self.speaker = Speaker(sound) if sound else None
         try:
             self._trigger = TriggerBox(trigger, clock) if trigger else None
@@ -79,6 +81,9 @@ class Cues:
             self.close()
             raise
         self._pending: list[Cue] = []
+
+    def publish(self, settings: LslCuesSettings) -> None:
+        self._outlets.append(CueOutlet(settings, self._clock, self.speaker is None))
 
     @property
     def lead(self) -> float:
@@ -96,14 +101,21 @@ class Cues:
         return "tone" if self.speaker.trusts_driver else "tone, estimated"
 
     def plan(
-        self, name: str, at: float, task_number: int | None = None, clip: Clip | None = None
+        self,
+        name: str,
+        at: float,
+        task_number: int | None = None,
+        clip: Clip | None = None,
+        label: str = "",
     ) -> None:
-        """A cue without a task is a sound check or practice, and sends no trigger."""
+        """A cue without a task sends no trigger, and one without a label no marker."""
         self._pending.append(cue := Cue(name, at, clip=clip))
         if self.speaker:
             self.speaker.play(cue)
         if self._trigger and task_number is not None:
             self._trigger.send(cue, TRIGGER_CODES.get(name, FIRST_GO_CODE + task_number))
+        for outlet in self._outlets if label else ():
+            outlet.send(cue, label)
 
     def cancel(self) -> None:
         for cue in self._pending:
@@ -133,6 +145,6 @@ class Cues:
                 stopped.close()
 
     def close(self) -> None:
-        for part in (self.speaker, self._trigger):
+        for part in (self.speaker, self._trigger, *self._outlets):
             if part:
                 part.close()

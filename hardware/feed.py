@@ -1,4 +1,4 @@
-"""Keeping one device streaming: reading it on a thread, noticing silence, and reconnecting."""
+"""Keeping one device streaming: reading it, noticing silence or a wrong rate, and reconnecting."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,9 +9,12 @@ import numpy as np
 from ..study.errors import InputError
 from .clock import Clock
 from .devices.interface import Device, DeviceError, DeviceSettings
+from .rate_meter import RateMeter
 
 _SILENCE_BEFORE_RECONNECTING_S = 1.0
 _RETRY_S = 0.5
+_DOUBTFUL_RATE, _WRONG_RATE = 0.02, 0.1
+_LEAST_STEP_S = 1e-5
 
 
 @dataclass(frozen=True)
@@ -38,15 +41,39 @@ class Feed:
         self._device: Device | None = settings.device()
         self.delivered, self._segment, self._fault = 0, 0, ""
         try:
-            self.description = self._device.open(clock)
+            own = self._device.open(clock)
+            self.own_names, self.description = tuple(own.channels), settings.applied_to(own)
         except (InputError, OSError) as error:
             self._let_go()
             raise DeviceError(f"{settings.title}: {error}") from error
-        self._heard = self._waiting_since = clock.real()
+        self._meter, self._newest = RateMeter(self.description.sfreq, clock.speed), -np.inf
+        self._heard = self._waiting_since = self._rate_was_right = clock.real()
         self._worker = clock.repeat(settings.type, self._step, last=self._let_go)
 
     @property
+    def rate(self) -> float | None:
+        """As measured, in Hz; None for the first seconds."""
+        return self._meter.rate
+
+    @property
+    def doubt(self) -> str:
+        """What to say of a rate that is not the stated one."""
+        about = self.description
+        if self._meter.error < _DOUBTFUL_RATE or about.is_uneven:
+            return ""
+        return (
+            f"It sends {self.rate:.0f} Hz, and should send {about.sfreq:g} Hz. "
+            "Set the device and the rig to the same rate."
+        )
+
+    @property
     def problem(self) -> str:
+        """Why no trial can be recorded from it."""
+        is_lasting = self._heard - self._rate_was_right > self.settings.patience
+        return self.silence or self.doubt * is_lasting
+
+    @property
+    def silence(self) -> str:
         """Why no samples are coming. Judged by the time, so a read that hangs is noticed too."""
         if self._clock.real() - self._heard > self.settings.patience:
             return self._fault or "No samples are arriving. Check its cable and its power."
@@ -73,8 +100,9 @@ class Feed:
 
     def _reconnect(self) -> Device:
         self._device = device = self.settings.device()
-        now, before = device.open(self._clock), self.description
-        if (now.sfreq, list(now.channels)) != (before.sfreq, list(before.channels)):
+        now, before = self.settings.applied_to(device.open(self._clock)), self.description
+        same_rate = now.is_uneven if before.is_uneven else now.sfreq == before.sfreq
+        if not same_rate or list(now.channels) != list(before.channels):
             raise DeviceError("It came back with other channels or another rate. Set it as it was.")
         self._waiting_since = self._clock.real()
         return device
@@ -88,7 +116,12 @@ class Feed:
             self._heard = self._waiting_since = now
             self._fault, arrived = "", now * self._clock.speed
             stamp = arrived if chunk.stamp is None else chunk.stamp
-            offset = arrived - chunk.age - stamp
-            self._deliver(self, Delivery(chunk.data, stamp, offset, self._segment, now))
+            taken = arrived if chunk.taken is None else chunk.taken
+            if self.description.is_uneven:  # No line is fitted to its times, so they must rise.
+                self._newest = taken = max(taken, self._newest + _LEAST_STEP_S)
+            self._deliver(self, Delivery(chunk.data, stamp, taken - stamp, self._segment, now))
             self.delivered += len(chunk.data)
+            self._meter.note(self.delivered, taken, self._segment)
+            if self._meter.error < _WRONG_RATE:
+                self._rate_was_right = now
         return len(chunk.data) > 0 or overdue <= _SILENCE_BEFORE_RECONNECTING_S

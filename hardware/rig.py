@@ -87,6 +87,8 @@ class Rig(SettingsFile):
     def _has_a_source(self) -> Self:
         if bool(self.devices) == bool(self.virtual):
             raise ValueError("a rig has either [[devices]] or [virtual].")
+        if self.devices and all(device.gives_markers for device in self.devices):
+            raise ValueError("markers are recorded beside a signal. Add a device that gives one.")
         return self
 
     @property

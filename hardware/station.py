@@ -4,7 +4,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,8 +18,11 @@ from .calibration import Calibration, calibrated
 from .clock import Clock
 from .cues import Cues
 from .devices.interface import DeviceError, DeviceSettings
-from .devices.lsl import load_lsl
+from .devices.lsl import LslSettings, load_lsl
+from .devices.lsl_markers import MarkerInlets
+from .devices.picks import IGNORED
 from .feed import Delivery, Feed
+from .outputs.lsl_cues import LslCuesSettings
 from .rig import Rig
 from .sound import NoSound
 
@@ -44,7 +47,8 @@ class Tap:
 
     @property
     def stored(self) -> StoredStream:
-        return StoredStream(**vars(self.layout), timing="arrival", delay=self.feed.settings.delay)
+        timing = "stamped" if self.feed.description.is_uneven else "arrival"
+        return StoredStream(**vars(self.layout), timing=timing, delay=self.feed.settings.delay)
 
     @property
     def impedances_kohm(self) -> dict[str, float]:
@@ -69,15 +73,16 @@ class Station:
         self._lock = threading.Lock()
         with ExitStack() as opened:
             causes: list[str] = []
+            if peers := [peer for device in devices for peer in getattr(device, "peers", ())]:
+                load_lsl(peers)
             try:
                 self.cues = self._open_cues(rig, visual, causes)
                 opened.callback(self.cues.close)
             except DeviceError as error:
                 causes.append(f"Trigger box: {error}")
-            if peers := [peer for device in devices for peer in getattr(device, "peers", ())]:
-                load_lsl(peers)
-            with ThreadPoolExecutor(len(devices)) as pool:
-                attempts = [pool.submit(Feed, device, clock, self._deliver) for device in devices]
+            signals = [device for device in devices if not device.gives_markers]
+            with ThreadPoolExecutor(len(signals)) as pool:
+                attempts = [pool.submit(Feed, device, clock, self._deliver) for device in signals]
             for attempt in attempts:
                 if (failure := attempt.exception()) is None:
                     opened.callback(attempt.result().close)
@@ -86,6 +91,14 @@ class Station:
             if causes:  # All at once, or each would cost another try.
                 raise DeviceError("\n".join("• " * (len(causes) > 1) + c for c in causes))
             self.feeds = [attempt.result() for attempt in attempts]
+            self.markers = [
+                opened.enter_context(closing(MarkerInlets(device, clock)))
+                for device in devices
+                if isinstance(device, LslSettings) and device.gives_markers
+            ]
+            for output in rig.outputs:
+                if isinstance(output, LslCuesSettings):
+                    self.cues.publish(output)
             self.taps = self._name_streams()
             self.close = opened.pop_all().close
 
@@ -97,6 +110,15 @@ class Station:
     def problems(self) -> list[str]:
         lost = [f"{feed.settings.title}: {feed.problem}" for feed in self.feeds if feed.problem]
         return lost + self.cues.problems
+
+    @property
+    def doubts(self) -> list[str]:
+        return [f"{feed.settings.title}: {feed.doubt}" for feed in self.feeds if feed.doubt]
+
+    @property
+    def marker_streams(self) -> tuple[str, ...] | None:
+        """Those that are heard now; None if the rig asks for none."""
+        return tuple(s for inlets in self.markers for s in inlets.streams) if self.markers else None
 
     def has_delivered(self, tap: Tap, time: float) -> bool:
         """Whether the ring and every listener have the stream's samples up to a time."""
@@ -125,7 +147,7 @@ class Station:
         taps, seen = {}, Counter[str]()
         for feed in self.feeds:
             about = feed.description
-            for kind in dict.fromkeys(about.kinds):
+            for kind in dict.fromkeys(kind for kind in about.kinds if kind != IGNORED):
                 columns = [column for column, found in enumerate(about.kinds) if found == kind]
                 names = distinct_names([about.channels[column] for column in columns])
                 seen[kind] += 1
@@ -136,7 +158,8 @@ class Station:
                     channels=standard_names(names) if kind == "eeg" else names,
                     units=tuple(about.units[column] for column in columns),
                 )
-                taps[layout.name] = Tap(feed, columns, layout, Ring(layout, self._memory_s))
+                ring = Ring(layout, self._memory_s, about.is_uneven)
+                taps[layout.name] = Tap(feed, columns, layout, ring)
         return taps
 
     def _deliver(self, feed: Feed, delivery: Delivery) -> None:

@@ -4,19 +4,22 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..study.errors import counted, listing
-from ..study.progress import Progress
+from ..study.progress import Progress, silent
+from ..study.streams import KIND_NAMES
 from .clock import Clock
-from .devices.interface import DeviceError, DeviceSettings, open_serial
+from .devices.interface import Description, DeviceError, DeviceSettings, open_serial
+from .devices.lsl import LslSettings
+from .devices.lsl_markers import MarkerInlets, marker_news
 from .feed import Delivery, Feed
 from .outputs.grasp_switch import GraspSwitchSettings
 from .outputs.interface import HandSettings
 
-LISTEN_S = 2.0
-_RATE_TOLERANCE = 0.05  # Wider than the checklist's, which listens for longer.
+_LONGEST_S, _MARKERS_SOUGHT_S = 10.0, 2.5
 
 
 @dataclass(frozen=True)
@@ -39,34 +42,40 @@ def try_out(settings: DeviceSettings | HandSettings, progress: Progress) -> Outc
         return apart.submit(try_device, settings, Clock()).result()
 
 
-def try_device(settings: DeviceSettings, clock: Clock, progress: Progress | None = None) -> Outcome:
+def try_device(settings: DeviceSettings, clock: Clock, progress: Progress = silent) -> Outcome:
+    if isinstance(settings, LslSettings) and settings.gives_markers:
+        return _try_markers(settings, clock)
     heard: list[Delivery] = []
     with closing(Feed(settings, clock, lambda _, delivery: heard.append(delivery))) as feed:
-        while (span := heard[-1].received - heard[0].received if heard else 0) < LISTEN_S:
-            if problem := feed.problem:
-                raise DeviceError(f"{settings.title}: {problem}")
-            if progress:
-                progress(span / LISTEN_S, f"Testing {settings.title}")
+        start = clock.real()
+        while feed.rate is None and (share := (clock.real() - start) / _LONGEST_S) < 1:
+            if silence := feed.silence:
+                raise DeviceError(f"{settings.title}: {silence}")
+            progress(share, f"Testing {settings.title}")
             clock.sleep(0.05)
-    about, rate = feed.description, _measured_rate(heard)
-    doubts = []
-    if abs(rate / about.sfreq - 1) > _RATE_TOLERANCE:
-        doubts.append(f"It should send {about.sfreq:g} Hz.")
+    if not heard:
+        raise DeviceError(f"{settings.title}: No samples are arriving. Check its cable.")
+    about, doubts = feed.description, [feed.doubt] * bool(feed.doubt)
     if heard[-1].segment != heard[0].segment:
         doubts.append("Samples were lost on the way.")
     if all(np.isnan(delivery.data).all() for delivery in heard):
         doubts.append("No sample holds a value.")
-    found = f"{counted(len(about.channels), 'channel')} at a measured {rate:.0f} Hz"
-    text = " ".join([f"{found}: {listing(about.channels)}.", *doubts])
-    return Outcome(text, tuple(about.channels), bool(doubts))
+    rate = f"a measured {feed.rate:.0f}" if feed.rate else f"a stated {about.sfreq:g}"
+    found = f"{counted(len(about.channels), 'channel')} at {rate} Hz."
+    return Outcome(" ".join([found, *_by_kind(about), *doubts]), feed.own_names, bool(doubts))
 
 
-def _measured_rate(heard: list[Delivery]) -> float:
-    """The median over pairs of arrivals half the time apart, which a hold-up hardly moves."""
-    counts, half = np.cumsum([len(delivery.data) for delivery in heard]), len(heard) // 2
-    times = np.array([delivery.stamp + delivery.offset for delivery in heard])
-    period = np.median((times[half:] - times[:-half]) / (counts[half:] - counts[:-half]))
-    return 1 / float(period) if period > 0 else 0.0
+def _by_kind(about: Description) -> list[str]:
+    names: dict[Any, list[str]] = {}
+    for name, kind in zip(about.channels, about.kinds, strict=True):
+        names.setdefault(KIND_NAMES.get(kind, kind), []).append(name)
+    return [f"{kind[0].upper()}{kind[1:]}: {listing(own, 6)}." for kind, own in names.items()]
+
+
+def _try_markers(settings: LslSettings, clock: Clock) -> Outcome:
+    with closing(MarkerInlets(settings, clock)) as inlets:
+        clock.sleep(_MARKERS_SOUGHT_S)
+        return Outcome(marker_news(inlets.streams), doubtful=not inlets.streams)
 
 
 def try_hand(settings: HandSettings, clock: Clock) -> Outcome:

@@ -13,8 +13,7 @@ from ..clock import Clock
 from .interface import Chunk, Description, DeviceError, DeviceSettings, Rows, connect_tcp, receive
 
 MICROVOLTS_PER_COUNT = 1 / 32
-_PROBES_S = (0.5, 2.5)
-"""A hold-up of this computer can spoil the short measurement of the rate, so a long one follows."""
+_SAMPLES_PROBED, _LONGEST_PROBE_S = 128, 3.0
 _MOST_CHANNELS = 320
 
 
@@ -75,33 +74,21 @@ class BioSemi:
     def open(self, clock: Clock) -> Description:
         settings, names = self._settings, self._settings.channels
         self._socket = connect_tcp(settings.host, settings.port, "Start ActiView, with TCP on.")
-        arrivals: list[tuple[float, bytes]] = []
-        rate, probe = 0.0, b""
-        for seconds in _PROBES_S:
-            rate = self._probe(clock, arrivals, seconds) / len(names)
-            check_channel_count(probe := b"".join(received for _, received in arrivals), len(names))
-            if 0.6 < rate / settings.rate < 1.7:  # ActiView's rates differ by factors of two.
-                break
-        else:
-            raise DeviceError(
-                f"It sends about {rate:.0f} Hz, and the rig says {settings.rate:g}. Correct the "
-                "rig's rate or its channels."
-            )
+        check_channel_count(probe := self._probe(clock), len(names))
         self._parser.parse(probe)
         units = [UNCALIBRATED if is_trigger(name) else MICROVOLT for name in names]
         kinds = [kind_of(name, MICROVOLT, "eeg") for name in names]
         return Description(settings.rate, names, units, kinds, 2**23 * MICROVOLTS_PER_COUNT)
 
-    def _probe(self, clock: Clock, arrivals: list[tuple[float, bytes]], seconds: float) -> float:
-        """Listen until the arrivals span some real seconds. Returns the values sent in a second."""
+    def _probe(self, clock: Clock) -> bytes:
         assert self._socket
-        deadline = clock.real() + seconds + 2.5
-        while not arrivals or (span := arrivals[-1][0] - arrivals[0][0]) < seconds:
-            if received := receive(self._socket):
-                arrivals.append((clock.real(), received))
-            elif clock.real() > deadline:
-                raise DeviceError("ActiView sends nothing. Press Start there.")
-        return sum(len(received) for _, received in arrivals[1:]) / 3 / span / clock.speed
+        wanted = 3 * len(self._settings.channels) * _SAMPLES_PROBED
+        probe, deadline = b"", clock.real() + _LONGEST_PROBE_S
+        while len(probe) < wanted and clock.real() < deadline:
+            probe += receive(self._socket)
+        if not probe:
+            raise DeviceError("ActiView sends nothing. Press Start there.")
+        return probe
 
     def read(self) -> Chunk:
         assert self._socket

@@ -3,15 +3,19 @@
 import os
 import socket
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ...study.errors import InputError, listing
+from ...study.importing.readers.options import ReadOptions
+from ...study.importing.readers.roles import kind_of
 from ...study.settings import Section
+from ...study.streams import KIND_NAMES, MICROVOLT
 from ..clock import Clock
+from .picks import IGNORED, picked_kinds, renamed
 
 READ_TIMEOUT_S = 0.05
 
@@ -22,7 +26,10 @@ class DeviceError(InputError):
 
 @dataclass(frozen=True)
 class Description:
-    """What a device delivers. Every channel has a kind and a unit; voltages are in µV."""
+    """What a device delivers. Every channel has a kind and a unit; voltages are in µV.
+
+    One that ``is_uneven`` gives each sample in a chunk of its own, and ``sfreq`` is its usual rate.
+    """
 
     sfreq: float
     channels: Sequence[str]
@@ -30,19 +37,21 @@ class Description:
     kinds: Sequence[Any]
     full_scale: float = np.inf
     impedances_kohm: dict[str, float] = field(default_factory=dict)
+    is_uneven: bool = False
 
 
 @dataclass(frozen=True)
 class Chunk:
     """Samples, (samples, channels), which may be none.
 
-    A device that stamps its own samples gives the last one's raw ``stamp`` and its ``age`` now.
+    A device that stamps its own samples gives the last one's raw ``stamp`` and, on the session's
+    clock, when it was ``taken``.
     ``after_gap`` says that an unknown number of samples went missing just before.
     """
 
     data: np.ndarray
     stamp: float | None = None
-    age: float = 0.0
+    taken: float | None = None
     after_gap: bool = False
 
 
@@ -79,9 +88,53 @@ class DeviceSettings(Section):
         title="Silence before the alarm (s)",
         description="Seconds of silence before the alarm.",
     )
+    rename: dict[str, str] = Field(
+        default={}, description="Channels' new names, as in: EX1 = HEOG; 3 = C3"
+    )
+    pick: dict[str, str] = Field(
+        default={},
+        title="Retype or drop",
+        description="Channels' kinds, as in: EX3-EX4 = emg; AUX* = ignored",
+    )
+
+    @field_validator("pick")
+    @classmethod
+    def _known_roles(cls, pick: dict[str, str]) -> dict[str, str]:
+        try:
+            return dict(ReadOptions(pick=pick).pick)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    @property
+    def gives_markers(self) -> bool:
+        return False
 
     def device(self) -> Device:
         raise NotImplementedError
+
+    def kinds_of(self, names: Sequence[str], kinds: Sequence[str]) -> list[str]:
+        """Each channel's kind, once the rig has renamed and picked. A new name may imply one."""
+        new = renamed(names, self.rename)
+        implied = [
+            kind if name == old else kind_of(name, "", kind)  # type: ignore[arg-type]
+            for old, name, kind in zip(names, new, kinds, strict=True)
+        ]
+        return picked_kinds(names, new, implied, self.pick)
+
+    def applied_to(self, about: Description) -> Description:
+        """A device's description, as the rig has it."""
+        names, kinds = (
+            renamed(about.channels, self.rename),
+            self.kinds_of(about.channels, about.kinds),
+        )
+        if set(kinds) == {IGNORED}:
+            raise DeviceError("The rig's 'pick' ignores every channel. Keep one.")
+        for name, unit, kind, was in zip(names, about.units, kinds, about.kinds, strict=True):
+            if kind in ("eeg", "emg", "eog") and kind != was and unit != MICROVOLT:
+                raise DeviceError(f"{name} is no voltage, so it cannot be {KIND_NAMES[kind]}.")
+        new = dict(zip(about.channels, names, strict=True))
+        impedances = {new.get(name, name): kohm for name, kohm in about.impedances_kohm.items()}
+        return replace(about, channels=names, kinds=kinds, impedances_kohm=impedances)
 
 
 class Rows:

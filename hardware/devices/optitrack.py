@@ -3,7 +3,6 @@
 import socket
 import struct
 import time
-from collections import deque
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +14,6 @@ from .interface import READ_TIMEOUT_S, Chunk, Description, DeviceError, DeviceSe
 _MOST_FRAMES_BRIDGED = 30
 _POLL_S = 0.004
 _PROBE_S = 0.5
-_FRAMES_PROBED = 10
 
 
 class OptiTrackSettings(DeviceSettings):
@@ -48,7 +46,6 @@ class OptiTrack:
         self._rows: list[np.ndarray] = []
         self._number: int | None = None
         self._after_gap = False
-        self._stamps: deque[tuple[int, float]] = deque(maxlen=_FRAMES_PROBED)
         self._unreadable = 0
 
     def open(self, clock: Clock) -> Description:
@@ -90,22 +87,13 @@ class OptiTrack:
             self._unreadable += 1  # The next frame's number shows what was lost.
 
     def _check_frames(self) -> None:
-        """Motive states no rate, but its first frames carry their own times."""
         deadline = time.monotonic() + _PROBE_S
-        while len(self._stamps) < _FRAMES_PROBED and time.monotonic() < deadline:
+        while self._number is None and time.monotonic() < deadline:
             self._poll()
-        if self._unreadable and not self._stamps:
+        if self._unreadable and self._number is None:
             raise DeviceError(
                 f"Its frames, of NatNet {self._client.protocol_version}, cannot be read. Have "
                 "Motive stream version 4.2 or earlier."
-            )
-        if len(self._stamps) < _FRAMES_PROBED:
-            return
-        frames, seconds = np.subtract(self._stamps[-1], self._stamps[0])
-        if frames > 0 and seconds > 0 and abs(frames / seconds / self._settings.rate - 1) > 0.1:
-            raise DeviceError(
-                f"It sends {frames / seconds:.0f} Hz, and the rig says {self._settings.rate:g}. "
-                "Correct the rig's rate."
             )
 
     def _take(self, frame: Any) -> None:
@@ -125,4 +113,3 @@ class OptiTrack:
             position = position - seen.get(self._settings.reference, np.nan)
         self._rows.append(np.where(abs(position) < 1000, position * 1000, np.nan))
         self._number = number
-        self._stamps.append((number, frame.suffix.timestamp))

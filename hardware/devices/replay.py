@@ -53,7 +53,7 @@ class Replay:
         first, self._sent = self._sent, int((now - self._start) * self._sfreq) + 1
         data = self._data.take(np.arange(first, self._sent), axis=0, mode="wrap").astype(np.float32)
         taken = self._start + (self._sent - 1) / self._sfreq
-        return Chunk(data, taken, now - taken)
+        return Chunk(data, taken, taken)
 
     def close(self) -> None:
         self._data = np.zeros(0)

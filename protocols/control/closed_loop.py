@@ -64,7 +64,7 @@ class ClosedLoop:
         self.decoder.warm_up(protocol.tasks[0].name)
         self._note_doubts(setup, components)
         hands = [output for output in outputs if isinstance(output, HandSettings)]
-        if hands and not self.controller.moves_fingers and setup.rig.outputs:
+        if hands and not self.controller.moves_fingers and hands[0] in setup.rig.outputs:
             raise InputError(
                 "This decoder gives no finger angles in degrees, so it cannot drive a hand. "
                 "Use a rig without one."

@@ -37,7 +37,7 @@ class Alarm:
             problems.append(self._display_fault)
         self.text = " ".join(problems)
         if self.text:
-            is_lost = any(feed.problem for feed in self._station.feeds)
+            is_lost = any(feed.silence for feed in self._station.feeds)
             self._lost_samples = is_lost or (self._lost_samples and bool(before))
         if self.text and not before:
             self.since = self._station.clock.real()

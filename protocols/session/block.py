@@ -19,6 +19,15 @@ from .signals import SignalWatch
 _OF_THE_RIG = ("missing signal", "bad signal")
 
 
+def _logged_name(attempt: Attempt | None, cue: str) -> str:
+    """Analyses find a trial's cues by name, and must not take those of practice."""
+    return f"practice {cue}" if attempt and attempt.is_practice else cue
+
+
+def _marker(attempt: Attempt, cue: str) -> str:
+    return f"{_logged_name(attempt, cue)}/{attempt.task.name}"
+
+
 class Block:
     def __init__(
         self,
@@ -83,7 +92,7 @@ class Block:
             self._connection.tell(withdrawn=True)
             return
         if "stop" not in self.onsets:
-            cues.plan("stop", self._station.clock())
+            cues.plan("stop", self._station.clock(), label=_marker(self.sequencer.attempt, "stop"))
         self._conclude(reason, [])
         self.rejected_in_a_row = 0
 
@@ -117,8 +126,7 @@ class Block:
             task = protocol.as_kept().task(attempt.task.name)
             named = {"picture": task.picture, "sound": cue.clip and cues.speaker and task.sound}
             files = {kind: path for kind, path in named.items() if path}
-        # Analyses find a trial's cues by name, and must not take those of practice.
-        name = f"practice {cue.name}" if attempt and attempt.is_practice else cue.name
+        name = _logged_name(attempt, cue.name)
         self.log("cue", cue=name, time=cue.onset, given=cues.manner, **files)
 
     def _announce(self, attempt: Attempt) -> None:
@@ -126,7 +134,7 @@ class Block:
         number = None if attempt.is_practice else protocol.tasks.index(attempt.task)
         for name, time in attempt.cues.items():
             clip = self._clips.get(attempt.task.name) if name == protocol.presenting_cue else None
-            self._station.cues.plan(name, time, number, clip)
+            self._station.cues.plan(name, time, number, clip, _marker(attempt, name))
         intent = intent_for(protocol, attempt.task, attempt.cues["go"], self.sequencer.condition)
         self._connection.tell(intent=asdict(intent))
         if self._connection.resting_emg is None:

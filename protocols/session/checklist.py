@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from ...hardware.devices.lsl_markers import marker_news
 from ...study.errors import counted
 from ...study.judging.channels import by_reason
 from .plan import Setup
@@ -11,7 +12,6 @@ from .status import Status, StreamStatus
 Level = Literal["good", "open", "doubt", "blocks"]
 """``open`` is not known yet, or is a matter of choice."""
 SOUND, GLOVE, DISPLAY = "Sound", "Glove", "Subject's display"
-_RATE_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Check:
 
 def checklist(status: Status, setup: Setup, shows_display: bool) -> list[Check]:
     checks = [*map(_device, status.streams), _electrodes(status), _sound(status, setup)]
+    if (streams := status.marker_streams) is not None:
+        checks.append(Check("Markers", "good" if streams else "doubt", marker_news(streams)))
     if status.calibrated:
         checks.append(Check(GLOVE, "good", "Calibrated."))
     elif status.calibrated is not None:
@@ -46,8 +48,8 @@ def _device(stream: StreamStatus) -> Check:
         return Check(title, "blocks", f"{about}: no samples. Check its cable and its power.")
     if rate is None:
         return Check(title, "open", f"{about}: measuring the rate…")
-    if abs(rate / layout.sfreq - 1) > _RATE_TOLERANCE:
-        return Check(title, "doubt", f"{about}: {rate:.1f} Hz, but it states {layout.sfreq:g} Hz.")
+    if stream.doubt:
+        return Check(title, "blocks" if stream.blocks else "doubt", f"{about}. {stream.doubt}")
     return Check(title, "good", f"{about}: {rate:.1f} Hz.")
 
 

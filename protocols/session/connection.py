@@ -13,6 +13,7 @@ from ...hardware.clock import TICK_S, Clock
 from ...hardware.devices import DEVICES
 from ...hardware.emulators.bench import Bench, BenchPlan
 from ...hardware.outputs import OUTPUTS
+from ...hardware.outputs.lsl_cues import LslCuesSettings
 from ...hardware.rig import typed_tables
 from ...hardware.station import Station, Tap
 from ...study.errors import InputError
@@ -43,7 +44,8 @@ class Connection:
                 self.bench = self._start_bench(rig.virtual.model_dump())
                 opened.callback(self.bench.close)
                 devices = typed_tables(self.bench.devices, DEVICES, "device")
-                self.outputs = rig.outputs or typed_tables(self.bench.outputs, OUTPUTS, "output")
+                if all(isinstance(output, LslCuesSettings) for output in rig.outputs):
+                    self.outputs = typed_tables(self.bench.outputs, OUTPUTS, "output")
             clock = Clock(rig.virtual.speed if rig.virtual else 1.0)
             memory = (
                 max(protocol.trial_seconds(t, longest) for t in protocol.tasks)

@@ -68,7 +68,11 @@ class Session:
 
     @property
     def all_warnings(self) -> list[str]:
-        return self.warnings + [fault_news(self.found_bad)] * bool(self.found_bad)
+        return (
+            self.warnings
+            + self.station.doubts
+            + [fault_news(self.found_bad)] * bool(self.found_bad)
+        )
 
     @property
     def saved(self) -> list[Run]:
@@ -213,8 +217,11 @@ class Session:
 
     def tick(self) -> None:
         now, given = self.clock(), self.station.cues.given()
+        heard = [marker for inlets in self.station.markers for marker in inlets.take()]
         if self.block:
             self.block.advance(now, given)
+            for marker in heard:
+                self.block.log("marker", duration=0.0, **marker._asdict())
             for name, reason in self.signals.lasting().items():
                 self.found_bad.setdefault(name, reason)
         self._watch()
@@ -374,5 +381,6 @@ class Session:
             else bool(self._saver.last_good_trial),
             sound_checked=self._sound_checked,
             space=self._space,
+            marker_streams=self.station.marker_streams,
             **progress,
         )

@@ -24,8 +24,6 @@ class SignalWatch:
 
     def __init__(self, station: Station) -> None:
         self._station, self._clock = station, station.clock
-        self._rates: dict[str, float | None] = {}
-        self._rates_time = 0.0
         self._watches = {
             name: Watch(tap.layout, tap.feed.description.full_scale)
             for name, tap in station.taps.items()
@@ -53,21 +51,19 @@ class SignalWatch:
         }
 
     def streams(self, recorder: Recorder | None) -> tuple[StreamStatus, ...]:
-        taps = self._station.taps
-        if self._clock.real() - self._rates_time > 1:
-            self._rates_time = self._clock.real()
-            self._rates = {name: tap.ring.measured_rate() for name, tap in taps.items()}
         return tuple(
             StreamStatus(
                 tap.layout,
                 tap.feed.settings.title,
-                self._rates.get(name),
+                tap.feed.rate,
                 recorder.written(name) if recorder else 0,
-                bool(tap.feed.problem),
+                bool(tap.feed.silence),
                 tap.impedances_kohm,
                 self.findings.get(name),
+                tap.feed.doubt,
+                bool(tap.feed.problem),
             )
-            for name, tap in taps.items()
+            for name, tap in self._station.taps.items()
         )
 
     def _hear(self, stream: str, delivery: Delivery) -> None:

@@ -29,7 +29,8 @@ STOP_KEY, STOPPED = "the stop key was pressed", "the session was stopped"
 class StreamStatus:
     """``written`` counts the samples of the current run that are on the disk.
 
-    ``findings`` is None for the first seconds, and for a stream that is not judged.
+    ``findings`` is None for the first seconds, and for a stream that is not judged. ``doubt`` is
+    about its rate. One that ``blocks`` is lost, or so far off its rate that no trial can be recorded.
     """
 
     layout: Layout
@@ -39,6 +40,8 @@ class StreamStatus:
     lost: bool
     impedances_kohm: dict[str, float]
     findings: Findings | None = None
+    doubt: str = ""
+    blocks: bool = False
 
     @property
     def faults(self) -> dict[str, str]:
@@ -140,6 +143,7 @@ class Status:
     sound_checked: bool = False
     space: Space | None = None
     practice_left: int = 0
+    marker_streams: tuple[str, ...] | None = None
     scene: Scene = field(default_factory=Scene)
 
     @property

@@ -13,12 +13,18 @@ _FRESH_S = 0.3
 
 
 class Ring:
-    """One thread appends while others read. ``count`` is how many samples have ever come."""
+    """One thread appends while others read. ``count`` is how many samples have ever come.
 
-    def __init__(self, layout: Layout, seconds: float) -> None:
-        self.layout, self.count = layout, 0
+    A stream that ``is_uneven`` is appended a sample at a time, and its times are taken as they are.
+    """
+
+    def __init__(self, layout: Layout, seconds: float, is_uneven: bool = False) -> None:
+        self.layout, self.count, self._is_uneven = layout, 0, is_uneven
         self._data = np.zeros((round(seconds * layout.sfreq), len(layout.channels)), np.float32)
-        self._stamps, self._chunks = np.zeros((_MOST_STAMPS, 3)), 0
+        self._stamps, self._chunks = (
+            np.zeros((max(_MOST_STAMPS, len(self._data) * is_uneven), 3)),
+            0,
+        )
         self._lock = threading.Lock()
         self._fitted: tuple[Timeline, float] | None = None
         self.unbroken_since, self.newest_time, self._segment = 0, -np.inf, 0
@@ -37,7 +43,7 @@ class Ring:
             kept = data[-len(self._data) :]
             self.count += len(data)
             self._data[np.arange(self.count - len(kept), self.count) % len(self._data)] = kept
-            self._stamps[self._chunks % _MOST_STAMPS] = (self.count - 1, time, segment)
+            self._stamps[self._chunks % len(self._stamps)] = (self.count - 1, time, segment)
             self._chunks += 1
             self.newest_time = time
 
@@ -52,21 +58,14 @@ class Ring:
 
     def _held_stamps(self) -> np.ndarray:
         """Rows of a chunk's last sample, its time and its segment, oldest first."""
-        chunks = np.arange(max(self._chunks - _MOST_STAMPS, 0), self._chunks)
-        return self._stamps[chunks % _MOST_STAMPS]
-
-    def measured_rate(self) -> float | None:
-        """None until enough has come to tell."""
-        with self._lock:
-            stamps = self._held_stamps()
-        stamps = stamps[stamps[:, 2] == self._segment]
-        if not len(stamps) or stamps[-1, 0] - stamps[0, 0] < 3 * self.layout.sfreq:
-            return None
-        return self._fit(stamps).measured_rate
+        chunks = np.arange(max(self._chunks - len(self._stamps), 0), self._chunks)
+        return self._stamps[chunks % len(self._stamps)]
 
     def fit_ahead(self) -> None:
         """Fit the clock while nobody waits, so that ``stream`` need only extend its line."""
         fresh = _FRESH_S / 3 * self.layout.sfreq
+        if self._is_uneven:
+            return
         if self._fitted is None or self.count - self._fitted[0].samples[-1] > fresh:
             with self._lock:
                 stamps = self._held_stamps()
@@ -77,6 +76,8 @@ class Ring:
         return fit_arrivals(stamps[:, 0].astype(int), stamps[:, 1], stamps[:, 2], self.layout.sfreq)
 
     def _timeline(self, stamps: np.ndarray) -> Timeline:
+        if self._is_uneven:
+            return Timeline(stamps[:, 0].astype(int), stamps[:, 1], np.diff(stamps[:, 2]) != 0)
         if self._fitted is None:
             return self._fit(stamps)
         (fitted, segment), last = self._fitted, int(stamps[-1, 0])

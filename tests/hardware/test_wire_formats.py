@@ -1,6 +1,5 @@
 """Adapters against bytes written out from the makers' protocols, with no emulator between."""
 
-import itertools
 import socket
 import struct
 import sys
@@ -13,12 +12,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stepped import SteppedClock
 from support import wait_until
 
 from grasplab.hardware.clock import Clock
 from grasplab.hardware.cues import TriggerBox
-from grasplab.hardware.devices import DEVICES, biosemi
+from grasplab.hardware.devices import DEVICES
 from grasplab.hardware.devices.biosemi import SampleParser, check_channel_count
 from grasplab.hardware.devices.cyberglove import RecordParser, WideRecordParser
 from grasplab.hardware.devices.interface import DeviceError
@@ -198,26 +196,6 @@ def test_a_wrong_biosemi_channel_count_is_named():
         check_channel_count(wire, 32)
 
 
-@pytest.mark.parametrize(("sent", "held_up"), [(256, 0), (256, 0.6), (512, 0), (128, 0)])
-def test_biosemis_rate_is_checked_and_a_hold_up_is_no_wrong_rate(monkeypatch, sent, held_up):
-    clock, packets = SteppedClock(), itertools.count(1)
-    start = clock.now
-
-    def receive(_):
-        due = next(packets) * 4 / sent
-        clock.now = max(clock.now, start + due + held_up * (due == 0.125))
-        return bytes(3 * 4)
-
-    monkeypatch.setattr(biosemi, "connect_tcp", lambda *_: types.SimpleNamespace(close=list))
-    monkeypatch.setattr(biosemi, "receive", receive)
-    with device("biosemi", channels=["C3"], rate=256) as amplifier:
-        if sent == 256:
-            assert amplifier.open(clock).sfreq == 256
-        else:
-            with pytest.raises(DeviceError, match=f"about {sent} Hz, and the rig says 256"):
-                amplifier.open(clock)
-
-
 def natnet_frame(version, number, tracked=1):
     """From cameras at 240 Hz."""
 
@@ -267,13 +245,9 @@ def test_natnet_frames_with_a_hidden_body_a_lost_frame_and_a_damaged_one(version
     )
 
 
-@pytest.mark.parametrize(
-    ("layout", "cause"),
-    [((4, 1), "sends 240 Hz, and the rig says 120"), ((3, 0), "NatNet 4.1.*cannot be read")],
-)
-def test_motive_at_another_rate_or_in_another_layout_is_refused(layout, cause):
-    frames = [natnet_frame(layout, number) for number in range(40)]
-    with motive((4, 1), frames) as (tracker, _), pytest.raises(DeviceError, match=cause):
+def test_motive_in_another_layout_is_refused():
+    frames = [natnet_frame((3, 0), number) for number in range(40)]
+    with motive((4, 1), frames) as (tracker, _), pytest.raises(DeviceError, match=r"4\.1.*be read"):
         tracker.open(Clock())
 
 

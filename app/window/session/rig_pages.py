@@ -45,6 +45,8 @@ def _typed(value: Any) -> str:
     """Numbers are edited as text, since a spin box would round what a file holds."""
     if isinstance(value, tuple | list):
         return ", ".join(map(str, value))
+    if isinstance(value, dict):
+        return "; ".join(f"{key} = {text}" for key, text in value.items())
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return "" if value is None else str(value)
@@ -65,7 +67,8 @@ def _field(desk: Desk, key: str, about: FieldInfo, value: Any) -> Field:
         field, value = Suggestion(caption, tip, ()), _typed(value)
     else:
         field = PathField(desk, caption, tip, "All (*)") if key == "source" else Text(caption, tip)
-        field.box.setPlaceholderText("Required" if about.is_required() else _typed(about.default))
+        usual = _typed(about.default) or tip.partition("as in: ")[2]
+        field.box.setPlaceholderText("Required" if about.is_required() else usual)
         value = _typed(value)
     field.set(value)
     return field
@@ -86,7 +89,9 @@ class Page(QFrame):
             key: _field(
                 desk, key, field, table.get(key, None if field.is_required() else field.default)
             )
-            for key, field in sorted(about.items(), key=lambda i: i[0] in ("delay", "patience"))
+            for key, field in sorted(
+                about.items(), key=lambda i: i[0] in DeviceSettings.model_fields
+            )
         }
         self.form = Form({k: f for k, f in self.fields.items() if k != "channels"}, columns=2)
         self.result, self.hint = Notice(), label(role="muted", wrap=True)
@@ -116,6 +121,9 @@ class Page(QFrame):
             value = field.value()
             if isinstance(value, str) and get_origin(about[key].annotation) is tuple:
                 value = value.replace(",", " ").split()
+            if isinstance(value, str) and get_origin(about[key].annotation) is dict:
+                pairs = (pair.rpartition("=") for pair in value.split(";") if pair.strip())
+                value = {name.strip(): text.strip() for name, _, text in pairs}
             if value and key == "source":  # So that Test and the saved rig mean the same file.
                 value = str(Path(field.value()).absolute())
             if value is not None:

@@ -6,14 +6,24 @@ from itertools import groupby
 
 import numpy as np
 
-from ...electrodes import standard_names
+from ...electrodes import standard_name, standard_names
 from ...errors import AmbiguousInput, InputError, listing
 from ...streams import KIND_NAMES, MICROVOLT, Kind, Layout, Stream
 from ...units import TO_MICROVOLTS, UNCALIBRATED, is_kinematic, known_unit
 from .codes import add_best_markers, code_channel
 from .options import ReadOptions, Role
 from .recording import Channel, Recording, Signals
-from .roles import ASSUMED, LIKE_CODES, NAMELESS, OPEN, PICKED, Guess, guess_roles, kind_of
+from .roles import (
+    ASSUMED,
+    LIKE_CODES,
+    NAMELESS,
+    OPEN,
+    PICKED,
+    Guess,
+    guess_roles,
+    is_housekeeping,
+    kind_of,
+)
 
 _OTHER_TYPES = ("stim", "misc", "ecg", "aux", "trigger", "marker", "markers", "counter")
 _KIND_OF_TYPE: dict[str, Kind] = {
@@ -130,25 +140,30 @@ def _say_what_was_guessed(recording: Recording) -> None:
 
 
 def stream_channels(
-    entries: Sequence[Mapping[str, str]],
-    count: int,
-    kind: Kind,
-    unit: str,
-    names: Sequence[str] = (),
+    entries: Sequence[Mapping[str, str]], count: int, kind: Kind, names: Sequence[str] = ()
 ) -> tuple[list[str], list[str], list[Kind]]:
-    """Names, units and kinds from LSL's channel list, live or in XDF. ``unit`` fills in for none."""
+    """Names, units and kinds from LSL's channel list, live or in XDF."""
     if names and len(names) != count:
         raise InputError(f"{len(names)} names are given for a stream of {count} channels.")
     entries = [*entries, *[{}] * count][:count]
     names = list(names) or [e.get("label") or f"channel {n}" for n, e in enumerate(entries, 1)]
-    units, kinds = [], []
-    for name, entry in zip(names, entries, strict=True):
-        stated, typed = entry.get("unit") or "", (entry.get("type") or "").lower()
+    types = [(entry.get("type") or "").lower() for entry in entries]
+    units = [
         # MNE-LSL writes the power of ten, so 0 is volts for what is a voltage.
-        in_volts = stated == "0" and typed in ("eeg", "emg", "eog", "ecg")
-        found = "V" if in_volts else known_unit(stated)
-        kinds.append(_KIND_OF_TYPE.get(typed) or kind_of(name, found or "", kind))
-        units.append(found or (kinds[-1] != "other" and known_unit(unit)) or UNCALIBRATED)
+        "V"
+        if entry.get("unit") == "0" and typed in ("eeg", "emg", "eog", "ecg")
+        else known_unit(entry.get("unit") or "") or UNCALIBRATED
+        for entry, typed in zip(entries, types, strict=True)
+    ]
+    has_voltages, kinds = any(unit in TO_MICROVOLTS for unit in units), list[Kind]()
+    for name, unit, typed in zip(names, units, types, strict=True):
+        # Connectors add counters, triggers and the like, under types of their own making.
+        is_unlike = (typed != kind and kind in types and bool(typed)) or (
+            has_voltages and unit not in TO_MICROVOLTS and typed != kind
+        )
+        is_odd = kind in ("eeg", "emg") and not standard_name(name)
+        is_extra = is_odd and (is_unlike or is_housekeeping(name))
+        kinds.append(_KIND_OF_TYPE.get(typed) or kind_of(name, unit, "other" if is_extra else kind))
     return names, units, kinds
 
 

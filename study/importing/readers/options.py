@@ -88,7 +88,7 @@ class ReadOptions:
     def roles_of(self, names: Sequence[str]) -> dict[int, Role]:
         """The roles given to channels, by their places. A pick of fewer channels wins."""
         self.offered.update(names)
-        found = {pick: _places(pick, names) for pick in self.pick}
+        found = {pick: places_of(pick, names) for pick in self.pick}
         self.offered.update(pick for pick, places in found.items() if places)
         widest_first = sorted(found, key=lambda pick: -len(found[pick]))
         return {place: self.pick[pick] for pick in widest_first for place in found[pick]}  # type: ignore[misc]
@@ -104,12 +104,12 @@ class ReadOptions:
             raise InputError(f"There is no '{name}' to pick. {nearest(name, self.offered)}")
 
 
-def _places(pick: str, names: Sequence[str]) -> list[int]:
+def places_of(pick: str, names: Sequence[str]) -> list[int]:
     """Of a name, a number, a range of either (``ch1-ch8``), a pattern (``EMG*``), or a list of those."""
     if found := _named(pick, names):
         return found
     if len(items := pick.split(",")) > 1:
-        each = [_places(item.strip(), names) for item in items]
+        each = [places_of(item.strip(), names) for item in items]
         return [place for places in each for place in places] if all(each) else []
     for dash in re.finditer(r"-|–|:|\.\.", pick):
         ends = pick[: dash.start()].strip(), pick[dash.end() :].strip()

@@ -37,6 +37,7 @@ _AUXILIARY = re.compile(
     r"|^(trial|epoch|rep|repetition|block|session|run|subject)(.?(id|no|number))?$"
 )
 _CLOCK = re.compile(r"(?i)time|clock|stamp|packet|sample|frame|^seq|tick")
+_HOUSEKEEPING = re.compile(r"(?i)count|trigger|digital|quality|^aib|^analog|^contact|interpol")
 _MOVING = re.compile(
     r"(?i)thumb|index|middle|ring|little|pinky|finger|wrist|elbow|hand|joint|angle|flex|^pos"
     r"|(^|[ _:.])[xyz]$"
@@ -65,6 +66,11 @@ OPEN = (NAMELESS, NOISY, UNKNOWN)
 
 def is_trigger(name: str) -> bool:
     return bool(_TRIGGER.fullmatch(name.strip()))
+
+
+def is_housekeeping(name: str) -> bool:
+    """Whether a channel that an amplifier sends is named as a clock, a counter or a status."""
+    return bool(_CLOCK.search(name) or _HOUSEKEEPING.search(name))
 
 
 def kind_of(name: str, unit: str, otherwise: Kind) -> Kind:

@@ -174,7 +174,7 @@ def _channel_entries(info: Any) -> list[dict[str, str]]:
 def _signals(stream: Any, kind: Kind) -> Signals:
     info, times, data = stream["info"], stream["time_stamps"], stream["time_series"]
     entries = _channel_entries(info)
-    names, units, kinds = stream_channels(entries, data.shape[1], kind, "")
+    names, units, kinds = stream_channels(entries, data.shape[1], kind)
     units = ["" if unit == UNCALIBRATED else unit for unit in units]
     signals = [column for column, name in enumerate(names) if not is_trigger(name)]
     stated = {column: kinds[column] for column in signals if kinds[column] != kind}

@@ -44,6 +44,7 @@ def test_every_kind_of_table_survives_unrounded(window, tmp_path):
     devices = [
         {"type": "trigno", "sensors": [3, 1], "channels": ["flexor, deep", "<b>"]},
         {"type": "lsl", "kind": "emg", "peers": ["127.0.0.1"], "delay": 0.00001234},
+        {"type": "lsl", "pick": {"1,3": "emg", "AUX*": "ignored"}, "rename": {"a b": "C3"}},
         {"type": "biosemi", "channels": ["C3"], "rate": 2048.125},
         {"type": "gtec", "channels": ["C4"], "impedances": False},
         {"type": "cyberglove", "port": "COM3", "bits": 16},
@@ -99,13 +100,12 @@ def test_ports_and_sound_devices_are_listed_and_streams_only_on_request(window, 
     assert editor.rig().devices[0].model_dump().items() >= (stream | {"kind": "emg"}).items()
 
 
-def test_a_test_fills_the_channels_or_names_the_cause(window, editor, monkeypatch):
-    monkeypatch.setattr(tryout, "LISTEN_S", 0.2)
+def test_a_test_fills_the_channels_or_names_the_cause(window, editor):
     with TrignoEmulator(sampler(2000), ["a", "b"]) as trigno:
         page = editor.add("trigno", trigno.settings() | {"channels": (), "patience": 30})
         page.test.click()
         window.settle()
-        assert page.result.text().startswith("2 channels at a measured")
+        assert page.result.text().startswith("2 channels at a")
         page.fill.click()
         assert editor.rig().devices[0].channels == ("EMG1", "EMG2")
         page.form["sensors"].set("1, 9")
@@ -135,7 +135,7 @@ def test_a_tested_hand_is_not_moved(window, editor, emulator):
 
 @pytest.mark.parametrize(
     ("rate", "said"),
-    [(500, "500 Hz: C3.$"), (250, "250 Hz: C3. It should send 500 Hz."), (0, "No samples")],
+    [(500, "500 Hz. EEG: C3.$"), (250, "250 Hz, and should send 500 Hz."), (0, "No samples")],
 )
 def test_the_rate_is_measured_and_the_device_let_go(rate, said):
     clock, closed = SteppedClock(), []

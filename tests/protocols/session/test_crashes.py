@@ -70,7 +70,7 @@ def test_the_study_opens_holds_every_finished_trial_and_resumes_at_the_right_one
             sample, stamp, offset, _ = read_stamps(runs[-1].folder, stream.layout.name)[-1]
             assert len(stream.data) == sample + 1
             assert stamp + offset >= runs[-1].kept[-1].onset + runs[-1].description.window[1]
-        assert all("display" in trial.rejected for trial in trials if trial.rejected)
+        assert all(trial.rejected == "the window is gone" for trial in trials if trial.rejected)
         held = len(trials)
     assert held > 2
     with closing(Session(Setup(tmp_path, "01", unjudged_protocol(200), virtual_rig()))) as session:
