@@ -40,6 +40,7 @@ class Outcome:
     details: Any
     model: Model | None
     warnings: list[str]
+    recentred: bool
 
 
 class Evidence:

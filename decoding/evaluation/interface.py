@@ -135,6 +135,10 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
         own.read(silent)
         return own
 
+    def recentres(self, fold: Fold) -> bool:
+        """Whether a fold's test runs are centred on their own signals."""
+        return False
+
     @abstractmethod
     def fit(self, fold: Fold, checkpoint: Checkpoint) -> Any:
         """An estimator that has seen the fold's training trials, and nothing else."""

@@ -27,6 +27,13 @@ from .saving import Model, SavedDecoder, load_decoder, save_decoder
 from .summary import Summary
 
 _READING, _RIVALS = 0.2, 0.3
+_RECENTRED = (
+    "Each held-out run was centred on the mean of its own signals; its labels were not used."
+)
+_RECENTRED_LIVE = (
+    "Each held-out run was centred as it would be live: from the visit's rest baseline, if any, and "
+    "then on a running mean of its own signals. Its labels were not used."
+)
 _ABOUT = ("kind", "settings", "recipe", "own_recipe", "method")
 _HEADLINE = ("r", "r_blind", "skill", "accuracy", "chance", "auc", "p", "verdict", "source")
 
@@ -47,6 +54,11 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
     evidence = gather(analysis, portion(progress, 0, analysis.share), saved)
     progress(analysis.share, "Summing up")
     summary, arrays = analysis.summarise(evidence, portion(progress, analysis.share, 1))
+    if any(outcome.recentred for outcome in evidence.outcomes):
+        said = _RECENTRED_LIVE if getattr(analysis.request, "causal", True) else _RECENTRED
+        summary = summary.model_copy(
+            update={"recentred": True, "method": f"{summary.method} {said}"}
+        )
     if request.save is not None:
         content = summary.as_json() | evidence.overall.as_json()
         about = {key: content[key] for key in _ABOUT if key in content}
@@ -128,6 +140,7 @@ def _test_group(
         examples.details(folds, scores, portion(progress, examples.share, 1)),
         model,
         examples.warnings,
+        any(map(examples.recentres, folds)),
     )
 
 

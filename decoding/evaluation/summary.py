@@ -78,7 +78,8 @@ Row = TypeVar("Row", bound=Figures, covariant=True)
 
 
 class Summary(Finding, Figures, Generic[Settings, Row], frozen=True):
-    """``name`` is None where the result could not be stored."""
+    """``name`` is None where the result could not be stored. ``recentred`` says that the signals
+    of held-out runs, but not their labels, were used to centre them."""
 
     name: str | None
     kind: str
@@ -91,6 +92,7 @@ class Summary(Finding, Figures, Generic[Settings, Row], frozen=True):
     by_visit: tuple[Row, ...]
     method: str = ""
     own_recipe: bool = False
+    recentred: bool = False
 
     @property
     def subjects(self) -> list[str]:
