@@ -209,11 +209,16 @@ def _method(inputs: ClassInputs) -> str:
     seen = f"Windows of {inputs.seconds:g} s were filtered to {', '.join(map(band_name, recipe.bands))}."
     if recipe.features == "adaptive":
         eeg = "eeg" in inputs.channels
+        emg = "emg" in inputs.channels
         views = {
             "covariances in their tangent space (Barachant et al. 2012)": eeg,
             "band power under a surface Laplacian": eeg and recipe.laplacian,
             "slow potentials": eeg and not inputs.causal,
-            "the EMG's amplitude": "emg" in inputs.channels,
+            "the EMG's amplitude": emg,
+            "its covariances": emg and bool(recipe.emg_bands),
         }
-        return f"{seen * eeg} A kernel ridge classified {'; '.join(filter(views.get, views))}."
+        return (
+            f"{seen * eeg} Ridge regressions classified {'; '.join(filter(views.get, views))}. "
+            "They were weighed by their predictions of left-out training trials."
+        )
     return f"{seen} {recipe.description} p tests the untuned Gaussian kernel."

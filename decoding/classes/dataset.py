@@ -17,6 +17,7 @@ from .features import ClassInputs
 
 Parts = tuple[tuple[str, float, float], ...]
 _MOST_WINDOWS = 5
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Dataset:
     labels: np.ndarray
     features: Features
     windows: int
+    ends: np.ndarray
+    """When each row's window ends, on its run's clock."""
 
     def rows(self, trials: np.ndarray) -> np.ndarray:
         each = self.labels.shape[1] * self.windows
@@ -64,21 +67,12 @@ def load_examples(
         inputs.seconds + spare, inputs.seconds, max(0.25, spare / (_MOST_WINDOWS - 1))
     )[:, 0]
     starts = [start + offset for _, start, _ in parts for offset in offsets.tolist()]
-    per_run, window = [], (0, inputs.seconds)
+    per_run, ends = [], []
     for done, run in enumerate(runs):
         progress(done / len(runs), f"Reading run {run.name}")
-        blocks, values = [], []
         onsets = [trial.onset + start for trial in run.kept for start in starts]
-        for signal, channels in inputs.channels.items():
-            extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
-            settings = (extractor.blocks, inputs.recipe.bands, inputs.recipe.order, inputs.causal)
-            repair = inputs.repair(run, signal)
-            values += measured(
-                run, signal, channels, window, extractor, settings, onsets, None, repair
-            )
-            blocks += extractor.blocks
-            warnings += extractor.warnings
-        per_run.append(Features(tuple(blocks), tuple(values)))
+        per_run.append(_measure(run, inputs, onsets, warnings))
+        ends += [onset + inputs.seconds for onset in onsets]
     features, trials = Features.joined(per_run), Trials.of(runs)
     whole = features.are_whole(len(trials))
     if not whole.all():
@@ -95,7 +89,10 @@ def load_examples(
         if parts[0][0]
         else trials.task[:, None]
     )
-    every, kept = Dataset(trials, labels, features, len(offsets)), np.flatnonzero(whole)
+    every, kept = (
+        Dataset(trials, labels, features, len(offsets), np.array(ends)),
+        np.flatnonzero(whole),
+    )
     if not len(kept) or not any(
         np.ptp(values[every.rows(kept)], axis=0).any() for values in features.values
     ):
@@ -103,7 +100,36 @@ def load_examples(
             f"Subject {listing(dict.fromkeys(run.subject for run in runs))} has no trial with a usable "
             "signal. Check the recording in Explore."
         )
-    return Dataset(trials[kept], labels[kept], features.rows(every.rows(kept)), len(offsets))
+    rows = every.rows(kept)
+    return Dataset(trials[kept], labels[kept], features.rows(rows), len(offsets), every.ends[rows])
+
+
+def _measure(run: Run, inputs: ClassInputs, starts: list[float], warnings: list[str]) -> Features:
+    blocks, values, window = [], [], (0, inputs.seconds)
+    for signal, channels in inputs.channels.items():
+        extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
+        settings = (extractor.blocks, inputs.recipe.bands, inputs.recipe.order, inputs.causal)
+        repair = inputs.repair(run, signal)
+        values += measured(run, signal, channels, window, extractor, settings, starts, None, repair)
+        blocks += extractor.blocks
+        warnings += extractor.warnings
+    return Features(tuple(blocks), tuple(values))
+
+
+def windows_throughout(
+    run: Run, inputs: ClassInputs, most: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Whole windows spread over a run, whatever its cues: their ends, features and spacing."""
+    first, last = run.extent
+    step = max(inputs.seconds, (last - first) / most)
+    # Even steps could keep time with the trials, and always fall on one part of them.
+    starts = np.arange(first + 1, last - inputs.seconds, step)
+    starts += (np.arange(len(starts)) * _GOLDEN % 1) * (step - inputs.seconds)
+    if not len(starts):
+        return starts, np.zeros((0, 0)), step
+    features = _measure(run, inputs, starts.tolist(), [])
+    whole = features.are_whole(len(starts))
+    return starts[whole] + inputs.seconds, features.matrix[whole].astype(np.float32), step
 
 
 def class_names(classes: Mapping[str, str] | Sequence[str] | str | None) -> dict[str, str] | None:

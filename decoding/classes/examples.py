@@ -1,5 +1,6 @@
 """A group's examples for a classifier: fitting, scoring, and relabelling them at random."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,8 +15,10 @@ from ..evaluation.folds import Fold, draw_pairings
 from ..evaluation.interface import Examples, Group, Region
 from ..evaluation.questions import Questions
 from ..evaluation.trials import distinct, groups_of
+from ..signals.drift import rests_beside
 from ..signals.features import Features
 from .adaptive import AdaptiveClassifier
+from .centring import Baselines, Centring, can_centre
 from .dataset import Parts, load_examples
 from .features import ClassInputs, covariances
 from .maibam import MaibamClassifier
@@ -23,6 +26,7 @@ from .scores import ClassScores, area_under_curve, misranked_pairs
 from .summary import ClassifyRequest
 
 Classifier = AdaptiveClassifier | MaibamClassifier
+_ENOUGH_ROWS = 2500
 
 
 class Details(NamedTuple):
@@ -37,7 +41,7 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
         self, group: Group[ClassInputs], request: ClassifyRequest, parts: Parts, progress: Progress
     ) -> None:
         super().__init__(group, request)
-        self._parts = parts
+        self._parts, self._is_ours = parts, group.inputs.recipe.features == "adaptive"
         self.read(progress)
         self.trials, self.validation = self.data.trials, group.inputs.recipe.validation
         self._choices: dict[int, tuple[list[str], np.ndarray]] = {}
@@ -64,18 +68,61 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
     def _per_example(self, scores: np.ndarray) -> np.ndarray:
         return scores.reshape(-1, self.data.windows, scores.shape[1]).mean(axis=1)
 
+    def _thinning(self, fold: Fold) -> np.ndarray:
+        """The training rows that are used. Where trials are many, each needs fewer windows."""
+        rows, windows = np.arange(len(self.data.rows(fold.train))), self.data.windows
+        step = min(math.ceil(len(rows) / _ENOUGH_ROWS), windows) if self._is_ours else 1
+        return (rows // windows + rows % windows) % step == 0
+
     def _taught(self, fold: Fold, features: Features) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        labels = self.data.per_row(self.data.labels[fold.train])
+        labels, used = self.data.per_row(self.data.labels[fold.train]), self._thinning(fold)
         if len(found := set(labels.tolist())) < 2:
             raise InputError(
                 f"Subject {listing(distinct(self.trials.subject[fold.train]))} has only one "
                 f"class to train on ({listing(found)}). Label two or more kinds of trial."
             )
-        return self._matrix(fold.train, features), labels, self.data.groups(fold.train)
+        matrix = features.rows(self.data.rows(fold.train)[used]).matrix
+        return matrix, labels[used], self.data.groups(fold.train)[used]
 
     def _fit_ours(self, fold: Fold, features: Features) -> AdaptiveClassifier:
         focus = tuple(n for n, name in enumerate(features.blocks[0].channels) if sensorimotor(name))
-        return AdaptiveClassifier(features.shapes, focus).fit(*self._taught(fold, features))
+        matrix, labels, trials = self._taught(fold, features)
+        runs = self.trials.run[trials] if can_centre(self.data, fold.train) else None
+        subjects = len(distinct(self.trials.subject[fold.train]))
+        return AdaptiveClassifier(features.shapes, focus).fit(
+            matrix, labels, trials, runs, subjects
+        )
+
+    def _centres(self, fold: Fold) -> bool:
+        if stored := self.group.stored:
+            return "baselines" in stored.extras
+        return self._is_ours and can_centre(self.data, fold.train)
+
+    def recentres(self, fold: Fold) -> bool:
+        runs = self.trials.run
+        return self._centres(fold) and not np.isin(runs[fold.test], runs[fold.train]).all()
+
+    def _centring(self, fold: Fold) -> Centring:
+        centring, runs = Centring(self.data, fold), self.trials.run
+        if not self._centres(fold):
+            return centring
+        centring.on_trials(new_runs_too=not self.inputs.causal)
+        if self.inputs.causal and (self.recentres(fold) or not len(fold.test)):
+            for run in self.group.runs:
+                if run.name in runs[fold.train]:
+                    centring.learn_from(run, rests_beside(run), self.inputs)
+                elif run.name in runs[fold.test]:
+                    centring.on_past(run, rests_beside(run), self.inputs)
+        if stored := self.group.stored:
+            centring.stored = Baselines(*stored.extras["baselines"])
+        return centring
+
+    def _probabilities(self, estimator: Classifier, fold: Fold) -> np.ndarray:
+        if isinstance(estimator, MaibamClassifier):
+            return self._per_example(estimator.predict_proba(self._matrix(fold.test)))
+        centring = self._centring(fold)
+        departures = centring(estimator.departures(centring.matrix))
+        return self._per_example(estimator.probabilities(departures))
 
     def fit(self, fold: Fold, checkpoint: Checkpoint) -> Classifier:
         recipe, features = self.inputs.recipe, self.data.features
@@ -91,9 +138,10 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
         return classifier.fit(*self._taught(fold, features), checkpoint)
 
     def score(self, estimator: Classifier, fold: Fold, checkpoint: Checkpoint) -> ClassScores:
-        labels, test, by_kernel = self.data.labels[fold.test], self._matrix(fold.test), None
+        labels, by_kernel = self.data.labels[fold.test], None
         stored = self.group.stored
         if isinstance(estimator, MaibamClassifier) and not stored:
+            test = self._matrix(fold.test)
             by_kernel = (estimator.predict_by_kernel(test) == labels.ravel()).transpose(2, 0, 1)
             chosen = [self.inputs.channels["eeg"][n] for n in estimator.electrodes_]
             self._choices[fold.number] = chosen, estimator.searches_
@@ -103,22 +151,26 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
             tuple(estimator.classes_.tolist()),
             (stored.extras if stored else self.extras(fold.train))["commonest"],
             labels.ravel(),
-            self._per_example(estimator.predict_proba(test)),
+            self._probabilities(estimator, fold),
             by_kernel,
         )
 
     def chance_refitted(
         self, estimator: Classifier, fold: Fold, checkpoint: Checkpoint
     ) -> np.ndarray:
-        refit, tallies = estimator.relabelling(self._matrix(fold.test)), []
+        if isinstance(estimator, MaibamClassifier):
+            refit = estimator.relabelling(self._matrix(fold.test))
+        else:
+            refit = estimator.relabelling((centring := self._centring(fold)).matrix, centring)
+        used, tallies = self._thinning(fold), []
         for labels in self._labellings:
             checkpoint()
-            scores = self._per_example(refit(self.data.per_row(labels[fold.train])))
+            scores = self._per_example(refit(self.data.per_row(labels[fold.train])[used]))
             tallies.append(misranked_pairs(labels[fold.test].ravel(), estimator.classes_, scores))
         return np.array(tallies)
 
     def chance_stored(self, estimator: Classifier, fold: Fold) -> np.ndarray:
-        scores = self._per_example(estimator.predict_proba(self._matrix(fold.test)))
+        scores = self._probabilities(estimator, fold)
         labellings = self._labellings[:, fold.test]
         return np.array(
             [misranked_pairs(y.ravel(), estimator.classes_, scores) for y in labellings]
@@ -157,6 +209,13 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
     def extras(self, rows: np.ndarray) -> dict[str, Any]:
         names, counts = np.unique(self.data.labels[rows], return_counts=True)
         return {"commonest": str(names[counts.argmax()])}
+
+    def saved_with(self, estimator: Classifier, every: Fold) -> dict[str, Any]:
+        extras = self.extras(every.train)
+        if isinstance(estimator, AdaptiveClassifier) and self._centres(every):
+            centring = self._centring(every)
+            extras["baselines"] = tuple(centring.baselines(estimator.departures(centring.matrix)))
+        return extras
 
     def details(self, folds: Sequence[Fold], scores: Sequence[Any], progress: Progress) -> Details:
         choices = [self._choices[number] for number in sorted(self._choices)]

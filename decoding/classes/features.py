@@ -5,15 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal as scipy_signal
 
+from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..evaluation.interface import Inputs
 from ..signals.features import Block, EmgFeatures, Extractor, Signal, slow_potentials
 from ..signals.filters import BandFilter, cut_band_warnings, tiles, window_means
 from ..signals.laplacian import has_laplacian, laplacian
-from ..signals.settings import Cleaning, band_name
+from ..signals.settings import Band, Cleaning, band_name
 from .recipe import ClassifierRecipe
 
 LIVE_WINDOW_S = 1.0
 _SLOW_BINS, _EMG_BINS = 16, 5
+_DELAYED_CHANNELS, _MOST_COPIES, _DELAY_S, _DELAYED_FLOOR = 24, 8, 0.016, 1e-3
 
 
 def covariances(filtered: np.ndarray) -> np.ndarray:
@@ -31,66 +33,115 @@ class ClassInputs(Inputs, frozen=True):
 
     def extractor(self, signal: Signal, sfreq: float) -> Extractor:
         if signal == "emg":
-            spans = tiles(self.seconds, 1 if self.causal else _EMG_BINS)
-            return EmgFeatures(
-                spans, self.channels[signal], sfreq, self.seconds, self.causal, sealed=True
-            )
-        return _EegWindows(self, self.channels[signal], sfreq)
+            return _EmgWindows(self, self.channels[signal], sfreq)
+        kind = _EegWindows if self.recipe.features == "adaptive" else _FilteredEeg
+        return kind(self, self.channels[signal], sfreq)
+
+    def band_filter(self, bands: Sequence[Band], order: int, sfreq: float) -> BandFilter:
+        return BandFilter(
+            sfreq, self.seconds, Cleaning(), bands, order, self.causal, keep_rate=True, sealed=True
+        )
+
+
+class _FilteredEeg:
+    """What the published recipes see."""
+
+    def __init__(self, inputs: ClassInputs, channels: Sequence[str], sfreq: float) -> None:
+        bands = inputs.recipe.bands[:1]
+        self._filter = inputs.band_filter(bands, inputs.recipe.order, sfreq)
+        self.before, self.after = self._filter.before, self._filter.after
+        self.warnings = cut_band_warnings(bands, sfreq)
+        self._length = round(inputs.seconds * inputs.rate)
+        self.blocks: tuple[Block, ...] = (Block("EEG", "signal", tuple(channels), self._length),)
+
+    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
+        (window,) = self._filter.windows(stretches)
+        if window.shape[2] != self._length:
+            window = scipy_signal.resample(window, self._length, axis=2)
+        return [np.array(window, np.float32)]
 
 
 class _EegWindows:
-    """Covariances, power and slow potentials for ours; the filtered signal for the published recipes."""
+    """Covariances, power and slow potentials. Live, no window is locked to a cue, so the views of
+    its course in time are left out."""
 
     def __init__(self, inputs: ClassInputs, channels: Sequence[str], sfreq: float) -> None:
         recipe, seconds, names = inputs.recipe, inputs.seconds, tuple(channels)
-        self._is_ours = recipe.features == "adaptive"
-        bands = recipe.bands if self._is_ours else recipe.bands[:1]
-        self._filter = BandFilter(
-            sfreq,
-            seconds,
-            Cleaning(),
-            bands,
-            recipe.order,
-            inputs.causal,
-            keep_rate=True,
-            sealed=True,
-        )
-        self.before, self.after = self._filter.before, self._filter.after
+        bands, length = list(recipe.bands), round(seconds * sfreq)
         self.warnings = cut_band_warnings(bands, sfreq)
-        self._length, self._bins = round(seconds * inputs.rate), None
-        self.blocks: tuple[Block, ...] = (Block("EEG", "signal", names, self._length),)
-        if self._is_ours:
-            self.blocks = tuple(
-                Block(band_name(band), "covariance", names, len(names)) for band in bands
-            )
-        sharpens = self._is_ours and recipe.laplacian and has_laplacian(names)
-        self._laplacian = laplacian(names) if sharpens else None
-        if self._laplacian is not None:
-            self.blocks += tuple(Block(band_name(band), "laplacian", names, 1) for band in bands)
-        if self._is_ours and not inputs.causal:  # Live, no window is locked to a cue.
-            self._bins = window_means(tiles(seconds, _SLOW_BINS), sfreq, round(seconds * sfreq))
-            self.blocks += (Block("slow potentials", "slow", names, _SLOW_BINS),)
+        self._bands = len(bands)
+        self._mixing = laplacian(names) if recipe.laplacian and has_laplacian(names) else None
+        spans = recipe.spans and (1 if inputs.causal else recipe.spans)
+        self._spans = window_means(tiles(seconds, spans), sfreq, length) if spans else None
+        copies = _DELAYED_CHANNELS // len(names) * recipe.delays
+        step = max(round(_DELAY_S * sfreq), 1)
+        self._delays = step * np.arange(min(copies, _MOST_COPIES, length // (4 * step)))
+        self._bins = (
+            None if inputs.causal else window_means(tiles(seconds, _SLOW_BINS), sfreq, length)
+        )
+        self._has_level = recipe.level and not inputs.causal
+        blocks = [Block(band_name(band), "covariance", names, len(names)) for band in bands]
+        if self._mixing is not None:
+            blocks += [Block(band_name(band), "laplacian", names, 1) for band in bands]
+        blocks += [Block(band_name(band), "power", names, spans) for band in bands if spans]
+        if len(self._delays) > 1:
+            bands.append((min(low for low, _ in bands) * 7 / 8, max(top for _, top in bands) + 2))
+            copied = names * len(self._delays)
+            blocks.append(Block("delayed copies", "delayed", copied, len(copied)))
+        if self._bins is not None:
+            blocks.append(Block("slow potentials", "slow", names, _SLOW_BINS))
+            blocks += [Block("level", "level", names, _SLOW_BINS)] * self._has_level
+        self.blocks, self._filter = tuple(blocks), inputs.band_filter(bands, recipe.order, sfreq)
+        self.before, self.after = self._filter.before, self._filter.after
 
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
-        values = []
-        for window in self._filter.windows(stretches):
-            if self._is_ours:
-                values.append(covariances(window))
-            else:
-                resampled = (
-                    window
-                    if window.shape[2] == self._length
-                    else scipy_signal.resample(window, self._length, axis=2)
-                )
-                values.append(np.array(resampled, np.float32))
-        if (mixing := self._laplacian) is not None:
-            values += [
-                np.log(np.vecdot(mixing @ own, mixing).clip(1e-12))[..., None] for own in values
-            ]
+        windows, mixing = list(self._filter.windows(stretches)), self._mixing
+        bands = windows[: self._bands]
+        values = [covariances(window) for window in bands]
+        if mixing is not None:
+            values += [_log(np.vecdot(mixing @ own, mixing))[..., None] for own in values]
+        for window in bands if self._spans is not None else ():
+            sharpened = window if mixing is None else mixing.astype(window.dtype) @ window
+            values.append(_log(np.square(sharpened) @ self._spans))
+        if len(self._delays) > 1:
+            values.append(self._delayed(windows[-1]))
         if self._bins is not None:
-            values.append(
-                slow_potentials(
-                    stretches[:, self.before : self.before + len(self._bins)], self._bins
-                )
-            )
+            window = stretches[:, self.before : self.before + len(self._bins)]
+            values.append(slow := slow_potentials(window, self._bins))
+            if self._has_level:
+                values.append(slow + window.mean(axis=1, dtype=float)[..., None])
         return values
+
+    def _delayed(self, window: np.ndarray) -> np.ndarray:
+        """With few electrodes, their covariance with their own past holds the spectrum as well."""
+        length = window.shape[2] - self._delays[-1]
+        found = covariances(np.hstack([window[..., d : d + length] for d in self._delays]))
+        floor = _DELAYED_FLOOR * np.einsum("nii->n", found) / found.shape[1]
+        return found + floor[:, None, None] * np.eye(found.shape[1])
+
+
+class _EmgWindows:
+    """The EMG's amplitude over time and, unless it is an envelope, its covariances."""
+
+    def __init__(self, inputs: ClassInputs, channels: Sequence[str], sfreq: float) -> None:
+        spans, names = tiles(inputs.seconds, 1 if inputs.causal else _EMG_BINS), tuple(channels)
+        self._amplitude = EmgFeatures(spans, names, sfreq, inputs.seconds, inputs.causal, True)
+        is_raw = sfreq >= LOWEST_RAW_EMG_RATE
+        bands = [band for band in inputs.recipe.emg_bands if is_raw and band[0] < 0.4 * sfreq]
+        self._filter = inputs.band_filter(bands, 2, sfreq) if bands else None
+        self.before = max(self._amplitude.before, self._filter.before if self._filter else 0)
+        self.after, self.warnings = 0, self._amplitude.warnings
+        self.blocks = self._amplitude.blocks + tuple(
+            Block(f"EMG {band_name(band)}", "emg covariance", names, len(names)) for band in bands
+        )
+
+    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
+        values = self._amplitude(stretches[:, self.before - self._amplitude.before :])
+        if self._filter:
+            own = stretches[:, self.before - self._filter.before :]
+            values += map(covariances, self._filter.windows(own))
+        return values
+
+
+def _log(power: np.ndarray) -> np.ndarray:
+    return np.log(power.clip(1e-12))

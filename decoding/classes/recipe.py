@@ -18,6 +18,10 @@ class ClassifierRecipe(SettingsFile):
     bands: tuple[Band, ...] = Field(min_length=1, max_length=8)
     order: Order = 4
     laplacian: bool = False
+    spans: int = Field(default=0, ge=0, le=16)
+    delays: bool = False
+    level: bool = False
+    emg_bands: tuple[Band, ...] = Field(default=(), max_length=8)
     electrodes: Annotated[int, Field(ge=1)] | tuple[str, ...] = 15
     reject: tuple[Flag, ...] = ()
     tuning_steps: int = Field(default=20, ge=1, le=1000)

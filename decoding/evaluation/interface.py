@@ -180,8 +180,12 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
         """Whatever else the summary needs of this group. The examples are then let go."""
 
     def extras(self, rows: np.ndarray) -> dict[str, Any]:
-        """What a decoder that was trained on these trials is saved with."""
+        """What scoring needs to know of the training trials."""
         return {}
+
+    def saved_with(self, estimator: Any, every: Fold) -> dict[str, Any]:
+        """The ``extras`` of a decoder that is saved, and whatever else it needs live."""
+        return self.extras(every.train)
 
     def trials_used(self, folds: Sequence[Fold]) -> int:
         return len(self.trials)

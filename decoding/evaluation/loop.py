@@ -159,7 +159,8 @@ def _to_save(examples: Examples, every: Fold, checkpoint: Checkpoint) -> Model:
     own, runs = examples.cleaned_for(every), examples.group.runs
     cleaner = for_saving(own.inputs.cleaner, runs, own.inputs.channels, own.moments(every))
     inputs = own.inputs.model_copy(update={"cleaner": cleaner})
-    return Model.trained_on(runs[0], own.fit(every, checkpoint), inputs, own.extras(every.train))
+    estimator = own.fit(every, checkpoint)
+    return Model.trained_on(runs[0], estimator, inputs, own.saved_with(estimator, every))
 
 
 def _check(

@@ -8,8 +8,10 @@ import numpy as np
 
 from ...study.errors import InputError, listing
 from ...study.storage.joining import holding, joined_layout
+from ...study.storage.runs import Run
 from ...study.streams import KIND_NAMES, Layout
 from ...study.timing.ring import Ring
+from ..classes.centring import RunningCentre
 from ..classes.features import ClassInputs
 from ..evaluation.saving import Model, SavedDecoder
 from ..position.features import PER_SECOND, PositionInputs
@@ -87,6 +89,7 @@ class LiveDecoder:
     """``ask`` for a time, then collect ``answers`` whenever samples have arrived.
 
     The time is a trial's go cue for a synergy decoder, and a window's end for the other two.
+    ``rests`` are the visit's rest runs, from which re-centring starts.
     """
 
     def __init__(
@@ -95,6 +98,7 @@ class LiveDecoder:
         subject: str,
         rings: Mapping[str, Ring],
         components: Mapping[str, Any],
+        rests: Sequence[Run] = (),
     ) -> None:
         self.kind, self.model = saved.kind, saved.model_for(subject)
         layouts = _chosen_streams(saved.name, self.model, [ring.layout for ring in rings.values()])
@@ -115,6 +119,9 @@ class LiveDecoder:
         self.is_told_the_task = saved.record["settings"].get("task") == "known"
         self._asked: deque[tuple[float, str | None]] = deque()
         self._last_answered, self._history = -np.inf, None
+        self._centre = None
+        if self.kind == "classify" and "baselines" in self.model.extras:
+            self._centre = RunningCentre(self.model, self.inputs, rests)
 
     def ask(self, time: float, task: str | None = None) -> None:
         self._asked.append((time, task))
@@ -179,6 +186,8 @@ class LiveDecoder:
             return estimator.predict(features, [task] if self.is_told_the_task else None).reshape(
                 len(self.inputs.joints), -1
             )
+        if self._centre:
+            return self._centre.probabilities(features, np.isfinite(time) / PER_SECOND)
         if self.kind == "classify":
             return estimator.predict_proba(features)[0]
         if self._history is None or time - self._last_answered > 1.5 / PER_SECOND:

@@ -1,9 +1,23 @@
 """How far a new run lies from what a decoder was trained on, judged from its past alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
+
+from ...study.storage.runs import Run
+from ...study.storage.store import Study
 
 MEMORY_S = 300.0
 _TRUST_S, _TRUST_IN_REST_S = 20.0, 60.0
+
+
+def rests_beside(run: Run) -> list[Run]:
+    """The rest baselines of a run's visit."""
+    return rests_in(Study(run.folder.parents[2]).runs([run.subject]), run.visit)
+
+
+def rests_in(runs: Sequence[Run], visit: str) -> list[Run]:
+    return [run for run in runs if (run.visit, run.condition) == (visit, "rest")]
 
 
 class Drift:

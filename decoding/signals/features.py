@@ -13,6 +13,17 @@ from .laplacian import has_laplacian, laplacian
 from .settings import Band, Cleaning, Power, band_name
 
 Signal = Literal["eeg", "emg"]
+Measure = Literal[
+    "power",
+    "laplacian",
+    "slow",
+    "level",
+    "covariance",
+    "delayed",
+    "signal",
+    "emg",
+    "emg covariance",
+]
 _EMG_CLEANING = Cleaning(passband=(20, 450), order=2)
 _POWER_FLOOR = 1e-12
 
@@ -52,7 +63,7 @@ class Block:
     """A run of feature columns: one measure on some channels, at ``steps`` times."""
 
     name: str
-    measure: Literal["power", "laplacian", "slow", "emg", "covariance", "signal"]
+    measure: Measure
     channels: tuple[str, ...]
     steps: int
 
@@ -94,8 +105,8 @@ class Features:
         blocks, values = [], []
         for block, array in zip(self.blocks, self.values, strict=True):
             columns = [column for column, name in enumerate(block.channels) if wanted(name)]
-            if block.measure != "emg" and columns:
-                square = block.measure == "covariance"
+            if not block.measure.startswith("emg") and columns:
+                square = block.measure in ("covariance", "delayed")
                 values.append(array[:, columns][..., columns] if square else array[:, columns])
                 channels = tuple(block.channels[column] for column in columns)
                 blocks.append(replace(block, channels=channels, steps=values[-1].shape[2]))

@@ -1,7 +1,7 @@
 """Views of one block of features as a kernel, and ridge regression on a kernel for many targets."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -94,6 +94,11 @@ class KernelView(BaseEstimator):
     def kernel(self, values: np.ndarray, groups: np.ndarray) -> np.ndarray:
         """Likeness to the training rows, (trials, training rows)."""
         return self._kernel(self._points(self._measured(values), groups), groups)
+
+    @cached_property
+    def mean_kernel(self) -> np.ndarray | float:
+        """``kernel`` averaged over training rows of one group. A linear view's points sum to 0."""
+        return self.training_kernel().mean(axis=0) if self.measure == "emg" else _FREE_INTERCEPT
 
     def training_kernel(self) -> np.ndarray:
         return self._kernel(self.points_, self.groups_)

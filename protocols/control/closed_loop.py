@@ -12,6 +12,7 @@ from ...decoding.evaluation.saving import EVERYONE, load_decoder
 from ...decoding.live.decoder import Answer, LiveDecoder
 from ...decoding.parallel import single_threaded_algebra
 from ...decoding.position.features import PER_SECOND
+from ...decoding.signals.drift import rests_in
 from ...hardware.feed import Delivery
 from ...hardware.hand_driver import HandDriver, pose_of
 from ...hardware.outputs.interface import HandSettings
@@ -24,11 +25,10 @@ from ...study.storage.joining import holding
 from ...study.storage.runs import read_left_out
 from ...study.storage.shelf import plain_data
 from ...study.streams import LOWEST_RAW_EMG_RATE
-from ..protocol import Protocol
 from ..session.block import Block
 from ..session.checks import usable
 from ..session.connection import Connection
-from ..session.plan import Options, Setup
+from ..session.plan import Options, Plan, Setup
 from ..session.status import PAUSED, RUN_ENDED, ControlStatus
 from .controllers import CONTROLLERS, ClassController
 
@@ -44,17 +44,18 @@ class ClosedLoop:
     def __init__(
         self,
         setup: Setup,
-        protocol: Protocol,
+        plan: Plan,
         options: Options,
         connection: Connection,
         warnings: list[str],
     ) -> None:
-        station, outputs = connection.station, connection.outputs
+        station, outputs, protocol = connection.station, connection.outputs, plan.protocol
         self.saved = saved = load_decoder(setup.existing_study(), options.decoder or "")
         self._station, self.warnings, self._replaced = station, warnings, list[str]()
         components = read_left_out(setup.study / f"sub-{setup.subject}")
         rings = {name: tap.ring for name, tap in station.taps.items()}
-        self.decoder = LiveDecoder(saved, setup.subject, rings, components)
+        rests = rests_in(setup.earlier_runs(), plan.visit)
+        self.decoder = LiveDecoder(saved, setup.subject, rings, components, rests)
         moving = [ring.layout for ring in rings.values() if ring.layout.kind == "kinematics"]
         gloves = holding(moving, self.decoder.inputs.joints or TEN_JOINTS)
         glove = rings[gloves[0].name] if gloves else None

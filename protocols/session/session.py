@@ -103,9 +103,7 @@ class Session:
             if options.decoder:
                 from ..control.closed_loop import ClosedLoop
 
-                self.loop = ClosedLoop(
-                    self.setup, plan.protocol, options, self.connection, self.warnings
-                )
+                self.loop = ClosedLoop(self.setup, plan, options, self.connection, self.warnings)
                 held.callback(self.loop.close)
             self.study = Study.create(self.setup.study)
             held.enter_context(self.study.writing())

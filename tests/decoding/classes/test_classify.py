@@ -103,7 +103,7 @@ def test_relabelling_equals_refitting():
     other = RNG.permutation(y[:40])
     scores = AdaptiveClassifier().fit(X[:40], y[:40], groups).relabelling(X[40:])(other)
     refitted = clone(AdaptiveClassifier()).fit(X[:40], other, groups)
-    np.testing.assert_allclose(scores, refitted._kernel(X[40:]) @ refitted.dual_, atol=1e-6)
+    np.testing.assert_allclose(scores, refitted.departures(X[40:]), atol=1e-6)
 
 
 def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources(

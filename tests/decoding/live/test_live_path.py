@@ -87,11 +87,15 @@ def offline(live, run):
         )
     if live.kind == "classify":
         examples = load_examples([run], inputs, (("", 0.0, inputs.seconds),), None, [], silent)
-        return (
-            [t.onset + inputs.seconds for t in run.kept],
-            examples.trials.task,
-            estimator.predict_proba(examples.features.matrix),
-        )
+        ends, matrix = [t.onset + inputs.seconds for t in run.kept], examples.features.matrix
+        if "baselines" not in live.model.extras:
+            return ends, examples.trials.task, estimator.predict_proba(matrix)
+        # A running mean over the windows so far, of an eighth of a second each, after 20 s of none.
+        scores = estimator.departures(matrix)
+        sums = np.cumsum(scores - live.model.extras["baselines"][0], axis=0) / 8
+        drift = sums / (20 + np.arange(1, len(ends) + 1)[:, None] / 8)
+        scores[1:] -= drift[:-1]
+        return ends, examples.trials.task, estimator.probabilities(scores)
     windows = load_windows([run], inputs, [], silent)
     return windows.time, windows.blocks.task, estimator.predict(windows.features, windows.step)
 
