@@ -36,6 +36,13 @@ Reject = Annotated[
     ),
 ]
 Permutations = Annotated[int, Option(help="Random pairings behind p; 0 skips the test.")]
+Curve = Annotated[
+    bool, Option("--curve", help="Also score with fewer training trials: how many are needed?")
+]
+StartFrom = Annotated[
+    Literal["earlier", "others"] | None,
+    Option(help="Also train on the subject's earlier visits, or on the study's other subjects."),
+]
 Save = Annotated[str | None, Option(metavar="NAME", help="Also refit on all data and store it.")]
 Decoder = Annotated[str | None, Option(metavar="NAME", help="Score a stored decoder on new runs.")]
 Moving = Literal["execution", "imagery"]
@@ -113,6 +120,8 @@ def decode(
         bool, Option("--compare-bands", help="Add the four-band table.")
     ] = False,
     causal: Causal = False,
+    curve: Curve = False,
+    start_from: StartFrom = None,
     save: Save = None,
     decoder: Decoder = None,
     workers: Workers = None,
@@ -151,6 +160,8 @@ def classify(
         bool, Option("--compare", help="Also test the two published feature sets.")
     ] = False,
     causal: Causal = False,
+    curve: Curve = False,
+    start_from: StartFrom = None,
     save: Save = None,
     decoder: Decoder = None,
     workers: Workers = None,
@@ -184,6 +195,8 @@ def reconstruct(
     compare: Annotated[
         bool, Option("--compare", help="Also train and compare every model.")
     ] = False,
+    curve: Curve = False,
+    start_from: StartFrom = None,
     save: Save = None,
     decoder: Decoder = None,
     workers: Workers = None,

@@ -16,7 +16,7 @@ from ..evaluation.evidence import Evidence
 from ..evaluation.folds import Scheme
 from ..evaluation.interface import Analysis, Group, Inputs, Measure
 from ..evaluation.loop import evaluate, gather
-from ..evaluation.request import Input, Moving, Request
+from ..evaluation.request import Input, Moving, Request, Start
 from ..evaluation.selection import layout_of, shared_window
 from ..evaluation.tallies import Tally
 from ..results import Result
@@ -52,6 +52,8 @@ def classify(
     seed: int = 0,
     compare: bool = False,
     causal: bool = False,
+    curve: bool = False,
+    start_from: Start | None = None,
     save: str | None = None,
     decoder: str | None = None,
     workers: int | None = None,

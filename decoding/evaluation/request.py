@@ -17,6 +17,7 @@ from .folds import POOLING_SCHEMES, Scheme
 MOST_PERMUTATIONS = 100_000
 Input = Literal["eeg", "emg", "both"]
 Moving = Literal["execution", "imagery"]
+Start = Literal["earlier", "others"]
 
 
 class Request(Section):
@@ -37,6 +38,8 @@ class Request(Section):
     reject: tuple[Flag, ...] | None = None
     permutations: int = Field(default=199, ge=0, le=MOST_PERMUTATIONS)
     seed: int = Field(default=0, ge=0)
+    curve: bool = False
+    start_from: Start | None = None
     save: str | None = None
     decoder: str | None = None
 
@@ -69,6 +72,17 @@ class Request(Section):
             raise InputError(explain(error)) from None
         if request.save is not None and request.decoder:
             raise InputError("--decoder scores a stored decoder, so --save has nothing to save.")
+        if request.decoder and (request.curve or request.start_from):
+            raise InputError("A stored decoder is not trained. Leave out --curve and --start-from.")
+        if request.start_from and (request.pools_subjects or settings.get("split") == "random"):
+            raise InputError(
+                "--start-from tests a subject's own decoder on that subject's trials. Use it with "
+                "the scheme 'repetitions' or 'runs', and without the published split."
+            )
+        if request.curve and not request.has_baseline:
+            raise InputError(
+                "With the task known, imagery has no skill to draw. Leave out --curve."
+            )
         return request
 
     @property

@@ -14,7 +14,7 @@ from ..evaluation.evidence import Evidence
 from ..evaluation.folds import Scheme
 from ..evaluation.interface import Analysis, Group, Inputs, Measure
 from ..evaluation.loop import evaluate
-from ..evaluation.request import Input
+from ..evaluation.request import Input, Start
 from ..evaluation.selection import layout_of, shared_joints
 from ..evaluation.statistics import skill
 from ..evaluation.verdict import error_comparison
@@ -52,6 +52,8 @@ def reconstruct(
     permutations: int = 199,
     seed: int = 0,
     compare: bool = False,
+    curve: bool = False,
+    start_from: Start | None = None,
     save: str | None = None,
     decoder: str | None = None,
     workers: int | None = None,

@@ -15,7 +15,7 @@ from ..evaluation.evidence import Evidence
 from ..evaluation.folds import Scheme
 from ..evaluation.interface import Analysis, Group, Inputs
 from ..evaluation.loop import evaluate
-from ..evaluation.request import Input, Moving
+from ..evaluation.request import Input, Moving, Start
 from ..evaluation.selection import by_subject, shared_joints, shared_window
 from ..evaluation.trials import Trials
 from ..evaluation.verdict import error_comparison
@@ -49,6 +49,8 @@ def decode(
     seed: int = 0,
     compare_bands: bool = False,
     causal: bool = False,
+    curve: bool = False,
+    start_from: Start | None = None,
     save: str | None = None,
     decoder: str | None = None,
     workers: int | None = None,
