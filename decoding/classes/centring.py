@@ -12,12 +12,11 @@ import numpy as np
 from ...study.storage.runs import Run
 from ..evaluation.folds import Fold
 from ..evaluation.saving import Model
-from ..evaluation.trials import groups_of
-from ..signals.drift import Drift
+from ..evaluation.trials import FEWEST_TO_CENTRE, groups_of
+from ..signals.drift import Drift, latest_with
 from .dataset import Dataset, windows_throughout
 from .features import ClassInputs
 
-FEWEST_TRIALS = 6
 _WINDOWS_OF_NEW_RUN, _WINDOWS_OF_BASELINE = 300, 30
 
 
@@ -31,22 +30,10 @@ class Baselines(NamedTuple):
         return Drift(None if self.rest is None or rest_now is None else rest_now - self.rest)
 
 
-def can_centre(data: Dataset, train: np.ndarray) -> bool:
-    """Where a run holds one class, or a few trials, its mean would take the class with it."""
-    runs = [train[rows] for rows in groups_of(data.trials.run[train])]
-    mixed = [len(rows) for rows in runs if len(np.unique(data.labels[rows])) > 1]
-    return sum(mixed) >= 0.9 * len(train) and len(train) >= FEWEST_TRIALS * len(runs)
-
-
 def rest_windows(rests: Sequence[Run], inputs: ClassInputs) -> np.ndarray | None:
-    """Features of the latest of some rest runs that has the channels, and is long enough."""
-    for run in reversed(rests):
-        layouts = [(run.layout(kind), names) for kind, names in inputs.channels.items()]
-        if all(layout and set(names) <= set(layout.channels) for layout, names in layouts):
-            matrix = windows_throughout(run, inputs, _WINDOWS_OF_BASELINE)[1]
-            if len(matrix) >= 3:
-                return matrix
-    return None
+    rest = latest_with(rests, inputs.channels)
+    matrix = windows_throughout(rest, inputs, _WINDOWS_OF_BASELINE)[1] if rest else ()
+    return np.asarray(matrix) if len(matrix) >= 3 else None
 
 
 class RunningCentre:
@@ -99,7 +86,7 @@ class Centring:
             rows = self._data.rows(places)
             if 0 < len(taught) < len(fold.train):
                 self._means.append((rows, self._add_trials(taught)))
-            elif new_runs_too and not len(taught) and len(places) >= FEWEST_TRIALS:
+            elif new_runs_too and not len(taught) and len(places) >= FEWEST_TO_CENTRE:
                 self._means.append((rows, rows))
 
     def on_past(self, run: Run, rests: Sequence[Run], inputs: ClassInputs) -> None:

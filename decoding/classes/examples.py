@@ -14,11 +14,11 @@ from ...study.progress import Checkpoint, Progress
 from ..evaluation.folds import Fold, draw_pairings
 from ..evaluation.interface import Examples, Group, Region
 from ..evaluation.questions import Questions
-from ..evaluation.trials import distinct, groups_of
+from ..evaluation.trials import can_centre, distinct, groups_of
 from ..signals.drift import rests_beside
 from ..signals.features import Features
 from .adaptive import AdaptiveClassifier
-from .centring import Baselines, Centring, can_centre
+from .centring import Baselines, Centring
 from .dataset import Parts, load_examples
 from .features import ClassInputs, covariances
 from .maibam import MaibamClassifier
@@ -87,16 +87,20 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
     def _fit_ours(self, fold: Fold, features: Features) -> AdaptiveClassifier:
         focus = tuple(n for n, name in enumerate(features.blocks[0].channels) if sensorimotor(name))
         matrix, labels, trials = self._taught(fold, features)
-        runs = self.trials.run[trials] if can_centre(self.data, fold.train) else None
+        runs = self.trials.run[trials] if self._has_mixed_runs(fold) else None
         subjects = len(distinct(self.trials.subject[fold.train]))
         return AdaptiveClassifier(features.shapes, focus).fit(
             matrix, labels, trials, runs, subjects
         )
 
+    def _has_mixed_runs(self, fold: Fold) -> bool:
+        labels, runs = self.data.labels[fold.train], self.trials.run[fold.train]
+        return can_centre(labels, runs, is_causal=self.inputs.causal)
+
     def _centres(self, fold: Fold) -> bool:
         if stored := self.group.stored:
             return "baselines" in stored.extras
-        return self._is_ours and can_centre(self.data, fold.train)
+        return self._is_ours and self._has_mixed_runs(fold)
 
     def recentres(self, fold: Fold) -> bool:
         runs = self.trials.run

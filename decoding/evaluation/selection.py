@@ -6,9 +6,9 @@ from itertools import pairwise
 from ...study.errors import InputError, listing, nearest
 from ...study.joints import TEN_JOINTS, joint_key
 from ...study.storage.runs import Run, Window
-from ...study.storage.store import Study
 from ...study.streams import KIND_NAMES, Kind, Layout
 from ...study.units import kinematic_unit
+from ..signals.drift import latest_with, rests_beside
 from ..signals.settings import Clean
 
 
@@ -141,10 +141,5 @@ def shared_window(runs: Sequence[Run], warnings: list[str]) -> Window:
 
 
 def resting_run(run: Run, signal: Kind, channels: Sequence[str]) -> Run | None:
-    """The rest baseline of a run's visit, if it has one with these channels."""
-    for other in Study(run.folder.parents[2]).runs([run.subject]):
-        layout = other.layout(signal)
-        fits = layout and set(channels) <= set(layout.channels)
-        if other.condition == "rest" and other.visit == run.visit and fits:
-            return other
-    return None
+    """The first rest baseline of a run's visit, if it has one with these channels."""
+    return latest_with(rests_beside(run)[::-1], {signal: channels})

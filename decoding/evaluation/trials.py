@@ -8,6 +8,8 @@ import numpy as np
 
 from ...study.storage.runs import Run
 
+FEWEST_TO_CENTRE = 6
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -67,3 +69,14 @@ def groups_of(*keys: np.ndarray) -> list[np.ndarray]:
     for row, key in enumerate(zip(*(key.tolist() for key in keys), strict=True)):
         rows.setdefault(key, []).append(row)
     return [np.array(group) for group in rows.values()]
+
+
+def can_centre(labels: np.ndarray, *keys: np.ndarray, is_causal: bool = False) -> bool:
+    """Whether each group of trials can be centred by itself. The mean of a few trials, or of a few
+    of the classes, would take the class with it. So would a running mean, where classes come in
+    blocks. ``labels`` has a row for each trial, in the order recorded."""
+    groups, classes = groups_of(*keys), len(np.unique(labels))
+    if is_causal and classes > 1 and np.mean(labels.ravel()[1:] != labels.ravel()[:-1]) < 0.25:
+        return False
+    mixed = sum(len(rows) for rows in groups if 2 * len(np.unique(labels[rows])) > classes)
+    return mixed >= 0.9 * len(labels) and len(labels) >= FEWEST_TO_CENTRE * len(groups)

@@ -1,5 +1,6 @@
 """A saved decoder on live streams. It cuts and measures stretches exactly as it does offline."""
 
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,7 +17,9 @@ from ..classes.features import ClassInputs
 from ..evaluation.saving import Model, SavedDecoder
 from ..position.features import PER_SECOND, PositionInputs
 from ..signals.cleaning import Cleaner
+from ..signals.features import Features
 from ..signals.stretches import measure_batches
+from ..velocity.centring import RunningLevel
 from ..velocity.dataset import VelocityInputs
 from .signal import LiveSignal
 
@@ -119,7 +122,9 @@ class LiveDecoder:
         self.is_told_the_task = saved.record["settings"].get("task") == "known"
         self._asked: deque[tuple[float, str | None]] = deque()
         self._last_answered, self._history = -np.inf, None
-        self._centre = None
+        self._centre = self._level = None
+        if self.kind == "decode" and "level" in self.model.extras:
+            self._level = RunningLevel(self.model.extras, self.inputs, rests)
         if self.kind == "classify" and "baselines" in self.model.extras:
             self._centre = RunningCentre(self.model, self.inputs, rests)
 
@@ -172,16 +177,14 @@ class LiveDecoder:
         self, stretches: list[np.ndarray], time: float, task: str | None
     ) -> np.ndarray | None:
         pairs = zip(stretches, self.signals.values(), strict=True)
-        features = np.hstack(
-            [
-                v.reshape(1, -1)
-                for s, signal in pairs
-                for v in measure_batches(iter([s]), signal.extractor)
-            ]
-        )
+        values = [v for s, signal in pairs for v in measure_batches(iter([s]), signal.extractor)]
+        features = np.hstack([own.reshape(1, -1) for own in values])
         if not np.isfinite(features).all():
             return None
         estimator = self.model.estimator
+        if self._level:
+            blocks = tuple(block for s in self.signals.values() for block in s.extractor.blocks)
+            features = self._level.centred(Features(blocks, tuple(values)), math.isfinite(time))
         if self.kind == "decode":
             return estimator.predict(features, [task] if self.is_told_the_task else None).reshape(
                 len(self.inputs.joints), -1

@@ -1,6 +1,7 @@
 """How far a new run lies from what a decoder was trained on, judged from its past alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,15 @@ def rests_beside(run: Run) -> list[Run]:
 
 def rests_in(runs: Sequence[Run], visit: str) -> list[Run]:
     return [run for run in runs if (run.visit, run.condition) == (visit, "rest")]
+
+
+def latest_with(rests: Sequence[Run], channels: Mapping[Any, Sequence[str]]) -> Run | None:
+    """The last of some runs that has these channels of each signal."""
+    for run in reversed(rests):
+        layouts = [(run.layout(kind), names) for kind, names in channels.items()]
+        if all(layout and set(names) <= set(layout.channels) for layout, names in layouts):
+            return run
+    return None
 
 
 class Drift:

@@ -91,7 +91,7 @@ def load_dataset(
     per_run, moves = [], []
     for done, run in enumerate(runs):
         progress(done / len(runs), f"Reading run {run.name}")
-        per_run.append(_run_features(run, inputs, extra_bands, warnings))
+        per_run.append(run_features(run, inputs, extra_bands, warnings))
         moves.append(run_movements(run, inputs.joints, inputs.window, inputs.recipe.movement))
     features = Features.joined(per_run)
     postures, velocities = map(np.concatenate, zip(*moves, strict=True))
@@ -136,9 +136,14 @@ def _lend_mean_movements(data: Dataset) -> None:
             values[rows[imagined[rows]]] = mean
 
 
-def _run_features(
-    run: Run, inputs: VelocityInputs, extra_bands: Sequence[Band], warnings: list[str]
+def run_features(
+    run: Run,
+    inputs: VelocityInputs,
+    extra_bands: Sequence[Band],
+    warnings: list[str],
+    onsets: Sequence[float] | None = None,
 ) -> Features:
+    """Of a run's kept trials, or at other ``onsets``."""
     if inputs.recipe.cleaning.notch_follows_mains:
         inputs = inputs.at_mains(RunQuality(run).found("eeg").mains)
     blocks, values, recipe = [], [], inputs.recipe
@@ -150,7 +155,7 @@ def _run_features(
         settings = (extractor.blocks, inputs.causal, recipe.cleaning, recipe.power)
         repair = inputs.repair(run, signal)
         values += measured(
-            run, signal, channels, inputs.window, extractor, settings, None, level, repair
+            run, signal, channels, inputs.window, extractor, settings, onsets, level, repair
         )
     return Features(tuple(blocks), tuple(values))
 

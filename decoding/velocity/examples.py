@@ -1,9 +1,10 @@
 """A group's trials for the synergy decoder: fitting, scoring, and re-pairing them at random."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,13 +15,15 @@ from ..evaluation.folds import Fold, draw_pairings
 from ..evaluation.interface import Examples, Group, Region
 from ..evaluation.questions import Questions
 from ..evaluation.statistics import correlation, squared_error
-from ..evaluation.trials import Trials, groups_of
+from ..evaluation.trials import Trials, can_centre, groups_of
+from ..signals.drift import rests_beside
 from ..signals.features import Features
 from ..signals.settings import Band, band_name
 from ..synergies.analysis import SynergySet, describe_synergies
 from ..synergies.model import Synergies
 from .adaptive import AdaptiveDecoder
 from .borrowing import Loan
+from .centring import levels, lowered, rest_level, visit_shifts
 from .dataset import VelocityInputs, load_dataset, mean_executed
 from .least_squares import LeastSquaresDecoder
 from .recipe import COMPARED_BANDS
@@ -91,7 +94,54 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
             )
         self._bands = [_with_bands(data.features, [band]) for band in bands]
         main = _with_bands(data.features, self.inputs.recipe.power.bands or [None])
-        self.data = replace(data, features=main)
+        self.data, self._as_read = replace(data, features=main), main
+
+    def _centres(self, fold: Fold) -> bool:
+        if self.group.stored:
+            return "level" in self.group.stored.extras
+        recipe, taught = self.inputs.recipe, self.trials[fold.train]
+        is_ours = recipe.model.kind == "adaptive" and recipe.power.log
+        return is_ours and can_centre(
+            taught.task, taught.subject, taught.visit, is_causal=self.inputs.causal
+        )
+
+    def recentres(self, fold: Fold) -> bool:
+        visits = np.char.add(np.char.add(self.trials.subject, "/"), self.trials.visit)
+        return self._centres(fold) and not np.isin(visits[fold.test], visits[fold.train]).all()
+
+    def _rest_levels(self, rows: np.ndarray) -> dict[str, np.ndarray | None]:
+        runs = (run for run in self.group.runs if run.name in self.trials.run[rows])
+        return {run.name: rest_level(rests_beside(run), self.inputs) for run in runs}
+
+    def _training_levels(self, fold: Fold) -> dict[str, Any]:
+        """The mean level of the training trials, and that at which rest then lies."""
+        own, runs = levels(self._as_read)[fold.train], self.trials.run[fold.train]
+        rests = self._rest_levels(fold.train) if self.inputs.causal else {}
+        # As if each had been recorded at the mean level. What rest does not measure stays 0.
+        found = [
+            rest - (own[runs == run].mean(axis=0) - own.mean(axis=0)) * (rest != 0)
+            for run, rest in rests.items()
+            if rest is not None
+        ]
+        return {"level": own.mean(axis=0), "rest_level": np.mean(found, axis=0) if found else None}
+
+    def cleaned_for(self, fold: Fold) -> Self:
+        own, taught = super().cleaned_for(fold), self.trials[fold.train]
+        is_one_visit = len(groups_of(taught.subject, taught.visit)) == 1
+        if not self._centres(fold) or (is_one_visit and not self.recentres(fold)):
+            return own
+        own, stored, causal = copy.copy(own), self.group.stored, self.inputs.causal
+        trained = stored.extras if stored else own._training_levels(fold)
+        rests = own._rest_levels(fold.test) if causal else {}
+        seconds = self.inputs.seconds if causal else None
+        shifts = visit_shifts(levels(own._as_read), self.trials, fold, trained, seconds, rests)
+        own.data = replace(own.data, features=lowered(own._as_read, shifts))
+        return own
+
+    def saved_with(self, estimator: Any, every: Fold) -> dict[str, Any]:
+        return self.extras(every.train) | (
+            self._training_levels(every) if self._centres(every) else {}
+        )
 
     def _tasks(self, rows: np.ndarray) -> np.ndarray | None:
         return self.trials.task[rows] if self.request.task == "known" else None

@@ -11,10 +11,12 @@ from support import light_protocol
 
 from grasplab import decoding
 from grasplab.decoding.classes.dataset import load_examples
+from grasplab.decoding.evaluation.folds import Fold
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
 from grasplab.decoding.position import networks
 from grasplab.decoding.position.windows import load_windows
+from grasplab.decoding.velocity.centring import levels, lowered, visit_shifts
 from grasplab.decoding.velocity.dataset import load_dataset
 from grasplab.protocols import simulate
 from grasplab.study import InputError, Study, import_run, relabel_run, remove_run
@@ -80,11 +82,13 @@ def offline(live, run):
     if live.kind == "decode":
         data = load_dataset([run], inputs, [])
         tasks = data.trials.task if live.is_told_the_task else None
-        return (
-            [t.onset for t in run.kept],
-            data.trials.task,
-            estimator.predict(data.features.matrix, tasks),
-        )
+        features, everything = data.features, np.arange(len(data.trials))
+        if "level" in (trained := live.model.extras):
+            fold = Fold(0, everything[:0], everything, everything[:0])
+            shifts = visit_shifts(levels(features), data.trials, fold, trained, inputs.seconds, {})
+            features = lowered(features, shifts)
+        onsets = [t.onset for t in run.kept]
+        return onsets, data.trials.task, estimator.predict(features.matrix, tasks)
     if live.kind == "classify":
         examples = load_examples([run], inputs, (("", 0.0, inputs.seconds),), None, [], silent)
         ends, matrix = [t.onset + inputs.seconds for t in run.kept], examples.features.matrix
