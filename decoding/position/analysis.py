@@ -21,10 +21,11 @@ from ..evaluation.verdict import error_comparison
 from ..results import Result
 from ..signals.settings import Clean, Eyes
 from . import leaky
-from .comparison import compare_models
+from .comparison import comparisons
 from .examples import Details, PositionExamples
 from .features import PositionInputs
 from .networks import EIGHT, model_name, signals_needed
+from .speed import speed_against_error
 from .summary import JointFigures, Leaky, PositionFigures, PositionSummary, ReconstructRequest
 from .training import PositionScores
 from .windows import with_rest
@@ -146,7 +147,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         if medians:
             facts["r"], facts["skill"], chance = np.mean(medians, axis=0)
             published = Leaky(r=facts["r"], skill=facts["skill"], r_time_shifted=chance)
-        compared = {name: [own.compared[name] for own in details] for name in details[0].compared}
+        comparison, leaky_comparison = comparisons([own.compared for own in details])
         arrays = {
             key: np.concatenate([own.arrays[key] for own in details]) for key in details[0].arrays
         }
@@ -169,7 +170,9 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
                 for n, (joint, unit) in enumerate(zip(inputs.joints, inputs.units, strict=True))
             ],
             importance={o.group.name: o.details.importance for o in evidence.outcomes},
-            comparison=compare_models(compared) if compared else None,
+            speed_error=speed_against_error(arrays, inputs.joints, inputs.units, self.request.seed),
+            comparison=comparison,
+            leaky_comparison=leaky_comparison,
         ), arrays
 
 

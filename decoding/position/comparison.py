@@ -1,40 +1,106 @@
 """Comparing the models, with the statistics of Fernandez-Vargas et al. 2016."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 from scipy import stats
 
-from ...study.progress import Checkpoint
+from ...study.progress import Checkpoint, Progress
 from ..evaluation.folds import Fold
+from ..evaluation.trials import distinct
+from ..parallel import seeded
 from .features import PositionInputs
+from .leaky import published_split
+from .model import PositionModel
 from .networks import EIGHT, FEEDBACKS, TUNED, NetworkModel
-from .summary import ModelComparison, ModelScore, PairTest
-from .training import estimate, train
+from .summary import ModelComparison, ModelScore, PairTest, ReconstructRequest
+from .training import PositionScores, estimate, train
 from .windows import Windows
 
 COMPARED = (*EIGHT, "TCPS0", "TSMR0")
+TRACED = ("TCPS0", "TSMR0", "TSMR6")
+"""The models whose estimates are kept: those of the paper's Fig. 9."""
+Scores = dict[str, dict[str, list[float]]]
+"""By model and subject, the r of each fold or fit."""
 
 
-def score_models(
-    names: Sequence[str],
+@dataclass
+class Contest:
+    """The compared models on one group, whose ``windows`` the ``traces`` line up with."""
+
+    request: ReconstructRequest
+    windows: Windows
+    honest: Scores = field(default_factory=dict)
+    leaky: Scores = field(default_factory=dict)
+    sources: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    traces: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def hold_out(
+        self,
+        names: Sequence[str],
+        inputs: PositionInputs,
+        windows: Windows,
+        split: Fold,
+        checkpoint: Checkpoint,
+    ) -> None:
+        for first in names:
+            for name, model in _family(
+                first, inputs, windows, split, self.request.seed, checkpoint
+            ):
+                _note(self.honest, name, scores := estimate(model, windows, split))
+                if first == "TSMR0" and (shares := model.source_importance()) is not None:
+                    self.sources.setdefault(name, []).append(shares)
+                if name in TRACED:
+                    self._trace(name, windows.step[split.test], scores.estimates)
+
+    def leak(
+        self, names: Sequence[str], inputs: PositionInputs, windows: Windows, progress: Progress
+    ) -> None:
+        """On the published split. In each fit, all models but TCPS meet the same random windows."""
+        fits, seed = self.request.fits, self.request.seed
+        for number in range(fits):
+            step = f"Comparing models on the published split, fit {number + 1} of {fits}"
+            checkpoint = partial(progress, number / fits, step)
+            for first in names:
+                rng = seeded(seed + number, "compared on random windows")
+                split = published_split(first, len(windows), number, rng)
+                for name, model in _family(
+                    first, inputs, windows, split, seed + number, checkpoint
+                ):
+                    _note(self.leaky, name, estimate(model, windows, split, scattered=True))
+
+    def _trace(self, name: str, steps: np.ndarray, estimates: np.ndarray) -> None:
+        """The published features need less past than ours, so the two can differ in their windows."""
+        empty = np.full(self.windows.target.shape, np.nan, np.float32)
+        _, here, there = np.intersect1d(self.windows.step, steps, return_indices=True)
+        self.traces.setdefault(f"decoded_{name}", empty)[here] = estimates[there]
+
+
+def _family(
+    name: str,
     inputs: PositionInputs,
     windows: Windows,
     split: Fold,
     seed: int,
     checkpoint: Checkpoint,
-) -> Iterator[tuple[str, float, np.ndarray | None]]:
-    """Each model's name, r and, for TSMR, sources. TCPS0 and TSMR0 come with every feedback."""
-    taught = windows[split.train]
-    again = (taught.features, taught.target, np.isin(split.train, split.tune), taught.step)
-    for name in names:
-        models = [first := train(name, inputs, windows, split, seed, checkpoint)]
-        if isinstance(first, NetworkModel) and name in TUNED:
-            models += [first.with_feedback(count, *again, checkpoint) for count in FEEDBACKS[1:]]
-        for model in models:
-            shares = model.source_importance() if name == "TSMR0" else None
-            yield getattr(model, "name", name), estimate(model, windows, split).r.mean(), shares
+) -> Iterator[tuple[str, PositionModel]]:
+    """A trained model by its name. TCPS0 and TSMR0 come with every feedback."""
+    yield name, (first := train(name, inputs, windows, split, seed, checkpoint))
+    if isinstance(first, NetworkModel) and name in TUNED:
+        taught = windows[split.train]
+        again = (taught.features, taught.target, np.isin(split.train, split.tune), taught.step)
+        for count in FEEDBACKS[1:]:
+            model = first.with_feedback(count, *again, checkpoint)
+            yield model.name, model
+
+
+def _note(found: Scores, name: str, scores: PositionScores) -> None:
+    for subject in distinct(scores.trials.subject):
+        r = scores[scores.trials.subject == subject].r.mean()
+        found.setdefault(name, {}).setdefault(subject, []).append(float(r))
 
 
 def _t_test(scores: Mapping[str, np.ndarray], a: str, b: str) -> PairTest:
@@ -59,33 +125,62 @@ def _follow_ups(scores: Mapping[str, np.ndarray]) -> list[PairTest]:
     return tests
 
 
-def compare_models(by_model: Mapping[str, Sequence[Sequence[float]]]) -> ModelComparison:
-    """From each model's r, by subject and fold. With under three subjects, folds stand in for them."""
-    over_subjects = len(next(iter(by_model.values()))) >= 3
+def comparisons(
+    contests: Sequence[Contest],
+) -> tuple[ModelComparison | None, ModelComparison | None]:
+    """On held-out data, and on the published split."""
+    if not contests[0].honest:
+        return None, None
+    honest, leaky = (
+        {name: {s: r for own in groups for s, r in own[name].items()} for name in groups[0]}
+        for groups in zip(*((own.honest, own.leaky) for own in contests), strict=True)
+    )
+    found = compare_models(honest)
+    if "TSMR0" in honest:
+        shares = [np.array(own.sources["TSMR0"]) for own in contests]
+        eeg, emg = np.vstack([s.mean(axis=0) for s in shares] if len(shares) >= 3 else shares).T
+        test = _t_test({"EMG": emg, "EEG": eeg}, "EMG", "EEG")
+        found = found.model_copy(update={"sources": test})
+    return found, compare_models(leaky, leaky=True) if leaky else None
+
+
+def compare_models(by_model: Scores, leaky: bool = False) -> ModelComparison:
+    """A subject's r is the mean of its folds or, as published, the median of its ``leaky`` fits.
+
+    With under three subjects, the folds or fits stand in for them.
+    """
+    middle, parts = (np.median, "fits") if leaky else (np.mean, "folds")
+    each = {n: {s: float(middle(r)) for s, r in own.items()} for n, own in by_model.items()}
+    over_subjects = len(next(iter(each.values()))) >= 3
     scores = {
-        name: np.array([np.mean(own) for own in r]) if over_subjects else np.concatenate(r)
-        for name, r in by_model.items()
+        name: np.array([*each[name].values()]) if over_subjects else np.concatenate([*own.values()])
+        for name, own in by_model.items()
     }
+    means = {name: float(np.mean([*own.values()])) for name, own in each.items()}
+    varies = len(next(iter(scores.values()))) > 1  # One fit of one subject can test nothing.
     eight = {name: r for name, r in scores.items() if name in EIGHT}
     families = {
         family: {n: r for n, r in scores.items() if n in TUNED and n[1:4] == family}
         for family in ("CPS", "SMR")
     }
     best = {
-        family: max(found, key=lambda name: found[name].mean())
-        for family, found in families.items()
-        if found
+        family: max(found, key=means.__getitem__) for family, found in families.items() if found
     }
     pairs = [(f"T{family}0", family) for family in best] + [tuple(best.values())] * (len(best) == 2)
-    half = {name: stats.sem(r) * stats.t.ppf(0.975, len(r) - 1) for name, r in scores.items()}
+    half = {
+        name: stats.sem(r) * stats.t.ppf(0.975, len(r) - 1) if varies else np.nan
+        for name, r in scores.items()
+    }
     return ModelComparison(
-        over="subjects" if over_subjects else "folds",
+        over="subjects" if over_subjects else parts,
         models=[
-            ModelScore(model=n, r=r.mean(), low=r.mean() - half[n], high=r.mean() + half[n])
-            for n, r in scores.items()
+            ModelScore(model=n, r=r, low=r - half[n], high=r + half[n], by_subject=each[n])
+            for n, r in means.items()
         ],
-        kruskal_p=stats.kruskal(*eight.values()).pvalue,
-        pairs=_follow_ups(eight),
+        kruskal_p=stats.kruskal(*eight.values()).pvalue if varies else None,
+        pairs=_follow_ups(eight) if varies else [],
         t_tests=[_t_test(scores, *pair) for pair in pairs],
-        feedback_anova_p={f"T{f}": stats.f_oneway(*families[f].values()).pvalue for f in best},
+        feedback_anova_p={
+            f"T{f}": stats.f_oneway(*families[f].values()).pvalue if varies else None for f in best
+        },
     )

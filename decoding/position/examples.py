@@ -18,7 +18,7 @@ from ..evaluation.questions import Questions
 from ..evaluation.statistics import correlation
 from ..evaluation.trials import groups_of
 from .adaptive import AdaptivePositionModel
-from .comparison import COMPARED, score_models
+from .comparison import COMPARED, Contest
 from .features import PER_SECOND, WINDOW_S, PositionInputs
 from .importance import Reliance, importance_of, reliance
 from .leaky import leaky_scores
@@ -33,12 +33,10 @@ _SHIFTS_AT_ONCE, _MOST_QUESTIONS, _MOST_NEW_RUN_FOLDS = 50, 1200, 3
 
 @dataclass(frozen=True)
 class Details:
-    """``compared`` has each model's r on every fold."""
-
     arrays: dict[str, np.ndarray]
     importance: Importance
     leaky: tuple[float, float, float] | None
-    compared: dict[str, list[float]]
+    compared: Contest
     new_runs: list[PositionScores]
 
 
@@ -212,20 +210,19 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
             "times": windows.time - WINDOW_S / 2,
         }
         arrays |= {"recorded": windows.target.astype(np.float32), "decoded": decoded}
-        middle = (request.split == "random") / (1 + 2 * request.compare)
+        middle = (request.split == "random") / (1 + 19 * request.compare)
         if middle:
             rng = self.rng("random windows")
             seen = self.cleaned_for(folds[0]).windows
             leaky = leaky_scores(request, self.inputs, seen, rng, portion(progress, 0, middle))
-        compared, sources = (
-            self._compare(portion(progress, middle, 1)) if request.compare else ({}, {})
-        )
+        compared = Contest(request, windows)
+        if request.compare:
+            self._compare(compared, portion(progress, middle, 1))
         by_fold = [self._reliance[fold.number] for fold in folds]
-        found = importance_of(by_fold, sources, self.inputs, self.group.runs, windows)
-        return Details(arrays, found, leaky, compared, new_runs)
+        found = importance_of(by_fold, compared.sources, self.inputs, self.group.runs, windows)
+        return Details(arrays | compared.traces, found, leaky, compared, new_runs)
 
-    def _compare(self, progress: Progress) -> tuple[dict[str, list], dict[str, list]]:
-        """Each model's r on every fold, and the shares in the regressions of those that have one."""
+    def _compare(self, contest: Contest, progress: Progress) -> None:
         published = with_rest(self.inputs, self.group.runs[0])
         ours = published.model_copy(update={"features": "adaptive", "rest": {}})
         names = [name for name in COMPARED if set(signals_needed(name)) <= set(published.channels)]
@@ -233,7 +230,7 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
             self.warnings.append(
                 f"Models that need a missing signal were left out: {listing(left_out)}."
             )
-        scores, sources = {}, {}
+        honest = FOLDS / (FOLDS + self.request.fits * (self.request.split == "random"))
         for inputs, models, part in (
             (ours, ["adaptive"], (0, 0.05)),
             (published, names, (0.05, 1)),
@@ -243,22 +240,12 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
             self.warnings += examples.warnings
             for fold in (folds := examples.folds(self.request.scheme)):
                 step = f"Comparing models, fold {fold.number + 1} of {len(folds)}"
-                checkpoint, split = (
-                    partial(report, fold.number / len(folds), step),
-                    examples.split(fold),
-                )
-                for name, r, shares in score_models(
-                    models,
-                    inputs,
-                    examples.cleaned_for(fold).windows,
-                    split,
-                    self.request.seed,
-                    checkpoint,
-                ):
-                    scores.setdefault(name, []).append(r)
-                    if shares is not None:
-                        sources.setdefault(name, []).append(shares)
-        return scores, sources
+                checkpoint = partial(report, honest * fold.number / len(folds), step)
+                seen = examples.cleaned_for(fold).windows
+                contest.hold_out(models, inputs, seen, examples.split(fold), checkpoint)
+            if honest < 1:
+                seen = examples.cleaned_for(folds[0]).windows
+                contest.leak(models, inputs, seen, portion(report, honest, 1))
 
 
 def _tallies(estimates: np.ndarray, recorded: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ _SPOC_SHRINKAGE = 0.01
 
 
 class Reliance(NamedTuple):
-    """One fold's model: the fall in r by channel and by feature, Goh's shares, and its sources'."""
+    """One fold's model: the falls in r by channel and by feature, Goh's shares, and its sources'."""
 
     drops: list[np.ndarray]
     goh: np.ndarray | None
@@ -56,32 +56,34 @@ def importance_of(
 ) -> Importance:
     """The mean over folds. ``compared`` has other models' sources."""
     goh = [fold.goh for fold in folds if fold.goh is not None]
+    drops = [np.mean(own, axis=0) for own in zip(*(fold.drops for fold in folds), strict=True)]
     channels, features = (
         Shares(
             names=list(groups),
-            zero_substitution=np.mean([fold.drops[place] for fold in folds], axis=0),
+            zero_substitution=drop.mean(axis=1),
+            by_joint=drop.T,
             goh=[np.mean(goh, axis=0)[own].sum() for own in groups.values()] if goh else None,
         )
-        for place, groups in enumerate(_column_groups(inputs))
+        for drop, groups in zip(drops, _column_groups(inputs), strict=True)
     )
     sources = {name: [fold.sources[name] for fold in folds] for name in folds[0].sources} | compared
     found: dict[str, Any] = {"sources": {k: np.mean(v, axis=0) for k, v in sources.items()}}
     if eeg := inputs.channels.get("eeg"):
         run = max(runs, key=lambda run: (windows.blocks.run == run.name).sum())
-        found |= {
-            "electrodes": eeg,
-            "spoc": spoc_weights(run, inputs, windows) if len(eeg) > 1 else [1.0],
-        }
+        alone = np.ones((len(inputs.joints), 1))
+        spoc = spoc_weights(run, inputs, windows) if len(eeg) > 1 else alone
+        mean = spoc.sum(axis=0) / (spoc.sum() or 1)
+        found |= {"electrodes": eeg, "spoc": mean, "spoc_by_joint": spoc}
     return Importance(channels=channels, features=features, **found)
 
 
 def zero_substitution(
     model: PositionModel, test: Windows, groups: dict[str, np.ndarray]
 ) -> np.ndarray:
-    """How far r falls when each group of columns is set to its training mean, 0 once z-scored."""
+    """How far r falls, (groups, coordinates), when a group of columns is set to its training mean."""
 
-    def score(features: np.ndarray) -> float:
-        return correlation(model.predict(features, test.step).T, test.target.T).mean()
+    def score(features: np.ndarray) -> np.ndarray:
+        return correlation(model.predict(features, test.step).T, test.target.T)
 
     whole = score(test.features)
     return np.array(
@@ -93,9 +95,9 @@ def zero_substitution(
 
 
 def spoc_weights(run: Run, inputs: PositionInputs, windows: Windows) -> np.ndarray:
-    """Each electrode's share in the spatial filter whose power best follows the position.
+    """Each electrode's share in the spatial filter whose power best follows each coordinate.
 
-    SPoC is Dähne et al. 2014, here on 8–30 Hz and averaged over the coordinates.
+    SPoC is Dähne et al. 2014, here on 8–30 Hz. A coordinate that stands still gives no shares.
     """
     rows = np.flatnonzero(windows.blocks.run == run.name)
     rows = rows[:: max(PER_SECOND // 2, len(rows) // _MOST_SPOC_WINDOWS)]
@@ -108,10 +110,9 @@ def spoc_weights(run: Run, inputs: PositionInputs, windows: Windows) -> np.ndarr
     signals = np.concatenate(
         [next(band.windows(np.nan_to_num(batch))) for batch in batches]
     ).astype(float)
-    targets = [target for target in windows.target[rows].T if np.ptp(target)]
-    weights = abs(spoc_filters(signals, np.reshape(targets, (-1, len(rows)))))
-    shares = (weights / weights.sum(axis=1, keepdims=True)).sum(axis=0)
-    return shares / (shares.sum() or 1)
+    targets = windows.target[rows].T
+    weights = abs(spoc_filters(signals, targets))
+    return weights / weights.sum(axis=1, keepdims=True) * (np.ptp(targets, axis=1) > 0)[:, None]
 
 
 def spoc_filters(signals: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -20,6 +20,12 @@ WARNING = (
 _SHIFTED_SHARES = (0.31, 0.5, 0.73)
 
 
+def published_split(model: str, count: int, number: int, rng: np.random.Generator) -> Fold:
+    """The paper gives TCPS three consecutive blocks, since it needs its own past."""
+    place = (np.arange(count) if model.startswith("TCPS") else rng.permutation(count)) / count
+    return Fold(number, *map(np.flatnonzero, (place < 0.85, place >= 0.85, place >= 0.7)))
+
+
 def leaky_scores(
     request: ReconstructRequest,
     inputs: PositionInputs,
@@ -32,11 +38,7 @@ def leaky_scores(
     shifts = [0] * request.fits + [round(share * count) for share in _SHIFTED_SHARES]
     for number, shift in enumerate(shifts):
         step = f"Published split, fit {number + 1} of {len(shifts)}"
-        # The paper gives TCPS three consecutive blocks, since it needs its own past.
-        place = (
-            np.arange(count) if request.model.startswith("TCPS") else rng.permutation(count)
-        ) / count
-        split = Fold(number, *map(np.flatnonzero, (place < 0.85, place >= 0.85, place >= 0.7)))
+        split = published_split(request.model, count, number, rng)
         data = replace(windows, target=np.roll(windows.target, shift, axis=0))
         checkpoint = partial(progress, number / len(shifts), step)
         model = train(request.model, inputs, data, split, request.seed + number, checkpoint)

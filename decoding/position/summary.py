@@ -40,10 +40,19 @@ class JointFigures(Facts, frozen=True):
     rmse: Number
 
 
+class SpeedError(Facts, frozen=True):
+    joint: str
+    r: Number
+    p: float | None
+
+
 class Shares(Facts, frozen=True):
+    """``zero_substitution`` is the mean of ``by_joint``, which has a row for each coordinate."""
+
     names: Sequence[str]
     zero_substitution: Sequence[Number]
     goh: Sequence[Number] | None
+    by_joint: Sequence[Sequence[Number]] = ()
 
 
 class Importance(Facts, frozen=True):
@@ -54,6 +63,7 @@ class Importance(Facts, frozen=True):
     sources: dict[str, Sequence[Number]]
     electrodes: tuple[str, ...] = ()
     spoc: Sequence[Number] = ()
+    spoc_by_joint: Sequence[Sequence[Number]] = ()
 
 
 class ModelScore(Facts, frozen=True):
@@ -61,6 +71,7 @@ class ModelScore(Facts, frozen=True):
     r: Number
     low: Number
     high: Number
+    by_subject: dict[str, Number] = Field(default_factory=dict)
 
 
 class PairTest(Facts, frozen=True):
@@ -72,12 +83,15 @@ class PairTest(Facts, frozen=True):
 
 
 class ModelComparison(Facts, frozen=True):
-    over: Literal["subjects", "folds"]
+    """``sources`` tests the EMG's share in the regression of TSMR0 against the EEG's."""
+
+    over: Literal["subjects", "folds", "fits"]
     models: Sequence[ModelScore]
     kruskal_p: float | None
     pairs: Sequence[PairTest]
     t_tests: Sequence[PairTest]
     feedback_anova_p: dict[str, float | None]
+    sources: PairTest | None = None
 
 
 class PositionSummary(Summary[ReconstructRequest, PositionFigures], PositionFigures, frozen=True):
@@ -95,3 +109,5 @@ class PositionSummary(Summary[ReconstructRequest, PositionFigures], PositionFigu
     by_joint: Sequence[JointFigures]
     importance: dict[str, Importance]
     comparison: ModelComparison | None
+    leaky_comparison: ModelComparison | None = None
+    speed_error: Sequence[SpeedError] = ()

@@ -212,7 +212,12 @@ def test_model_statistics_equal_scipy():
         name: RNG.normal(0.5 + 0.02 * n, 0.05, (6, 5))
         for n, name in enumerate(("CPS", "EES", "EMS", "TCPS0", "TCPS1"))
     }
-    found, means = compare_models(scores), {name: r.mean(axis=1) for name, r in scores.items()}
+    by_subject = {name: dict(zip("abcdef", r, strict=True)) for name, r in scores.items()}
+    found, means = compare_models(by_subject), {n: r.mean(axis=1) for n, r in scores.items()}
+    leaky, medians = compare_models(by_subject, True), np.median([*scores.values()], axis=2)
+    assert list(found.models[1].by_subject.values()) == pytest.approx(means["EES"])
+    assert leaky.models[1].by_subject["c"] == medians[1, 2]
+    assert leaky.kruskal_p == pytest.approx(stats.kruskal(*medians[:3]).pvalue)
     assert found.kruskal_p == pytest.approx(
         stats.kruskal(means["CPS"], means["EES"], means["EMS"]).pvalue
     )
