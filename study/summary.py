@@ -83,6 +83,7 @@ def run_summary(run: Run) -> dict[str, Any]:
         "trials": len(run.kept),
         "rejected": len(run.trials) - len(run.kept),
         "tasks": dict(sorted(Counter(trial.task for trial in run.kept).items())),
+        "parts": [list(part) for part in run.description.parts],
         "window": list(run.description.window),
         "bad_channels": sorted(run.bad_channels),
         "bad_spans": [list(span) for span in run.bad_spans],

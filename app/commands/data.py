@@ -19,6 +19,14 @@ Side = Literal["left", "right"]
 WindowOption = Annotated[
     tuple[float, float] | None, Option(metavar="START END", help="Seconds from each marker.")
 ]
+PartsOption = Annotated[
+    str | None,
+    Option(
+        metavar="NAME[:START:END],...",
+        help="Classes within each trial, such as grasp,open. Bare names share the window equally; "
+        "'none' is no parts.",
+    ),
+]
 Rate = Annotated[float | None, Option(help="Hz, where a file states none or counts in samples.")]
 TimeUnit = Annotated[
     Literal["s", "ms", "us", "samples"] | None, Option(help="Of a time column that states none.")
@@ -136,6 +144,7 @@ def import_run(
         list[str] | None, Option(metavar="CODE=TASK", help="Which markers are which task.")
     ] = None,
     window: WindowOption = None,
+    parts: PartsOption = None,
     rate: Rate = None,
     time_unit: TimeUnit = None,
     unit: Unit = None,
@@ -199,6 +208,7 @@ def import_run(
         tasks = listing((f"{task} ({count})" for task, count in summary["tasks"].items()), 20)
         start, end = summary["window"]
         trials = f": {tasks}; window {start:g} to {end:g} s" if tasks else ""
+        trials += "".join(f"; {name} {a:g} to {b:g} s" for name, a, b in summary["parts"])
         print(f"\nImported run {run.name} with {counted(summary['trials'], 'trial')}{trials}.")
 
     answer(summary, json, describe)
@@ -254,6 +264,7 @@ def relabel(
     visit: str | None = None,
     condition: Condition | None = None,
     window: WindowOption = None,
+    parts: PartsOption = None,
     task: Annotated[list[str] | None, Option(metavar="OLD=NEW", help="Rename a task.")] = None,
     reject: Annotated[
         list[str] | None, Option(metavar="TRIAL=REASON", help="Reject a trial by its number.")

@@ -1,7 +1,7 @@
 """``export``: a study as a BIDS data set, with its results as tables.
 
-EEG goes through MNE-BIDS. The other streams go beside it as physiological recordings, which
-keep their own rates and units; a run without EEG becomes behavioural data.
+EEG goes through MNE-BIDS, and EMG into BDF. The other streams go beside them as physiological
+recordings, which keep their own rates and units; a run with neither becomes behavioural data.
 """
 
 import re
@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,15 @@ from ..storage.files import new_folder, read_json, write_json
 from ..storage.runs import Run
 from ..storage.shelf import Shelf
 from ..storage.store import Study, StudyPath
-from ..streams import Stream
+from ..streams import Layout, Stream
+from . import bdf
 from .mne_objects import mne_info
 from .spreadsheet import as_text, csv_bytes
 
 GAP, BAD_SPAN = "BAD_ACQ_SKIP", "BAD_segment"
 _EVENT_COLUMNS = {
     "trial_type": "The trial's task; or note, BAD_segment where the signal was marked bad, or "
-    "BAD_ACQ_SKIP where missing EEG is filled with zeros.",
+    "BAD_ACQ_SKIP where missing samples are filled with zeros.",
     "trial": "The trial's number in its run.",
     "window_start": "Where the analysed part of the trial starts, in seconds from the onset.",
     "window_end": "Where the analysed part of the trial ends, in seconds from the onset.",
@@ -37,6 +38,16 @@ _EVENT_COLUMNS = {
     "text": "A note's text.",
 }
 TimeMap = Callable[[Any], np.ndarray]
+Rows = list[dict[str, Any]]
+
+
+class _Even(NamedTuple):
+    """A stream at an even rate, with its first sample's time in the run's main file."""
+
+    layout: Layout
+    data: np.ndarray
+    start: float
+    sfreq: float
 
 
 def export(
@@ -90,12 +101,29 @@ def _write_run(root: Path, run: Run) -> None:
     streams = [stream for stream in run.streams() if len(stream.data) > 1]
     eeg = next((stream for stream in streams if stream.layout.name == "eeg"), None)
     subject, visit = _label(run.subject), _label(run.visit)
-    folder = root / f"sub-{subject}" / f"ses-{visit}" / ("eeg" if eeg else "beh")
     stem = f"sub-{subject}_ses-{visit}_task-{run.condition}_run-{run.number:02}"
+    in_file, gaps = _write_eeg(root, run, eeg) if eeg else (np.asarray, [])
+    others = [_evened(stream, in_file) for stream in streams if stream is not eeg]
+    emg = [stream for stream in others if stream.layout.kind == "emg"]
+    if not all(bdf.holds(stream.data) for stream in emg):
+        emg = []  # All or none, so that they come back in their order.
+    home = root / f"sub-{subject}" / f"ses-{visit}"
+    folder = home / ("eeg" if eeg else "emg" if emg else "beh")
     folder.mkdir(parents=True, exist_ok=True)
-    in_file, events = _write_eeg(root, run, eeg) if eeg else (np.asarray, [])
-    start, end = run.description.window
-    parts = ";".join(f"{name}:{a:g}:{b:g}" for name, a, b in run.description.parts)
+    events, zero = _events(run, in_file), emg[0].start if emg and not eeg else 0.0
+    if eeg or not emg:
+        _write_events(folder / stem, gaps + events)
+    for stream in others:
+        name = f"{stem}_recording-{_label(stream.layout.name)}"
+        if any(stream is own for own in emg):
+            _write_emg(home / "emg" / (name if len(emg) > 1 else stem), stream, zero, events, run)
+        else:
+            _write_physio(folder / f"{name}_physio", stream, zero, run)
+
+
+def _events(run: Run, in_file: TimeMap) -> Rows:
+    events, (start, end) = [], run.description.window
+    parts = ";".join(f"{name}:{a:.10g}:{b:.10g}" for name, a, b in run.description.parts)
     shared = {"duration": max(end, 0), "window_start": start, "window_end": end, "parts": parts}
     for trial in run.trials:
         own = {"onset": float(in_file(trial.onset)), "trial_type": trial.task}
@@ -106,16 +134,26 @@ def _write_run(root: Path, run: Run) -> None:
     for note in (event for event in run.events if event["type"] == "note"):
         onset = max(float(in_file(note.get("time", 0.0))), 0.0)
         events.append({"onset": onset, "duration": 0, "trial_type": "note", "text": note["text"]})
+    return events
+
+
+def _write_events(stem: Path, events: Rows) -> None:
     if events:
-        events.sort(key=lambda event: event["onset"])
-        _write_table(folder / f"{stem}_events.tsv", events, ["onset", "duration", *_EVENT_COLUMNS])
-        _explain_columns(folder / f"{stem}_events.json", _EVENT_COLUMNS)
-    for stream in (stream for stream in streams if stream is not eeg):
-        name = f"{stem}_recording-{_label(stream.layout.name)}_physio"
-        _write_physio(folder / name, stream, in_file, run)
+        ordered = sorted(events, key=lambda event: event["onset"])
+        _write_table(Path(f"{stem}_events.tsv"), ordered, ["onset", "duration", *_EVENT_COLUMNS])
+        _explain_columns(Path(f"{stem}_events.json"), _EVENT_COLUMNS)
 
 
-def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, list[dict[str, Any]]]:
+def _gaps(missing: np.ndarray, sfreq: float) -> Rows:
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+    return [{"onset": a / sfreq, "duration": (b - a) / sfreq, "trial_type": GAP} for a, b in edges]
+
+
+def _mains(run: Run) -> float | None:
+    return run.description.provenance.get("protocol", {}).get("signals", {}).get("mains")
+
+
+def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, Rows]:
     """Returns the map from the run's clock to the file's seconds, and the gaps as events."""
     import mne
     import mne_bids
@@ -126,17 +164,16 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, list[dict[st
     filled = np.where(timeline.breaks, lacking, 0)
     knots = timeline.samples + np.cumsum([0, *filled])
     data = np.insert(eeg.data, np.repeat(timeline.samples[1:], filled), np.nan, axis=0)
-    missing = np.isnan(data).all(axis=1)
-    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
-    gaps = [{"onset": a / sfreq, "duration": (b - a) / sfreq, "trial_type": GAP} for a, b in edges]
+    gaps = _gaps(np.isnan(data).all(axis=1), sfreq)
     gaps += [
         {"onset": (knots[n] + 1) / sfreq, "duration": bad[n] / sfreq, "trial_type": BAD_SPAN}
         for n in np.flatnonzero(timeline.breaks & (bad > 0))
     ]
     info, factors = mne_info(eeg.layout, run.bad_channels)
-    protocol = run.description.provenance.get("protocol", {})
-    info["line_freq"] = protocol.get("signals", {}).get("mains")
-    raw = mne.io.RawArray(np.nan_to_num(data.T) * factors[:, None], info, verbose="error")
+    info["line_freq"] = _mains(run)
+    if not np.isfinite(data).all():
+        np.nan_to_num(data, copy=False)
+    raw = mne.io.RawArray(data.T * factors[:, None], info, verbose="error")
     entities = {"task": run.condition, "run": f"{run.number:02}", "datatype": "eeg"}
     path = mne_bids.BIDSPath(_label(run.subject), _label(run.visit), root=root, **entities)
     with warnings.catch_warnings(action="ignore"):  # It regrets the events, which are written here.
@@ -151,9 +188,9 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, list[dict[st
     return in_file, gaps
 
 
-def _write_physio(stem: Path, stream: Stream, in_file: TimeMap, run: Run) -> None:
+def _evened(stream: Stream, in_file: TimeMap) -> _Even:
     layout, data, (start, end) = stream.layout, stream.data, stream.timeline.span
-    if len(stream.timeline.samples) > 2:  # BIDS wants an even rate, so gaps become n/a.
+    if len(stream.timeline.samples) > 2:  # BIDS wants an even rate, so gaps become NaN.
         times = np.arange(start, end, 1 / layout.sfreq)
         data = stream.resampled(times, range(len(layout.channels))).astype(np.float32)
         # Even a gap of no known length must show.
@@ -161,6 +198,42 @@ def _write_physio(stem: Path, stream: Stream, in_file: TimeMap, run: Run) -> Non
         data[after[after < len(data)]] = np.nan
         end = times[-1]
     start, end = in_file(np.array([start, end])).tolist()
+    return _Even(layout, data, start, float(f"{(len(data) - 1) / (end - start):.12g}"))
+
+
+def _write_emg(stem: Path, emg: _Even, zero: float, events: Rows, run: Run) -> None:
+    """Its events count from its own first sample, which is how other programs align it."""
+    layout, data, start, sfreq = emg
+    labels = bdf.labels_for(layout.channels)
+    stem.parent.mkdir(exist_ok=True)
+    length = bdf.write(Path(f"{stem}_emg.bdf"), data, sfreq, labels, layout.units)
+    missing = np.pad(np.isnan(data[:, 0]), (0, length - len(data)), constant_values=True)
+    _write_events(stem, _gaps(missing, sfreq) + [e | {"onset": e["onset"] - start} for e in events])
+    channels = [
+        {"name": label, "type": "EMG", "units": unit, "description": name}
+        | {"status": "bad" if name in run.bad_channels else "good"}
+        for label, name, unit in zip(labels, layout.channels, layout.units, strict=True)
+    ]
+    _write_table(Path(f"{stem}_channels.tsv"), channels, list(channels[0]))
+    about = {
+        "TaskName": run.condition,
+        "SamplingFrequency": sfreq,
+        "PowerLineFrequency": _mains(run) or "n/a",
+        "RecordingType": "continuous",
+        "RecordingDuration": len(data) / sfreq,
+        "SoftwareFilters": "n/a",
+        "EMGChannelCount": len(labels),
+        "EMGReference": "n/a",
+        "EMGPlacementScheme": "Other",
+        "EMGPlacementSchemeDescription": "Not recorded.",
+        "StartTime": start - zero,
+        "ChannelNames": list(layout.channels),
+    }
+    write_json(Path(f"{stem}_emg.json"), about)
+
+
+def _write_physio(stem: Path, stream: _Even, zero: float, run: Run) -> None:
+    layout, data, start, sfreq = stream
     packing: Any = {"method": "gzip", "compresslevel": 1, "mtime": 0, "filename": ""}
     form: Any = {"sep": "\t", "na_rep": "n/a", "lineterminator": "\n"}
     with stem.with_suffix(".tsv.gz").open("wb") as file:
@@ -169,8 +242,7 @@ def _write_physio(stem: Path, stream: Stream, in_file: TimeMap, run: Run) -> Non
         name: {"Units": unit} | ({"Description": "Marked bad."} if name in run.bad_channels else {})
         for name, unit in zip(layout.channels, layout.units, strict=True)
     }
-    rate = float(f"{(len(data) - 1) / (end - start):.12g}")
-    about = {"SamplingFrequency": rate, "StartTime": start, "Columns": list(layout.channels)}
+    about = {"SamplingFrequency": sfreq, "StartTime": start - zero, "Columns": list(layout.channels)}
     write_json(stem.with_suffix(".json"), columns | about)
 
 
@@ -201,14 +273,16 @@ def _describe(root: Path, study: Study, runs: Sequence[Run]) -> None:
     _explain_columns(root / "participants.json", code | described)
     _explain_columns(root / "sessions.json", code | {"date": "The day of the visit."})
     path = root / "dataset_description.json"
-    about = read_json(path) if path.exists() else {"BIDSVersion": "1.9.0", "DatasetType": "raw"}
+    about = read_json(path) if path.exists() else {"DatasetType": "raw"}
     about.pop("Authors", None)
     title = study.path.name + " (simulated)" * bool(simulated)
     made_by = {"Name": "Grasplab", "Version": version("grasplab")}
-    write_json(path, about | {"Name": title, "GeneratedBy": [made_by]})
+    write_json(path, about | {"Name": title, "BIDSVersion": "1.11.1", "GeneratedBy": [made_by]})
     (root / "README").write_text(
         "Exported from Grasplab. Each run's task is its condition, and its events file lists the "
-        "trials, rejected ones included. EOG, EMG and kinematics are in the physio files.\n"
+        "trials, rejected ones included. EOG and kinematics are in the physio files, and so is "
+        "EMG that BDF cannot hold. StartTime is in seconds from the start of the run's EEG, or "
+        "else of its first EMG file.\n"
         + "The participants marked as simulated are computer models, not people.\n"
         * bool(simulated),
         encoding="utf-8",

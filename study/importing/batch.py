@@ -17,6 +17,7 @@ from ..text import is_recording_folder
 from .bids import BidsRun, bids_runs
 from .choices import Choices
 from .one_run import AlreadyImported, ImportPlan, add_plan, plan_import
+from .parts import GivenParts
 from .readers.recording import Channel
 from .sources import Content, Sources, glimpse, read_sources
 
@@ -116,6 +117,7 @@ def import_many(
     events: str | Path | None = None,
     labels: Mapping[str, str] | None = None,
     window: Sequence[float] | None = None,
+    parts: GivenParts | None = None,
     again: bool = False,
     per_file: Mapping[str, Mapping[str, Any]] | None = None,
     choices: str | Path | None = None,
@@ -127,7 +129,7 @@ def import_many(
     The other files' patterns use the same fields. ``subject`` and ``visit`` stand in where the
     names give none. Runs that the study has are skipped, and a failure changes nothing.
     """
-    said = Choices.of(labels, window, per_file, choices, **options)
+    said = Choices.of(labels, window, per_file, choices, parts, **options)
     found, warnings = find_runs(Sources.named((file, kinematics, emg, events), said))
     for item in found:
         if not (item.subject or subject):
@@ -139,7 +141,7 @@ def import_many(
             code = item.subject or subject or ""
             progress(done / len(found), f"Importing run {done + 1} of {len(found)}")
             with _naming(f"Run {done + 1} of {len(found)}, subject {code}"):
-                plan: ImportPlan = item.plan(item.read(), condition, said.labels, said.window)
+                plan: ImportPlan = item.plan(item.read(), condition, said.labels, said.window, said.parts)
             try:
                 run = add_plan(target, plan, code, item.visit or visit, again)
             except AlreadyImported as copy:

@@ -21,6 +21,7 @@ from .bids_files import (
     DATA_SUFFIXES,
     acquisition_time,
     entities,
+    exported_emg,
     is_data,
     read_data,
     read_rows,
@@ -28,6 +29,7 @@ from .bids_files import (
     suffix_of,
 )
 from .one_run import ImportPlan, plan_import
+from .parts import GivenParts, check_parts
 from .readers import explaining_damage, read_markers
 from .readers.channels import sort_channels
 from .readers.options import ReadOptions
@@ -84,9 +86,16 @@ class BidsRun:
     def _events(self) -> Path | None:
         return sidecar(self.root, self.files[0], "events.tsv")
 
+    @property
+    def _has_eeg(self) -> bool:
+        return suffix_of(self.files[0]) == "eeg"
+
     def _read_file(self, path: Path) -> tuple[Recording, list[str]]:
         with explaining_damage(path):
-            recording, bad = read_data(self.root, path, self.options)
+            if self._is_own and suffix_of(path) == "emg":
+                recording, bad = exported_emg(self.root, path)
+            else:
+                recording, bad = read_data(self.root, path, self.options)
         if self._is_own and suffix_of(path) == "eeg":
             for signals in recording.signals:
                 signals.stated = dict.fromkeys(range(len(signals.names)), "eeg")
@@ -124,9 +133,9 @@ class BidsRun:
         found = [self._read_file(path) for path in self.files]
         recordings, bad = [own for own, _ in found], [name for _, own in found for name in own]
         self.options.check_picks()
-        notes = self._align(recordings)
+        notes = [] if self._is_own else self._align(recordings)  # An export states each start.
         markers = next((recording.markers for recording in recordings if recording.markers), [])
-        if self._is_own:
+        if self._is_own and self._has_eeg:
             gaps = [row for row in read_rows(self._events) if row["trial_type"] in (GAP, BAD_SPAN)]
             recordings[0].streams = [_without(stream, gaps) for stream in recordings[0].streams]
         # What was exported has been checked once already.
@@ -151,12 +160,16 @@ class BidsRun:
         condition: Condition,
         labels: Mapping[str, str] | None,
         window: Sequence[float] | None,
+        parts: GivenParts | None = None,
     ) -> ImportPlan:
         condition = _CONDITIONS.get(self.entity("task").lower(), condition)
         if not self._is_own:
-            return plan_import(content, condition, labels, window)
+            return plan_import(content, condition, labels, window, parts)
         with explaining_damage(self._events or self.files[0]):
-            return self._exported_plan(content, condition)
+            plan = self._exported_plan(content, condition)
+        if parts and plan.trials:
+            return replace(plan, parts=check_parts(parts, plan.window))
+        return plan
 
     def _exported_plan(self, content: Content, condition: Condition) -> ImportPlan:
         rows = read_rows(self._events)
@@ -177,6 +190,10 @@ class BidsRun:
         parts = tuple((name, float(start), float(end)) for name, start, end in spans)
         noted = [row for row in rows if row["text"]]
         notes = [{"type": "note", "time": float(r["onset"]), "text": r["text"]} for r in noted]
+        for row in () if self._has_eeg else rows:
+            if row["trial_type"] == BAD_SPAN and not row["trial"]:
+                start, seconds = float(row["onset"]), float(row["duration"])
+                notes.append({"type": "span", "start": start, "end": start + seconds, "bad": True})
         simulated = self._person.get("simulated") == "yes"
         warned = content.warnings
         return ImportPlan(content, condition, window, trials, warned, parts, notes, simulated)

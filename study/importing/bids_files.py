@@ -11,11 +11,13 @@ import pandas as pd
 
 from ..electrodes import standard_names
 from ..errors import InputError
+from ..exporting.bids import GAP
 from ..storage.files import read_json
 from ..streams import KIND_NAMES
 from ..timing.timeline import Timeline
 from ..units import TO_SECONDS, UNCALIBRATED, known_unit
 from .readers import explaining_damage
+from .readers.amplifiers import edf
 from .readers.amplifiers.mne_formats import from_raw
 from .readers.options import ReadOptions, Role
 from .readers.recording import Recording, Signals, check_size
@@ -101,6 +103,27 @@ def _recorded(path: Path, options: ReadOptions) -> tuple[Recording, list[str]]:
     with warnings.catch_warnings(action="ignore"):
         raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(path), verbose="error")
     return from_raw(raw, path, options), [*raw.info["bads"], *standard_names(raw.info["bads"])]
+
+
+def exported_emg(root: Path, path: Path) -> tuple[Recording, list[str]]:
+    """The sidecars of an export have what BDF cannot: exact rate and length, gaps and names."""
+    about = _about(root, path, "ChannelNames", "SamplingFrequency", "RecordingDuration", "StartTime")
+    names, sfreq = about["ChannelNames"], float(about["SamplingFrequency"])
+    channels, read = read_rows(sidecar(root, path, "channels.tsv")), edf.read(path, ReadOptions())
+    data = read.signals[0].data[: round(about["RecordingDuration"] * sfreq)]
+    check_size(path, len(names), len(data), sfreq)
+    if not len(names) == len(channels) == data.shape[1]:
+        raise InputError(f"{path.name} and the files beside it differ in channels. Export again.")
+    for row in read_rows(sidecar(root, path, "events.tsv")):
+        if row["trial_type"] == GAP and not row["trial"]:
+            first = round(float(row["onset"]) * sfreq)
+            data[first : first + round(float(row["duration"]) * sfreq)] = np.nan
+    units = [row["units"] or UNCALIBRATED for row in channels]
+    stated: dict[int, Role] = dict.fromkeys(range(len(names)), "emg")
+    signals = Signals.even(data, names, units, sfreq, stated=stated)
+    recording = Recording([signals], warnings=read.warnings)
+    recording.shift(float(about["StartTime"]))
+    return recording, [n for n, row in zip(names, channels, strict=True) if row["status"] == "bad"]
 
 
 def _physio(root: Path, path: Path) -> tuple[Recording, list[str]]:

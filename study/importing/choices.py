@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from ..errors import InputError, nearest
 from ..settings import read_toml
 from ..storage.files import replace_file
+from .parts import GivenParts
 from .readers.options import ReadOptions
 
 SLOTS = ("file", "kinematics", "emg", "events")
@@ -31,6 +32,7 @@ class Choices:
     window: Sequence[float] | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
     per_file: Mapping[str, ReadOptions] = field(default_factory=dict)
+    parts: GivenParts | None = None
 
     @classmethod
     def of(
@@ -39,6 +41,7 @@ class Choices:
         window: Sequence[float] | None = None,
         per_file: Mapping[str, Mapping[str, Any]] | None = None,
         choices: str | Path | None = None,
+        parts: GivenParts | None = None,
         **options: Any,
     ) -> Self:
         """From an import's arguments, which override those that the file ``choices`` keeps."""
@@ -47,7 +50,7 @@ class Choices:
         for key, given in (per_file or {}).items():
             own[key] = overridden(own.get(key, ReadOptions()), ReadOptions.from_text(given))
         shared = overridden(saved.options, ReadOptions.from_text(options))
-        return cls(labels or saved.labels, window or saved.window, shared, own)
+        return cls(labels or saved.labels, window or saved.window, shared, own, parts or saved.parts)
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -57,15 +60,17 @@ class Choices:
             window = TypeAdapter(tuple[float, float] | None).validate_python(
                 content.pop("window", None)
             )
+            parts = TypeAdapter(GivenParts | None).validate_python(content.pop("parts", None))
             own = {
                 slot: ReadOptions.from_text(dict(content.pop(slot)))
                 for slot in SLOTS
                 if slot in content
             }
-            return cls(labels, window, ReadOptions.from_text(content), own)
+            return cls(labels, window, ReadOptions.from_text(content), own, parts)
         except (ValidationError, TypeError, ValueError):
             raise InputError(
-                f"{path.name}: 'window' takes two numbers, and 'labels' and each file a table of texts."
+                f"{path.name}: 'window' takes two numbers, 'parts' a text, and 'labels' and each "
+                "file a table of texts."
             ) from None
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
@@ -84,7 +89,8 @@ class Choices:
 
     def save(self, path: Path, paths: Mapping[str, Path]) -> None:
         """By slot and never by name, so that the file serves for other runs."""
-        content = {"window": self.window and list(self.window), **self.options.answers()}
+        content = {"window": self.window and list(self.window), "parts": self.parts}
+        content |= self.options.answers()
         content |= {slot: options.answers() for slot, options in self.by_slot(paths).items()}
         content["labels"] = {str(code): task for code, task in (self.labels or {}).items()}
         try:

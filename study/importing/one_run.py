@@ -10,11 +10,12 @@ import numpy as np
 
 from ..errors import AmbiguousInput, InputError, counted, nearest
 from ..events import Event, Trial
-from ..storage.runs import Condition, Run, RunDescription, Window
+from ..storage.runs import Condition, Parts, Run, RunDescription, Window
 from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code
 from ..streams import KIND_NAMES
 from .choices import Choices
 from .echoes import without_echoes
+from .parts import GivenParts, check_parts
 from .sources import Content, Sources, main_signals, read_sources, spans_in_words
 from .trial_labels import check_window, default_window, label_trials
 
@@ -28,7 +29,7 @@ class ImportPlan:
     window: Window
     trials: list[Trial]
     warnings: list[str]
-    parts: tuple[tuple[str, float, float], ...] = ()
+    parts: Parts = ()
     notes: Sequence[Event] = ()
     simulated: bool = False
 
@@ -48,6 +49,7 @@ def plan_import(
     condition: Condition = "execution",
     labels: Mapping[str, str] | None = None,
     window: Sequence[float] | None = None,
+    parts: GivenParts | None = None,
 ) -> ImportPlan:
     if condition not in (known := get_args(Condition)):
         raise InputError(f"'{condition}' is no condition. {nearest(condition, known)}")
@@ -57,7 +59,10 @@ def plan_import(
         trials, used, warnings = label_trials([*content.markers, *zeros], labels)
         if not trials:
             warnings.append("There are no markers, so the run has no trials. Give --events FILE.")
-    start, end = check_window(window) if window else default_window(used)
+    window = check_window(window) if window else default_window(used)
+    divided = check_parts(parts or (), window) if condition != "rest" else ()
+    starts, ends = zip(window, *(part[1:] for part in divided), strict=True)
+    start, end = min(starts), max(ends)
     signals = main_signals(content.streams)
     for place, trial in enumerate(trials):
         for stream in signals:
@@ -74,7 +79,7 @@ def plan_import(
             )
         warnings.append(f"Rejected {counted(lost, 'trial')} whose window was not recorded whole.")
     content = without_echoes(content, [t for t in trials if t.rejected is None], (start, end))
-    return ImportPlan(content, condition, (start, end), trials, content.warnings + warnings)
+    return ImportPlan(content, condition, window, trials, content.warnings + warnings, divided)
 
 
 def _digest(content: Content) -> str:
@@ -135,6 +140,7 @@ def import_run(
     events: str | Path | None = None,
     labels: Mapping[str, str] | None = None,
     window: Sequence[float] | None = None,
+    parts: GivenParts | None = None,
     again: bool = False,
     per_file: Mapping[str, Mapping[str, Any]] | None = None,
     choices: str | Path | None = None,
@@ -143,13 +149,14 @@ def import_run(
     """Add one run to a study, which is created if need be. A failure changes nothing.
 
     ``labels`` maps marker codes to tasks, and ``window`` is in seconds from each marker.
+    ``parts`` divide each trial into classes: ``"grasp,open"``, or ``"grasp:0:2,open:2:4"``.
     ``options`` settle what a file leaves open, as docs/importing.md lists; ``per_file`` has them
     for one file, and ``choices`` names a file that keeps them all. Warnings are kept in
     ``run.description.provenance["warnings"]``.
     """
     check_code(subject, "subject")
     check_code(visit, "visit")
-    said = Choices.of(labels, window, per_file, choices, **options)
+    said = Choices.of(labels, window, per_file, choices, parts, **options)
     content = read_sources(Sources.named((file, kinematics, emg, events), said))
-    plan = plan_import(content, condition, said.labels, said.window)
+    plan = plan_import(content, condition, said.labels, said.window, said.parts)
     return write_plan(study, plan, subject, visit, again)

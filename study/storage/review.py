@@ -8,6 +8,7 @@ from typing import get_args
 
 from ..errors import InputError, listing, nearest
 from ..events import Event, append_events, bad_spans_in
+from ..importing.parts import GivenParts, check_parts
 from ..importing.trial_labels import check_task_name, check_window
 from .files import read_json, write_json
 from .runs import Condition, Run, Window
@@ -22,6 +23,7 @@ def relabel_run(
     visit: str | None = None,
     condition: Condition | None = None,
     window: Window | None = None,
+    parts: GivenParts | None = None,
     tasks: Mapping[str, str] | None = None,
     trials: Mapping[int, str | None] | None = None,
     channels: Mapping[str, str] | None = None,
@@ -34,6 +36,7 @@ def relabel_run(
     ``tasks`` maps old names to new ones. ``trials`` maps a trial's number to the reason for
     rejecting it, or to None to restore it. ``channels`` maps names to ``"bad"`` or ``"good"``,
     and ``spans`` does the same for (start, end), in seconds on the run's clock.
+    ``parts`` are as for ``import_run``; ``"none"`` takes them away.
     """
     study = Study(study)
     found = study.run(run)
@@ -43,8 +46,10 @@ def relabel_run(
     events += [_span_event(found, span, mark) for span, mark in (spans or {}).items()]
     _check_restorable(found, events)
     old = {"condition": found.condition, "window": found.description.window}
-    new = {"condition": condition or found.condition}
-    new |= {"window": check_window(window or found.description.window)}
+    window = check_window(window or found.description.window)
+    new = {"condition": condition or found.condition, "window": window}
+    if parts is not None and (divided := check_parts(parts, window)) != found.description.parts:
+        old, new = old | {"parts": found.description.parts}, new | {"parts": divided}
     place = (subject or found.subject, visit or found.visit)
     moves = place != (found.subject, found.visit)
     if moves or new != old:

@@ -29,6 +29,7 @@ from .stream_files import Timing, read_stream, stored_samples, write_markers, wr
 
 Condition = Literal["execution", "imagery", "rest"]
 Window = tuple[float, float]
+Parts = tuple[tuple[str, float, float], ...]
 
 
 def read_left_out(subject_folder: Path) -> dict[str, Any]:
@@ -58,7 +59,7 @@ class RunDescription(BaseModel, frozen=True):
     origin: Literal["recorded", "imported", "simulated"]
     simulated: bool = False
     window: Window = (0.0, 2.0)
-    parts: tuple[tuple[str, float, float], ...] = ()
+    parts: Parts = ()
     streams: tuple[StoredStream, ...] = ()
     program_version: str = Field(default_factory=lambda: version("grasplab"))
     provenance: dict[str, Any] = {}

@@ -10,6 +10,7 @@ from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from ....study.errors import AmbiguousInput, InputError, counted
+from ....study.importing.parts import parts_text
 from ....study.importing.trial_labels import DEFAULT_WINDOW, default_window, labels_used, tasks_of
 from ....study.progress import Progress
 from ....widgets.basics import EmptyView, Notice, button, column, framed, label, row
@@ -160,6 +161,12 @@ class ImportDialog(Dialog):
             for slot, page in self.pages.items():
                 own = loaded.per_file[slot].answers() if slot in loaded.per_file else {}
                 page.set(loaded.options.answers() | {"pick": {}} | own)
+            given = loaded.parts or ""
+            items = [given] if isinstance(given, str) else given
+            with QSignalBlocker(self.form):
+                self.form["parts"].set(
+                    ", ".join(p if isinstance(p, str) else parts_text((p,)) for p in items)
+                )
             self._labels = []
             self._forget()
 
@@ -169,7 +176,8 @@ class ImportDialog(Dialog):
         window = (self.form["start"].value(), self.form["end"].value())
         if path := self.desk.ask_path("Save choices", _CHOICES, "import.toml"):
             try:
-                Choices.of(self._tasks(), window, **self._arguments()).save(path, self._paths())
+                said = self._arguments() | {"parts": self.form["parts"].value()}
+                Choices.of(self._tasks(), window, **said).save(path, self._paths())
             except InputError as error:
                 return self.fail(error)
             self.problem.say(f"Saved {path.name}. The command takes it as --choices.", "note")
@@ -267,7 +275,7 @@ class ImportDialog(Dialog):
         try:
             if self._labels and not labels and condition != "rest":
                 raise InputError("Give at least one marker a task, or import a rest baseline.")
-            self._plan = self._runs[0].plan(self._content, condition, labels, window)
+            self._plan = self._runs[0].plan(self._content, condition, labels, window, values["parts"])
         except InputError as error:
             self._plan = None
             self.outcome.clear()
@@ -276,6 +284,8 @@ class ImportDialog(Dialog):
         self._show_channels(content := self._plan.content)
         tasks = Counter(trial.task for trial in self._plan.trials if trial.rejected is None)
         listed = ", ".join(f"{task} ({count})" for task, count in sorted(tasks.items())[:12])
+        if listed:
+            listed += "".join(f"; {name} {a:g} to {b:g} s" for name, a, b in self._plan.parts)
         self.outcome.setText(counted(tasks.total(), "trial") + (f": {listed}" if listed else ""))
         unsettled = [
             slot for slot, own in content.channels.items() if not all(c.settled for c in own)
@@ -323,6 +333,7 @@ class ImportDialog(Dialog):
                 condition=values["condition"],
                 labels=None if unedited else tasks,  # Later files may have other markers.
                 window=(values["start"], values["end"]),
+                parts=values["parts"],
                 again=again,
                 progress=progress,
                 **arguments,

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ....study.importing.parts import parts_text
 from ....study.storage import review
 from ....study.storage.runs import Run
 from ....widgets.fields import Choice, Form, Number, Text
@@ -19,6 +20,12 @@ def run_fields() -> dict:
         "condition": Choice("Condition", "A rest baseline has no trials.", CONDITIONS),
         "start": Number("Window start", "Where a trial starts, from its marker.", 0, *seconds),
         "end": Number("Window end", "Where a trial ends, from its marker.", 2, *seconds),
+        "parts": Text(
+            "Parts",
+            "Classes within each trial, which Classify tells apart. Names such as grasp, open "
+            "share the window equally; grasp:0:2, open:2:4 gives seconds from the marker.",
+            placeholder="None",
+        ),
     }
 
 
@@ -37,6 +44,7 @@ class RelabelDialog(Dialog):
         details = desk.study.subject_details(run.subject) if desk.study else {}
         labels = {"subject": run.subject, "visit": run.visit, "condition": run.condition}
         self.form.set(details | labels | {"start": start, "end": end})
+        self.form["parts"].set(parts_text(run.description.parts))
         self._counts = dict(sorted(Counter(trial.task for trial in run.trials).items()))
         self.tasks = TextTable()
         rows = [(task, count, task) for task, count in self._counts.items()]
@@ -47,6 +55,8 @@ class RelabelDialog(Dialog):
     def submit(self) -> None:
         values, study = self.form.values(), self._run.folder.parents[2]
         values["window"] = (values.pop("start"), values.pop("end"))
+        edited = (values["parts"] or "") != parts_text(self._run.description.parts)
+        values["parts"] = (values["parts"] or ()) if edited else None
         values["tasks"] = dict(zip(self._counts, self.tasks.texts(2), strict=True))
         self.finish(
             "Relabelling",

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import bids_validator_deno
 import deno
+import mne
 import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
-from support import add_run, light_protocol, snapshot, stream
+from support import ROOT, add_run, light_protocol, snapshot, stream
 
 from grasplab.decoding import decode
 from grasplab.protocols import simulate
@@ -37,6 +38,9 @@ def noted(tmp_path_factory):
     append_events(later.folder, [{"type": "note", "time": 3.0, "text": NOTE}])
     decode(path, permutations=0)
     add_run(path, [stream("kinematics", np.arange(900.0)[:, None], 100)], [(1, "a")], subject="p-2")
+    emg = stream("emg", RANDOM.normal(0, 50, (1801, 1)), 200.3, ["Flexor carpi radialis"], "a.u.")
+    others = [stream("kinematics", np.arange(900.0)[:, None], 100), emg.relaid(name="emg-2")]
+    add_run(path, [emg, *others], [(1, "a")], subject="p-2")
     return path
 
 
@@ -61,7 +65,8 @@ def test_the_bids_validator_finds_no_error(exported):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_mne_bids_reads_back_the_same_samples_and_events(noted, exported):
     run = Study(noted).run("01/1/2")
-    raw = mne_bids.read_raw_bids(mne_bids.BIDSPath("01", "1", "execution", run="02", root=exported))
+    path = mne_bids.BIDSPath("01", "1", "execution", run="02", root=exported, datatype="eeg")
+    raw = mne_bids.read_raw_bids(path)
     np.testing.assert_allclose(raw.get_data().T * 1e6, run.stream("eeg").data, atol=1e-4)
     np.testing.assert_allclose(
         raw.annotations.onset, [trial.onset for trial in run.trials], atol=1e-6
@@ -72,9 +77,14 @@ def test_mne_bids_reads_back_the_same_samples_and_events(noted, exported):
     assert raw.info["bads"] == ["P8"]
     stem = exported / "sub-01" / "ses-1" / "eeg" / "sub-01_ses-1_task-execution_run-02"
     assert pd.read_csv(f"{stem}_events.tsv", sep="\t")["rejected"].dropna().tolist() == [f"'{NOTE}"]
-    for name in ("emg", "kinematics"):
-        samples = np.loadtxt(f"{stem}_recording-{name}_physio.tsv.gz", np.float32)
-        np.testing.assert_array_equal(samples, run.stream(name).data)
+    samples = np.loadtxt(f"{stem}_recording-kinematics_physio.tsv.gz", np.float32)
+    np.testing.assert_array_equal(samples, run.stream("kinematics").data)
+    emg, stored = mne_bids.read_raw_bids(path.update(datatype="emg")), run.stream("emg").data
+    assert (emg.info["sfreq"], emg.get_channel_types()) == (200, ["emg"] * 2)
+    step = abs(stored).max() / 2**23
+    np.testing.assert_allclose(emg.get_data().T[: len(stored)] * 1e6, stored, rtol=0, atol=step)
+    cues = emg.annotations.onset[emg.annotations.description != "BAD_ACQ_SKIP"]
+    np.testing.assert_allclose(cues, [trial.onset for trial in run.trials], atol=1e-6)
 
 
 def test_result_tables_hold_no_formula_and_an_export_never_overwrites(grasplab, noted, exported):
@@ -118,12 +128,63 @@ def test_an_export_comes_back_whole(tmp_path):
     assert Study(tmp_path / "back").subject_details("P-1") == {"hand": "left"}
 
 
+@pytest.mark.parametrize("with_eeg", [True, False])
+def test_late_drifting_emg_with_a_gap_and_long_names_comes_back(tmp_path, with_eeg):
+    data = RANDOM.normal(0, [1e-3, 50], (4001, 2)).astype(np.float32)
+    data[700:900] = np.nan
+    layout = stream("emg", data, 200.0123, ["Flexor carpi radialis", "é"], "a.u.").layout
+    hand = stream("kinematics", RANDOM.normal(0, 5, (1100, 1)), 50)
+    signals = [Stream.even(layout, data, 0.25), hand]
+    signals += [stream("eeg", RANDOM.normal(0, 10, (2200, 2)), 100, ["C3", "C4"])] * with_eeg
+    add_run(tmp_path / "a", signals, [(8, "fist")])
+    relabel_run(tmp_path / "a", "01/1/1", spans={(15, 16): "bad"}, parts="grasp,open")
+    export(tmp_path / "a", tmp_path / "bids")
+    (run,) = import_many(tmp_path / "b", tmp_path / "bids").runs
+    emg, cue = run.stream("emg"), run.trials[0].onset
+    assert (emg.layout.channels, emg.layout.units) == (layout.channels, layout.units)
+    assert emg.timeline.span == pytest.approx((cue - 7.75, cue - 7.75 + 4000 / 200.0123), abs=1e-6)
+    assert run.description.parts == (("grasp", 0, 1), ("open", 1, 2))
+    for before, after in zip(data.T, emg.data.T, strict=True):
+        np.testing.assert_allclose(after, before, rtol=0, atol=np.nanmax(abs(before)) / 2**23)
+    assert cue - run.stream("kinematics").timeline.span[0] == pytest.approx(8)
+    if not with_eeg:
+        np.testing.assert_allclose(np.subtract(run.bad_spans, cue), [(7, 8)])
+    other = mne.io.read_raw_bdf(next(tmp_path.glob("bids/**/*.bdf")), verbose="error")
+    assert other.info["sfreq"] == pytest.approx(200.0123, rel=1e-8)
+
+
+@pytest.mark.parametrize("odd", [3e6, np.inf, np.nan])
+def test_emg_that_24_bits_would_spoil_stays_text(tmp_path, odd):
+    emg = stream("emg", RANDOM.normal(0, 2, (1000, 2)), 200)
+    emg.data[5, 0] = odd
+    add_run(tmp_path / "a", [emg], [(1, "fist")])
+    export(tmp_path / "a", tmp_path / "bids")
+    (path,) = tmp_path.glob("bids/**/*_recording-emg_physio.tsv.gz")
+    np.testing.assert_array_equal(pd.read_csv(path, sep="\t", header=None, dtype="f4"), emg.data)
+
+
+def test_an_export_with_its_emg_as_text_still_imports(tmp_path):
+    """The fixture is an export by commit 8c9b2cb, of streams that count in quarters."""
+    both, alone = import_many(tmp_path / "a", ROOT / "tests/fixtures/export-text-emg").runs
+    assert (both.name, both.condition, both.bad_channels) == ("P-1/1/1", "imagery", {"flexor"})
+    assert both.description.window == (-0.5, 1.5)
+    trials = [(t.onset, t.task, t.rejected) for run in (both, alone) for t in run.trials]
+    assert trials == [(1, "fist", None), (3.5, "pinch", "blink"), (2, "fist", None)]
+    shapes = {"eeg": (300, 2), "emg": (1200, 2), "kinematics": (150, 1)}
+    for run, names in ((both, list(shapes)), (alone, ["emg", "kinematics"])):
+        assert [own.layout.name for own in run.streams()] == names
+        for own in run.streams():
+            length, _ = shape = shapes[own.layout.name]
+            assert own.layout.sfreq == length / 6
+            np.testing.assert_allclose(own.data, np.resize(np.arange(-3, 4) / 4, shape), atol=1e-6)
+
+
 def test_simulated_data_stays_labelled_through_bids_and_foreign_events_are_markers(
     noted, exported, tmp_path
 ):
     root = shutil.copytree(exported, tmp_path / "bids")
     back = import_many(tmp_path / "a", root).runs
-    assert [run.description.simulated for run in back] == [True, True, True, False]
+    assert [run.description.simulated for run in back] == [True, True, True, False, False]
     (root / "dataset_description.json").write_text('{"Name": "x"}', encoding="utf-8")
     pairs = zip(import_many(tmp_path / "b", root).runs, Study(noted).runs(), strict=True)
     for new, old in pairs:
