@@ -22,13 +22,19 @@ def time_features(signals: np.ndarray, sfreq: float) -> np.ndarray:
     Minimum, maximum, median, mean, SD, variance, waveform length, mean absolute value, RMS,
     skewness and kurtosis (3 for a Gaussian).
     """
-    x = windows_of(signals, sfreq, 0, TIME_STEP_S)
-    centred = x - x.mean(axis=-1, keepdims=True)
+    # An example at a time stays in the processor's cache.
+    return np.stack([_time_features(windows_of(own, sfreq, 0, TIME_STEP_S)) for own in signals])
+
+
+def _time_features(x: np.ndarray) -> np.ndarray:
+    length, mean, ordered = x.shape[-1], x.mean(axis=-1), np.sort(x)
+    median = (ordered[..., (length - 1) // 2] + ordered[..., length // 2]) / 2
+    centred = x - mean[..., None]
     squares = centred * centred
     moment = squares.mean(axis=-1).clip(1e-20)
-    variance = x.var(axis=-1, ddof=1)
+    variance = squares.sum(axis=-1) / (length - 1)
     features = (
-        *(x.min(axis=-1), x.max(axis=-1), np.median(x, axis=-1), x.mean(axis=-1)),
+        *(ordered[..., 0], ordered[..., -1], median, mean),
         *(np.sqrt(variance), variance, abs(np.diff(x)).sum(axis=-1), abs(x).mean(axis=-1)),
         np.sqrt((x * x).mean(axis=-1)),
         (squares * centred).mean(axis=-1) / moment**1.5,

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import sklearn
-from sklearn.svm import SVC
+from sklearn.svm import _libsvm  # pyright: ignore[reportAttributeAccessIssue]
 
 from ...study.progress import Checkpoint
 
@@ -37,15 +36,15 @@ def solve(kernel: np.ndarray, targets: np.ndarray, box: float) -> tuple[np.ndarr
     ``targets`` is (examples, classes), true where the example is of the class.
     """
     weights, offsets = np.zeros(targets.shape), np.where(targets[0], 1.0, -1.0)
-    binary = targets.shape[1] == 2
+    binary, kernel = targets.shape[1] == 2, np.ascontiguousarray(kernel, float)
+    _libsvm.set_verbosity_wrap(0)
     for place in range(binary, targets.shape[1]):
         if 0 < targets[:, place].sum() < len(targets):
-            with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
-                machine = SVC(C=box, kernel="precomputed").fit(kernel, targets[:, place])
-            weights[machine.support_, place], offsets[place] = (
-                machine.dual_coef_[0],
-                machine.intercept_[0],
+            # What SVC calls. Its checks take longer than such a fit, and tuning makes thousands.
+            support, _, _, duals, offset, *_ = _libsvm.fit(
+                kernel, targets[:, place].astype(float), kernel="precomputed", C=box
             )
+            weights[support, place], offsets[place] = -duals[0], -offset[0]
     if binary:
         weights[:, 0], offsets[0] = -weights[:, 1], -offsets[1]
     return weights, offsets
@@ -57,7 +56,7 @@ def left_out_scores(
     kernel, scores = setting.matrix(features, features), np.zeros(targets.shape)
     for fold in np.unique(folds):
         train = folds != fold
-        weights, offsets = solve(kernel[np.ix_(train, train)], targets[train], setting.box)
+        weights, offsets = solve(kernel[train].compress(train, axis=1), targets[train], setting.box)
         scores[~train] = kernel[np.ix_(~train, train)] @ weights + offsets
     return scores
 

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 from ...study.errors import InputError
+from .infomax import extended_infomax
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -20,9 +21,7 @@ def unmix(samples: np.ndarray, count: int, seed: int = 0, infomax: bool = False)
     whitening = (axes[:, -count:] / np.sqrt(energies[-count:])).T
     white = centred @ whitening.T
     if infomax:
-        import mne
-
-        rotation = mne.preprocessing.infomax(white, max_iter=60, rng=seed, verbose="error")
+        rotation = extended_infomax(white, 60, seed)
     else:
         from sklearn.decomposition import FastICA
 
