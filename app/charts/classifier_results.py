@@ -1,8 +1,10 @@
 """Charts of a classifier's result."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
-from ...decoding.classes.summary import ClassSummary
+from ...decoding.classes.summary import ClassSummary, Tuning
 from ...decoding.evaluation.verdict import p_text
 from ...decoding.maps.scalp import can_map
 from ...decoding.results import Result
@@ -12,6 +14,8 @@ from .headline import bad_channels, group_title, number
 
 KERNELS = {3: "Gaussian", 0: "Linear", 1: "Quadratic", 2: "Cubic"}
 _PUBLISHED_ONLY = "Only the two Maibam recipes {}. Train with one of them to see this."
+_TRAINING = "Training trials: no measure of accuracy"
+_SEEN = "A fit to its own training trials is no measure of accuracy: noise can reach 100%."
 
 
 def groups(result: Result[ClassSummary]) -> dict[int, str]:
@@ -24,64 +28,69 @@ def accuracy(result: Result[ClassSummary]) -> Chart:
         s.subject + (f" ({p_text(s.p)})" if s.p and len(subjects) < 7 else "") for s in subjects
     ]
     chance = Rule(100 * result.facts.chance, "Chance", vertical=False)
-    bars = Bars(
-        np.arange(len(names)),
-        100 * np.array([s.accuracy for s in subjects]),
-        "Held-out accuracy",
-        width=0.5,
-    )
+    places, held_out = np.arange(len(names)), 100 * np.array([s.accuracy for s in subjects])
+    bars = [Bars(places, held_out, "Held-out accuracy", width=0.5)]
+    if seen := [s.training for s in subjects if s.training]:
+        bars = [
+            Bars(places - 0.19, 100 * np.array([t.accuracy for t in seen]), _TRAINING, 2, 0.36),
+            Bars(places + 0.19, held_out, "Held-out accuracy", width=0.36),
+        ]
     panels = [
-        Panel([bars, chance], "By subject", "Subject", "Accuracy (%)", names, y_range=(0, 100))
+        Panel([*bars, chance], "By subject", "Subject", "Accuracy (%)", names, y_range=(0, 100))
     ]
     if kernels := result.facts.kernels:
-        places = np.arange(len(kernels))
-        marks = [
-            Bars(
-                places + offset,
-                100 * np.array([getattr(k, stage) for k in kernels.values()]),
-                f"{stage.title()} tuning",
-                "recorded" if offset < 0 else 0,
-                0.36,
-            )
-            for stage, offset in (("before", -0.19), ("after", 0.19))
-        ]
+        marks = [*_kernel_bars(kernels, [s.kernels for s in subjects if s.kernels]), chance]
+        names = [kernel.title() for kernel in kernels]
         panels.append(
-            Panel(
-                [*marks, chance],
-                "By kernel",
-                "Kernel",
-                "Accuracy (%)",
-                [k.title() for k in kernels],
-                y_range=(0, 100),
-            )
+            Panel(marks, "By kernel, held out", "Kernel", "Accuracy (%)", names, y_range=(0, 100))
         )
     return Chart(
         "Accuracy",
         "The share of held-out trials that got the right label, beside what guessing the commonest "
-        "class gives." + " The result uses the kernel that did best in training." * bool(kernels),
+        "class gives."
+        + " The result uses the kernel that did best in training." * bool(kernels)
+        + f" {_SEEN}" * bool(seen),
         panels,
         len(panels),
     )
 
 
-def kernel_table(result: Result[ClassSummary]) -> Table:
-    if not result.facts.kernels:
-        raise InputError(_PUBLISHED_ONLY.format("have kernels"))
-    rows = [
-        (
-            s.subject,
-            *(f"{k.before:.0%} → {k.after:.0%}" for k in s.kernels.values()),
-            f"{s.chance:.0%}",
-            number(s.p),
+def _kernel_bars(
+    kernels: Mapping[str, Tuning], by_subject: Sequence[Mapping[str, Tuning]]
+) -> list[Bars]:
+    """With the SD over subjects, where there are several."""
+    bars = []
+    for stage, offset in (("before", -0.19), ("after", 0.19)):
+        shares, *each = (
+            100 * np.array([getattr(kernel, stage) for kernel in own.values()])
+            for own in (kernels, *by_subject)
         )
-        for s in result.facts.by_subject
-        if s.kernels
-    ]
-    header = ("Subject", *map(str.title, result.facts.kernels), "Chance", "p")
+        sd = np.std(each, axis=0, ddof=1) if len(each) > 1 else None
+        spread = None if sd is None else ((shares - sd).clip(0), (shares + sd).clip(0, 100))
+        name = f"{stage.title()} tuning" + " (± SD)" * bool(spread)
+        role = "recorded" if offset < 0 else 0
+        bars.append(Bars(np.arange(len(shares)) + offset, shares, name, role, 0.36, spread))
+    return bars
+
+
+def kernel_table(result: Result[ClassSummary]) -> Table:
+    def cells(kernels: Mapping[str, Tuning]) -> list[str]:
+        return [f"{k.before:.0%} → {k.after:.0%}" for k in kernels.values()]
+
+    facts = result.facts
+    if not facts.kernels:
+        raise InputError(_PUBLISHED_ONLY.format("have kernels"))
+    named = [(s.subject, s) for s in facts.by_subject]
+    rows = []
+    for name, own in named + [("All", facts)] * (len(named) > 1):
+        if own.kernels:
+            rows.append((name, "Held out", *cells(own.kernels), f"{own.chance:.0%}", number(own.p)))
+        if own.training:
+            rows.append((name, "Training (no measure)", *cells(own.training.kernels), "", ""))
     return Table(
         "Accuracy by subject and kernel",
-        "Held-out accuracy before → after Bayesian tuning.",
-        header,
+        "Before → after Bayesian tuning." + f" {_SEEN}" * bool(facts.training),
+        ("Subject", "Trials", *map(str.title, facts.kernels), "Chance", "p"),
         rows,
     )
 

@@ -22,7 +22,7 @@ from .centring import Baselines, Centring
 from .dataset import Parts, load_examples
 from .features import ClassInputs, covariances
 from .maibam import MaibamClassifier
-from .scores import ClassScores, area_under_curve, misranked_pairs
+from .scores import ClassScores, area_under_curve, misranked_pairs, training_of
 from .summary import ClassifyRequest
 
 Classifier = AdaptiveClassifier | MaibamClassifier
@@ -143,12 +143,13 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
 
     def score(self, estimator: Classifier, fold: Fold, checkpoint: Checkpoint) -> ClassScores:
         labels, by_kernel = self.data.labels[fold.test], None
-        stored = self.group.stored
+        stored, training = self.group.stored, None
         if isinstance(estimator, MaibamClassifier) and not stored:
             test = self._matrix(fold.test)
             by_kernel = (estimator.predict_by_kernel(test) == labels.ravel()).transpose(2, 0, 1)
             chosen = [self.inputs.channels["eeg"][n] for n in estimator.electrodes_]
             self._choices[fold.number] = chosen, estimator.searches_
+            training = training_of(*estimator.training_shares())
         return ClassScores(
             self.trials[np.repeat(fold.test, labels.shape[1])],
             fold.number,
@@ -157,6 +158,7 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
             labels.ravel(),
             self._probabilities(estimator, fold),
             by_kernel,
+            training,
         )
 
     def chance_refitted(

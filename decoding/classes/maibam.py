@@ -115,7 +115,15 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
 
     def predict_by_kernel(self, X: ArrayLike) -> np.ndarray:
         """Labels from every kernel before and after tuning: (kernels, 2, examples)."""
-        points = self._points(X)
+        return self._by_kernel(self._points(X))
+
+    def training_shares(self) -> tuple[float, np.ndarray]:
+        """How much of its own training set it gets right, and each kernel before and after tuning."""
+        taught = self.classes_[self._targets.argmax(axis=1)]
+        shares = (self._by_kernel(self.points_) == taught).mean(axis=2)
+        return float(shares[self.kernel_, 1]), shares
+
+    def _by_kernel(self, points: np.ndarray) -> np.ndarray:
         settings = [
             [self._setting(place, tuned) for tuned in (False, True)]
             for place in range(len(KERNELS))

@@ -10,7 +10,7 @@ from scipy.stats import rankdata, ttest_rel
 
 from ..evaluation.interface import Scores
 from ..evaluation.tallies import Tally
-from .summary import ClassFigures, RecipeComparison, Tuning
+from .summary import ClassFigures, RecipeComparison, Training, Tuning
 from .svm import KERNELS
 
 
@@ -23,6 +23,7 @@ class ClassScores(Scores):
     labels: np.ndarray
     probabilities: np.ndarray
     by_kernel: np.ndarray | None
+    training: Training | None = None
 
     @property
     def predicted(self) -> np.ndarray:
@@ -69,7 +70,21 @@ def class_figures(folds: Sequence[ClassScores], with_kernels: bool) -> ClassFigu
     hits = [fold.by_kernel for fold in folds if fold.by_kernel is not None]
     shares = zip(KERNELS, np.concatenate(hits).mean(axis=0), strict=True) if hits else ()
     kernels = {name: Tuning(before=before, after=after) for name, (before, after) in shares}
-    return figures.model_copy(update={"kernels": kernels or None})
+    training = _mean_training([fold.training for fold in folds if fold.training])
+    return figures.model_copy(update={"kernels": kernels or None, "training": training})
+
+
+def _mean_training(folds: Sequence[Training]) -> Training | None:
+    if not folds:
+        return None
+    shares = np.mean([[(k.before, k.after) for k in f.kernels.values()] for f in folds], axis=0)
+    return training_of(float(np.mean([fold.accuracy for fold in folds])), shares)
+
+
+def training_of(accuracy: float, shares: np.ndarray) -> Training:
+    """``shares`` is (kernels, before and after tuning)."""
+    kernels = {k: Tuning(before=a, after=b) for k, (a, b) in zip(KERNELS, shares, strict=True)}
+    return Training(accuracy=accuracy, kernels=kernels)
 
 
 def _misranked(labels: np.ndarray, classes: ArrayLike, scores: np.ndarray) -> np.ndarray:

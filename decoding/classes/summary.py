@@ -26,11 +26,19 @@ class Tuning(Facts, frozen=True):
     after: float
 
 
+class Training(Facts, frozen=True):
+    """The share of the training examples that the fit gets right. It is no measure of accuracy."""
+
+    accuracy: float
+    kernels: dict[str, Tuning]
+
+
 class ClassFigures(Figures, frozen=True):
     accuracy: float
     auc: float | None
     chance: Number = nan  # Some stored results lack it for their folds.
     kernels: dict[str, Tuning] | None = None
+    training: Training | None = None
 
 
 class RecipeComparison(Facts, frozen=True):

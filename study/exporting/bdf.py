@@ -42,7 +42,7 @@ def _record(sfreq: float, length: int) -> tuple[int, str]:
     counts = np.arange(int(sfreq / 10) + 1, int(2 * sfreq) + 2)
     seconds = np.round(counts / sfreq, 6)
     drift = np.round(abs(counts / seconds / sfreq - 1), 10)
-    best = np.lexsort((abs(seconds - 1), -length % counts, drift))[0]
+    best = np.lexsort((abs(seconds - 1), -length % counts, counts / seconds != sfreq, drift))[0]
     return int(counts[best]), f"{seconds[best]:.6f}"[:8]
 
 

@@ -242,7 +242,11 @@ def _write_physio(stem: Path, stream: _Even, zero: float, run: Run) -> None:
         name: {"Units": unit} | ({"Description": "Marked bad."} if name in run.bad_channels else {})
         for name, unit in zip(layout.channels, layout.units, strict=True)
     }
-    about = {"SamplingFrequency": sfreq, "StartTime": start - zero, "Columns": list(layout.channels)}
+    about = {
+        "SamplingFrequency": sfreq,
+        "StartTime": start - zero,
+        "Columns": list(layout.channels),
+    }
     write_json(stem.with_suffix(".json"), columns | about)
 
 

@@ -141,7 +141,9 @@ def import_many(
             code = item.subject or subject or ""
             progress(done / len(found), f"Importing run {done + 1} of {len(found)}")
             with _naming(f"Run {done + 1} of {len(found)}, subject {code}"):
-                plan: ImportPlan = item.plan(item.read(), condition, said.labels, said.window, said.parts)
+                plan: ImportPlan = item.plan(
+                    item.read(), condition, said.labels, said.window, said.parts
+                )
             try:
                 run = add_plan(target, plan, code, item.visit or visit, again)
             except AlreadyImported as copy:

@@ -107,7 +107,9 @@ def _recorded(path: Path, options: ReadOptions) -> tuple[Recording, list[str]]:
 
 def exported_emg(root: Path, path: Path) -> tuple[Recording, list[str]]:
     """The sidecars of an export have what BDF cannot: exact rate and length, gaps and names."""
-    about = _about(root, path, "ChannelNames", "SamplingFrequency", "RecordingDuration", "StartTime")
+    about = _about(
+        root, path, "ChannelNames", "SamplingFrequency", "RecordingDuration", "StartTime"
+    )
     names, sfreq = about["ChannelNames"], float(about["SamplingFrequency"])
     channels, read = read_rows(sidecar(root, path, "channels.tsv")), edf.read(path, ReadOptions())
     data = read.signals[0].data[: round(about["RecordingDuration"] * sfreq)]

@@ -50,7 +50,9 @@ class Choices:
         for key, given in (per_file or {}).items():
             own[key] = overridden(own.get(key, ReadOptions()), ReadOptions.from_text(given))
         shared = overridden(saved.options, ReadOptions.from_text(options))
-        return cls(labels or saved.labels, window or saved.window, shared, own, parts or saved.parts)
+        return cls(
+            labels or saved.labels, window or saved.window, shared, own, parts or saved.parts
+        )
 
     @classmethod
     def load(cls, path: Path) -> Self:

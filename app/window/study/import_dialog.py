@@ -275,7 +275,9 @@ class ImportDialog(Dialog):
         try:
             if self._labels and not labels and condition != "rest":
                 raise InputError("Give at least one marker a task, or import a rest baseline.")
-            self._plan = self._runs[0].plan(self._content, condition, labels, window, values["parts"])
+            self._plan = self._runs[0].plan(
+                self._content, condition, labels, window, values["parts"]
+            )
         except InputError as error:
             self._plan = None
             self.outcome.clear()

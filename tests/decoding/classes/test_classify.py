@@ -98,6 +98,16 @@ def test_kernels_equal_scikit_learns(kernel, plain):
     )
 
 
+def test_training_shares_equal_scikit_learns_score_on_the_training_set():
+    rng = np.random.default_rng(1)
+    X, y = rng.normal(size=(60, 2 * 64)), np.tile(["a", "b"], 30)
+    fitted = maibam.MaibamClassifier("time", 2, 64, (0, 1), 3, 3).fit(X, y)
+    chosen, shares = fitted.training_shares()
+    assert chosen == fitted.score(X, y)
+    untuned = SVC(gamma="auto").fit(fitted.points_, y)
+    assert shares[3, 0] == untuned.score(fitted.points_, y) < 1
+
+
 def test_relabelling_equals_refitting():
     X, y, groups = RNG.normal(size=(50, 8)), np.tile(["a", "b"], 25), np.arange(40) // 2
     other = RNG.permutation(y[:40])
@@ -115,6 +125,8 @@ def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources
         result = classify(bottle, recipe=quick(name), permutations=39, workers=1)
         assert result["auc"] > least_auc
         assert list(result["kernels"]) == ["linear", "quadratic", "cubic", "gaussian"]
+        assert result["training"] == result["by_subject"][0]["training"]
+        assert result["training"]["accuracy"] >= result["accuracy"]
         chosen = result["chosen"]["01"]
         assert sum(chosen.values()) == 2 * 15
         assert sum(n for electrode, n in chosen.items() if electrode.rstrip("h")[-1] in "135") > 18
