@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...decoding.classes.summary import ClassSummary, RecipeComparison
+from ...decoding.evaluation.lending import LENDERS
 from ...decoding.evaluation.summary import Figures
 from ...decoding.position.summary import PositionSummary
 from ...decoding.stored import AnySummary
@@ -73,6 +74,7 @@ def about(summary: AnySummary) -> str:
     parts = [
         method,
         f"stored decoder '{settings.decoder}'" if settings.decoder else held_out,
+        settings.start_from and f"starting from {LENDERS[settings.start_from]}",
         told,
         (settings.input or "").replace("both", "EEG + EMG").upper(),
         " to ".join(dict.fromkeys([settings.condition, settings.test])),

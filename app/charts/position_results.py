@@ -28,7 +28,12 @@ _MOST_NAMED_PHASES = 14
 
 
 def runs(result: Result[PositionSummary]) -> dict[str, str]:
-    return {name: f"Run {name}" for name in distinct(result.arrays["run"])}
+    return {name: f"Run {name}" for name in distinct(result.arrays["run"][_tested(result)])}
+
+
+def _tested(result: Result[PositionSummary]) -> np.ndarray:
+    """The windows of runs that a model starts from are never decoded."""
+    return np.isfinite(result.arrays["decoded"][:, 0]) | (not result.facts.settings.start_from)
 
 
 def groups(result: Result[PositionSummary]) -> dict[str, str]:
@@ -39,7 +44,7 @@ def run_traces(
     result: Result[PositionSummary], run: str
 ) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
     """Times, both traces with NaN where windows are missing, and the rows they came from."""
-    rows = np.flatnonzero(result.arrays["run"] == run)
+    rows = np.flatnonzero((result.arrays["run"] == run) & _tested(result))
     times = result.arrays["times"][rows]
     breaks = np.flatnonzero(np.diff(times) > 1.5 * _STEP_S) + 1
     traces = {

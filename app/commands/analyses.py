@@ -51,6 +51,7 @@ Workers = Annotated[int | None, Option(min=1, help="Threads; the result does not
 
 
 def print_result(result: "Result[AnySummary]", as_json: bool) -> None:
+    from ..charts import learning
     from ..charts.headline import about, figures, result_tables
 
     summary = result.facts
@@ -62,6 +63,10 @@ def print_result(result: "Result[AnySummary]", as_json: bool) -> None:
             print(f"\n{summary.cleaning.text}")
         for table in result_tables(summary):
             print_table(table.header, table.rows)
+        if curve := summary.curve:
+            print(f"\n{learning.heading(curve)}", *learning.answers(summary, curve), sep="\n")
+            for table in filter(None, [learning.point_table(curve), learning.subject_table(curve)]):
+                print_table(table.header, table.rows)
         if saved := summary.settings.save:
             print(f"\nSaved the decoder '{saved}'.")
 

@@ -26,6 +26,7 @@ from ..charts import (
     classifier_results,
     decoder_maps,
     headline,
+    learning,
     origin,
     position_results,
     postures,
@@ -88,6 +89,9 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
             parts.append(
                 replace(table, title="", note="", rows=table.rows[: 4 + bool(summary.tracing)])
             )
+        if curve := summary.curve:
+            parts.append(Text(learning.QUESTION, "heading"))
+            parts += [Text(answer, "point") for answer in learning.answers(summary, curve)]
     if not results:
         parts += [Text(_QUESTIONS["decode"], "heading"), Text("Nothing was decoded.")]
     parts += [Text("What to be careful of", "heading")]
@@ -103,7 +107,7 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     builders = [
         build
         for result in results
-        for charts in (_origin_charts, _RESULT_CHARTS[result.facts.kind])
+        for charts in (_origin_charts, _curve_charts, _RESULT_CHARTS[result.facts.kind])
         for build in charts(study, result)
     ]
     builders += _brain_charts(study, subject, runs)
@@ -172,6 +176,12 @@ def _origin_charts(study: Study, result: Result[AnySummary]) -> Charts:
     yield partial(origin.patterns, result)
     if len(result.facts.subjects) > 1:
         yield partial(headline.subject_table, result.facts)
+
+
+def _curve_charts(study: Study, result: Result[AnySummary]) -> Charts:
+    if curve := result.facts.curve:
+        yield partial(learning.chart, curve)
+        yield partial(learning.subject_table, curve)
 
 
 def _synergy_charts(study: Study, result: Result[VelocitySummary]) -> Charts:

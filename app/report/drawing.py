@@ -48,10 +48,10 @@ def _colours(scale: Scale) -> dict[str, Any]:
 
 def _draw(axes: Any, mark: Mark) -> None:
     match mark:
-        case charts.Line(x, y, _, role, spread, style):
+        case charts.Line(x, y, _, role, _, style):
             stroke = _stroke(role, 0.7 if style == "thin" else 1.2)
-            if spread is not None:
-                axes.fill_between(x, y - spread, y + spread, color=stroke["color"], alpha=0.2, lw=0)
+            if band := mark.band:
+                axes.fill_between(x, *band, color=stroke["color"], alpha=0.2, lw=0)
             if style == "dots":
                 stroke["ls"] = ""
             marker = "o" if style in ("dots", "both") else ""

@@ -45,6 +45,10 @@ _DRAWS = {
     "classify": "the labels were shuffled within each run, or within each trial if it has parts",
     "reconstruct": "the movement was shifted circularly in time within each run",
 }
+_CURVE = (
+    "The curve refitted each subject's model on nested subsets of each fold's training trials, "
+    "balanced over tasks, and scored the same held-out trials against the same blind guess."
+)
 
 
 def _synergy_method(summary: VelocitySummary) -> str:
@@ -113,12 +117,17 @@ def _rivals(summary: AnySummary) -> str:
 
 
 def method(summary: AnySummary) -> str:
-    described = _synergy_method(summary) if isinstance(summary, VelocitySummary) else summary.method
+    described = _synergy_method(summary) if isinstance(summary, VelocitySummary) else ""
     others = dict(summary.versions)
     ours = f"Grasplab {others.pop('grasplab', '')}" + f" ({summary.build})" * bool(summary.build)
     libraries = ", ".join(f"{name} {version}" for name, version in others.items())
-    parts = [f"{about(summary).replace('  ·  ', '; ')}.", _cleaning(summary), described]
-    parts += [_statistics(summary), _rivals(summary)]
+    parts = [
+        f"{about(summary).replace('  ·  ', '; ')}.",
+        _cleaning(summary),
+        described,
+        summary.method,
+    ]
+    parts += [_statistics(summary), _rivals(summary), _CURVE * bool(summary.curve)]
     return " ".join(
         filter(None, [*parts, f"Computed by {ours} with {libraries}, as result {summary.name}."])
     )

@@ -1,7 +1,7 @@
 """From all groups' scores to what every result has: breakdowns, p, an interval and a verdict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -103,7 +103,7 @@ class Evidence:
         """On one subject's figures, or on everyone's, given each subject's with their ruling."""
         analysis, who = self._analysis, figures.subject
         outcomes = [
-            o for o in self.outcomes if not who or any(r.subject == who for r in o.group.runs)
+            o for o in self.outcomes if not who or any(r.subject == who for r in o.group.own)
         ]
         own, probe = (
             (each.get(who, {}) if who else all_) for all_, each in (self._own, self._probe)
@@ -127,7 +127,7 @@ class Evidence:
         tasks = [
             {t.task for t in r.kept}
             for o in outcomes
-            for r in o.group.runs
+            for r in o.group.own
             if who in ("", r.subject)
         ]
         case = Case(
@@ -168,7 +168,7 @@ class Evidence:
         check, about = self._artefact_check(), provenance(self.runs)
         subjects = [row.model_copy(update=self._ruling(row)) for row in self.by("subject")]
         ruling = self._ruling(self.overall, subjects)
-        groups = [outcome.group for outcome in self.outcomes]
+        groups = [replace(o.group, runs=o.group.own) for o in self.outcomes]
         cleaning, of_channels = record_cleaning(analysis.request, groups)
         warnings = [
             *first_warnings,

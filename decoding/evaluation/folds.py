@@ -39,13 +39,16 @@ def make_folds(
     train: str = "execution",
     test: str = "execution",
     turns: np.ndarray | None = None,
+    lent: np.ndarray | None = None,
 ) -> list[Fold]:
     """Folds over one subject's trials or, for the pooling schemes, over everyone's.
 
     Trials of the ``train`` condition train, and those of the ``test`` condition are tested.
     ``turns`` gives trials their fold of ``repetitions``; those with −1 are dealt out at random.
+    Those that are ``lent`` train in every fold, and change nothing else about it.
     """
-    trainable, testable = trials.condition == train, trials.condition == test
+    lent = np.zeros(len(trials), bool) if lent is None else lent
+    trainable, testable = (trials.condition == train) & ~lent, (trials.condition == test) & ~lent
     who = "The selection" if scheme in POOLING_SCHEMES else f"Subject {trials.subject[0]}"
     for rows, condition in ((trainable, train), (testable, test)):
         if not rows.any():
@@ -69,7 +72,7 @@ def make_folds(
         tune = taught[held_out[(place + 2) % len(held_out)][taught]]
         if len(tested):
             tune = tune if 0 < len(tune) < len(taught) else taught[2::5]
-            folds.append(Fold(len(folds), taught, tested, tune))
+            folds.append(Fold(len(folds), np.union1d(taught, np.flatnonzero(lent)), tested, tune))
     if not folds or min(len(fold.train) for fold in folds) < FEWEST_TRAINING_TRIALS:
         raise InputError(
             f"{who} has {counted(int(trainable.sum()), train + ' trial')}, too few for the scheme "

@@ -6,6 +6,7 @@ from ...study.errors import InputError, listing
 from ...study.storage.runs import Run
 from ...study.streams import Kind
 from .interface import Analysis, Channels, Group, Inputs
+from .lending import latest_visit, started
 from .preparing import check_eyes, signals_to_use, without_flagged
 from .saving import EVERYONE, SavedDecoder
 from .selection import (
@@ -18,7 +19,7 @@ from .selection import (
 )
 
 
-def groups_to_fit(analysis: Analysis) -> list[Group]:
+def groups_to_fit(analysis: Analysis, of_one_visit: bool = False) -> list[Group]:
     request, warnings = analysis.request, analysis.warnings
     conditions = list(dict.fromkeys([request.condition, request.test]))
     runs = _chosen(analysis, conditions)
@@ -29,6 +30,8 @@ def groups_to_fit(analysis: Analysis) -> list[Group]:
         having(runs, signals, warnings), request.reject, analysis.rejects, warnings
     )
     runs = complete_subjects(runs, needed, warnings)
+    if of_one_visit or request.start_from == "earlier":
+        runs = [run for own in by_subject(runs).values() for run in latest_visit(analysis, own)]
     inputs_of, groups = analysis.plan(runs), []
     for name, own in ({EVERYONE: runs} if request.pools_subjects else by_subject(runs)).items():
         channels: Channels = {s: shared_channels(own, s, warnings, request.clean) for s in signals}
@@ -37,7 +40,7 @@ def groups_to_fit(analysis: Analysis) -> list[Group]:
         if request.eyes != "keep":
             check_eyes(own, inputs.channels.get("eeg"), warnings)
         groups.append(Group(len(groups), name, own, inputs))
-    return groups
+    return started(analysis, groups, request.start_from) if request.start_from else groups
 
 
 def groups_to_score(analysis: Analysis, saved: SavedDecoder) -> list[Group]:

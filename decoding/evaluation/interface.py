@@ -7,13 +7,14 @@ of. Tallies add up over folds and subjects, and 1 − error / amount is then the
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
 
 from ...study.electrodes import near_eyes, sensorimotor
+from ...study.errors import InputError
 from ...study.progress import Checkpoint, Progress, silent
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
@@ -58,13 +59,21 @@ SomeRequest = TypeVar("SomeRequest", bound=Request)
 
 @dataclass(frozen=True)
 class Group(Generic[SomeInputs]):
-    """Runs that are fitted together, one subject's or everyone's, or that a stored model scores."""
+    """Runs that are fitted together, one subject's or everyone's, or that a stored model scores.
+
+    ``lent`` names those that only train: of other subjects, or of earlier visits.
+    """
 
     number: int
     name: str
     runs: list[Run]
     inputs: SomeInputs
     stored: Model | None = None
+    lent: frozenset[str] = frozenset()
+
+    @property
+    def own(self) -> list[Run]:
+        return [run for run in self.runs if run.name not in self.lent]
 
 
 @dataclass(frozen=True)
@@ -83,6 +92,11 @@ class Scores(Columns, ABC):
     def tested(self) -> Tally:
         """A second tally, whose gain must be sure too."""
         return self.errors
+
+    def in_terms_of(self, other: Self) -> Self:
+        """These answers for the same examples, with what holds for all rows, such as the scale of
+        the errors, taken from another fit's."""
+        return replace(other, **self._columns())
 
 
 class Examples(ABC, Generic[SomeInputs, SomeRequest]):
@@ -104,8 +118,12 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
     def folds(
         self, scheme: Scheme, train: str = "execution", test: str = "execution"
     ) -> list[Fold]:
-        rng = self.rng("folds")
-        return make_folds(self.trials, scheme, self.validation, rng, train, test, self.turns)
+        rng, turns, lent = self.rng("folds"), self.turns, self.is_lent
+        return make_folds(self.trials, scheme, self.validation, rng, train, test, turns, lent)
+
+    @property
+    def is_lent(self) -> np.ndarray:
+        return np.isin(self.trials.run, list(self.group.lent))
 
     @abstractmethod
     def read(self, progress: Progress) -> None:
@@ -121,6 +139,8 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
 
     def cleaned_for(self, fold: Fold) -> Self:
         """The same examples, after whatever cleaning must be fitted on a fold's training trials."""
+        if self.is_lent[fold.test].any():
+            raise InputError("Trials that a decoder starts from say nothing of the subject's own.")
         if self.request.eyes == "keep" or self.group.stored:
             return self
         inputs, own = self.inputs, copy.copy(self)

@@ -2,7 +2,7 @@
 
 import datetime
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,17 +16,19 @@ from ...study.storage.shelf import Shelf
 from ...study.storage.spool import Arrays
 from ...study.storage.store import Study
 from ..parallel import map_in_parallel, single_threaded_algebra
-from ..results import Result, result_of
+from ..results import Result, provenance, result_of
+from .curve import learning_curve
 from .evidence import Evidence, Outcome
 from .folds import Fold
 from .groups import groups_to_fit, groups_to_score
 from .interface import Analysis, Examples, Group, Scores
+from .lending import LENDERS
 from .preparing import for_saving
-from .rivalry import try_rivals
+from .rivalry import Rivalry, try_rivals
 from .saving import Model, SavedDecoder, load_decoder, save_decoder
 from .summary import Summary
 
-_READING, _RIVALS = 0.2, 0.3
+_READING, _RIVALS, _BEFORE_CURVE = 0.2, 0.3, 0.3
 _RECENTRED = (
     "Each held-out run was centred on the mean of its own signals; its labels were not used."
 )
@@ -51,6 +53,10 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
     elif request.clean is None:
         clean = "auto" if analysis.is_adaptive else "none"
         analysis.request = request.model_copy(update={"clean": clean})
+    curving, progress = (
+        portion(progress, _BEFORE_CURVE, 1),
+        portion(progress, 0, _BEFORE_CURVE if request.curve else 1),
+    )
     evidence = gather(analysis, portion(progress, 0, analysis.share), saved)
     progress(analysis.share, "Summing up")
     summary, arrays = analysis.summarise(evidence, portion(progress, analysis.share, 1))
@@ -59,6 +65,11 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
         summary = summary.model_copy(
             update={"recentred": True, "method": f"{summary.method} {said}"}
         )
+    if request.start_from:
+        said = f"Every model also trained on trials of {LENDERS[request.start_from]}, which were never tested."
+        summary = summary.model_copy(update={"method": f"{summary.method} {said}".strip()})
+    if request.curve:
+        summary = _with_curve(analysis, evidence, summary, curving)
     if request.save is not None:
         content = summary.as_json() | evidence.overall.as_json()
         about = {key: content[key] for key in _ABOUT if key in content}
@@ -68,6 +79,17 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
         models = {o.group.name: o.model for o in evidence.outcomes if o.model}
         save_decoder(study, request.save, about, models, runs)
     return _store(study, summary, {**arrays, **evidence.arrays()})
+
+
+def _with_curve(
+    analysis: Analysis, evidence: Evidence, summary: Summary, progress: Progress
+) -> Summary:
+    curve, runs, warnings = learning_curve(analysis, progress)
+    about = provenance([*evidence.runs, *runs])
+    rests_on = {key: about[key] for key in ("runs", "vouched")}
+    return summary.model_copy(
+        update={"curve": curve, "warnings": (*summary.warnings, *warnings), **rests_on}
+    )
 
 
 def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = None) -> Evidence:
@@ -81,60 +103,26 @@ def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = 
 def _test_group(
     analysis: Analysis, workers: int | None, group: Group, progress: Progress
 ) -> Outcome:
-    request, stored = analysis.request, group.stored
+    request = analysis.request
     examples = analysis.examples(group, portion(progress, 0, _READING))
-    if stored:
-        rows = np.flatnonzero(examples.trials.condition == request.test)
-        if not len(rows):
-            notes = " ".join(examples.warnings)
-            raise InputError(f"Subject {group.name} has no usable new trial. {notes}")
-        folds = [Fold(0, rows[:0], rows, rows[:0])]
-    else:
-        folds = examples.folds(request.scheme, request.condition, request.test)
-
-    def test(fold: Fold, report: Progress) -> tuple[Scores, np.ndarray, np.ndarray, dict]:
-        checkpoint = partial(report, 0, f"Fold {fold.number + 1} of {len(folds)}")
-        checkpoint()
-        own = examples.cleaned_for(fold)
-        estimator = stored.estimator if stored else own.fit(fold, checkpoint)
-        scores, chance = own.score(estimator, fold, checkpoint), np.zeros((0, 2))
-        if stored:
-            chance = own.chance_stored(estimator, fold)
-            return scores, chance, _check_new_runs(analysis, own, checkpoint), {}
-        if is_tested:
-            chance = own.chance_refitted(estimator, fold, checkpoint)
-        strangers = _chance_by_subject(own, estimator, fold) if is_tested else {}
-        return scores, chance, _check(analysis, own, estimator, fold, checkpoint), strangers
-
-    is_tested = request.permutations > 0 and request.has_baseline
-    folded = examples.share * (1 - _RIVALS * is_tested)
+    folds, model, rivalry = _folds(examples), None, None
+    folded = examples.share * (1 - _RIVALS * request.is_tested)
+    test = partial(_test_fold, analysis, examples, len(folds))
     tested = map_in_parallel(test, folds, workers, portion(progress, _READING, folded))
-    (scores, chance, alone, strangers), model, rivalry = zip(*tested, strict=True), None, None
-    if is_tested:
-        with suppress(InputError):  # A stored decoder's new trials can be too few to train on.
-            own = examples.folds("repetitions", request.test, request.test) if stored else folds
-            report, outputs = (
-                portion(progress, folded, examples.share),
-                examples.outputs(folds, scores),
-            )
-            rivalry = try_rivals(analysis, examples, own, outputs, workers, report)
+    scores, chance, alone, strangers = zip(*tested, strict=True)
+    if request.is_tested:
+        report = portion(progress, folded, examples.share)
+        rivalry = _rivalry(analysis, examples, folds, scores, workers, report)
     if request.save is not None:
-        rows = np.flatnonzero(examples.trials.condition == request.condition)
-        every = Fold(0, rows, rows[:0], np.intersect1d(rows, folds[0].test))
-        model = _to_save(
-            examples, every, partial(progress, examples.share, "Training on all trials")
-        )
+        checkpoint = partial(progress, examples.share, "Training on all trials")
+        model = _to_save(examples, folds, checkpoint)
     chance = np.sum(chance, axis=0)
-    by_subject = {
-        subject: np.sum([own[subject] for own in strangers if subject in own], axis=0)
-        for subject in {subject for own in strangers for subject in own}
-    }
     return Outcome(
         group,
-        examples.trials_used(folds),
+        sum(len(run.kept) for run in group.own) if group.lent else examples.trials_used(folds),
         scores,
         chance,
-        by_subject or {group.name: chance},
+        _summed_by_subject(strangers) or {group.name: chance},
         np.sum(alone, axis=0),
         rivalry,
         examples.details(folds, scores, portion(progress, examples.share, 1)),
@@ -142,6 +130,57 @@ def _test_group(
         examples.warnings,
         any(map(examples.recentres, folds)),
     )
+
+
+def _folds(examples: Examples) -> list[Fold]:
+    request, group = examples.request, examples.group
+    if not group.stored:
+        return examples.folds(request.scheme, request.condition, request.test)
+    rows = np.flatnonzero(examples.trials.condition == request.test)
+    if not len(rows):
+        notes = " ".join(examples.warnings)
+        raise InputError(f"Subject {group.name} has no usable new trial. {notes}")
+    return [Fold(0, rows[:0], rows, rows[:0])]
+
+
+def _test_fold(
+    analysis: Analysis, examples: Examples, count: int, fold: Fold, progress: Progress
+) -> tuple[Scores, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """Its scores, and the tallies of chance, of the artefact check, and of each stranger's chance."""
+    checkpoint = partial(progress, 0, f"Fold {fold.number + 1} of {count}")
+    checkpoint()
+    own, stored = examples.cleaned_for(fold), examples.group.stored
+    estimator = stored.estimator if stored else own.fit(fold, checkpoint)
+    scores, chance, strangers = own.score(estimator, fold, checkpoint), np.zeros((0, 2)), {}
+    if stored:
+        chance = own.chance_stored(estimator, fold)
+        return scores, chance, _check_new_runs(analysis, own, checkpoint), {}
+    if analysis.request.is_tested:
+        chance = own.chance_refitted(estimator, fold, checkpoint)
+        strangers = _chance_by_subject(own, estimator, fold)
+    return scores, chance, _check(analysis, own, estimator, fold, checkpoint), strangers
+
+
+def _rivalry(
+    analysis: Analysis,
+    examples: Examples,
+    folds: Sequence[Fold],
+    scores: Sequence[Scores],
+    workers: int | None,
+    progress: Progress,
+) -> Rivalry | None:
+    test = analysis.request.test
+    with suppress(InputError):  # A stored decoder's new trials can be too few to train on.
+        own = examples.folds("repetitions", test, test) if examples.group.stored else folds
+        outputs = examples.outputs(folds, scores)
+        return try_rivals(analysis, examples, own, outputs, workers, progress)
+
+
+def _summed_by_subject(folds: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {
+        subject: np.sum([own[subject] for own in folds if subject in own], axis=0)
+        for subject in {subject for own in folds for subject in own}
+    }
 
 
 def _chance_by_subject(examples: Examples, estimator: Any, fold: Fold) -> dict[str, np.ndarray]:
@@ -155,7 +194,9 @@ def _chance_by_subject(examples: Examples, estimator: Any, fold: Fold) -> dict[s
     }
 
 
-def _to_save(examples: Examples, every: Fold, checkpoint: Checkpoint) -> Model:
+def _to_save(examples: Examples, folds: Sequence[Fold], checkpoint: Checkpoint) -> Model:
+    rows = np.flatnonzero(examples.trials.condition == examples.request.condition)
+    every = Fold(0, rows, rows[:0], np.intersect1d(rows, folds[0].test))
     own, runs = examples.cleaned_for(every), examples.group.runs
     cleaner = for_saving(own.inputs.cleaner, runs, own.inputs.channels, own.moments(every))
     inputs = own.inputs.model_copy(update={"cleaner": cleaner})

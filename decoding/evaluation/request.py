@@ -94,6 +94,10 @@ class Request(Section):
         """Whether the blind guess leaves anything to gain."""
         return True
 
+    @property
+    def is_tested(self) -> bool:
+        return self.permutations > 0 and self.has_baseline
+
     def as_trained(self, trained: Mapping[str, Any]) -> Self:
         """This request, with those of a stored decoder's settings that are no longer a choice."""
         fixed = {"eyes": trained.get("eyes", "keep")}

@@ -3,9 +3,11 @@
 from typing import Any, Generic, Literal, TypeVar
 
 from ..results import Facts, Finding, Number
-from .request import Request
+from .folds import Scheme
+from .request import Request, Start
 
 Source = Literal["sensorimotor", "other cortex", "emg", "eyes", "muscle", "drift", "unclear"]
+Outlook = Literal["enough", "rising", "unsure", "none"]
 
 
 class Rival(Facts, frozen=True):
@@ -73,6 +75,40 @@ class CleaningRecord(Facts, frozen=True):
     text: str
 
 
+class CurvePoint(Facts, frozen=True):
+    """The score with so many of the subject's own training trials."""
+
+    trials: int
+    score: Number
+    interval: tuple[Number, Number]
+
+
+class StartCurve(Facts, frozen=True):
+    points: tuple[CurvePoint, ...]
+    saves: int
+    answer: str
+
+
+class Curve(Facts, frozen=True):
+    """The score against the training trials of one ``subject``, or of each of several.
+
+    ``points`` train on the own trials alone, and ``starts`` on lent ones as well.
+    """
+
+    subject: str
+    visits: tuple[str, ...]
+    scheme: Scheme
+    unit: str
+    measure: str
+    blind: Number
+    points: tuple[CurvePoint, ...]
+    outlook: Outlook
+    enough: int | None
+    answer: str
+    starts: dict[Start, StartCurve]
+    by_subject: tuple["Curve", ...] = ()
+
+
 Settings = TypeVar("Settings", bound=Request, covariant=True)
 Row = TypeVar("Row", bound=Figures, covariant=True)
 
@@ -93,6 +129,7 @@ class Summary(Finding, Figures, Generic[Settings, Row], frozen=True):
     method: str = ""
     own_recipe: bool = False
     recentred: bool = False
+    curve: Curve | None = None
 
     @property
     def subjects(self) -> list[str]:

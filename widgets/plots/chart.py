@@ -68,6 +68,13 @@ class Line:
     spread: np.ndarray | None = None
     style: Literal["line", "dots", "both", "thin"] = "line"
     lane: tuple[int, float, float] | None = None
+    interval: tuple[np.ndarray, np.ndarray] | None = None
+
+    @property
+    def band(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if self.spread is None:
+            return self.interval
+        return self.y - self.spread, self.y + self.spread
 
     @property
     def drawn_y(self) -> np.ndarray:
@@ -285,9 +292,10 @@ def category(categories: Sequence[str], position: Any) -> str | float:
 def _numbers(panel: Panel, mark: Mark) -> Iterator[tuple[object, ...]]:
     xs, ys = panel.x_categories, panel.y_categories
     match mark:
-        case Line(x, y, name, _, spread):
+        case Line(x, y, name, _, spread, interval=interval):
             for n in range(len(x)):
-                yield name, category(xs, x[n]), "", y[n], "" if spread is None else spread[n]
+                sd = "" if spread is None else spread[n]
+                yield name, category(xs, x[n]), "", y[n], sd, *(end[n] for end in interval or ())
         case Bars(x, y, name, interval=interval):
             for n in range(len(x)):
                 yield name, category(xs, x[n]), "", y[n], "", *(end[n] for end in interval or ())

@@ -61,10 +61,10 @@ def items_for(mark: Mark) -> list[Any]:
 
 def _line_items(line: Line) -> list[Any]:
     items, colour = [], theme.colours.of(line.role)
-    if line.spread is not None:
+    if ends := line.band:
         outline = pg.arrayToQPath(
             np.concatenate([line.x, line.x[::-1]]),
-            np.concatenate([line.y + line.spread, (line.y - line.spread)[::-1]]),
+            np.concatenate([ends[1], ends[0][::-1]]),
         )
         band = pg.QtWidgets.QGraphicsPathItem(outline)
         band.setBrush(faded(colour, 48))

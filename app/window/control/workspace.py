@@ -1,12 +1,14 @@
 """Control: can this person drive a hand now?"""
 
 import datetime
+from contextlib import suppress
 from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from .... import decoding
+from ....decoding.evaluation.lending import NothingToStartFrom
 from ....decoding.results import Result
 from ....decoding.stored import stored_decoders
 from ....protocols.session.plan import Options
@@ -19,6 +21,7 @@ from ....widgets.basics import STRETCH, Notice, button, column, framed, label, s
 from ....widgets.fields import Choice, Form, Number
 from ....widgets.live.traces import TraceView
 from ....widgets.verdict_card import FigureRow
+from ...charts.learning import STARTS
 from ...charts.live_score import live_figures
 from ..desk import Desk, explanation
 from ..session.live_movement import LiveMovement
@@ -28,6 +31,7 @@ _INVITATION = (
     "Connect a rig, then run a saved decoder, or let Grasplab record a short block and train one. "
     "The rig 'virtual' has an emulated hand."
 )
+_NO_START = " No runs that fit were found to start from, so it learnt from today's alone."
 _CALIBRATE = None
 _SIGNAL_SECONDS = 8.0
 
@@ -38,6 +42,12 @@ class ControlWorkspace(SessionWorkspace):
             {
                 "decoder": Choice(
                     "Decoder", "Calibrating records a short block, trains on it, and goes live."
+                ),
+                "start_from": Choice(
+                    "Start from",
+                    "Calibrating also trains on these trials, so that a shorter block may do. "
+                    "'Trials needed' in Decode shows what that saves.",
+                    STARTS,
                 ),
                 "condition": Choice(
                     "The subject",
@@ -76,7 +86,7 @@ class ControlWorkspace(SessionWorkspace):
             control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._decoders: dict[str, dict[str, Any]] = {}
         self._calibrating, self._go_live_with = False, None
-        self._has_begun = False
+        self._has_begun, self._lacks_start = False, None
         self._visit = FIRST_VISIT
         self._shown_score: object = None
         options["decoder"].changed.connect(self._describe_decoder)
@@ -120,6 +130,7 @@ class ControlWorkspace(SessionWorkspace):
     def _describe_decoder(self) -> None:
         decoder = self._decoders.get(self.options["decoder"].value())
         self.switching.setVisible(decoder is None or decoder["kind"] == "classify")
+        self.options["start_from"].setEnabled(decoder is None)
         if decoder is None and self._calibrating:
             return
         if decoder is None:
@@ -129,7 +140,8 @@ class ControlWorkspace(SessionWorkspace):
         elif decoder["settings"].get("task") == "known":
             self.about.say("This decoder is told the answer: it gets each trial's task.", "warning")
         else:
-            self.about.say(f"Offline: {decoder['scores']['verdict']}", "note")
+            alone = _NO_START * (decoder["name"] == self._lacks_start)
+            self.about.say(f"Offline: {decoder['scores']['verdict']}{alone}", "note")
 
     def _chosen(self) -> Options:
         values, switching = self.options.values(), self.switching.values()
@@ -158,13 +170,18 @@ class ControlWorkspace(SessionWorkspace):
         )
         settings: dict[str, Any] = {"subjects": [setup.subject], "visits": [visit], "save": name}
 
-        def work(progress: Progress) -> Result:
-            if protocol.limb == "arm":
-                return decoding.reconstruct(setup.study, progress=progress, **settings)
+        analyse, start = decoding.reconstruct, self.options["start_from"].value()
+        if protocol.limb != "arm":
             analyse = decoding.classify if protocol.parts else decoding.decode
-            return analyse(setup.study, condition=condition, progress=progress, **settings)
+            settings["condition"] = condition
 
-        def done(_: Result) -> None:
+        def work(progress: Progress) -> Result:
+            with suppress(NothingToStartFrom):  # The block is recorded, and must not go to waste.
+                return analyse(setup.study, start_from=start, progress=progress, **settings)
+            return analyse(setup.study, progress=progress, **settings)
+
+        def done(result: Result) -> None:
+            self._lacks_start = name if result.facts.settings.start_from != start else None
             self.panel.setEnabled(True)
             self._go_live_with = name if go_live and self.link.status else None
             self.desk.refresh()

@@ -19,6 +19,7 @@ from ...charts import chance, headline, origin, postures
 from ...charts import classifier_results as classifier
 from ...charts import position_results as position
 from ...charts import synergy_results as synergy
+from ...charts.learning import STARTS
 from ..desk import Desk
 from ..pages import ResultPage, Selector
 from .velocity_page import TRIAL_SELECTORS, VelocityPage
@@ -92,6 +93,12 @@ def _shared_fields() -> dict[str, Field]:
     inputs = {None: "Automatic", "eeg": "EEG", "emg": "EMG", "both": "EEG and EMG"}
     return {
         "input": Choice("Input", "The signals that are decoded from.", inputs),
+        "start_from": Choice(
+            "Start from",
+            "Train on these trials as well as the subject's own. Only the own are tested: with "
+            "earlier visits, those of the latest.",
+            STARTS,
+        ),
         "permutations": Number(
             "Permutations", "Random pairings behind p; 0 skips the test.", 199, (0, 100_000)
         ),

@@ -18,6 +18,7 @@ from ...scripts import result_script
 from ..desk import Desk, explanation
 from ..dialog import Dialog
 from ..study.report_dialog import ReportDialog
+from .curve_page import CurvePage
 from .modes import OTHER_RECIPE, Mode, make_modes
 from .saved_page import NameDialog, SavedPage
 
@@ -35,7 +36,8 @@ class ResultTabs(QTabWidget):
     def __init__(self, mode: Mode, desk: Desk) -> None:
         super().__init__()
         self.result: Result[AnySummary] | None = None
-        self.pages, self.saved = mode.pages(self, desk), SavedPage(desk)
+        self.curve, self.saved = CurvePage(), SavedPage(desk)
+        self.pages = mode.pages(self, desk) | {"Trials needed": self.curve}
         for title, page in self.pages.items():
             self.addTab(page, title)
         self.addTab(self.saved, "Saved")
@@ -125,6 +127,7 @@ class DecodeWorkspace(QWidget):
         if self.mode.kind not in self._tabs:
             self._tabs[self.mode.kind] = tabs = ResultTabs(self.mode, self._desk)
             tabs.saved.opened.connect(self._open)
+            tabs.curve.asked.connect(self._draw_curve)
             self._views.addWidget(tabs)
         return self._tabs[self.mode.kind]
 
@@ -217,7 +220,8 @@ class DecodeWorkspace(QWidget):
     def _save_decoder(self) -> None:
         if not (result := self.result) or not (study := self._desk.study):
             return
-        analyse, arguments = getattr(decoding, self.mode.kind), result.facts.arguments()
+        analyse = getattr(decoding, self.mode.kind)
+        arguments = result.facts.arguments() | {"curve": False}
 
         def saved(trained: Result) -> None:
             self._desk.status.emit(f"Saved the decoder '{trained.facts.settings.save}'.")
@@ -232,8 +236,15 @@ class DecodeWorkspace(QWidget):
         NameDialog(self._desk, "Save decoder", _SAVING, train).open()
 
     def _train(self) -> None:
+        mode = self.mode
+        self._analyse(mode.main.values() | mode.more.values() | {"subjects": self.subjects.value()})
+
+    def _draw_curve(self) -> None:
+        if self.result and self.train.isEnabled():
+            self._analyse(self.result.facts.arguments() | {"curve": True})
+
+    def _analyse(self, settings: dict[str, Any]) -> None:
         mode, study = self.mode, self._desk.study
-        settings = mode.main.values() | mode.more.values() | {"subjects": self.subjects.value()}
 
         def work(progress: Progress) -> Result:
             return getattr(decoding, mode.kind)(study, progress=progress, **settings)

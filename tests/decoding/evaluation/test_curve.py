@@ -1,0 +1,175 @@
+"""The curve of score against training trials, and starting from lent ones, on planted sources."""
+
+import datetime
+
+import numpy as np
+import pytest
+from support import stream
+
+from grasplab import decoding
+from grasplab.decoding.classes.examples import ClassExamples
+from grasplab.decoding.evaluation.curve_reading import read_curve
+from grasplab.decoding.evaluation.tallies import Estimate
+from grasplab.decoding.position import training
+from grasplab.study import InputError, Study
+from grasplab.study.events import Trial
+from grasplab.study.storage.runs import RunDescription
+
+RATE, APART = 64, 4
+KINDS = ["decode", "classify", "reconstruct"]
+
+
+@pytest.fixture(autouse=True)
+def small_models(monkeypatch):
+    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 60, "quick": 60})
+
+
+def plant(study, subject, visit, sign=1, trials=20, names=("Fp1", "C3", "C4"), day=None, shift=0):
+    """Reaches up or down, which C3 gives away with this sign; with 0, nothing does."""
+    rng = np.random.default_rng([int(subject), int(visit)])
+    times = np.arange((trials + 1) * APART * RATE) / RATE
+    onsets, ups = APART * (0.5 + np.arange(trials)), rng.permutation([1, -1] * (trials // 2))
+    bumps = np.exp(-np.square((times - onsets[:, None] - 1) / 0.5))
+    hand, eeg = ups @ bumps, rng.normal(size=(len(times), len(names)))
+    eeg[:, 1] += 3 * (np.exp(sign * hand) * np.sin(2 * np.pi * 10 * times) + sign * hand)
+    moved = 30 * (hand + shift * bumps.sum(axis=0))[:, None]
+    streams = [stream("eeg", eeg, RATE, names), stream("kinematics", moved, RATE)]
+    tasks = np.where(ups > 0, "up", "down").tolist()
+    events = [Trial(n + 1, tasks[n], float(onsets[n])).event() for n in range(trials)]
+    description = RunDescription(condition="execution", origin="imported")
+    date = day and datetime.date(2024, 1, day)
+    return Study.create(study).add_run(subject, visit, description, streams, events, date)
+
+
+def analyse(kind, study, **settings):
+    return getattr(decoding, kind)(study, **{"permutations": 0, "subjects": "01"} | settings)
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """Subject 01's earlier visit is like the latest; in subject 02 the source means the opposite."""
+    path = tmp_path_factory.mktemp("lenders")
+    plant(path, "01", "1"), plant(path, "01", "2"), plant(path, "02", "1", sign=-1)
+    return path
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_like_visit_saves_trials_and_an_opposite_subject_saves_none(study, kind):
+    curve = analyse(kind, study, curve=True).facts.curve
+    earlier, others = curve.starts["earlier"], curve.starts["others"]
+    assert [point.trials for point in curve.points] == [4, 8, 16]
+    assert [point.trials for point in earlier.points] == [0, 4, 8, 16]
+    assert others.points[0].interval[1] < curve.blind < earlier.points[0].interval[0]
+    assert earlier.saves >= 4 and others.saves == 0
+    assert others.answer.startswith("Starting from other subjects saves no trials")
+    alone = analyse(kind, study, visits="2")
+    key = {"accuracy": "accuracy", "skill": "skill"}.get(curve.measure, "skill_over_mean_trial")
+    assert curve.points[-1].score == pytest.approx(alone[key], abs=1e-6)
+    assert alone.facts.curve is None
+
+
+@pytest.mark.parametrize("kind", ["decode", "classify"])
+def test_without_a_source_no_number_helps_though_a_start_gives_a_poorer_blind_guess(tmp_path, kind):
+    plant(tmp_path, "01", "1", sign=0, trials=40)
+    plant(tmp_path, "02", "1", sign=0, shift=5, trials=40)
+    curve = analyse(kind, tmp_path, curve=True).facts.curve
+    assert (curve.outlook, curve.enough, curve.starts["others"].saves) == ("none", None, 0)
+    assert curve.answer.startswith("No number of these trials helps")
+    assert all(point.interval[0] <= curve.blind for point in curve.starts["others"].points)
+
+
+def test_every_fit_is_balanced_and_has_seen_no_tested_trial(study, monkeypatch):
+    def spy(examples, fold, checkpoint):
+        folds.append((examples.trials[fold.train], examples.trials[fold.test]))
+        return fit(examples, fold, checkpoint)
+
+    folds, fit = [], ClassExamples.fit
+    monkeypatch.setattr(ClassExamples, "fit", spy)
+    first = analyse("classify", study, visits="2", curve=True, workers=1)
+    sizes = set()
+    for taught, tested in folds:
+        assert set(tested.run) == {"01/2/1"} and not set(taught.identity) & set(tested.identity)
+        own = taught.task[taught.run == "01/2/1"]
+        assert 2 * np.sum(own == "up") == len(own)
+        sizes.add(len(own))
+    assert sizes == {0, 4, 8, 16}
+    assert analyse("classify", study, visits="2", curve=True, workers=2)["curve"] == first["curve"]
+    assert decoding.load_result(study, first["name"]).facts.curve == first.facts.curve
+    assert len(first["runs"]) == 3
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_saved_decoder_learns_from_the_start_and_only_own_trials_are_tested(tmp_path, kind):
+    """Four trials are too few to train and test alone."""
+    plant(tmp_path, "01", "1", trials=4), plant(tmp_path, "02", "1", trials=30)
+    result = analyse(kind, tmp_path, start_from="others", save="one", permutations=19)
+    assert (result.facts.subjects, result["trials"]) == (["01"], 4)
+    plant(tmp_path, "01", "2")
+    later = analyse(kind, tmp_path, decoder="one")
+    assert later["trials"] == 20 and later["auc" if kind == "classify" else "r"] > 0.8
+
+
+def test_earlier_means_by_date_and_runs_of_another_cap_lend_nothing(tmp_path):
+    plant(tmp_path, "01", "1", day=20), plant(tmp_path, "01", "2", day=10)
+    plant(tmp_path, "02", "1", names=("Fp1", "C3"))
+    result = analyse("classify", tmp_path, start_from="earlier")
+    assert [row["visit"] for row in result["by_visit"]] == ["1"] and len(result["runs"]) == 2
+    with pytest.raises(InputError, match="no earlier visits"):
+        analyse("classify", tmp_path, start_from="earlier", visits="2")
+    with pytest.raises(InputError, match="no other subjects with the same tasks, channels"):
+        analyse("classify", tmp_path, start_from="others")
+
+
+def test_the_command_answers_for_each_subject_and_refuses_what_has_no_meaning(study, grasplab):
+    text = grasplab("classify", study, "--curve", "--permutations", 0, as_json=False)
+    assert "How many trials are needed? 2 subjects" in text and "Saved by earlier visits" in text
+    refusal = grasplab(
+        "classify", study, "--start-from", "others", "--scheme", "subjects", fails=True
+    )
+    assert "'repetitions' or 'runs'" in refusal
+    assert "is not trained" in grasplab("decode", study, "--curve", "--decoder", "x", fails=True)
+
+
+def reading(own, start=(), noise=0.005):
+    """Of scores with 8, 16, 32 and 64 own trials; a start's begin at none."""
+    rng = np.random.default_rng(0)
+    courses = {
+        name: {
+            n: Estimate(s, rng.normal(s, noise, 2000)) for n, s in zip(sizes, scores, strict=False)
+        }
+        for name, sizes, scores in (
+            ("own", (8, 16, 32, 64), own),
+            ("others", (0, 8, 16, 32, 64), start),
+        )
+    }
+    about = {"subject": "01", "visits": ["1"], "scheme": "repetitions", "unit": "trial"}
+    return read_curve(courses, **about, measure="accuracy", blind=0.5)
+
+
+@pytest.mark.parametrize(
+    ("own", "noise", "outlook", "words"),
+    [
+        ((0.7, 0.89, 0.9, 0.9), 0.005, "enough", "About 16 trials are enough"),
+        ((0.9, 0.7, 0.9, 0.9), 0.005, "enough", "About 32 trials are enough"),
+        ((0.6, 0.7, 0.8, 0.9), 0.005, "rising", "still rising at 64 trials"),
+        ((0.6, 0.7, 0.8, 0.9), 0.08, "unsure", "a rise that could be chance"),
+        ((0.5, 0.6, 0.5, 0.55), 0.04, "none", "No number of these trials helps"),
+    ],
+)
+def test_the_answer_follows_the_curve_and_its_uncertainty(own, noise, outlook, words):
+    curve = reading(own, noise=noise)
+    assert curve.outlook == outlook and words in curve.answer
+
+
+@pytest.mark.parametrize(
+    ("start", "saves", "words"),
+    [
+        ((0.8, 0.8, 0.8, 0.85, 0.9), 32, "as 32 do alone."),
+        ((0.5, 0.7, 0.8, 0.9, 0.95), 8, "still helps, 95% against 90%"),
+        ((0.95,) * 5, 64, "64 trials or more"),
+        ((0.55, 0.6, 0.7, 0.8, 0.8), 0, "does harm, 80% against 90%"),
+    ],
+)
+def test_a_start_saves_the_own_trials_that_would_score_as_much(start, saves, words):
+    found = reading((0.6, 0.7, 0.8, 0.9), start).starts["others"]
+    assert found.saves == saves and words in found.answer
