@@ -41,6 +41,7 @@ def plain_computing(run: Run) -> np.ndarray:
 
 
 def main() -> None:
+    mne.set_log_level("error")
     with scratch() as folder:
         study = simulate(folder / "one", subjects=1)
         unit = np.sum([plain_computing(run) for run in study.runs() if run.kept], axis=0)

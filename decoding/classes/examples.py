@@ -149,7 +149,7 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
             by_kernel = (estimator.predict_by_kernel(test) == labels.ravel()).transpose(2, 0, 1)
             chosen = [self.inputs.channels["eeg"][n] for n in estimator.electrodes_]
             self._choices[fold.number] = chosen, estimator.searches_
-            training = training_of(*estimator.training_shares())
+            training = training_of(estimator.training_shares(), estimator.kernel_)
         return ClassScores(
             self.trials[np.repeat(fold.test, labels.shape[1])],
             fold.number,

@@ -117,11 +117,10 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
         """Labels from every kernel before and after tuning: (kernels, 2, examples)."""
         return self._by_kernel(self._points(X))
 
-    def training_shares(self) -> tuple[float, np.ndarray]:
-        """How much of its own training set it gets right, and each kernel before and after tuning."""
+    def training_shares(self) -> np.ndarray:
+        """How much of the training set each kernel gets right: (kernels, before and after tuning)."""
         taught = self.classes_[self._targets.argmax(axis=1)]
-        shares = (self._by_kernel(self.points_) == taught).mean(axis=2)
-        return float(shares[self.kernel_, 1]), shares
+        return (self._by_kernel(self.points_) == taught).mean(axis=2)
 
     def _by_kernel(self, points: np.ndarray) -> np.ndarray:
         settings = [

@@ -78,11 +78,15 @@ def _mean_training(folds: Sequence[Training]) -> Training | None:
     if not folds:
         return None
     shares = np.mean([[(k.before, k.after) for k in f.kernels.values()] for f in folds], axis=0)
-    return training_of(float(np.mean([fold.accuracy for fold in folds])), shares)
+    return _training(float(np.mean([fold.accuracy for fold in folds])), shares)
 
 
-def training_of(accuracy: float, shares: np.ndarray) -> Training:
-    """``shares`` is (kernels, before and after tuning)."""
+def training_of(shares: np.ndarray, kernel: int) -> Training:
+    """``shares`` is (kernels, before and after tuning), and ``kernel`` the one that is used."""
+    return _training(float(shares[kernel, 1]), shares)
+
+
+def _training(accuracy: float, shares: np.ndarray) -> Training:
     kernels = {k: Tuning(before=a, after=b) for k, (a, b) in zip(KERNELS, shares, strict=True)}
     return Training(accuracy=accuracy, kernels=kernels)
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..progress import Progress, silent
@@ -144,7 +145,7 @@ def _write_events(stem: Path, events: Rows) -> None:
         _explain_columns(Path(f"{stem}_events.json"), _EVENT_COLUMNS)
 
 
-def _gaps(missing: np.ndarray, sfreq: float) -> Rows:
+def _gaps(missing: ArrayLike, sfreq: float) -> Rows:
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
     return [{"onset": a / sfreq, "duration": (b - a) / sfreq, "trial_type": GAP} for a, b in edges]
 
@@ -164,7 +165,7 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, Rows]:
     filled = np.where(timeline.breaks, lacking, 0)
     knots = timeline.samples + np.cumsum([0, *filled])
     data = np.insert(eeg.data, np.repeat(timeline.samples[1:], filled), np.nan, axis=0)
-    gaps = _gaps(np.isnan(data).all(axis=1), sfreq)
+    gaps = _gaps(np.all(np.isnan(data), axis=1), sfreq)
     gaps += [
         {"onset": (knots[n] + 1) / sfreq, "duration": bad[n] / sfreq, "trial_type": BAD_SPAN}
         for n in np.flatnonzero(timeline.breaks & (bad > 0))

@@ -102,8 +102,8 @@ def test_training_shares_equal_scikit_learns_score_on_the_training_set():
     rng = np.random.default_rng(1)
     X, y = rng.normal(size=(60, 2 * 64)), np.tile(["a", "b"], 30)
     fitted = maibam.MaibamClassifier("time", 2, 64, (0, 1), 3, 3).fit(X, y)
-    chosen, shares = fitted.training_shares()
-    assert chosen == fitted.score(X, y)
+    shares = fitted.training_shares()
+    assert shares[fitted.kernel_, 1] == fitted.score(X, y)
     untuned = SVC(gamma="auto").fit(fitted.points_, y)
     assert shares[3, 0] == untuned.score(fitted.points_, y) < 1
 
