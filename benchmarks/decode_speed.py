@@ -34,7 +34,8 @@ def linked_study(run: Run, path: Path, subjects: int) -> Study:
 
 def write_design(run: Run) -> None:
     trials, validation = Trials.of([run]), Recipe.load("pei2025").validation
-    folds = make_folds(trials, "repetitions", validation, seeded(0, "folds", run.subject))
+    rng = seeded(0, "folds", run.subject)
+    folds = make_folds(trials, "repetitions", validation, rng, run.condition, run.condition)
     np.savez(
         run.folder / "design.npz",
         cues=[trial.onset for trial in run.kept],

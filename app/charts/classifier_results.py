@@ -32,7 +32,7 @@ def accuracy(result: Result[ClassSummary]) -> Chart:
     bars = [Bars(places, held_out, "Held-out accuracy", width=0.5)]
     if seen := [s.training for s in subjects if s.training]:
         bars = [
-            Bars(places - 0.19, 100 * np.array([t.accuracy for t in seen]), _TRAINING, 2, 0.36),
+            Bars(places - 0.19, 100 * np.array([t.accuracy for t in seen]), _TRAINING, 1, 0.36),
             Bars(places + 0.19, held_out, "Held-out accuracy", width=0.36),
         ]
     panels = [
@@ -86,7 +86,9 @@ def kernel_table(result: Result[ClassSummary]) -> Table:
         if own.kernels:
             rows.append((name, "Held out", *cells(own.kernels), f"{own.chance:.0%}", number(own.p)))
         if own.training:
-            rows.append((name, "Training (no measure)", *cells(own.training.kernels), "", ""))
+            rows.append(
+                (name, "Training: no measure of accuracy", *cells(own.training.kernels), "", "")
+            )
     return Table(
         "Accuracy by subject and kernel",
         "Before → after Bayesian tuning." + f" {_SEEN}" * bool(facts.training),
