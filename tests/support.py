@@ -120,3 +120,23 @@ def counter_slips(run):
             counts = counts / 16 if counts.max() > COUNTER_PERIOD else counts  # A 16-bit glove.
             slips[signal.layout.name] = int((np.diff(counts) % COUNTER_PERIOD != 1).sum())
     return slips
+
+
+def live_probabilities(saved, run):
+    """A saved classifier on a replay of a run, eight windows a second. For each trial, the mean of
+    the answers nearest to the ends of five windows spread over it."""
+    from grasplab.decoding.live.decoder import LiveDecoder
+    from grasplab.study.timing.ring import Ring
+
+    stream, answers = run.stream("eeg"), []
+    ring, rate, (start, end) = Ring(stream.layout, 10), stream.layout.sfreq, run.description.window
+    live = LiveDecoder(saved, run.subject, {"eeg": ring}, {})
+    for now in np.arange(1, len(stream.data) / rate - 0.01, 1 / 8):
+        live.ask(now)
+        stop = round(now * rate) + 1
+        ring.append(stream.data[ring.count : stop], (stop - 1) / rate)
+        live.prepare()
+        answers += [answer for answer in live.answers() if answer.values is not None]
+    times, values = np.array([a.time for a in answers]), np.array([a.values for a in answers])
+    ends = np.add.outer([trial.onset for trial in run.kept], np.linspace(start + 1, end, 5))
+    return values[abs(ends[..., None] - times).argmin(axis=-1)].mean(axis=1)

@@ -17,6 +17,7 @@ from ..evaluation.folds import Scheme
 from ..evaluation.interface import Analysis, Group, Inputs, Measure
 from ..evaluation.loop import evaluate, gather
 from ..evaluation.request import Input, Moving, Request, Start
+from ..evaluation.saving_cost import plain_request, saving_notes
 from ..evaluation.selection import layout_of, shared_window
 from ..evaluation.tallies import Tally
 from ..results import Result
@@ -29,6 +30,10 @@ from .recipe import ClassifierRecipe
 from .scores import ClassScores, auc_tally, class_figures, paired_comparison
 from .summary import ClassFigures, ClassifyRequest, ClassSummary, RecipeComparison
 
+_LIVE_LIMITS = "Live, a classifier sees one second at a time, at any moment."
+_NO_SLOW_POTENTIALS = (
+    " It leaves out slow potentials, which need a cue and often come from the eyes."
+)
 _PUBLISHED_RATE = 256.0
 _PUBLISHED = ("maibam-time", "maibam-synergy")
 
@@ -165,7 +170,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         exact = (0.025 ** (1 / trials), 1.0)
         area = evidence.interval("tested")
         summary = ClassSummary(
-            **evidence.facts(),
+            **evidence.facts(*self._saving_notes(evidence, progress)),
             recipe=inputs.recipe.model_dump(),
             own_recipe=not inputs.recipe.is_shipped,
             method=_method(inputs),
@@ -193,8 +198,16 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
             arrays["searches"] = np.array(searches)
         return summary, arrays
 
+    def _saving_notes(self, evidence: Evidence, progress: Progress) -> list[str]:
+        if self.request.save is None or not self.is_adaptive:
+            return []
+        request = plain_request(self, causal=False)
+        offline = ClassAnalysis(self.study, request, self.workers, self._recipe)
+        why = _LIVE_LIMITS + _NO_SLOW_POTENTIALS * ("eeg" in evidence.inputs.channels)
+        return saving_notes(evidence, offline, why, progress)
+
     def _compare(self, evidence: Evidence, progress: Progress) -> RecipeComparison:
-        plain = self.request.model_copy(update={"permutations": 0, "save": None, "input": "eeg"})
+        plain = plain_request(self, input="eeg")
         aucs = {}
         for place, name in enumerate(_PUBLISHED):
             found, recipe = evidence, ClassifierRecipe.load(name)

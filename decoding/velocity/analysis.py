@@ -16,6 +16,7 @@ from ..evaluation.folds import Scheme
 from ..evaluation.interface import Analysis, Group, Inputs
 from ..evaluation.loop import evaluate
 from ..evaluation.request import Input, Moving, Start
+from ..evaluation.saving_cost import plain_request, saving_notes
 from ..evaluation.selection import by_subject, shared_joints, shared_window
 from ..evaluation.trials import Trials
 from ..evaluation.verdict import error_comparison
@@ -120,6 +121,14 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
         whose = "the task's" if self.request.task == "known" else "the"
         return overall.skill, error_comparison(overall.skill, f"guessing {whose} average movement")
 
+    def _saving_notes(self, evidence: Evidence, progress: Progress) -> list[str]:
+        if self.request.save is None:
+            return []
+        request = plain_request(self, causal=False, compare_bands=False)
+        offline = VelocityAnalysis(self.study, request, self.workers, self._recipe)
+        why = "Live, filters cannot look ahead, so they delay what they pass."
+        return saving_notes(evidence, offline, why, progress)
+
     def summarise(
         self, evidence: Evidence, progress: Progress
     ) -> tuple[VelocitySummary, dict[str, Any]]:
@@ -128,7 +137,7 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
         executed = [own.execution for own in details if own.execution is not None]
         execution = np.concatenate(executed).mean(axis=0) if executed else None
         summary = VelocitySummary(
-            **evidence.facts(),
+            **evidence.facts(*self._saving_notes(evidence, progress)),
             recipe=inputs.recipe.model_dump(),
             own_recipe=not inputs.recipe.is_shipped,
             window=inputs.window,
