@@ -2,7 +2,7 @@
 
 import math
 
-from ...decoding.maps.findings import Maps
+from ...decoding.maps.findings import DecoderMaps
 from ...decoding.results import Result
 from ...widgets.plots.chart import Chart, Scale
 from .brain import bands_of, head_panels
@@ -20,9 +20,11 @@ _DENSITY = (
 _MOST_TASKS = 6
 
 
-def decoder_map(result: Result[Maps], kind: str, band: int, number: int = 0) -> Chart:
+def decoder_map(result: Result[DecoderMaps], kind: str, band: int, number: int = 0) -> Chart:
     """``number`` picks the synergy for the per-band maps, or the component for the coefficients."""
     arrays, name = result.arrays, bands_of(result)[band]
+    count = len(result.facts.subjects)
+    whose = f": mean of {count} subjects" * (count > 1)
     synergies = [f"Synergy {n + 1}" for n in range(arrays["density"].shape[1])]
     if kind == "patterns":
         panels = []
@@ -40,7 +42,10 @@ def decoder_map(result: Result[Maps], kind: str, band: int, number: int = 0) -> 
             "patterns (Haufe's transform) show where the decoded signal really is."
         )
         return Chart(
-            f"Activation patterns and raw weights, {name}", note, panels, max(len(panels) // 2, 2)
+            f"Activation patterns and raw weights, {name}{whose}",
+            note,
+            panels,
+            max(len(panels) // 2, 2),
         )
     if kind == "coefficients":
         panels, number = [], min(number, arrays["coefficients"].shape[3] - 1)
@@ -55,9 +60,11 @@ def decoder_map(result: Result[Maps], kind: str, band: int, number: int = 0) -> 
         note = (
             "Each electrode's score on a principal component of power over time, per grasp. Every "
             "map has its own analysis, so compare their shapes; a component's sign is arbitrary."
+            + " Within a map, the subjects share the component."
+            * (count > 1)
         )
         return Chart(
-            f"Coefficients of component {number + 1}, {name}", note, panels, values.shape[1]
+            f"Coefficients of component {number + 1}, {name}{whose}", note, panels, values.shape[1]
         )
     number = min(number, len(synergies) - 1)
     if kind == "bands":
@@ -72,7 +79,7 @@ def decoder_map(result: Result[Maps], kind: str, band: int, number: int = 0) -> 
         result, maps, Scale.fitting("Density ÷ the map's mean", *(v for _, v in maps), signed=False)
     )
     return Chart(
-        f"Independence density, {title}",
+        f"Independence density, {title}{whose}",
         _DENSITY,
         panels,
         min(len(panels), max(3, math.ceil(len(panels) / 2))),

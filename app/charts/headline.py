@@ -12,6 +12,8 @@ from ...decoding.stored import AnySummary
 from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import counted, listing
 from ...widgets.plots.chart import Table
+from . import position_models
+from .words import number
 
 _HELD_OUT = {
     "repetitions": "repetitions held out",
@@ -26,11 +28,6 @@ class Figure(NamedTuple):
     value: str
     detail: str
     meaning: str
-
-
-def number(value: float | None, form: str = ".3f") -> str:
-    """A figure that may be missing, with a true minus sign and no signed zero."""
-    return "–" if value is None else format(value, form.replace(".", "z.")).replace("-", "−")
 
 
 def group_title(name: str, starts: bool = True) -> str:
@@ -281,29 +278,8 @@ def comparison_tests(summary: AnySummary) -> Table | None:
         rows.append(("Paired t-test", f"t = {number(found.t, '.2f')}", f"p = {number(found.p)}"))
         note = "Each subject's AUC with the two published feature sets. The test needs two or more subjects."
         return Table("Feature sets compared", note, ("Subject", *found.names), rows)
-    rows = [("Kruskal–Wallis", "the published models", "", number(found.kruskal_p), "")]
-    rows += [
-        ("ANOVA over feedback", name, "", number(p), "")
-        for name, p in found.feedback_anova_p.items()
-    ]
-    for test, pairs in (
-        ("Paired t-test", found.t_tests),
-        ("Follow-up on ranks", found.pairs),
-    ):
-        rows += [
-            (
-                test,
-                f"{p.first} − {p.second}",
-                number(p.difference, "+.3f"),
-                number(p.p),
-                number(p.d, "+.2f"),
-            )
-            for p in pairs
-        ]
-    note = f"Over {found.over}, and not corrected for their number. "
-    note += "Folds share training data, so tests over folds are lenient."
-    return Table(
-        "Tests between models", note, ("Test", "Of", "Difference in r", "p", "Cohen's d"), rows
+    return (
+        position_models.statistics_table(summary) if isinstance(summary, PositionSummary) else None
     )
 
 
@@ -354,12 +330,8 @@ def result_tables(summary: AnySummary) -> list[Table]:
         band_table(summary),
         comparison_tests(summary),
     ]
-    if isinstance(summary, PositionSummary) and summary.comparison:
-        rows = [
-            (m.model, number(m.r), f"{number(m.low)} to {number(m.high)}")
-            for m in summary.comparison.models
-        ]
-        tables.insert(0, Table("Models", "", ("Model", "r", "95% interval"), rows))
+    if isinstance(summary, PositionSummary):
+        tables[:0] = position_models.tables(summary)
     return [table for table in tables if table]
 
 

@@ -1,30 +1,24 @@
 """Charts of a continuous reconstruction."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...decoding.evaluation.trials import distinct
-from ...decoding.maps.scalp import can_map
+from ...decoding.position.speed import speed_and_error
 from ...decoding.position.summary import PositionSummary
 from ...decoding.results import Result
 from ...study.errors import InputError
 from ...study.joints import joint_title
-from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Scale, Scalp, Span
-from .headline import bad_channels, group_title, number
+from ...widgets.plots.chart import Bars, Chart, Line, Panel, Span
+from .headline import number
 from .postures import path_chart, result_joints
 
-IMPORTANCE = {
-    "channels": "Channels",
-    "features": "Features",
-    "scalp": "Scalp maps",
-    "sources": "EEG, EMG and the past",
-}
 _TRACES: dict[Any, str] = {"recorded": "Recorded", "decoded": "Reconstructed"}
 _STEP_S = 0.125
 _TRACES_PER_PAGE = 3
 _MOST_NAMED_PHASES = 14
+_SPEED_BINS = 10
 
 
 def runs(result: Result[PositionSummary]) -> dict[str, str]:
@@ -36,20 +30,20 @@ def _tested(result: Result[PositionSummary]) -> np.ndarray:
     return np.isfinite(result.arrays["decoded"][:, 0]) | (not result.facts.settings.start_from)
 
 
-def groups(result: Result[PositionSummary]) -> dict[str, str]:
-    return {name: group_title(name) for name in result.facts.importance}
+def coordinates(result: Result[PositionSummary]) -> dict[int, str]:
+    return dict(enumerate(map(joint_title, result_joints(result)[0])))
 
 
 def run_traces(
-    result: Result[PositionSummary], run: str
+    result: Result[PositionSummary], run: str, decoded: str = "decoded"
 ) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
     """Times, both traces with NaN where windows are missing, and the rows they came from."""
     rows = np.flatnonzero((result.arrays["run"] == run) & _tested(result))
     times = result.arrays["times"][rows]
     breaks = np.flatnonzero(np.diff(times) > 1.5 * _STEP_S) + 1
     traces = {
-        role: np.insert(result.arrays[role][rows], breaks, np.nan, axis=0)
-        for role in ("recorded", "decoded")
+        role: np.insert(result.arrays[key][rows], breaks, np.nan, axis=0)
+        for role, key in (("recorded", "recorded"), ("decoded", decoded))
     }
     return np.insert(times, breaks, times[breaks - 1] + _STEP_S), traces, rows
 
@@ -63,20 +57,22 @@ def joint_pages(result: Result[PositionSummary]) -> dict[int, str]:
     }
 
 
-def traces(result: Result[PositionSummary], run: str, first: int = 0) -> Chart:
-    times, values, rows = run_traces(result, run)
+def _phases(result: Result[PositionSummary], rows: np.ndarray, on_top: bool) -> list[Span]:
     phases, at = result.arrays["phase"][rows], result.arrays["times"][rows]
     stretches = np.split(np.arange(len(rows)), np.flatnonzero(phases[1:] != phases[:-1]) + 1)
-    named = len(stretches) <= _MOST_NAMED_PHASES
+    named, apart = len(stretches) <= _MOST_NAMED_PHASES, (np.diff(at) > 1.5 * _STEP_S).any()
+    return [
+        Span(at[own].min(), at[own].max(), str(phases[own[0]]) * (named and on_top))
+        for own in (stretches if named and apart else stretches[::2])
+    ]
+
+
+def traces(result: Result[PositionSummary], run: str, first: int = 0) -> Chart:
+    times, values, rows = run_traces(result, run)
     joints, units = result_joints(result)
     panels = []
     for joint in range(len(joints))[first : first + _TRACES_PER_PAGE]:
-        spans = [
-            Span(at[own].min(), at[own].max(), str(phases[own[0]]) * (named and joint == first))
-            for own in (
-                stretches if named and np.isnan(values["recorded"]).any() else stretches[::2]
-            )
-        ]
+        spans = _phases(result, rows, joint == first)
         lines = [Line(times, values[role][:, joint], name, role) for role, name in _TRACES.items()]
         title = f"{joint_title(joints[joint])}: r {result.facts.by_joint[joint].r:.2f}"
         panels.append(Panel([*spans, *lines], title, "Time (s)", units[joint]))
@@ -96,35 +92,56 @@ def path(result: Result[PositionSummary], run: str) -> Chart:
     return path_chart(f"Path in space, run {run}", note, values, *result_joints(result))
 
 
-def models(result: Result[PositionSummary]) -> Chart:
-    if not (found := result.facts.comparison):
-        raise InputError("Tick 'Compare models' under Settings, and train again. It takes minutes.")
+def model_traces(result: Result[PositionSummary], run: str, joint: int = 0) -> Chart:
+    """Fernandez-Vargas 2016, Fig. 9."""
+    models = sorted(key.removeprefix("decoded_") for key in result.arrays if "decoded_" in key)
+    if not models:
+        raise InputError("Tick 'Compare models' under Settings, and train again.")
     panels = []
-    for title, prefixes in (
-        ("The models", ("ad", "CP", "E", "SM")),
-        ("Tuned, with 0 to 8 earlier estimates", ("T",)),
-    ):
-        rows = [row for row in found.models if row.model.startswith(prefixes)]
-        r, low, high = (
-            np.array([getattr(row, key) for row in rows]) for key in ("r", "low", "high")
-        )
-        bars = Bars(np.arange(len(rows)), r, interval=(low, high))
-        panels.append(
-            Panel(
-                [bars],
-                title,
-                "",
-                "r",
-                [row.model for row in rows],
-                y_range=(min(0, low.min()), 1),
+    for model in models:
+        times, values, rows = run_traces(result, run, f"decoded_{model}")
+        recorded = result.arrays["recorded"][rows, joint]
+        lines = [
+            Line(
+                times,
+                (values[role][:, joint] - recorded.mean()) / (recorded.std() or 1),
+                name,
+                role,
             )
-        )
+            for role, name in _TRACES.items()
+        ]
+        panels.append(Panel([*_phases(result, rows, not panels), *lines], model, "Time (s)", "SD"))
     return Chart(
-        f"Models compared: Kruskal–Wallis p = {number(found.kruskal_p)}",
-        f"Held-out r with its 95% interval over {found.over}. CP models take both signals, EE the "
-        "EEG and EM the EMG, with one network (S) or one per coordinate (T). SMR and SMA join a "
-        "network per signal by regression or by a third network.",
+        f"{coordinates(result)[joint]} by model, run {run}",
+        "Held-out estimates, in SDs of the run's recorded movement. The number in a model's name is "
+        "how many of its earlier estimates it is fed, which smooths the line and can make it lag.",
         panels,
+        link_x=True,
+        link_y=True,
+    )
+
+
+def speed(result: Result[PositionSummary], first: int = 0) -> Chart:
+    joints, units = result_joints(result)
+    speeds, errors, _ = speed_and_error(result.arrays, units)
+    if not result.facts.speed_error or len(speeds) < _SPEED_BINS:
+        raise InputError("This result does not relate speed to error. Train again.")
+    bins, panels = np.array_split(np.argsort(speeds), _SPEED_BINS), []
+    x = np.array([np.median(speeds[own]) for own in bins])
+    x_label = f"Speed ({units[0] if len(set(units)) == 1 else 'SD'}/s)"
+    for n, found in list(enumerate(result.facts.speed_error))[first : first + _TRACES_PER_PAGE]:
+        mean, sd = np.array([(errors[own, n].mean(), errors[own, n].std()) for own in bins]).T
+        title = f"{joint_title(joints[n])}: r {number(found.r, '+.2f')}, p {number(found.p)}"
+        line = Line(x, mean, "Mean ± SD of a tenth of the windows", spread=sd, style="both")
+        limits = (0, float((mean + sd).max()) or 1)
+        panels.append(Panel([line], title, x_label, f"Absolute error ({units[n]})", y_range=limits))
+    return Chart(
+        "Error against speed",
+        "Held-out windows, sorted by the recorded speed. A rising line means that fast movement is "
+        "followed worse. r is taken within runs, and p by shifting the errors in time; it is not "
+        "corrected for the number of coordinates.",
+        panels,
+        len(panels),
     )
 
 
@@ -149,81 +166,3 @@ def split_comparison(result: Result[PositionSummary]) -> Chart:
         "split with the movement shifted in time, so that there is nothing to find: its chance level.",
         [Panel(marks, "", "", "r", names, y_range=(min(0, leaky.r_time_shifted), 1))],
     )
-
-
-def _shares(values: Sequence[float]) -> np.ndarray:
-    gains = np.clip(values, 0, None)
-    return 100 * gains / (gains.sum() or 1)
-
-
-def importance(result: Result[PositionSummary], group: str, kind: str) -> Chart:
-    found = result.facts.importance[group]
-    what = {"sources": IMPORTANCE["sources"], "scalp": "electrodes"}.get(kind, kind)
-    title = f"Importance of {what}: {group_title(group, starts=False)}"
-    note = (
-        "Zero substitution sets an input to its mean and measures how far r falls; inputs that "
-        "others can stand in for look unimportant. Goh's method reads a network's weights. SPoC "
-        "finds the spatial filter whose power best follows the position."
-    )
-    if kind == "sources":
-        if not (sources := found.sources):
-            raise InputError(
-                "These shares come from the regression layer of SMR and TSMR. Train one of those."
-            )
-        width = max(map(len, sources.values()))
-        values = np.array(
-            [
-                np.pad(100 * np.array(s), (0, width - len(s)), constant_values=np.nan)
-                for s in sources.values()
-            ]
-        )
-        heat = Heat(
-            np.arange(width), np.arange(len(sources)), values, Scale("Share (%)", 0, 100), ".0f"
-        )
-        names = ["EEG", "EMG", *(f"{n} back" for n in range(1, width - 1))]
-        note = (
-            "The size of each source's coefficient in the regression layer, as a share of them all."
-        )
-        return Chart(
-            title,
-            note,
-            [Panel([heat], x_categories=names, y_categories=list(sources), colour_bar=True)],
-        )
-    if kind == "scalp":
-        if not can_map(electrodes := found.electrodes):
-            raise InputError("Scalp maps need EEG from four or more electrodes with 10-05 names.")
-        maps = {
-            "Zero substitution": found.channels.zero_substitution[: len(electrodes)],
-            "SPoC": found.spoc,
-        }
-        bad = bad_channels(result.facts, group)
-        scale = Scale.fitting("Share (%)", *map(_shares, maps.values()), [0], signed=False)
-        return Chart(
-            title,
-            note,
-            [
-                Panel(
-                    [Scalp(electrodes, _shares(v), scale).without(bad)],
-                    name,
-                    colour_bar=name == "SPoC",
-                )
-                for name, v in maps.items()
-            ],
-            2,
-        )
-    about = found.channels if kind == "channels" else found.features
-    places, both = np.arange(len(about.names)), about.goh is not None
-    marks = [
-        Bars(
-            places - 0.2 * both,
-            _shares(about.zero_substitution),
-            "Zero substitution",
-            width=0.7 - 0.32 * both,
-        )
-    ]
-    marks += (
-        [Bars(places + 0.2, _shares(about.goh), "Goh's method", "recorded", 0.38)]
-        if about.goh
-        else []
-    )
-    return Chart(title, note, [Panel(marks, "", "", "Share (%)", about.names)])

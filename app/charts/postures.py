@@ -15,7 +15,7 @@ from ...widgets.palette import LIGHT, Palette
 from ...widgets.plots.chart import Chart, Line, Panel, Picture
 
 _STRIP_POSTURES, _PIXELS = 6, 220
-_COMPARED_SYNERGIES, MOST_SUBJECTS = 3, 8
+_COMPARED_SYNERGIES, MOST_SUBJECTS = 3, 10
 
 
 def positions(result: Result[VelocitySummary], rows: np.ndarray | slice, which: str) -> np.ndarray:
@@ -113,13 +113,14 @@ def synergy_postures(
     subjects, panels = list(by_subject)[:MOST_SUBJECTS], []
     reference = by_subject[subjects[0]].arrays["synergies"]
     count = min(_COMPARED_SYNERGIES, *(len(by_subject[s].arrays["synergies"]) for s in subjects))
+    word = "synergy " if len(subjects) <= 7 else "no. "  # Narrow panels have no room for it.
     for number in range(count):
         for subject in subjects:
             found = by_subject[subject]
             axis = found.arrays["synergies"][number]
             alike = float(axis @ reference[number]) if len(axis) == reference.shape[1] else 1.0
             posture = mixed_posture(found, 1.8 * np.sign(alike) * np.eye(count)[number])
-            title = f"{subject}: synergy {number + 1}, {found.facts.variance[number]:.0%}"
+            title = f"{subject}: {word}{number + 1}, {found.facts.variance[number]:.0%}"
             panels.append(
                 hand_panel(postural_flexion(found)(posture), title, colours.recorded, left[subject])
             )

@@ -1,6 +1,7 @@
 """Charts of a synergy decoder's result."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .headline import group_title
 
 MEASURES = {
     "r": "r",
+    "r_sd": "SD of r",
     "skill": "Skill",
     "r_blind": "Blind baseline r",
     "published_error": "Error, 1 − |r|",
@@ -104,7 +106,7 @@ def subject_by_task(result: Result[VelocitySummary], measure: str = "r") -> Char
     values = np.array([[cells.get((s, task)) for task in tasks] for s in subjects], float)
     return Chart(
         f"{MEASURES[measure]} by subject and task",
-        "The mean over each subject's held-out trials of a task. Compare r with the blind "
+        "Over each subject's held-out trials of a task. Compare r with the blind "
         "baseline's before trusting it.",
         [_cells(result, measure, values, tasks, [f"Subject {subject}" for subject in subjects])],
         hint="Click a cell to see its velocities.",
@@ -114,15 +116,20 @@ def subject_by_task(result: Result[VelocitySummary], measure: str = "r") -> Char
 def joint_by_task(result: Result[VelocitySummary], measure: str = "published_error") -> Chart:
     _, tasks = subjects_and_tasks(result)
     joints = result.facts.by_joint
-    values = np.array(
-        [[getattr(joint.by_task[task], measure) for joint in joints] for task in tasks], float
+    rows = [[*(j.by_task[task] for j in joints)] for task in tasks] + [list(joints)]
+    values = np.array([[getattr(cell, measure) for cell in row] for row in rows], float)
+    overall = np.sqrt(np.square(values).mean(axis=1)) if measure == "rmse" else values.mean(axis=1)
+    names = [*(joint_title(joint.joint) for joint in joints), "All joints"]
+    cells = _cells(
+        result, measure, np.column_stack([values, overall]), names, [*tasks, "All tasks"]
     )
+    margins = Rule(len(joints) - 0.5), Rule(len(tasks) - 0.5, vertical=False)
     return Chart(
         f"{MEASURES[measure]} by joint and task",
         "Each joint is scored over time within a trial. The papers' error, 1 − |r|, is small also "
         "for a movement in the wrong direction, so check signed r. A joint that barely moves "
         "has a poor r and a small RMSE.",
-        [_cells(result, measure, values, [joint_title(joint.joint) for joint in joints], tasks)],
+        [replace(cells, marks=[*cells.marks, *margins])],
     )
 
 

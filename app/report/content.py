@@ -28,6 +28,8 @@ from ..charts import (
     headline,
     learning,
     origin,
+    position_importance,
+    position_models,
     position_results,
     postures,
     synergy_results,
@@ -219,9 +221,11 @@ def _classifier_charts(study: Study, result: Result[ClassSummary]) -> Charts:
 def _position_charts(study: Study, result: Result[PositionSummary]) -> Charts:
     charts, run = position_results, str(result.arrays["run"][0])
     yield partial(charts.traces, result, run)
-    yield partial(charts.importance, result, next(iter(result.facts.importance)), "channels")
-    for draw in (chance.permutations, charts.split_comparison, charts.models):
+    whose = [*position_importance.groups(result)][-1]  # The mean, where there are several.
+    yield partial(position_importance.importance, result, whose, "channels")
+    for draw in (charts.speed, chance.permutations, charts.split_comparison):
         yield partial(draw, result)
+    yield partial(position_models.chart, result.facts)
     yield partial(headline.figure_table, result.facts)
 
 

@@ -1,15 +1,17 @@
 """Where on the scalp the synergy decoder finds its information. These describe; they test nothing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sklearn.linear_model import RidgeCV
 
 from ...study.electrodes import placed, positions
-from ...study.errors import InputError
+from ...study.errors import InputError, listing
 from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, portion, silent
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.selection import having, layout_of, shared_joints, shared_window
-from ..evaluation.trials import groups_of
+from ..evaluation.trials import distinct, groups_of
 from ..results import Result, provenance, result_of
 from ..signals.cleaning import Cleaner
 from ..signals.ica import patterns_of
@@ -18,11 +20,12 @@ from ..synergies.model import Synergies, principal_axes
 from ..velocity.dataset import VelocityInputs, load_dataset
 from ..velocity.recipe import Recipe
 from .activity import eeg_runs
-from .findings import Maps
+from .findings import DecoderMaps
 from .left_out import electrodes_to_map
 from .scalp import can_map
 
 _NEIGHBOURS, _MOST_SYNERGIES, _COEFFICIENTS = 4, 6, 3
+_FEWEST_TRIALS = 6
 
 
 def independence_density(
@@ -45,18 +48,37 @@ def independence_density(
     return density
 
 
-def _coefficients(power: np.ndarray) -> np.ndarray:
-    """Each electrode's mean score on the leading components over windows: (3, electrodes)."""
-    courses = power.reshape(-1, power.shape[2]) - power.mean(axis=(0, 1))
+def component_coefficients(powers: Sequence[np.ndarray]) -> np.ndarray:
+    """Each electrode's mean score on the leading components over windows: (3, electrodes).
+
+    Each subject's power, (trials, electrodes, windows), is centred on its own mean, and all share
+    the components. Those of separate analyses differ in sign and order, and would cancel in a mean.
+    """
+    if not (centred := [own - own.mean(axis=(0, 1)) for own in powers if len(own)]):
+        return np.full((_COEFFICIENTS, powers[0].shape[1]), np.nan)
+    courses = np.vstack([own.reshape(-1, own.shape[2]) for own in centred])
     axes = principal_axes(courses, _COEFFICIENTS, len(courses))[0]
-    scores = (courses @ axes.T).reshape(*power.shape[:2], len(axes)).mean(axis=0).T
+    scores = axes @ np.mean([own.mean(axis=0) for own in centred], axis=0).T
     return np.pad(scores, ((0, _COEFFICIENTS - len(axes)), (0, 0)))
 
 
+def _weights_and_patterns(power: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Of a ridge regression from log power to the synergy weights: (2, synergies, electrodes)."""
+    level = np.log(power.mean(axis=2, dtype=float) + 1e-12)
+    level = (level - level.mean(axis=0)) / level.std(axis=0).clip(1e-9)
+    ridge = RidgeCV(np.logspace(-1, 4, 11), alpha_per_target=True).fit(
+        level, weights / weights.std(axis=0).clip(1e-9)
+    )
+    filters = ridge.coef_.reshape(weights.shape[1], -1)
+    return np.array(
+        [filters, [patterns_of(f[None], level)[0] * (level @ f).std() for f in filters]]
+    )
+
+
 def decoder_maps(
-    study: StudyPath | Study, *, subject: str, progress: Progress = silent
-) -> Result[Maps]:
-    """Maps from the ``pei2025`` features of all of a subject's trials.
+    study: StudyPath | Study, *, subject: str | None = None, progress: Progress = silent
+) -> Result[DecoderMaps]:
+    """Maps from the ``pei2025`` features of all of a subject's trials, or the mean over subjects.
 
     ``density``, ``weights`` and ``patterns`` are (bands, synergies, electrodes).
     ``coefficients`` is (bands, conditions, tasks, 3, electrodes).
@@ -94,42 +116,49 @@ def decoder_maps(
         zip((block.name for block in data.features.blocks), data.features.values, strict=True)
     )
     moved, trials = data.executed, data.trials
-    if moved.sum() < 6:
+    whose = {name: trials.subject == name for name in distinct(trials.subject)}
+    if few := [name for name, own in whose.items() if (own & moved).sum() < _FEWEST_TRIALS]:
+        warnings.append(f"Subjects with under six executed trials were left out: {listing(few)}.")
+    if not (whose := {name: own for name, own in whose.items() if name not in few}):
         raise InputError("Decoder maps need at least six executed trials. Add runs.")
+    # Subjects share the synergies, so that a synergy's maps mean the same for each.
     weights = Synergies(0.99).fit_transform(data.movements[moved])[:, :_MOST_SYNERGIES]
     places = positions(channels)
     neighbours = np.argsort(-places @ places.T, axis=1)[:, : 1 + _NEIGHBOURS]
     conditions, tasks = sorted(set(trials.condition.tolist())), sorted(set(trials.task.tolist()))
+    cells = [[(trials.condition == c) & (trials.task == t) for t in tasks] for c in conditions]
     maps: dict[str, list] = {"density": [], "weights": [], "patterns": [], "coefficients": []}
     for done, band in enumerate(bands.values()):
         progress(0.5 + done / len(bands) / 2, f"Mapping {band_name(band)}")
         power = by_band[band_name(band)]
-        maps["density"].append(
-            independence_density(
-                power[moved], weights, trials.task[moved], neighbours, int(recipe.model.components)
+        densities, linear = [], []
+        for own in whose.values():
+            rows, targets = own & moved, weights[own[moved]]
+            densities.append(
+                independence_density(
+                    power[rows],
+                    targets,
+                    trials.task[rows],
+                    neighbours,
+                    int(recipe.model.components),
+                )
             )
-        )
-        level = np.log(power[moved].mean(axis=2, dtype=float) + 1e-12)
-        level = (level - level.mean(axis=0)) / level.std(axis=0).clip(1e-9)
-        ridge = RidgeCV(np.logspace(-1, 4, 11), alpha_per_target=True).fit(
-            level, weights / weights.std(axis=0).clip(1e-9)
-        )
-        filters = ridge.coef_.reshape(weights.shape[1], -1)
-        maps["weights"].append(filters)
-        maps["patterns"].append(
-            [patterns_of(f[None], level)[0] * (level @ f).std() for f in filters]
-        )
-        cells = [
-            [(trials.condition == c) & (trials.task == task) for task in tasks] for c in conditions
-        ]
-        nothing = np.full((_COEFFICIENTS, len(channels)), np.nan)
+            linear.append(_weights_and_patterns(power[rows], targets))
+        maps["density"].append(np.mean(densities, axis=0))
+        for name, values in zip(("weights", "patterns"), np.mean(linear, axis=0), strict=True):
+            maps[name].append(values)
         maps["coefficients"].append(
             [
-                [_coefficients(power[rows]) if rows.any() else nothing for rows in line]
+                [
+                    component_coefficients([power[rows & own] for own in whose.values()])
+                    for rows in line
+                ]
                 for line in cells
             ]
         )
     arrays = {name: np.array(values) for name, values in maps.items()}
     axes = {"electrodes": channels, "bands": bands, "conditions": conditions, "tasks": tasks}
-    facts = Maps(**provenance(runs, warnings), **axes, bad_electrodes=electrodes.bad)
+    facts = DecoderMaps(
+        **provenance(runs, warnings), **axes, subjects=list(whose), bad_electrodes=electrodes.bad
+    )
     return result_of(facts, arrays)

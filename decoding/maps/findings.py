@@ -24,6 +24,10 @@ class Maps(OnScalp, frozen=True):
     tasks: Sequence[str]
 
 
+class DecoderMaps(Maps, frozen=True):
+    subjects: Sequence[str] = ()
+
+
 class AroundCue(OnScalp, frozen=True):
     window: Window
     baseline: Window

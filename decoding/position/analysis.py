@@ -18,6 +18,7 @@ from ..evaluation.request import Input, Start
 from ..evaluation.selection import layout_of, shared_joints
 from ..evaluation.statistics import skill
 from ..evaluation.verdict import error_comparison
+from ..parallel import seeded
 from ..results import Result
 from ..signals.settings import Clean, Eyes
 from . import leaky
@@ -170,7 +171,9 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
                 for n, (joint, unit) in enumerate(zip(inputs.joints, inputs.units, strict=True))
             ],
             importance={o.group.name: o.details.importance for o in evidence.outcomes},
-            speed_error=speed_against_error(arrays, inputs.joints, inputs.units, self.request.seed),
+            speed_error=speed_against_error(
+                arrays, inputs.joints, inputs.units, seeded(self.request.seed, "speed")
+            ),
             comparison=comparison,
             leaky_comparison=leaky_comparison,
         ), arrays

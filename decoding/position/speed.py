@@ -6,8 +6,6 @@ import numpy as np
 
 from ..evaluation.statistics import permutation_p
 from ..evaluation.trials import groups_of
-from ..parallel import seeded
-from .features import PER_SECOND
 from .summary import SpeedError
 
 _SHIFTS = 199
@@ -24,18 +22,22 @@ def speed_and_error(
     errors = abs(arrays["decoded"] - recorded)[1:]
     if len(set(units)) > 1:
         recorded /= recorded.std(axis=0).clip(1e-9)
-    speed = np.linalg.norm(np.diff(recorded, axis=0), axis=1) * PER_SECOND
-    follows = (runs[1:] == runs[:-1]) & (np.diff(arrays["times"]) < 1.5 / PER_SECOND)
+    step = np.median(steps := np.diff(arrays["times"]))
+    speed = np.linalg.norm(np.diff(recorded, axis=0), axis=1) / step
+    follows = (runs[1:] == runs[:-1]) & (steps < 1.5 * step)
     used = follows & np.isfinite(errors).all(axis=1)
     return speed[used], errors[used], runs[1:][used]
 
 
 def speed_against_error(
-    arrays: Mapping[str, np.ndarray], joints: Sequence[str], units: Sequence[str], seed: int
+    arrays: Mapping[str, np.ndarray],
+    joints: Sequence[str],
+    units: Sequence[str],
+    rng: np.random.Generator,
 ) -> list[SpeedError]:
     """Pearson's r within runs. Windows overlap, so p comes from shifts in time, not from a t-test."""
     speed, errors, runs = speed_and_error(arrays, units)
-    rng, sums = seeded(seed, "speed"), np.zeros((1 + _SHIFTS, len(joints)))
+    sums = np.zeros((1 + _SHIFTS, len(joints)))
     for rows in groups_of(runs) if len(runs) else ():
         a, b = (np.fft.rfft(_standardised(x[rows]), axis=0) for x in (speed[:, None], errors))
         at_every_shift = np.fft.irfft(a.conj() * b, len(rows), axis=0)

@@ -15,7 +15,7 @@ from ....widgets.fields import Choice, Field, Form, Number, Options, Several, Te
 from ....widgets.movement_views import PathView
 from ....widgets.plots.chart import Chart, Table, category
 from ....widgets.theme import theme
-from ...charts import chance, headline, origin, postures
+from ...charts import chance, headline, origin, position_importance, position_models, postures
 from ...charts import classifier_results as classifier
 from ...charts import position_results as position
 from ...charts import synergy_results as synergy
@@ -274,8 +274,11 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
 
     run: dict[str, Selector] = {"run": ("Run", "which recording.", position.runs)}
     joints: Selector = ("Joints", "which are drawn.", position.joint_pages)
-    group: Selector = ("Subject", "whose model.", position.groups)
-    kind: Selector = ("Importance", "of what.", lambda _: position.IMPORTANCE)
+    group: Selector = ("Subject", "whose model.", position_importance.groups)
+    kind: Selector = ("Importance", "of what.", lambda _: position_importance.KINDS)
+    joint: Selector = ("Joint", "which is drawn.", position.coordinates)
+    family: Selector = ("Models", "which are listed.", lambda r: position_models.families(r.facts))
+    compared_page = partial(ResultPage, applies_to=lambda result: bool(result.facts.comparison))
     space, path_page = PathView(), ResultPage(path, run)
     space.setFixedWidth(300)
     path_page.body.addWidget(space)
@@ -283,8 +286,14 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
         "Traces": ResultPage(position.traces, run | {"first": joints}),
         **_origin_pages(),
         "Path": path_page,
-        "Importance": ResultPage(position.importance, {"group": group, "kind": kind}),
-        "Models": ResultPage(position.models),
+        "Importance": ResultPage(position_importance.importance, {"group": group, "kind": kind}),
+        "Speed": ResultPage(position.speed, {"first": joints}),
+        "Models": ResultPage(lambda result: position_models.chart(result.facts)),
+        "By subject": compared_page(
+            lambda result, family: position_models.subject_table(result.facts, family),
+            {"family": family},
+        ),
+        "By model": compared_page(position.model_traces, run | {"joint": joint}),
         "Tests": _tests_page("Compare models"),
         "Leaky split": ResultPage(position.split_comparison),
         "Chance": ResultPage(chance.permutations),

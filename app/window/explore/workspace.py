@@ -67,7 +67,11 @@ class ExploreWorkspace(QWidget):
                 page, "scalp_activity", of_subjects, self._activity, {"condition": conditions}
             ),
             "Decoder maps": partial(
-                page, "decoder_maps", self._one_subject, self._decoder_map, map_choices
+                page,
+                "decoder_maps",
+                lambda c: {"subject": c["subject"]},
+                self._decoder_map,
+                map_choices,
             ),
             "Components": partial(ComponentsPage, desk, choices, self._one_subject),
             "Recording": partial(RecordingPage, desk, choices),

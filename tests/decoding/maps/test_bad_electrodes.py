@@ -6,7 +6,7 @@ from spoilt_cap import CAP, FAULTS, RATE, sound_eeg, spoilt
 from support import add_run, stream
 
 from grasplab import decoding
-from grasplab.app.charts import brain, decoder_maps, position_results
+from grasplab.app.charts import brain, decoder_maps, position_importance
 from grasplab.study import InputError, relabel_run
 
 SECONDS, TRIALS = 70, [(4 + 4 * n, "ab"[n % 2]) for n in range(16)]
@@ -50,7 +50,7 @@ def test_charts_cross_and_name_them(faulty):
     ):
         assert chart.key().startswith("× Left out: FC4, C1, CP6, P3")
     uncleaned = decoding.reconstruct(faulty, clean="none", permutations=0)
-    assert "C1" in position_results.importance(uncleaned, "01", "scalp").scalps[1].cap.left_out
+    assert "C1" in position_importance.importance(uncleaned, "01", "scalp").scalps[1].cap.left_out
 
 
 def test_an_electrode_counts_in_the_runs_in_which_it_is_good(tmp_path):

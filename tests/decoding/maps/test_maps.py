@@ -4,7 +4,7 @@ import pytest
 from support import import_fist, light_protocol
 
 from grasplab import decoding
-from grasplab.decoding.maps.decoder import independence_density
+from grasplab.decoding.maps.decoder import component_coefficients, independence_density
 from grasplab.decoding.signals.ica import patterns_of
 from grasplab.decoding.signals.stretches import stretch_batches
 from grasplab.hardware.emulators.head import CODING_AREAS
@@ -38,6 +38,26 @@ def test_maps_peak_over_the_planted_source(tmp_path, hand, source, side):
     planted = CODING_AREAS[0] if hand == "right" else CODING_AREAS[0].replace("3", "4")
     assert planted in [maps["electrodes"][n] for n in np.argsort(-abs(pattern))[:3]]
     assert maps["electrodes"][maps.arrays["density"][3, 0].argmax()][-1] in side
+
+
+def test_coefficients_over_subjects_do_not_cancel_where_their_own_signs_would():
+    place, courses = np.array([3.0, -1, -1, -1]), np.array([[1, -0.9, 0], [0.9, -1, 0]])
+    powers = [
+        level + np.tile(np.outer(place, course), (trials, 1, 1))
+        for level, course, trials in zip((5, 50), courses, (4, 4), strict=True)
+    ]
+    alone = [component_coefficients([own])[0] for own in powers]
+    np.testing.assert_allclose(alone[0], -alone[1])
+    together = component_coefficients([*powers, powers[0][:0]])[0]
+    np.testing.assert_allclose(abs(together), abs(place) * 1.9 / 2**0.5)
+
+
+def test_decoder_maps_over_subjects_peak_over_the_planted_source(tmp_path):
+    study = simulate(tmp_path, protocol=light_protocol(8, conditions=["execution"]), subjects=2)
+    maps = decoding.decoder_maps(study)
+    pattern = maps.arrays["patterns"][list(maps["bands"]).index("beta"), 0]
+    assert maps["subjects"] == ["01", "02"]
+    assert CODING_AREAS[0] in [maps["electrodes"][n] for n in np.argsort(-abs(pattern))[:3]]
 
 
 @pytest.fixture(scope="module")

@@ -1,15 +1,18 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from mne.decoding import SPoC
 from scipy import signal, stats
 from support import add_run, light_protocol, stream
 
+from grasplab.app.charts.position_importance import mean_shares
 from grasplab.decoding import NetworkModel, reconstruct
 from grasplab.decoding.evaluation.saving import _pack, _unpack
 from grasplab.decoding.position import features, networks, training
 from grasplab.decoding.position.comparison import compare_models
 from grasplab.decoding.position.examples import PositionExamples
-from grasplab.decoding.position.importance import spoc_filters
+from grasplab.decoding.position.importance import spoc_filters, zero_substitution
 from grasplab.decoding.position.windows import window_targets
 from grasplab.protocols import simulate
 from grasplab.study import Study, import_run
@@ -140,6 +143,19 @@ def test_zero_substitution_finds_the_planted_channels(arm, few_landmarks):
     }  # Around FC4, CP4 and C2.
 
 
+def test_zero_substitution_tells_which_coordinate_a_channel_serves():
+    X = np.random.default_rng(2).normal(size=(400, 2))
+    model = NetworkModel("CPS").fit(X, X[:, ::-1])
+    test = SimpleNamespace(features=X, target=X[:, ::-1], step=None)
+    drops = zero_substitution(model, test, dict(zip("ab", np.eye(2, dtype=bool), strict=True)))
+    assert (drops > 0.5).tolist() == [[False, True], [True, False]]
+
+
+def test_each_subject_weighs_the_same_in_the_mean_importance():
+    shares = mean_shares([("abc", [30, 10, -5]), ("bd", [0.1, 0.1])])
+    assert shares == pytest.approx({"a": 37.5, "b": 37.5, "c": 0, "d": 25})
+
+
 def test_the_published_split_is_labelled_and_scores_even_when_time_shifted(
     grasplab, arm, monkeypatch
 ):
@@ -253,6 +269,13 @@ def test_comparing_notes_what_is_left_out_and_every_view_draws(
         "EMT",
         *(f"TCPS{n}" for n in range(9)),
     }
+    honest, leaky = (
+        {row["model"]: row["r"] for row in result[key]["models"]}
+        for key in ("comparison", "leaky_comparison")
+    )
+    assert (list(leaky), honest["adaptive"]) == (list(honest), pytest.approx(result["honest"]["r"]))
+    assert result["leaky_comparison"]["kruskal_p"] is None  # One fit can test nothing.
+    assert np.isfinite(result.arrays["decoded_TCPS0"]).all()
     assert all(
         any(note in warning for warning in result["warnings"])
         for note in ("EES, EET, SMR, SMA", "ZC, SSC and WAMP")

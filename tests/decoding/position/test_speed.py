@@ -24,7 +24,7 @@ def test_an_error_that_grows_with_speed_is_found_and_a_worse_run_is_not_taken_fo
     errors = np.column_stack([speed * rng.random(4000), rng.random(4000) + np.repeat([0, 9], 2000)])
     arrays = {"run": np.repeat(["a", "b"], 2000), "times": np.arange(4000) / 8}
     arrays |= {"recorded": recorded, "decoded": recorded - errors}
-    planted, unrelated = speed_against_error(arrays, "xy", ["mm", "mm"], 0)
+    planted, unrelated = speed_against_error(arrays, "xy", ["mm", "mm"], rng)
     within = [stats.pearsonr(speed[own], errors[own, 0])[0] for own in np.s_[1:2000, 2001:]]
     assert (planted.r, planted.p) == pytest.approx((np.mean(within), 0.005))
     assert stats.pearsonr(speed, errors[:, 1])[0] > 0.6
