@@ -21,12 +21,12 @@ _USUAL_SHARES = {
     "covariance": 0.5,
     "local": 0.3,
     "delayed": 0.3,
-    "slow": 0.2,
+    "slow": 0.15,
     "level": 0.3,
     "emg covariance": 0.7,
     "emg": 0.3,
 }
-_USUAL_WORTH_TRIALS = 6
+_USUAL_WORTH_TRIALS = 4
 _SHARPNESS = np.geomspace(0.01, 30, 40)
 
 

@@ -196,6 +196,7 @@ class Evidence:
                 "trials": sum(outcome.trials for outcome in self.outcomes),
                 "artefact_check": check,
                 "cleaning": cleaning,
+                "recentred": any(outcome.recentred for outcome in self.outcomes),
                 "folds": self.by("fold"),
                 "by_subject": subjects,
                 "by_visit": self.by("subject", "visit"),

@@ -1,0 +1,39 @@
+import numpy as np
+from support import stream
+
+from grasplab.decoding import decode
+from grasplab.study import Study
+from grasplab.study.events import Trial
+from grasplab.study.storage.runs import RunDescription
+
+PLAIN = {"permutations": 0, "clean": "none", "input": "emg"}
+
+
+def add_visit(study, visit, gain):
+    """A muscle's envelope follows the speed of a finger, whose movements differ in size."""
+    sizes = np.random.default_rng(int(visit)).uniform(0.3, 1, 40)
+    push = np.sin(np.linspace(0, np.pi, 200)) ** 2
+    speed = np.concatenate(
+        [np.zeros(100), *(np.r_[s * push, -s * push] for s in sizes), np.zeros(100)]
+    )
+    noise = np.random.default_rng(0).uniform(0, 1, (len(speed), 2))
+    emg = gain * (5 + 60 * np.column_stack([speed.clip(0), -speed.clip(max=0)]) + noise)
+    streams = [stream("emg", emg, 100), stream("kinematics", speed.cumsum()[:, None] / 2, 100)]
+    events = [Trial(n + 1, "flex", 4.0 * n + 1).event() for n in range(len(sizes))]
+    about = RunDescription(condition="execution", origin="imported", window=(0, 2))
+    Study.create(study).add_run("01", visit, about, streams, events)
+
+
+def test_another_days_emg_gain_is_taken_out(tmp_path, monkeypatch):
+    add_visit(tmp_path, "1", 1)
+    decode(tmp_path, save="first", **PLAIN)
+    add_visit(tmp_path, "2", 2)
+    tested, stored = (
+        decode(tmp_path, scheme="runs", **PLAIN),
+        decode(tmp_path, decoder="first", **PLAIN),
+    )
+    assert tested["recentred"] and stored["recentred"]
+    assert tested["skill"] > 0.8 and stored["skill"] > 0  # It learns the gain as trials come.
+    monkeypatch.setattr("grasplab.decoding.velocity.examples.can_centre", lambda *_, **__: False)
+    decode(tmp_path, visits=["1"], save="uncentred", **PLAIN)
+    assert decode(tmp_path, decoder="uncentred", **PLAIN)["skill"] < 0
