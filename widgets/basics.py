@@ -142,7 +142,8 @@ class EmptyView(QWidget):
         self.title, self.advice = label(title, "heading"), label(advice, "muted", wrap=True)
         for text in (self.title, self.advice):
             text.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        middle = column(STRETCH, self.title, self.advice, row(STRETCH, *actions, STRETCH), STRETCH)
+        self.buttons = row(STRETCH, *actions, STRETCH)
+        middle = column(STRETCH, self.title, self.advice, self.buttons, STRETCH)
         self.setLayout(row(STRETCH, (middle, 3), STRETCH))
 
     def say(self, title: str, advice: str) -> None:

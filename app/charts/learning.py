@@ -13,7 +13,7 @@ from ...study.errors import counted, listing
 from ...widgets.plots.chart import Chart, Line, Panel, Role, Rule, Table
 
 QUESTION = "How many trials are needed?"
-STARTS = {None: "Nothing"} | {name: words.capitalize() for name, words in LENDERS.items()}
+_ROLES = {"earlier": 1, "others": 3}  # Series that stand apart from the accent.
 _NO_NUMBER = {"rising": "still rising", "unsure": "all, or more", "none": "no number helps"}
 
 
@@ -51,7 +51,7 @@ def chart(curve: Curve) -> Chart:
     own = line(curve.points, f"Own {curve.unit}s alone", "decoded")
     started = {
         f"Starting from {LENDERS[name]}": [
-            line(start.points, f"With {LENDERS[name]}", list(LENDERS).index(name))
+            line(start.points, f"With {LENDERS[name]}", _ROLES[name])
         ]
         for name, start in curve.starts.items()
     }

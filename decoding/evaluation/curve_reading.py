@@ -1,6 +1,6 @@
 """A curve in plain words: how many trials are enough, and how many a start saves."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,12 +8,14 @@ import numpy as np
 
 from ...study.errors import counted
 from .lending import LENDERS
+from .request import Start
 from .summary import Curve, CurvePoint, Outlook, StartCurve
 from .tallies import Estimate
 
 Course = dict[int, Estimate]
 """The score with each number of own trials, from the fewest up."""
 _ENOUGH_OF_GAIN = 0.95
+_DRAWS_OF_SAVING = 500
 _TINY = 1e-9
 
 
@@ -23,14 +25,12 @@ def score_text(measure: str, score: float) -> str:
 
 def read_curve(courses: Mapping[str, Course], **about: Any) -> Curve:
     own, blind, unit = courses["own"], about["blind"], about["unit"]
-    text = partial(score_text, about["measure"])
     outlook, enough = _outlook(own, blind)
-    starts = {}
-    for start, lenders in LENDERS.items():
-        if course := courses.get(start):
-            saves, said = _saving(course, own, blind, unit, text)
-            answer = f"Starting from {lenders} {said}."
-            starts[start] = StartCurve(points=_points(course), saves=saves, answer=answer)
+    starts: dict[Start, StartCurve] = {
+        start: _start_curve(lenders, courses[start], own, blind, unit, about["measure"])
+        for start, lenders in LENDERS.items()
+        if courses.get(start)
+    }
     said = _answer(outlook, enough, own, blind, unit, about["measure"])
     return Curve(
         **about, points=_points(own), outlook=outlook, enough=enough, answer=said, starts=starts
@@ -68,59 +68,75 @@ def _answer(
     if enough:
         bound = (own[most] - own[enough]).at_least(0.975)
         more = f"{100 * bound:.0f} points" if measure == "accuracy" else f"{bound:.2f}"
+        doubt = f" (the rest add at most {more})" * (bound >= 0.015)
         return (
-            f"About {counted(enough, unit)} are enough: the {measure} is then "
-            f"{text(own[enough].value)}, and {best} with all {most}"
-            + f", which may be up to {more} better" * (bound >= 0.015)
-            + "."
+            f"About {counted(enough, unit)} are enough: the {measure} is "
+            f"{text(own[enough].value)} with them, and {best} with all {most}{doubt}."
         )
     if not fewer:
         return f"With {all_} the {measure} is {best}; they are too few to draw a curve."
-    rise = f"the {measure} goes from {text(own[fewer[-1]].value)} with {fewer[-1]} to {best}"
+    rise = f"the {measure} is {text(own[fewer[-1]].value)} with {fewer[-1]} and {best} with {most}"
     if outlook == "rising":
         return f"The score is still rising at {all_}, so record more: {rise}."
     return f"Keep to {all_} or more: {rise}, a rise that could be chance."
 
 
-def _saving(
-    course: Course, own: Course, blind: float, unit: str, text: Callable[[float], str]
-) -> tuple[int, str]:
-    """Read where the start is first surely ahead: the own trials that would have scored as much.
+def _start_curve(
+    lenders: str, course: Course, own: Course, blind: float, unit: str, measure: str
+) -> StartCurve:
+    text, sizes, most = partial(score_text, measure), list(own), max(own)
+    saves, ends, said = 0, None, f"saves no {unit}s, as far as can be told"
+    if (size := _first_ahead(course, own, blind)) is not None:
+        score = course[size]
+        saves = _worth(score.value, sizes, [own[n].value for n in sizes]) - size
+        draws = np.column_stack([score.draws, *(own[n].draws for n in sizes)])[:_DRAWS_OF_SAVING]
+        worths = [_worth(first, sizes, others) for first, *others in draws]
+        ends = [max(round(end) - size, 0) for end in np.quantile(worths, [0.025, 0.975])]
+        # The curve ends with the trials that there are, and what a start is worth may not.
+        about, high = (f"{n} or more" if n == most - size else str(n) for n in (saves, ends[1]))
+        about = (
+            about.replace(" or", f" {unit}s or")
+            if " " in about
+            else f"about {counted(saves, unit)}"
+        )
+        said = (
+            f"saves {about}{f' (95%: {ends[0]} to {high})' * (ends[0] < ends[1])}: with "
+            f"{size or 'none'} of the subject's own, the {measure} is {text(score.value)}"
+        )
+    lead = course[most] - own[most] if most in course else None
+    if lead and (lead.at_least() > _TINY or lead.at_least(0.975) < -_TINY):
+        said += (
+            f"; added to all {most}, it {'helps' if lead.value > 0 else 'does harm'}, "
+            f"{text(course[most].value)} against {text(own[most].value)}"
+        )
+    return StartCurve(
+        points=_points(course),
+        saves=saves,
+        saves_interval=(ends[0], ends[1]) if ends else None,
+        answer=f"Starting from {lenders} {said}.",
+    )
+
+
+def _first_ahead(course: Course, own: Course, blind: float) -> int | None:
+    """The fewest own trials with which a start is surely ahead, and worth more trials than those.
 
     The best of all points would be flattered by chance.
     """
-    sizes, most = list(own), max(own)
-    reached = np.maximum.accumulate([own[size].value for size in sizes])
-    lead = course[most] - own[most] if most in course else None
-    end = ""
-    if lead and (lead.at_least() > _TINY or lead.at_least(0.975) < -_TINY):
-        end = (
-            f"; with all {most} own {unit}s it {'still helps' if lead.value > 0 else 'does harm'}, "
-            f"{text(course[most].value)} against {text(own[most].value)}"
-        )
+    scores = [score.value for score in own.values()]
     for size, score in course.items():
         is_ahead = size not in own or (score - own[size]).at_least() > _TINY
-        if not is_ahead or score.at_least() <= blind + _TINY or score.value < reached[0]:
-            continue
-        with_own = f"with {size or 'none'} of the subject's own it scores {text(score.value)}"
-        if size < most and score.value > reached[-1]:
-            saves = most - size
-            return (
-                saves,
-                f"saves {counted(saves, unit)} or more: {with_own}, as all {most} do alone{end}",
-            )
-        worth = _trials_for(score.value, sizes, reached)
-        if worth > size:
-            saves = worth - size
-            return (
-                saves,
-                f"saves about {counted(saves, unit)}: {with_own}, as {worth} do alone{end}",
-            )
-    return 0, f"saves no {unit}s, as far as can be told{end.replace('still ', '')}"
+        is_sure = is_ahead and score.at_least() > blind + _TINY
+        if is_sure and _worth(score.value, list(own), scores) > size:
+            return size
+    return None
 
 
-def _trials_for(score: float, sizes: list[int], reached: np.ndarray) -> int:
-    """Where a rising curve first reaches a score, between sizes that double."""
-    last = min(int(np.searchsorted(reached, score)), len(sizes) - 1)
+def _worth(score: float, sizes: Sequence[int], scores: Sequence[float]) -> int:
+    """With how many trials a curve first reaches a score; none if it begins above it."""
+    reached = np.maximum.accumulate(scores)
+    if score < reached[0] - _TINY:
+        return 0
+    if (last := int(np.searchsorted(reached, score - _TINY))) == len(sizes):
+        return sizes[-1]
     step = slice(max(last - 1, 0), last + 1)
     return round(2 ** np.interp(score, reached[step], np.log2(sizes[step])))

@@ -86,6 +86,7 @@ class CurvePoint(Facts, frozen=True):
 class StartCurve(Facts, frozen=True):
     points: tuple[CurvePoint, ...]
     saves: int
+    saves_interval: tuple[int, int] | None = None
     answer: str
 
 

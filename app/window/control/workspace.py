@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from .... import decoding
-from ....decoding.evaluation.lending import NothingToStartFrom
+from ....decoding.evaluation.lending import LENDERS, NothingToStartFrom
 from ....decoding.results import Result
 from ....decoding.stored import stored_decoders
 from ....protocols.session.plan import Options
@@ -21,7 +21,6 @@ from ....widgets.basics import STRETCH, Notice, button, column, framed, label, s
 from ....widgets.fields import Choice, Form, Number
 from ....widgets.live.traces import TraceView
 from ....widgets.verdict_card import FigureRow
-from ...charts.learning import STARTS
 from ...charts.live_score import live_figures
 from ..desk import Desk, explanation
 from ..session.live_movement import LiveMovement
@@ -32,7 +31,10 @@ _INVITATION = (
     "The rig 'virtual' has an emulated hand."
 )
 _NO_START = " No runs that fit were found to start from, so it learnt from today's alone."
-_CALIBRATE = None
+_CALIBRATIONS: dict[Any, str] = {None: "Calibrate a new one"} | {
+    (start,): f"Calibrate from {words}" for start, words in LENDERS.items()
+}
+"""A saved decoder is chosen by its name, so a start is wrapped to be told from one."""
 _SIGNAL_SECONDS = 8.0
 
 
@@ -41,13 +43,10 @@ class ControlWorkspace(SessionWorkspace):
         options = Form(
             {
                 "decoder": Choice(
-                    "Decoder", "Calibrating records a short block, trains on it, and goes live."
-                ),
-                "start_from": Choice(
-                    "Start from",
-                    "Calibrating also trains on these trials, so that a shorter block may do. "
-                    "'Trials needed' in Decode shows what that saves.",
-                    STARTS,
+                    "Decoder",
+                    "Calibrating records a short block, trains on it, and goes live. It can also "
+                    "train on earlier visits or other subjects; Decode shows what that saves.",
+                    widest=180,
                 ),
                 "condition": Choice(
                     "The subject",
@@ -118,9 +117,7 @@ class ControlWorkspace(SessionWorkspace):
 
     def _offer(self, decoders: list[dict[str, Any]]) -> None:
         self._decoders = {decoder["name"]: decoder for decoder in decoders}
-        self.options["decoder"].offer(
-            {_CALIBRATE: "Calibrate a new one"} | {name: name for name in self._decoders}
-        )
+        self.options["decoder"].offer(_CALIBRATIONS | {name: name for name in self._decoders})
         if self._go_live_with in self._decoders:
             self.options["decoder"].set(self._go_live_with)
             self._go_live_with = None
@@ -130,12 +127,12 @@ class ControlWorkspace(SessionWorkspace):
     def _describe_decoder(self) -> None:
         decoder = self._decoders.get(self.options["decoder"].value())
         self.switching.setVisible(decoder is None or decoder["kind"] == "classify")
-        self.options["start_from"].setEnabled(decoder is None)
         if decoder is None and self._calibrating:
             return
         if decoder is None:
+            also = f" and on {LENDERS[start]}" if (start := self._start_from()) else ""
             self.about.say(
-                "Start records a short block, trains a decoder on it, and goes live.", "note"
+                f"Start records a short block, trains a decoder on it{also}, and goes live.", "note"
             )
         elif decoder["settings"].get("task") == "known":
             self.about.say("This decoder is told the answer: it gets each trial's task.", "warning")
@@ -143,14 +140,19 @@ class ControlWorkspace(SessionWorkspace):
             alone = _NO_START * (decoder["name"] == self._lacks_start)
             self.about.say(f"Offline: {decoder['scores']['verdict']}{alone}", "note")
 
+    def _start_from(self) -> Any:
+        chosen = self.options["decoder"].value()
+        return chosen[0] if isinstance(chosen, tuple) else None
+
     def _chosen(self) -> Options:
         values, switching = self.options.values(), self.switching.values()
         conditions, repetitions = (values["condition"],), values["repetitions"]
-        return Options(self._visit, conditions, repetitions, decoder=values["decoder"], **switching)
+        decoder = None if values["decoder"] in _CALIBRATIONS else values["decoder"]
+        return Options(self._visit, conditions, repetitions, decoder=decoder, **switching)
 
     def _start(self) -> None:
         decoder, setup = self.options["decoder"].value(), self.link.setup
-        self._calibrating, self._has_begun = decoder is _CALIBRATE, False
+        self._calibrating, self._has_begun = decoder in _CALIBRATIONS, False
         runs = [run for run in self.desk.runs if setup and run.subject == setup.subject]
         self._visit = _todays_visit(self.desk, runs)
         super()._start()
@@ -170,7 +172,7 @@ class ControlWorkspace(SessionWorkspace):
         )
         settings: dict[str, Any] = {"subjects": [setup.subject], "visits": [visit], "save": name}
 
-        analyse, start = decoding.reconstruct, self.options["start_from"].value()
+        analyse, start = decoding.reconstruct, self._start_from()
         if protocol.limb != "arm":
             analyse = decoding.classify if protocol.parts else decoding.decode
             settings["condition"] = condition

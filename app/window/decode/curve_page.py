@@ -3,13 +3,13 @@
 from PySide6.QtCore import Signal
 
 from ....decoding.results import Result
-from ....widgets.basics import STRETCH, button, label, row
+from ....widgets.basics import button, label
 from ...charts import learning
 from ..pages import ResultPage, Selector
 
 _INVITATION = (
     "Train again on fewer and fewer trials, alone and starting from earlier visits or other "
-    "subjects. It takes several times as long as training."
+    "subjects. It can take some minutes."
 )
 
 
@@ -21,14 +21,16 @@ class CurvePage(ResultPage):
         super().__init__(
             learning.chart, {"subject": subject}, applies_to=lambda r: not r.facts.settings.decoder
         )
-        self.answer, self.draw = label(wrap=True), button("Draw the curve", self.asked.emit)
+        self.answer, self.draw = (
+            label(wrap=True),
+            button("Draw the curve", self.asked.emit, "primary"),
+        )
         self.figure.stack.insertWidget(1, self.answer)
-        self.foot.addLayout(row(STRETCH, self.draw, STRETCH))
+        self.figure.empty.buttons.insertWidget(1, self.draw)
 
     def redraw(self, keep_zoom: bool = False) -> None:
         result: Result | None = self.result
         curve = result.facts.curve if result else None
-        self.draw.setVisible(curve is None)
         self.answer.setVisible(curve is not None)
         self.form.setVisible(bool(curve and curve.by_subject))
         if result is None or curve is None:

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from PySide6.QtWidgets import QTabWidget
 
+from ....decoding.evaluation.lending import LENDERS
 from ....decoding.results import Result
 from ....decoding.rivals.patterns import PATTERNS
 from ....study.errors import InputError
@@ -19,7 +20,6 @@ from ...charts import chance, headline, origin, position_importance, position_mo
 from ...charts import classifier_results as classifier
 from ...charts import position_results as position
 from ...charts import synergy_results as synergy
-from ...charts.learning import STARTS
 from ..desk import Desk
 from ..pages import ResultPage, Selector
 from .velocity_page import TRIAL_SELECTORS, VelocityPage
@@ -97,7 +97,7 @@ def _shared_fields() -> dict[str, Field]:
             "Start from",
             "Train on these trials as well as the subject's own. Only the own are tested: with "
             "earlier visits, those of the latest.",
-            STARTS,
+            {None: "Nothing"} | {start: words.capitalize() for start, words in LENDERS.items()},
         ),
         "permutations": Number(
             "Permutations", "Random pairings behind p; 0 skips the test.", 199, (0, 100_000)

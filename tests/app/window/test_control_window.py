@@ -1,7 +1,11 @@
+import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu
 from stepped import SteppedWindow, checklist_of
 from support import small_protocol
+
+from grasplab.decoding.stored import stored_decoders
+from grasplab.protocols import simulate
 
 
 def test_quick_calibration_goes_live_and_escape_or_a_menu_stops_the_hand(
@@ -46,3 +50,27 @@ def test_quick_calibration_goes_live_and_escape_or_a_menu_stops_the_hand(
     assert control.notice.property("role") == "alarm"
     assert (window.width(), window.height()) == (1366, 768)
     window.desk.session.disconnect_devices()  # Or closing would ask first.
+
+
+@pytest.mark.parametrize("has_other", [True, False])
+def test_a_calibration_starts_from_another_subject_or_says_that_there_is_none(
+    window, stepped, monkeypatch, tmp_path, has_other
+):
+    protocol = small_protocol(6, "maibam2024")
+    if has_other:
+        simulate(tmp_path / "study", protocol=protocol, subjects=1)
+        (tmp_path / "study" / "sub-01").rename(tmp_path / "study" / "sub-other")
+    live = SteppedWindow(window, stepped, monkeypatch)
+    control = live.connect("Control", tmp_path / "study", protocol)
+    control.options["decoder"].box.setCurrentText("Calibrate from other subjects")
+    control.options["repetitions"].set(6)
+    checklist_of(control).ok.click()
+    live.until(lambda status: status.state == "finished", frame=5)
+    window.settle()
+    live.until(lambda status: status.control and status.control.score["decoded"], frame=1)
+    (decoder,) = stored_decoders(window.desk.study)
+    learnt = {r.subject for r in window.desk.study.runs() if r.description.uid in decoder["runs"]}
+    assert learnt == ({"01", "other"} if has_other else {"01"})
+    assert ("today's alone" in control.about.text()) != has_other
+    assert (window.width(), window.height()) == (1366, 768)
+    window.desk.session.disconnect_devices()

@@ -75,10 +75,32 @@ def test_reach_imports_and_decodes_by_clicks(window, qtbot, data, tmp_path):
 
 def test_every_page_draws_and_the_window_fits_a_small_screen(window, decoded):
     for title, page in decoded.tabs.pages.items():
+        if page is decoded.tabs.curve:  # It is drawn when asked for.
+            continue
         decoded.tabs.setCurrentWidget(page)
         window.settle()
         assert page.figure.content is not None, title
         assert page.figure.title.text().endswith("(simulated)")
+    assert (window.width(), window.height()) == (1366, 768)
+
+
+def test_the_curve_is_drawn_when_asked_for_with_the_results_own_settings(window, decoded, qtbot):
+    decoded.subjects.set(["01"])
+    decoded.mode.more["permutations"].set(0)
+    decoded.mode.main["recipe"].set("pei2025")
+    decoded.train.click()
+    window.settle()
+    decoded.tabs.setCurrentWidget(page := decoded.tabs.curve)
+    assert page.figure.content is None and page.draw.isVisible()
+    qtbot.mouseClick(page.draw, LEFT)
+    window.settle()
+    curve = decoded.result["curve"]
+    assert decoded.result["settings"]["recipe"] == "pei2025" and not page.draw.isVisible()
+    assert page.answer.text().split("\n") == [curve["answer"], curve["starts"]["others"]["answer"]]
+    drawn = [row[4:] for row in page.figure.content.rows() if row[1] == "Own trials alone"]
+    assert [(row[0], [*row[2:4]]) for row in drawn] == [
+        (p["score"], p["interval"]) for p in curve["points"]
+    ]
     assert (window.width(), window.height()) == (1366, 768)
 
 

@@ -1,6 +1,8 @@
 """The curve of score against training trials, and starting from lent ones, on planted sources."""
 
 import datetime
+import html
+import shutil
 
 import numpy as np
 import pytest
@@ -130,6 +132,16 @@ def test_the_command_answers_for_each_subject_and_refuses_what_has_no_meaning(st
     assert "is not trained" in grasplab("decode", study, "--curve", "--decoder", "x", fails=True)
 
 
+def test_the_report_gives_the_answers_and_the_chart(study, grasplab, tmp_path, monkeypatch):
+    monkeypatch.setattr("grasplab.app.report.document.draw_png", lambda _: (b"", 2.0))
+    own = shutil.copytree(study, tmp_path / "study", ignore=shutil.ignore_patterns("results"))
+    curve = analyse("decode", own, curve=True, recipe="pei2025", task="unknown").facts.curve
+    grasplab("report", own, tmp_path / "r.html")
+    page = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert curve.answer in page and curve.starts["earlier"].answer in page
+    assert "How many trials are needed? Subject 01, visit 2" in page
+
+
 def reading(own, start=(), noise=0.005):
     """Of scores with 8, 16, 32 and 64 own trials; a start's begin at none."""
     rng = np.random.default_rng(0)
@@ -164,8 +176,8 @@ def test_the_answer_follows_the_curve_and_its_uncertainty(own, noise, outlook, w
 @pytest.mark.parametrize(
     ("start", "saves", "words"),
     [
-        ((0.8, 0.8, 0.8, 0.85, 0.9), 32, "as 32 do alone."),
-        ((0.5, 0.7, 0.8, 0.9, 0.95), 8, "still helps, 95% against 90%"),
+        ((0.8, 0.8, 0.8, 0.85, 0.9), 32, "with none of the subject's own, the accuracy is 80%."),
+        ((0.5, 0.7, 0.8, 0.9, 0.95), 8, "it helps, 95% against 90%"),
         ((0.95,) * 5, 64, "64 trials or more"),
         ((0.55, 0.6, 0.7, 0.8, 0.8), 0, "does harm, 80% against 90%"),
     ],
