@@ -63,19 +63,30 @@ def importance(result: Result[PositionSummary], group: str, kind: str) -> Chart:
         return Chart(title, f"{_NOTE} Each has its own scale.", panels, max(len(panels) // 2, 2))
     if kind == "coordinates":
         return Chart(title, _NOTE, [_by_coordinate(found, names)])
-    return Chart(title, _NOTE, [_bars(found, kind)])
+    return Chart(title, _NOTE, _bars(found, kind), link_y=True)
 
 
-def _bars(found: Sequence[Importance], kind: str) -> Panel:
+def _bars(found: Sequence[Importance], kind: str) -> list[Panel]:
     about = [own.channels if kind == "channels" else own.features for own in found]
     drops = mean_shares((own.names, own.zero_substitution) for own in about)
     goh = mean_shares((own.names, own.goh) for own in about if own.goh)
-    places, both = np.arange(len(drops)), bool(goh)
-    marks = [
-        Bars(places - 0.2 * both, _values(drops), "Zero substitution", width=0.7 - 0.32 * both)
-    ]
-    marks += [Bars(places + 0.2, _values(goh), "Goh's method", "recorded", 0.38)] * both
-    return Panel(marks, "", "", "Share (%)", list(drops))
+    parts, both, panels = {"": list(drops)}, bool(goh), []
+    if kind == "features" and any(name.endswith(" Hz SNR") for name in drops):
+        # The published features are too many to name in one row.
+        parts = {
+            "EEG bands in Hz; * against rest": [name for name in drops if " Hz" in name],
+            "EMG": [name for name in drops if " Hz" not in name],
+        }
+    for title, names in filter(lambda part: part[1], parts.items()):
+        places, (first, second) = (
+            np.arange(len(names)),
+            (np.array([shares.get(name, 0) for name in names]) for shares in (drops, goh)),
+        )
+        marks = [Bars(places - 0.2 * both, first, "Zero substitution", width=0.7 - 0.32 * both)]
+        marks += [Bars(places + 0.2, second, "Goh's method", "recorded", 0.38)] * both
+        short = [n.replace(" Hz SNR", "*").removesuffix(" Hz") for n in names] if title else names
+        panels.append(Panel(marks, title, "", "Share (%)", short))
+    return panels
 
 
 def _by_coordinate(found: Sequence[Importance], joints: Sequence[str]) -> Panel:

@@ -17,6 +17,10 @@ _LEAKS = (
 )
 
 
+def _p(p: float | None, equals: str = "") -> str:
+    return "< 0.001" if p is not None and p < 0.001 else equals + number(p)
+
+
 def _splits(summary: PositionSummary) -> dict[str, ModelComparison]:
     if not summary.comparison:
         raise InputError("Tick 'Compare models' under Settings, and train again. It takes minutes.")
@@ -52,7 +56,7 @@ def chart(summary: PositionSummary) -> Chart:
             marks.append(Bars(places, r, split * both, role, width, interval))
         panels.append(Panel(marks, title, "", "r", names, y_range=(max(lowest, -1), 1)))
     return Chart(
-        f"Models compared: Kruskal–Wallis p = {number(honest.kruskal_p)}, held out",
+        f"Models compared: Kruskal–Wallis p {_p(honest.kruskal_p, '= ')}, held out",
         f"Mean r with its 95% interval over {honest.over}. CP models take both signals, EE the "
         "EEG and EM the EMG, with one network (S) or one per coordinate (T). SMR and SMA join a "
         "network per signal by regression or by a third network." + _LEAKS * both,
@@ -110,9 +114,9 @@ def statistics_table(summary: PositionSummary) -> Table:
 
 
 def _tests(found: ModelComparison) -> dict[tuple[str, str], tuple[str, str, str]]:
-    rows = {("Kruskal–Wallis", "the published models"): ("", number(found.kruskal_p), "")}
+    rows = {("Kruskal–Wallis", "the published models"): ("", _p(found.kruskal_p), "")}
     for name, p in found.feedback_anova_p.items():
-        rows["ANOVA over feedback", name] = ("", number(p), "")
+        rows["ANOVA over feedback", name] = ("", _p(p), "")
     paired: dict[str, Sequence[PairTest]] = {
         "Paired t-test": found.t_tests,
         "Shares in TSMR0, t-test": [found.sources] if found.sources else [],
@@ -121,7 +125,7 @@ def _tests(found: ModelComparison) -> dict[tuple[str, str], tuple[str, str, str]
     return rows | {
         (test, f"{p.first} − {p.second}"): (
             number(p.difference, "+.3f"),
-            number(p.p),
+            _p(p.p),
             "" if p.d is None else number(p.d, "+.2f"),
         )
         for test, pairs in paired.items()

@@ -110,9 +110,12 @@ def model_traces(result: Result[PositionSummary], run: str, joint: int = 0) -> C
             )
             for role, name in _TRACES.items()
         ]
-        panels.append(Panel([*_phases(result, rows, not panels), *lines], model, "Time (s)", "SD"))
+        low, high = np.nanmin(lines[0].y), np.nanmax(lines[0].y)
+        limits = float(low - 0.5), float(high + 2)  # With room for the phases' names.
+        marks = [*_phases(result, rows, not panels), *lines]
+        panels.append(Panel(marks, "", "Time (s)", model, y_range=limits))
     return Chart(
-        f"{coordinates(result)[joint]} by model, run {run}",
+        f"Estimates of {coordinates(result)[joint]}, in SDs, run {run}",
         "Held-out estimates, in SDs of the run's recorded movement. The number in a model's name is "
         "how many of its earlier estimates it is fed, which smooths the line and can make it lag.",
         panels,

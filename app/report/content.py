@@ -226,6 +226,8 @@ def _position_charts(study: Study, result: Result[PositionSummary]) -> Charts:
     for draw in (charts.speed, chance.permutations, charts.split_comparison):
         yield partial(draw, result)
     yield partial(position_models.chart, result.facts)
+    if len(result.facts.subjects) > 1:
+        yield partial(position_models.subject_table, result.facts)
     yield partial(headline.figure_table, result.facts)
 
 

@@ -293,7 +293,7 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
             lambda result, family: position_models.subject_table(result.facts, family),
             {"family": family},
         ),
-        "By model": compared_page(position.model_traces, run | {"joint": joint}),
+        "Model traces": compared_page(position.model_traces, run | {"joint": joint}),
         "Tests": _tests_page("Compare models"),
         "Leaky split": ResultPage(position.split_comparison),
         "Chance": ResultPage(chance.permutations),
