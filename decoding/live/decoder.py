@@ -15,6 +15,7 @@ from ...study.timing.ring import Ring
 from ..classes.centring import RunningCentre
 from ..classes.features import ClassInputs
 from ..evaluation.saving import Model, SavedDecoder
+from ..position.centring import RunningMuscles
 from ..position.features import PER_SECOND, PositionInputs
 from ..signals.cleaning import Cleaner
 from ..signals.features import Features
@@ -122,7 +123,9 @@ class LiveDecoder:
         self.is_told_the_task = saved.record["settings"].get("task") == "known"
         self._asked: deque[tuple[float, str | None]] = deque()
         self._last_answered, self._history = -np.inf, None
-        self._centre = self._level = None
+        self._centre = self._level = self._muscles = None
+        if self.kind == "reconstruct" and "level" in self.model.extras:
+            self._muscles = RunningMuscles(self.model.extras, self.inputs, rests)
         if self.kind == "decode" and "level" in self.model.extras:
             self._level = RunningLevel(self.model.extras, self.inputs, rests)
         if self.kind == "classify" and "baselines" in self.model.extras:
@@ -193,6 +196,8 @@ class LiveDecoder:
             return self._centre.probabilities(features, np.isfinite(time) / PER_SECOND)
         if self.kind == "classify":
             return estimator.predict_proba(features)[0]
+        if self._muscles and math.isfinite(time):
+            features = self._muscles.centred(features)
         if self._history is None or time - self._last_answered > 1.5 / PER_SECOND:
             self._history = estimator.no_history()
         self._last_answered = time

@@ -1,9 +1,10 @@
-"""The default position model: Gaussian kernel ridge on each signal, mixed as validation favours."""
+"""The default position model: kernel ridge on each signal, mixed as validation favours."""
 
 from collections.abc import Callable
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 from scipy.optimize import nnls
 from sklearn.base import BaseEstimator
 
@@ -11,76 +12,116 @@ from ...study.progress import Checkpoint
 from ..signals.kernel_views import whitener
 from .model import PositionModel
 
-_PENALTIES = np.array([0.02, 0.2, 2.0, 20.0], np.float32)
+_PENALTY_STEPS = np.array([1, 0.1, 10, 100], np.float32)
+_DOUBT = 0.25
+"""Over the root of the validating windows' count: the share of the error that chance may save."""
+_LEAST_MIX = 0.05
+_MOST_CHECKED = 400
+_CORRELATIONS_WEIGHT = 0.16
+_SHRINKAGE, _JITTER = 0.3, 1e-3
 
 
 class GaussianView(BaseEstimator):
-    """Kernel ridge through landmarks (Nyström), on features whitened across ``channels``."""
+    """Kernel ridge through landmarks (Nyström), with the kernel exp(−sharpness × distance ** power).
 
-    def __init__(self, channels: int = 1, sharpness: float = 2.0) -> None:
+    Parameters
+    ----------
+    correlations
+        How many of each channel's features, the last ones, are correlations with other channels.
+        Without any, the features are whitened across ``channels`` instead.
+    penalty
+        The ridge's, unless validation clearly favours another.
+    """
+
+    stretch_: np.ndarray | float = 1.0
+
+    def __init__(
+        self, channels: int = 1, sharpness: float = 2.0, power: int = 2, correlations: int = 0, penalty: float = 0.2
+    ) -> None:
         self.channels = channels
         self.sharpness = sharpness
+        self.power = power
+        self.correlations = correlations
+        self.penalty = penalty
 
     def fit(self, X: np.ndarray, validating: np.ndarray, landmarks: int) -> Self:
         """Do all that does not depend on the targets."""
-        self.whitener_ = whitener(X.reshape(len(X), self.channels, -1), 0.3)
-        self.whitener_ /= np.sqrt(2 * np.square(self._points(X)).sum(axis=1).mean()) or 1.0
-        self.landmarks_ = self._points(
-            X[np.unique(np.linspace(0, len(X) - 1, landmarks).astype(int))]
-        )
-        energies, axes = np.linalg.eigh(self._kernel(self.landmarks_))
-        self._basis = (axes[:, energies > 1e-5] / np.sqrt(energies[energies > 1e-5])).astype(
-            np.float32
-        )
-        mapped, self._validating = self.mapped(X), validating
-        self._parts = mapped[~validating], mapped[validating]
-        taught, checked = ((part.T @ part).astype(float) for part in self._parts)
-        self._spectra = [
-            [a.astype(np.float32) for a in np.linalg.eigh(gram)]
-            for gram in (taught, taught + checked)
-        ]
+        values = X.reshape(len(X), self.channels, -1)
+        if self.correlations:
+            levels = values.shape[2] - self.correlations
+            weight = np.sqrt(_CORRELATIONS_WEIGHT * levels / self.correlations)
+            self.stretch_ = np.repeat([1, weight], [levels, self.correlations])
+            self.whitener_ = np.eye(self.channels)
+        else:
+            self.whitener_ = whitener(values, _SHRINKAGE)
+        points = self._points(X)
+        size = np.sqrt(2 * np.vecdot(points, points).mean()) or 1.0
+        self.whitener_, points = self.whitener_ / size, points / size
+        self.landmarks_ = points[np.unique(np.linspace(0, len(X) - 1, landmarks).astype(int))]
+        among = self._kernel(self.landmarks_) + _JITTER * np.eye(len(self.landmarks_))
+        self._basis = linalg.inv(linalg.cholesky(among).astype(np.float32))
+        self._validating, points = validating, points.astype(np.float32)
+        self._parts = [self._kernel(points[rows]) @ self._basis for rows in (~validating, validating)]
+        taught, checked = (part.T @ part for part in self._parts)
+        self._spectra = [linalg.eigh(gram, driver="evd") for gram in (taught, taught + checked)]
+        self._spectra = [(energies.clip(0), axes) for energies, axes in self._spectra]
+        self._seen = self._parts[1][checked_rows(validating)] @ self._spectra[0][1]
         return self
 
     def mapped(self, X: np.ndarray) -> np.ndarray:
-        return self.likeness(X).astype(np.float32) @ self._basis
+        return self._kernel(self._points(X).astype(np.float32)) @ self._basis
 
     def likeness(self, X: np.ndarray) -> np.ndarray:
         return self._kernel(self._points(X))
 
-    def solve(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For targets (windows, sets, coordinates): each set's guesses for the validating windows
-        at its best penalty, and its weights from all the windows at that penalty."""
-        (taught, checked), answers, shape = self._parts, y[self._validating], y.shape[1:]
+    def solve(self, taught: np.ndarray, validating: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For the two parts' targets, (windows, sets, coordinates): each set's guesses for the
+        checked windows at its best penalty, and its weights from all the windows at that penalty."""
         (energies, axes), (all_energies, all_axes) = self._spectra
-        moments = np.tensordot(taught, y[~self._validating], (0, 0))
-        rotated, seen = np.tensordot(axes, moments, (0, 0)), checked @ axes
-        guesses = np.stack(
-            [np.tensordot(seen / (energies + penalty), rotated, 1) for penalty in _PENALTIES]
-        )
+        answers, penalties = validating[checked_rows(self._validating)], self.penalty * _PENALTY_STEPS
+        moments = np.tensordot(self._parts[0], taught, (0, 0))
+        rotated = np.tensordot(axes, moments, (0, 0))
+        guesses = np.tensordot(self._seen / (energies + penalties[:, None, None]), rotated, 1)
         # The mix will scale the guesses down, so a penalty need not win by shrinking them.
-        hits, sizes = ((guesses * other).sum(axis=(1, 3)) for other in (answers, guesses))
+        hits, sizes = ((guesses * other).sum(axis=1).sum(axis=2) for other in (answers, guesses))
         share = (hits / (sizes + 1e-12)).clip(0, 1)
-        best = (share * (share * sizes - 2 * hits)).argmin(axis=0)
-        moments = np.tensordot(all_axes, moments + np.tensordot(checked, answers, (0, 0)), (0, 0))
+        errors = np.square(answers).sum(axis=(0, 2)) + share * (share * sizes - 2 * hits)
+        errors[0] *= 1 - _DOUBT / np.sqrt(max(len(validating), 1))
+        best = errors.argmin(axis=0)
+        moments += np.tensordot(self._parts[1], validating, (0, 0))
+        rotated = np.tensordot(all_axes, moments, (0, 0))
         weights = np.tensordot(
-            all_axes, moments / (all_energies[:, None] + _PENALTIES[best])[..., None], 1
+            all_axes, rotated / (all_energies[:, None] + penalties[best])[..., None], 1
         )
-        return guesses[best, :, np.arange(shape[0])].transpose(1, 0, 2), weights
+        return guesses[best, :, np.arange(len(best))].transpose(1, 0, 2), weights
 
     def dual(self, weights: np.ndarray) -> np.ndarray:
         """Weights on the landmarks themselves, which is all that predicting needs."""
         return self._basis.astype(float) @ weights
 
     def _points(self, X: np.ndarray) -> np.ndarray:
-        return (self.whitener_ @ X.reshape(len(X), self.channels, -1)).reshape(len(X), -1)
+        values = X.reshape(len(X), self.channels, -1) * self.stretch_
+        return (self.whitener_ @ values).reshape(len(X), -1)
 
     def _kernel(self, points: np.ndarray) -> np.ndarray:
-        distances = np.vecdot(points, points)[:, None] + np.vecdot(self.landmarks_, self.landmarks_)
-        return np.exp(-self.sharpness * (distances - 2 * points @ self.landmarks_.T))
+        """In the precision of the points, and in place, since the matrix is large."""
+        landmarks = self.landmarks_.astype(points.dtype, copy=False)
+        distances = (-2 * points) @ landmarks.T
+        distances += np.vecdot(points, points)[:, None]
+        distances += np.vecdot(landmarks, landmarks)
+        if self.power == 1:
+            np.sqrt(np.abs(distances, out=distances), out=distances)
+        distances *= -self.sharpness
+        return np.exp(distances, out=distances)
+
+
+def checked_rows(validating: np.ndarray) -> slice:
+    """Those of the validating windows that settings are judged on. Neighbours say much the same."""
+    return slice(None, None, 1 + int(validating.sum()) // _MOST_CHECKED)
 
 
 class AdaptivePositionModel(PositionModel):
-    """Where validation finds that no signal helps, it gives the mean position.
+    """Where validation finds that no signal helps, it stays close to the mean position.
 
     Parameters
     ----------
@@ -90,14 +131,17 @@ class AdaptivePositionModel(PositionModel):
         How many channels each signal has, for the signals that are there.
     landmarks
         How many training windows, at most, each new one is compared with.
+    correlations
+        How many of each EMG channel's features, the last ones, are correlations with others.
     """
 
     def __init__(
-        self, eeg_features: int = 0, channels: tuple[int, ...] = (1,), landmarks: int = 1000
+        self, eeg_features: int = 0, channels: tuple[int, ...] = (1,), landmarks: int = 1000, correlations: int = 0
     ) -> None:
         self.eeg_features = eeg_features
         self.channels = channels
         self.landmarks = landmarks
+        self.correlations = correlations
 
     def _fit(
         self,
@@ -110,9 +154,10 @@ class AdaptivePositionModel(PositionModel):
         self.views_ = []
         for columns, channels in zip(self.signal_columns(), self.channels, strict=True):
             checkpoint()
-            # EEG is too noisy for a sharp kernel; muscles map to joints far from linearly.
-            sharpness = 0.3 if columns[0] < self.eeg_features else 2.0
-            view = GaussianView(channels, sharpness)
+            # A kernel of power 1 follows a pose's plateaus and jumps, where a Gaussian one rings.
+            view = GaussianView(channels, 0.5, 1, self.correlations, penalty=0.02)
+            if columns[0] < self.eeg_features:
+                view = GaussianView(channels, 1.5, 1, penalty=0.5)
             self.views_.append(view.fit(X[:, columns], validating, self.landmarks))
         self._validating = validating
         weights = self._solve(y[:, None].astype(np.float32))
@@ -120,14 +165,17 @@ class AdaptivePositionModel(PositionModel):
 
     def _solve(self, y: np.ndarray) -> list[np.ndarray]:
         """Each view's weights, (basis, sets, coordinates), already scaled by its share."""
-        guesses, weights = zip(*(view.solve(y) for view in self.views_), strict=True)
-        stacked, answers = np.stack(guesses, axis=-1), y[self._validating]
+        parts = y[~self._validating], y[self._validating]
+        guesses, weights = zip(*(view.solve(*parts) for view in self.views_), strict=True)
+        stacked, answers = np.stack(guesses, axis=-1), parts[1][checked_rows(self._validating)]
         mix = np.array(
             [
                 nnls(stacked[:, s].reshape(-1, len(guesses)), answers[:, s].ravel())[0]
                 for s in range(y.shape[1])
             ]
         )
+        # So few windows can miss a weak signal, and a faint estimate costs next to nothing.
+        mix += (_LEAST_MIX - mix.sum(axis=1, keepdims=True)).clip(0) / len(guesses)
         return [
             own * share.clip(max=1)[:, None].astype(np.float32)
             for own, share in zip(weights, mix.T, strict=True)
@@ -149,7 +197,7 @@ class AdaptivePositionModel(PositionModel):
         ]
 
         def refit(y: np.ndarray) -> np.ndarray:
-            weights = self._solve(y.astype(np.float32))
+            weights = self._solve(y.astype(np.float32, copy=False))
             return np.sum(
                 [np.tensordot(m, w, 1) for m, w in zip(mapped, weights, strict=True)], axis=0
             )

@@ -29,12 +29,15 @@ from .networks import EIGHT, model_name, signals_needed
 from .speed import speed_against_error
 from .summary import JointFigures, Leaky, PositionFigures, PositionSummary, ReconstructRequest
 from .training import PositionScores
-from .windows import with_rest
+from .windows import is_signed, with_rest
 
 _OUR_FEATURES = {
     "eeg": "EEG band power under a surface Laplacian and slow potentials",
     "emg": "the EMG's envelope",
 }
+_NEW_RUNS_CENTRED = (
+    " For the score on a new run, its EMG was centred on its own past; its movement was not used."
+)
 
 
 def reconstruct(
@@ -95,6 +98,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
             rates: Any = {
                 s: min(layout_of(run, s, channels[s]).sfreq for run in own) for s in channels
             }
+            signed = "emg" in channels and all(is_signed(run, channels["emg"]) for run in own)
             inputs = PositionInputs(
                 channels=channels,
                 cleaner=signals.cleaner,
@@ -104,6 +108,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
                 rates=rates,
                 rest={},
                 laplacian=True,
+ muscles="signed" if signed else "envelope",
             )
             return inputs if self.request.model == "adaptive" else with_rest(inputs, own[0])
 
@@ -156,7 +161,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         rmse = np.sqrt(np.vstack([np.square(f.estimates - f.recorded) for f in folds]).mean(axis=0))
         return PositionSummary(
             **facts,
-            method=_method(inputs),
+            method=_method(inputs) + _NEW_RUNS_CENTRED * any(own.new_runs_centred for own in details),
             honest=honest,
             leaky=published,
             new_run=self.figures(new_runs, "") if new_runs else None,
@@ -188,7 +193,8 @@ def _over_mean_trial(figures: PositionFigures) -> float | None:
 def _method(inputs: PositionInputs) -> str:
     model = "Networks with one tanh layer, on the published features,"
     if inputs.features == "adaptive":
-        model = f"Gaussian kernel ridge on {', and on '.join(map(_OUR_FEATURES.__getitem__, inputs.channels))},"
+        seen = ", and on ".join(_OUR_FEATURES[signal] for signal in inputs.channels)
+        model = f"Kernel ridge on {seen}{' and correlations' * bool(inputs.correlations)},"
     return (
         f"{model} estimated the mean position in 1 s windows, 8 a second (Fernandez-Vargas et al. "
         "2016), from signals up to each window's end. "

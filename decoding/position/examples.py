@@ -1,23 +1,27 @@
 """A group's windows for a position model: fitting, scoring, and shifting them in time."""
 
+import copy
 import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ...study.errors import InputError, listing
 from ...study.progress import Checkpoint, Progress, portion
+from ...study.storage.runs import Run
 from ..evaluation.folds import Fold, Validation
 from ..evaluation.interface import Examples, Group, Region
 from ..evaluation.preparing import Moments
 from ..evaluation.questions import Questions
 from ..evaluation.statistics import correlation
 from ..evaluation.trials import groups_of
+from ..signals.drift import rests_beside
 from .adaptive import AdaptivePositionModel
+from .centring import Course, RunningMuscles, centre_of, lowered
 from .comparison import COMPARED, Contest
 from .features import PER_SECOND, WINDOW_S, PositionInputs
 from .importance import Reliance, importance_of, reliance
@@ -38,6 +42,7 @@ class Details:
     leaky: tuple[float, float, float] | None
     compared: Contest
     new_runs: list[PositionScores]
+    new_runs_centred: bool
 
 
 class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
@@ -58,6 +63,8 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         shifts = [rng.integers(1, max(len(own), 2), request.permutations) for own in self._runs]
         self._shifts = np.pad(np.transpose(shifts), ((1, 0), (0, 0)))
         self._reliance: dict[int, Reliance] = {}
+        self._centre: dict[str, Any] = {}
+        self._courses: dict[str, Course] = {}
 
     def read(self, progress: Progress) -> None:
         self.windows = load_windows(self.group.runs, self.inputs, self.warnings, progress)
@@ -66,6 +73,55 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         taught = self.windows[self.split(fold).train[::PER_SECOND]]
         times = {run.name: taught.time[taught.blocks.run == run.name] for run in self.group.runs}
         return Moments(times, (-WINDOW_S, 0))
+
+    def recentres(self, fold: Fold) -> bool:
+        is_new = not np.isin(self.trials.run[fold.test], self.trials.run[fold.train]).all()
+        return is_new and self._can_centre(fold)
+
+    def _can_centre(self, fold: Fold) -> bool:
+        if self.group.stored:
+            return "level" in self.group.stored.extras
+        if self.inputs.features != "adaptive" or "emg" not in self.inputs.channels:
+            return False
+        # Where runs hold different tasks, their means differ by what is to be decoded.
+        taught = self.trials[fold.train]
+        fewest = min(len(set(taught.task[rows])) for rows in groups_of(taught.run))
+        return 2 * fewest > len(set(taught.task))
+
+    def cleaned_for(self, fold: Fold) -> Self:
+        """To meet a new run, each training run is centred whole, and the new one as it goes."""
+        own, runs = super().cleaned_for(fold), self.trials.run
+        is_known = len(fold.test) and np.isin(runs[fold.test], runs[fold.train]).all()
+        if (is_known and not self.is_lent[fold.train].any()) or not self._can_centre(fold):
+            return own
+        own, windows, courses = copy.copy(own), own.windows, []
+        for run in self.group.runs:
+            if run.name in runs[fold.train]:
+                course = self._course(run)
+                if run.name in runs[fold.test]:
+                    taught = windows[own.split(fold).train]
+                    course = course.within(taught.time[taught.blocks.run == run.name])
+                courses.append((run, course))
+        stored, features = self.group.stored, windows.features.copy()
+        own._centre, shifts = (stored.extras, {}) if stored else centre_of(courses, own.inputs)
+        for run in self.group.runs:
+            rows = np.flatnonzero(windows.blocks.run == run.name)
+            if run.name in runs[fold.test] and run.name not in shifts:
+                ends, *course = self._course(run)
+                running = RunningMuscles(own._centre, own.inputs, rests_beside(run))
+                shifts[run.name] = running.shifts(*course)[ends.searchsorted(windows.time[rows])]
+            if run.name in shifts:
+                features[rows] = lowered(features[rows], own.inputs, shifts[run.name])
+        own.windows = replace(windows, features=features)
+        return own
+
+    def _course(self, run: Run) -> Course:
+        if run.name not in self._courses:
+            self._courses[run.name] = Course.of(run, self.inputs)
+        return self._courses[run.name]
+
+    def saved_with(self, estimator: Any, every: Fold) -> dict[str, Any]:
+        return self._centre
 
     def split(self, fold: Fold) -> Fold:
         """The fold's windows. None that trains shares a sample with one that is tested."""
@@ -100,7 +156,7 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         sources = np.empty((len(self.windows), len(shifts)), int)
         for own, by in zip(self._runs, shifts.T, strict=True):
             sources[own] = own[(np.arange(len(own))[:, None] - by) % len(own)]
-        return self.windows.target[sources[rows]]
+        return self.windows.target.take(sources[rows], axis=0)
 
     def chance_refitted(
         self, estimator: PositionModel, fold: Fold, checkpoint: Checkpoint
@@ -220,7 +276,8 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
             self._compare(compared, portion(progress, middle, 1))
         by_fold = [self._reliance[fold.number] for fold in folds]
         found = importance_of(by_fold, compared.sources, self.inputs, self.group.runs, windows)
-        return Details(arrays | compared.traces, found, leaky, compared, new_runs)
+        centred = bool(new_runs) and self._can_centre(folds[0])
+        return Details(arrays | compared.traces, found, leaky, compared, new_runs, centred)
 
     def _compare(self, contest: Contest, progress: Progress) -> None:
         published = with_rest(self.inputs, self.group.runs[0])

@@ -1,6 +1,8 @@
 """Features of the window that ends now: the 372 of Fernandez-Vargas et al. 2016, and ours."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -32,7 +34,12 @@ EMG_FEATURES = (
 _NEED_RAW_EMG = ("ZC", "SSC", "WAMP")
 _THRESHOLD_OVER_REST = 3.0
 _OUR_BANDS = ((4, 7), (8, 12), (13, 20), (21, 30))
-_OUR_EMG_SPANS = np.vstack([tiles(1.0, 2), 1 + tiles(1.0, 4)])
+_BRIEF_EMG_SPANS = np.vstack([tiles(1.0, 2), 1 + tiles(1.0, 4)])
+_EMG_EDGES = (3, 2.5, 2, 1.5, 1, 0.75, 0.5, 0.25, 0)
+"""Of the bins, in seconds before the window's end."""
+EMG_BINS = len(_EMG_EDGES) - 1
+_CORRELATED_S, _MOST_NEIGHBOURS = 2, 4
+_DIFFERENCE_S = 0.004
 _OUR_SLOW_BINS = 4
 
 
@@ -42,18 +49,33 @@ class Column(NamedTuple):
     feature: str
 
 
-def band_powers(windows: np.ndarray, sfreq: float, bands: Sequence[tuple[int, int]]) -> np.ndarray:
+def band_powers(windows: np.ndarray, sfreq: float, bands: Sequence[tuple[int, int]], mixing: np.ndarray | None = None) -> np.ndarray:
     """Power in whole-hertz bands, ends included, after detrending and a Hamming window.
 
     ``windows`` is (windows, channels, samples); the result is (windows, channels, bands), in µV².
+    With ``mixing``, it is that of the channels times that matrix.
     """
-    length = windows.shape[-1]
+    waves, members = _band_waves(windows.shape[-1], sfreq, tuple(bands))
+    spectra = windows @ waves
+    return np.square(spectra if mixing is None else mixing @ spectra) @ members
+
+
+@lru_cache(maxsize=16)
+def _band_waves(
+    length: int, sfreq: float, bands: tuple[tuple[int, int], ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The detrended, tapered sinusoids, (samples, waves), and their bands, (waves, bands).
+
+    So few frequencies are wanted that a matrix product is several times faster than an FFT.
+    """
     ramp, taper = np.linspace(-1, 1, length), np.hamming(length)
-    level = windows - windows.mean(axis=-1, keepdims=True, dtype=float)
-    level -= (level @ ramp / (ramp @ ramp))[..., None] * ramp
-    power = abs(np.asarray(fft.rfft(level * taper))) ** 2 * (2 / length / np.square(taper).sum())
     hertz, (low, high) = np.round(fft.rfftfreq(length, 1 / sfreq))[:, None], np.array(bands).T
-    return power @ ((hertz >= low) & (hertz <= high))
+    members = (hertz >= low) & (hertz <= high)
+    wanted = np.flatnonzero(members.any(axis=1))
+    phases = 2 * np.pi * np.outer(np.arange(length), wanted) / length
+    waves = np.hstack([np.cos(phases), np.sin(phases)]) * taper[:, None]
+    waves -= waves.mean(axis=0) + np.outer(ramp, ramp @ waves / (ramp @ ramp))
+    return waves * np.sqrt(2 / length / np.square(taper).sum()), np.tile(members[wanted], (2, 1)).astype(float)
 
 
 def emg_features(x: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
@@ -81,12 +103,24 @@ def emg_features(x: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
 
 class PositionInputs(Inputs, frozen=True):
     """``rates`` are the lowest trained on. ``rest`` holds each signal's level at rest: the EEG's
-    band powers, (channels, bands), and the EMG's RMS."""
+    band powers, (channels, bands), and the EMG's RMS.
+
+    ``muscles`` says what our features take the EMG for: an ``envelope``, or a ``signed`` wave, whose
+    channels can correlate. Early decoders saw only a ``brief`` envelope.
+    """
 
     features: Literal["published", "adaptive"]
     rates: dict[Signal, float]
     rest: dict[Signal, list]
     laplacian: bool = False
+    muscles: Literal["brief", "envelope", "signed"] = "brief"
+
+    @property
+    def correlations(self) -> int:
+        """How many features of each EMG channel are correlations: with each neighbour, each second."""
+        if self.features != "adaptive" or self.muscles != "signed":
+            return 0
+        return _CORRELATED_S * min(len(self.channels.get("emg", ())) // 2, _MOST_NEIGHBOURS)
 
     def extractor(self, signal: Signal, sfreq: float) -> "WindowFeatures":
         return WindowFeatures(self, signal, sfreq)
@@ -111,6 +145,38 @@ def usable_bands(bands: Sequence[tuple[int, int]], sfreq: float) -> list[tuple[i
     return [band for band in bands if band[1] < sfreq / 2]
 
 
+class MuscleFeatures:
+    """The fourth root of each channel's amplitude in bins, then its correlations with the next ones."""
+
+    seconds = float(_CORRELATED_S)
+
+    def __init__(self, sfreq: float, correlations: int) -> None:
+        # A difference takes out offset and sway, several times faster than a filter does.
+        self._lag = max(round(_DIFFERENCE_S * sfreq), 1) * (sfreq >= LOWEST_RAW_EMG_RATE)
+        length, self._second = round(_EMG_EDGES[0] * sfreq), round(self.seconds * sfreq) // _CORRELATED_S
+        self.before = length - round(self.seconds * sfreq) + self._lag
+        spans = _EMG_EDGES[0] - np.array([*pairwise(_EMG_EDGES)])
+        self._bins = np.ascontiguousarray(window_means(spans, sfreq, length).T)
+        self._neighbours = np.arange(1, 1 + correlations // _CORRELATED_S)
+        self.names = [f"EMG {edge:g} s ago" for edge in _EMG_EDGES[:-1]] + [
+            f"with channel +{neighbour}, {ago} s ago"
+            for ago in range(_CORRELATED_S, 0, -1)
+            for neighbour in self._neighbours
+        ]
+
+    def __call__(self, stretches: np.ndarray) -> np.ndarray:
+        count, _, channels = stretches.shape
+        waves = stretches[:, self._lag :] - stretches[:, : -self._lag] if self._lag else stretches
+        levels = (self._bins @ abs(waves)).transpose(0, 2, 1) ** 0.25
+        if not len(self._neighbours):
+            return levels
+        seconds = waves[:, -_CORRELATED_S * self._second :].reshape(count, -1, self._second, channels)
+        products, own = seconds.mT @ seconds, np.arange(channels)[:, None]
+        sizes, others = np.sqrt(np.einsum("nscc->nsc", products)), (own + self._neighbours) % channels
+        r = products[..., own, others] / (sizes[..., own] * sizes[..., others]).clip(1e-30)
+        return np.dstack([levels, *r.transpose(1, 0, 2, 3)])
+
+
 class WindowFeatures:
     """Takes stretches of ``before`` samples and then ``seconds``, and looks at nothing later."""
 
@@ -124,6 +190,7 @@ class WindowFeatures:
         )
         self.seconds, self.before, self.warnings = WINDOW_S, 0, list[str]()
         self._bands = usable_bands(_OUR_BANDS if self._ours else EEG_BANDS, inputs.rates[signal])
+        self._muscles: MuscleFeatures | None = None
         powers = [f"{low}–{high} Hz" for low, high in self._bands]
         sharpens = signal == "eeg" and self._ours and inputs.laplacian
         self._mixing = laplacian(inputs.channels[signal]) if sharpens else None
@@ -138,13 +205,16 @@ class WindowFeatures:
                 self.warnings.append(
                     f"The EEG's rate is too low for the bands above {powers[-1]}; left out."
                 )
+        elif self._ours and inputs.muscles != "brief":
+            self._muscles = muscles = MuscleFeatures(sfreq, inputs.correlations)
+            self.seconds, self.before, self.names = muscles.seconds, muscles.before, muscles.names
         elif self._ours:
-            self.seconds = float(_OUR_EMG_SPANS.max())
+            self.seconds = float(_BRIEF_EMG_SPANS.max())
             self._envelope = EmgFeatures(
-                _OUR_EMG_SPANS, inputs.channels[signal], sfreq, self.seconds, True
+                _BRIEF_EMG_SPANS, inputs.channels[signal], sfreq, self.seconds, True
             )
             self.before = self._envelope.before
-            self.names = [f"EMG {self.seconds - start:g} s ago" for start, _ in _OUR_EMG_SPANS]
+            self.names = [f"EMG {self.seconds - start:g} s ago" for start, _ in _BRIEF_EMG_SPANS]
         else:
             self.names = [
                 name for name in EMG_FEATURES if self._is_raw or name not in _NEED_RAW_EMG
@@ -154,6 +224,8 @@ class WindowFeatures:
 
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
         """One array, (windows, channels, features)."""
+        if self._muscles:
+            return [self._muscles(stretches)]
         if self._signal == "emg" and self._ours:
             return [np.sqrt(self._envelope(stretches)[0])]
         windows = stretches.transpose(0, 2, 1).astype(float)
@@ -161,12 +233,7 @@ class WindowFeatures:
             centred = windows - windows.mean(axis=-1, keepdims=True) * self._is_raw
             values = emg_features(centred, _THRESHOLD_OVER_REST * self._rest)
             return [values[..., [EMG_FEATURES.index(name) for name in self.names]]]
-        windows = windows if self._mixing is None else self._mixing @ windows
-        power = band_powers(windows, self._sfreq, self._bands)
+        power = band_powers(windows, self._sfreq, self._bands, self._mixing)
         if self._ours:
-            return [
-                np.dstack(
-                    [np.log(power + 1e-12), slow_potentials(stretches.astype(float), self._bins)]
-                )
-            ]
+            return [np.dstack([np.log(power + 1e-12), slow_potentials(windows.mT, self._bins)])]
         return [np.dstack([power, 10 * np.log10((power + 1e-12) / (self._rest + 1e-12))])]

@@ -65,7 +65,7 @@ def train(
     model, taught = NetworkModel(name, eeg, seed), windows[split.train]
     if name in LANDMARKS:
         model = AdaptivePositionModel(
-            eeg, tuple(map(len, inputs.channels.values())), LANDMARKS[name]
+            eeg, tuple(map(len, inputs.channels.values())), LANDMARKS[name], inputs.correlations
         )
     validating = np.isin(split.train, split.tune)
     return model.fit(taught.features, taught.target, validating, taught.step, checkpoint)

@@ -10,6 +10,7 @@ import numpy as np
 from ...study.errors import InputError
 from ...study.progress import Progress
 from ...study.storage.runs import Run
+from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..evaluation.selection import layout_of, resting_run
 from ..evaluation.trials import Columns, Trials
 from ..signals.features import Signal
@@ -98,6 +99,14 @@ def resting_levels(run: Run, signal: Signal, inputs: PositionInputs) -> list:
     )
 
 
+def is_signed(run: Run, channels: Sequence[str]) -> bool:
+    """Whether the EMG swings about zero, as it can even at a rate that suggests an envelope."""
+    emg = run.signal("emg", channels)
+    if emg.layout.sfreq >= LOWEST_RAW_EMG_RATE:
+        return True
+    return bool((emg.data[:, emg.layout.indices(channels)] < 0).mean() > 0.25)
+
+
 def with_rest(inputs: PositionInputs, run: Run) -> PositionInputs:
     """The same inputs with the published features, which are measured against rest."""
     rest = {signal: resting_levels(run, signal, inputs) for signal in inputs.channels}
@@ -160,6 +169,15 @@ def window_ends(run: Run, inputs: PositionInputs) -> np.ndarray:
     return np.arange(first, last) / PER_SECOND
 
 
+def features_at(run: Run, inputs: PositionInputs, signal: Signal, ends: np.ndarray) -> np.ndarray:
+    """One signal's, as (windows, features)."""
+    channels, settings = inputs.channels[signal], inputs.model_dump_json(exclude={"cleaner"})
+    extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
+    span, repair = (-extractor.seconds, 0), inputs.repair(run, signal)
+    found = measured(run, signal, channels, span, extractor, settings, ends.tolist(), None, repair)
+    return found[0].reshape(len(ends), -1)
+
+
 def load_windows(
     runs: Sequence[Run], inputs: PositionInputs, warnings: list[str], progress: Progress
 ) -> Windows:
@@ -174,12 +192,8 @@ def load_windows(
             continue
         values, first_step = [], number * _STEPS_PER_RUN
         for signal, channels in inputs.channels.items():
-            extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
-            warnings += extractor.warnings
-            span, settings = (-extractor.seconds, 0), inputs.model_dump_json(exclude={"cleaner"})
-            times, repair = ends[used].tolist(), inputs.repair(run, signal)
-            found = measured(run, signal, channels, span, extractor, settings, times, None, repair)
-            values.append(found[0].reshape(used.sum(), -1))
+            warnings += inputs.extractor(signal, layout_of(run, signal, channels).sfreq).warnings
+            values.append(features_at(run, inputs, signal, ends[used]))
         whose = {key: getattr(run, key) for key in ("subject", "visit", "condition")} | {
             "run": run.name
         }

@@ -1,0 +1,109 @@
+"""`reconstruct` beside plain scikit-learn, on the same windows, cleaned channels and folds."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from _shared import scratch
+from scipy import signal
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.linear_model import RidgeCV
+from sklearn.preprocessing import StandardScaler
+from support import DATA
+
+from grasplab.decoding import reconstruct
+from grasplab.decoding.position.examples import PositionExamples
+from grasplab.decoding.position.windows import apart_from
+from grasplab.decoding.signals.stretches import stretch_batches
+from grasplab.study import import_many
+
+BANDS = ((4, 7), (8, 12), (13, 20), (21, 30))
+EMG_STARTS_S = (0, 0.5, 1, 1.25, 1.5, 1.75)
+PEERS: dict[str, Callable[[], Any]] = {
+    "Ridge": lambda: RidgeCV(np.logspace(0, 4, 9)),
+    "Kernel ridge": lambda: KernelRidge(kernel="rbf"),
+    "Trees": lambda: ExtraTreesRegressor(100, min_samples_leaf=3, max_features=0.3, random_state=0),
+}
+ROWS = (
+    ("wrist", "eeg", "auto"),
+    ("wrist", "eeg", "none"),
+    ("wrist", "emg", "auto"),
+    ("wrist", "both", "auto"),
+    ("wrist", "both", "none"),
+    ("fingers", "emg", "auto"),
+)
+
+
+def eeg_features(x: np.ndarray, rate: float) -> np.ndarray:
+    """Log band power and slow potentials of (windows, 1 s, channels)."""
+    hertz, power = signal.periodogram(x, rate, "hamming", detrend="linear", axis=1)
+    bands = [np.log(power[:, (hertz >= a) & (hertz <= b)].sum(axis=1) + 1e-12) for a, b in BANDS]
+    slow = [part.mean(axis=1) - x.mean(axis=1) for part in np.array_split(x, 4, axis=1)]
+    return np.hstack(bands + slow)
+
+
+def emg_features(x: np.ndarray, rate: float) -> np.ndarray:
+    """Log envelopes of (windows, 2 s, channels)."""
+    if rate > 150:
+        x = signal.sosfiltfilt(signal.butter(2, 20, "highpass", fs=rate, output="sos"), x, axis=1)
+    bins = np.split(abs(x), [round(start * rate) for start in EMG_STARTS_S[1:]], axis=1)
+    return np.log(np.hstack([part.mean(axis=1) for part in bins]) + 1e-3)
+
+
+def plain_features(examples: PositionExamples) -> Iterator[np.ndarray]:
+    windows, inputs = examples.windows, examples.inputs
+    for kind, channels in inputs.channels.items():
+        measure, span = (eeg_features, (-1, 0)) if kind == "eeg" else (emg_features, (-2, 0))
+        parts = []
+        for run in examples.group.runs:
+            ends, repair = windows.time[windows.blocks.run == run.name], inputs.repair(run, kind)
+            batches = stretch_batches(run, kind, channels, span, (0, 0), ends, repair)
+            parts += [measure(batch, inputs.rates[kind]) for batch in batches]
+        yield np.vstack(parts)
+
+
+def peer_scores(examples: PositionExamples) -> Iterator[list[float]]:
+    """Each peer's r on each fold. They look back less than we do, so they train on more windows."""
+    features, windows = np.hstack([*plain_features(examples)]), examples.windows
+    gap = 16 if "emg" in examples.inputs.channels else 8
+    for fold in examples.folds("repetitions"):
+        test = examples.split(fold).test
+        train = apart_from(windows.step, windows.step[test], gap)
+        x, y = (
+            StandardScaler().fit(values[train]).transform(values)
+            for values in (features, windows.target)
+        )
+        fits = (peer().fit(x[train], y[train].squeeze()) for peer in PEERS.values())
+        estimates = (fit.predict(x[test]).reshape(len(test), -1) for fit in fits)
+        yield [
+            np.mean([np.corrcoef(pair)[0, 1] for pair in zip(own.T, y[test].T, strict=True)])
+            for own in estimates
+        ]
+
+
+def compare(study: Path, signals: Any, clean: Any) -> None:
+    details = PositionExamples.details
+    with patch.object(PositionExamples, "details", autospec=True, side_effect=details) as spy:
+        result = reconstruct(study, input=signals, clean=clean)
+    peers = np.mean([r for call in spy.call_args_list for r in peer_scores(call.args[0])], axis=0)
+    cells = [f"{r:.3f}" for r in (result["r"], *peers, result["r_blind"])]
+    print("|", " | ".join([study.name, signals, clean, *cells, str(result["source"])]), "|")
+
+
+def import_sets(folder: Path) -> None:
+    day, run = f"{DATA}/wrist/S{{subject}}_day-{{visit}}", f"{DATA}/fingers/run-{{run}}"
+    beside = {"emg": f"{day}_emg.vhdr", "kinematics": f"{day}_hand.csv"}
+    trials = {"labels": {"1": "wrist"}, "window": (0, 5.9)}
+    import_many(folder / "wrist", f"{day}_eeg.vhdr", scale=1, **beside, **trials)
+    import_many(folder / "fingers", f"{run}.vhdr", subject="01", kinematics=f"{run}_hand.csv")
+
+
+if __name__ == "__main__":
+    with scratch() as folder:
+        import_sets(folder)
+        print("| Data | Input | Clean | adaptive |", " | ".join(PEERS), "| Mean trial | Source |")
+        for name, signals, clean in ROWS:
+            compare(folder / name, signals, clean)

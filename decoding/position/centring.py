@@ -1,0 +1,111 @@
+"""Bringing a new run's EMG to the gains and correlations of training, from its past alone.
+
+The EEG is left as it is: on real recordings, centring it made new runs worse.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...study.storage.runs import Run
+from ..signals.drift import Drift, latest_with, rests_beside
+from .features import EMG_BINS, PER_SECOND, PositionInputs
+from .windows import features_at
+
+_COUNTS_FOR_S = 2 / PER_SECOND
+"""About half of all windows count."""
+_MOST_AT_REST = np.log(2) / 4
+"""Twice the amplitude, since a resting muscle shows noise as much as gain."""
+
+
+class Course(NamedTuple):
+    """The EMG of every window, whether or not the movement was recorded in it.
+
+    ``levels`` is (windows, channels, 1 + correlations), starting with the log level. ``change`` is
+    how far the levels differ between a window's bins, which no gain alters.
+    """
+
+    ends: np.ndarray
+    levels: np.ndarray
+    change: np.ndarray
+
+    @classmethod
+    def of(cls, run: Run, inputs: PositionInputs) -> "Course":
+        first, last = np.multiply(run.span("emg", inputs.channels["emg"]), PER_SECOND)
+        ends = np.arange(np.ceil(first), last) / PER_SECOND
+        return cls(ends, *_levels(_muscles(features_at(run, inputs, "emg", ends), inputs)))
+
+    def within(self, ends: np.ndarray) -> "Course":
+        return Course(*(values[np.isin(self.ends, ends)] for values in self))
+
+
+def _muscles(features: np.ndarray, inputs: PositionInputs) -> np.ndarray:
+    """A view of the EMG's columns, which come last, as (windows, channels, features)."""
+    shape = len(inputs.channels["emg"]), EMG_BINS + inputs.correlations
+    return features[:, -shape[0] * shape[1] :].reshape(len(features), *shape)
+
+
+def _levels(muscles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    logs = np.log(muscles[..., :EMG_BINS].clip(1e-9), dtype=float)
+    return np.dstack([logs.mean(axis=2), muscles[..., EMG_BINS:]]), logs.std(axis=2).mean(axis=1)
+
+
+def lowered(features: np.ndarray, inputs: PositionInputs, shifts: np.ndarray) -> np.ndarray:
+    muscles = _muscles(features, inputs)
+    gains, correlations = np.split(shifts, [1], axis=-1)
+    parts = muscles[..., :EMG_BINS] * np.exp(-gains), muscles[..., EMG_BINS:] - correlations
+    return np.hstack([features[:, : -muscles[0].size], np.dstack(parts).reshape(len(muscles), -1)])
+
+
+def rest_level(rests: Sequence[Run], inputs: PositionInputs) -> np.ndarray | None:
+    if (rest := latest_with(rests, {"emg": inputs.channels["emg"]})) is None:
+        return None
+    course = Course.of(rest, inputs)
+    whole = np.isfinite(course.change)
+    return np.median(course.levels[whole, :, 0], axis=0) if whole.any() else None
+
+
+def centre_of(
+    courses: Sequence[tuple[Run, Course]], inputs: PositionInputs
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """What a decoder keeps of its training runs, and how far each of them lies from that."""
+    changes = np.concatenate([own.change for _, own in courses])
+    # Only a changing EMG counts, or a long rest or hold would fade into the mean position.
+    least = float(np.nanpercentile(changes, [10, 90]).mean())
+    moving = [own.levels[own.change >= least] for _, own in courses]
+    level = np.concatenate(moving).mean(axis=0)
+    shifts = {run.name: own.mean(axis=0) - level if len(own) else 0 * level for (run, _), own in zip(courses, moving, strict=True)}
+    rests = [
+        found - shifts[run.name][:, 0]
+        for run, _ in courses
+        if (found := rest_level(rests_beside(run), inputs)) is not None
+    ]
+    at_rest = np.mean(rests, axis=0) if rests else None
+    centre = {"level": level, "least_change": least, "rest_level": at_rest}
+    return centre, shifts
+
+
+class RunningMuscles:
+    """One new run's drift from a ``centre``. ``rests`` are its visit's rest runs."""
+
+    def __init__(
+        self, centre: Mapping[str, Any], inputs: PositionInputs, rests: Sequence[Run]
+    ) -> None:
+        self._centre, self._inputs, start = centre, inputs, None
+        then = centre["rest_level"]
+        if then is not None and (now := rest_level(rests, inputs)) is not None:
+            start = np.zeros_like(centre["level"])
+            start[:, 0] = (now - then).clip(-_MOST_AT_REST, _MOST_AT_REST)
+        self._drift = Drift(start)
+
+    def shifts(self, levels: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Take in some windows, and give the drift as it stood before each."""
+        departures = levels - self._centre["level"]
+        departures[change < self._centre["least_change"]] = np.nan
+        return self._drift.before_each(departures, _COUNTS_FOR_S)[:-1]
+
+    def centred(self, features: np.ndarray) -> np.ndarray:
+        """Of windows that follow those before."""
+        shifts = self.shifts(*_levels(_muscles(features, self._inputs)))
+        return lowered(features, self._inputs, shifts)

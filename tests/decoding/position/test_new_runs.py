@@ -1,0 +1,121 @@
+"""The adaptive model's view of the muscles, and its centring of runs that it has not met."""
+
+import numpy as np
+import pytest
+from support import add_run, stream
+
+from grasplab.decoding import reconstruct
+from grasplab.decoding.evaluation.saving import load_decoder
+from grasplab.decoding.live.decoder import LiveDecoder
+from grasplab.decoding.position import training
+from grasplab.decoding.position.features import PositionInputs
+from grasplab.study import Study
+from grasplab.study.storage.runs import RunDescription
+from grasplab.study.timing.ring import Ring
+
+RATE, SECONDS = 200, 100
+TIMES = np.arange(SECONDS * RATE) / RATE
+POSITION = (np.sin(TIMES[:, None] * [1.3, 0.83]) + 1) / 2
+WORN_AGAIN = (1.9, 0.55, 1.7, 0.6)
+QUICK = {"permutations": 0, "clean": "none"}
+
+
+@pytest.fixture(autouse=True)
+def few_landmarks(monkeypatch):
+    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 150, "quick": 20})
+
+
+def record(study, visit, gains=1, effort=POSITION, hand=POSITION, condition="execution"):
+    """Two muscles pull on each coordinate, one of them twice as hard."""
+    noise = np.random.default_rng(visit).normal(size=(len(effort), 4))
+    emg = noise * (10 + np.hstack([40 * effort, 80 * effort])) * gains
+    streams = [stream("emg", emg, RATE), stream("kinematics", hand[: len(emg)], RATE, "xy", "mm")]
+    description = RunDescription(condition=condition, origin="imported", window=(0, 2))
+    return Study.create(study).add_run("01", str(visit), description, streams, [])
+
+
+def rest(study, visit, gains=1):
+    return record(study, visit, gains, np.zeros((20 * RATE, 2)), condition="rest")
+
+
+def errors(result, first, last):
+    arrays = result.arrays
+    rows = (arrays["times"] >= first) & (arrays["times"] < last)
+    return np.abs(arrays["decoded"] - arrays["recorded"])[rows].mean()
+
+
+def test_muscle_features_equal_plain_numpy():
+    channels = {"emg": ("a", "b", "c", "d")}
+    inputs = PositionInputs(
+        channels=channels, features="adaptive", rates={"emg": 1000}, rest={}, muscles="signed"
+    )
+    rng, extractor = np.random.default_rng(0), inputs.extractor("emg", 1000)
+    x = rng.normal(size=(extractor.before + 2000, 4)) @ rng.normal(size=(4, 4)) + 500
+    found = dict(zip(extractor.names, extractor(x[None])[0][0, 3], strict=True))
+    waves = x[4:] - x[:-4]
+    assert found["EMG 3 s ago"] == pytest.approx(abs(waves[:500, 3]).mean() ** 0.25)
+    assert found["EMG 0.25 s ago"] == pytest.approx(abs(waves[-250:, 3]).mean() ** 0.25)
+    r = np.corrcoef(waves[-2000:-1000].T)
+    assert found["with channel +2, 2 s ago"] == pytest.approx(r[3, 1], abs=1e-3)
+
+
+def test_held_out_runs_are_centred_and_the_result_says_so(tmp_path):
+    record(tmp_path, 1), record(tmp_path, 2, WORN_AGAIN)
+    known, new = (reconstruct(tmp_path, scheme=s, **QUICK) for s in ("repetitions", "runs"))
+    assert (known["recentred"], new["recentred"]) == (False, True)
+    assert "centred" in known["method"]
+    assert min(new["skill"], known["new_run"]["skill"]) > 0.6
+
+
+def test_a_saved_decoder_finds_the_gains_from_rest_or_else_in_time(tmp_path):
+    rest(tmp_path, 1), record(tmp_path, 1)
+    reconstruct(tmp_path, save="d", **QUICK)
+    record(tmp_path, 2), record(tmp_path, 3, WORN_AGAIN)
+    rest(tmp_path, 4, WORN_AGAIN), record(tmp_path, 4, WORN_AGAIN)
+    same, moved, rested = (reconstruct(tmp_path, decoder="d", visits=[v], **QUICK) for v in "234")
+    assert errors(moved, 0, 8) > 2 * errors(same, 0, 8)
+    assert errors(moved, 80, 100) < errors(moved, 0, 8) / 2
+    assert errors(rested, 0, 8) < errors(moved, 0, 8) / 2
+
+
+def test_centring_sees_neither_the_future_nor_the_hand_and_a_long_rest_stays_rest(tmp_path):
+    record(tmp_path, 1)
+    reconstruct(tmp_path, save="d", **QUICK)
+    resting = POSITION * (TIMES < 30)[:, None]
+    unseen = np.where((abs(TIMES - 15) < 5)[:, None], np.nan, 1 - resting)
+    found = []
+    for name, effort, hand in (("a", POSITION, POSITION), ("b", resting, unseen)):
+        record(tmp_path / name, 2, effort=effort, hand=hand)
+        decoder = str(next(tmp_path.glob("decoders/*")))
+        arrays = reconstruct(tmp_path / name, decoder=decoder, **QUICK).arrays
+        found.append(dict(zip(arrays["times"], arrays["decoded"], strict=True)))
+    for time in np.arange(21, 29):
+        np.testing.assert_allclose(found[0][time], found[1][time], atol=1e-6)
+    early, late = (np.mean([found[1][t] for t in range(s, s + 10)]) for s in (35, 88))
+    assert late == pytest.approx(early, abs=0.03)
+
+
+def test_runs_of_different_tasks_are_not_centred(tmp_path):
+    emg = np.random.default_rng(0).normal(size=(len(TIMES), 2)) * (1 + POSITION)
+    for size, task in enumerate(("open", "close"), 1):
+        streams = [stream("emg", emg * size, RATE), stream("kinematics", POSITION * size, RATE)]
+        add_run(tmp_path, streams, [(onset, task) for onset in range(5, 95, 6)])
+    reconstruct(tmp_path, save="d", **QUICK)
+    assert load_decoder(Study(tmp_path), "d").model_for("01").extras == {}
+
+
+def test_live_centring_equals_offline(tmp_path):
+    rest(tmp_path, 1), record(tmp_path, 1)
+    reconstruct(tmp_path, save="d", **QUICK)
+    baseline, run = rest(tmp_path, 2, 1.5), record(tmp_path, 2, WORN_AGAIN)
+    offline, emg = reconstruct(tmp_path, decoder="d", **QUICK).arrays, run.stream("emg")
+    ring, answers = Ring(emg.layout, 12), []
+    live = LiveDecoder(load_decoder(Study(tmp_path), "d"), "01", {"emg": ring}, {}, [baseline])
+    live.warm_up("")
+    for time in offline["times"] + 0.5:
+        live.ask(time)
+    for first in range(0, 40 * RATE, RATE):
+        ring.append(emg.data[first : first + RATE], TIMES[first + RATE - 1])
+        answers += [answer.values for answer in live.answers()]
+    assert len(answers) > 300
+    np.testing.assert_allclose(answers, offline["decoded"][: len(answers)], atol=1e-5)
