@@ -1,6 +1,7 @@
-"""The default position model: kernel ridge on each signal, mixed as validation favours."""
+"""The default position model: kernel ridge on views of each signal, mixed as validation favours."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
@@ -19,6 +20,8 @@ _LEAST_MIX = 0.05
 _MOST_CHECKED = 400
 _CORRELATIONS_WEIGHT = 0.16
 _SHRINKAGE, _JITTER = 0.3, 1e-3
+_BLUNTING = 1e-5
+"""Keeps a root from magnifying the rounding of a distance near zero."""
 
 
 class GaussianView(BaseEstimator):
@@ -28,7 +31,8 @@ class GaussianView(BaseEstimator):
     ----------
     correlations
         How many of each channel's features, the last ones, are correlations with other channels.
-        Without any, the features are whitened across ``channels`` instead.
+    weight
+        Theirs, against the other features. At 0, those are whitened across ``channels`` instead.
     penalty
         The ridge's, unless validation clearly favours another.
     """
@@ -36,24 +40,28 @@ class GaussianView(BaseEstimator):
     stretch_: np.ndarray | float = 1.0
 
     def __init__(
-        self, channels: int = 1, sharpness: float = 2.0, power: int = 2, correlations: int = 0, penalty: float = 0.2
+        self,
+        channels: int = 1,
+        sharpness: float = 2.0,
+        power: int = 2,
+        correlations: int = 0,
+        weight: float = 0.0,
+        penalty: float = 0.2,
     ) -> None:
         self.channels = channels
         self.sharpness = sharpness
         self.power = power
         self.correlations = correlations
+        self.weight = weight
         self.penalty = penalty
 
     def fit(self, X: np.ndarray, validating: np.ndarray, landmarks: int) -> Self:
         """Do all that does not depend on the targets."""
         values = X.reshape(len(X), self.channels, -1)
-        if self.correlations:
-            levels = values.shape[2] - self.correlations
-            weight = np.sqrt(_CORRELATIONS_WEIGHT * levels / self.correlations)
-            self.stretch_ = np.repeat([1, weight], [levels, self.correlations])
-            self.whitener_ = np.eye(self.channels)
-        else:
-            self.whitener_ = whitener(values, _SHRINKAGE)
+        levels = values.shape[2] - self.correlations
+        stretch = np.sqrt(self.weight * levels / max(self.correlations, 1))
+        self.stretch_ = np.repeat([1, stretch], [levels, self.correlations])
+        self.whitener_ = whitener(values[..., :levels], 1.0 if self.weight else _SHRINKAGE)
         points = self._points(X)
         size = np.sqrt(2 * np.vecdot(points, points).mean()) or 1.0
         self.whitener_, points = self.whitener_ / size, points / size
@@ -61,7 +69,9 @@ class GaussianView(BaseEstimator):
         among = self._kernel(self.landmarks_) + _JITTER * np.eye(len(self.landmarks_))
         self._basis = linalg.inv(linalg.cholesky(among).astype(np.float32))
         self._validating, points = validating, points.astype(np.float32)
-        self._parts = [self._kernel(points[rows]) @ self._basis for rows in (~validating, validating)]
+        self._parts = [
+            self._kernel(points[rows]) @ self._basis for rows in (~validating, validating)
+        ]
         taught, checked = (part.T @ part for part in self._parts)
         self._spectra = [linalg.eigh(gram, driver="evd") for gram in (taught, taught + checked)]
         self._spectra = [(energies.clip(0), axes) for energies, axes in self._spectra]
@@ -78,7 +88,10 @@ class GaussianView(BaseEstimator):
         """For the two parts' targets, (windows, sets, coordinates): each set's guesses for the
         checked windows at its best penalty, and its weights from all the windows at that penalty."""
         (energies, axes), (all_energies, all_axes) = self._spectra
-        answers, penalties = validating[checked_rows(self._validating)], self.penalty * _PENALTY_STEPS
+        answers, penalties = (
+            validating[checked_rows(self._validating)],
+            self.penalty * _PENALTY_STEPS,
+        )
         moments = np.tensordot(self._parts[0], taught, (0, 0))
         rotated = np.tensordot(axes, moments, (0, 0))
         guesses = np.tensordot(self._seen / (energies + penalties[:, None, None]), rotated, 1)
@@ -110,7 +123,8 @@ class GaussianView(BaseEstimator):
         distances += np.vecdot(points, points)[:, None]
         distances += np.vecdot(landmarks, landmarks)
         if self.power == 1:
-            np.sqrt(np.abs(distances, out=distances), out=distances)
+            distances += _BLUNTING
+            np.sqrt(distances.clip(0, out=distances), out=distances)
         distances *= -self.sharpness
         return np.exp(distances, out=distances)
 
@@ -130,13 +144,17 @@ class AdaptivePositionModel(PositionModel):
     channels
         How many channels each signal has, for the signals that are there.
     landmarks
-        How many training windows, at most, each new one is compared with.
+        How many training windows, at most, each new one's EMG is compared with. Its EEG meets half.
     correlations
         How many of each EMG channel's features, the last ones, are correlations with others.
     """
 
     def __init__(
-        self, eeg_features: int = 0, channels: tuple[int, ...] = (1,), landmarks: int = 1000, correlations: int = 0
+        self,
+        eeg_features: int = 0,
+        channels: tuple[int, ...] = (1,),
+        landmarks: int = 1000,
+        correlations: int = 0,
     ) -> None:
         self.eeg_features = eeg_features
         self.channels = channels
@@ -152,16 +170,34 @@ class AdaptivePositionModel(PositionModel):
         checkpoint: Checkpoint,
     ) -> None:
         self.views_ = []
-        for columns, channels in zip(self.signal_columns(), self.channels, strict=True):
+        for view, share, columns in self._planned_views():
             checkpoint()
-            # A kernel of power 1 follows a pose's plateaus and jumps, where a Gaussian one rings.
-            view = GaussianView(channels, 0.5, 1, self.correlations, penalty=0.02)
-            if columns[0] < self.eeg_features:
-                view = GaussianView(channels, 1.5, 1, penalty=0.5)
-            self.views_.append(view.fit(X[:, columns], validating, self.landmarks))
+            self.views_.append(
+                view.fit(X[:, columns], validating, math.ceil(share * self.landmarks))
+            )
         self._validating = validating
         weights = self._solve(y[:, None].astype(np.float32))
         self.duals_ = [view.dual(own[:, 0]) for view, own in zip(self.views_, weights, strict=True)]
+
+    def _planned_views(self) -> Iterator[tuple[GaussianView, float, np.ndarray]]:
+        """Each with its share of the landmarks, and its columns.
+
+        A kernel of power 1 follows a pose's plateaus and jumps, where a Gaussian one rings.
+        """
+        for columns, channels in zip(self.signal_columns(), self.channels, strict=True):
+            if columns[0] < self.eeg_features:
+                yield GaussianView(channels, 1.5, 1, penalty=0.5), 0.5, columns
+            elif not self.correlations:
+                yield GaussianView(channels, 0.5, 1, penalty=0.02), 1, columns
+            else:  # Correlations that say nothing blur a view, so one goes without them.
+                yield GaussianView(channels, 2.0, 2, self.correlations), 0.5, columns
+                view = GaussianView(channels, 0.5, 1, self.correlations, _CORRELATIONS_WEIGHT, 0.02)
+                yield view, 0.5, columns
+
+    def _view_columns(self) -> list[np.ndarray]:
+        """Only the last signal can have more than one view."""
+        columns = self.signal_columns()
+        return columns + columns[-1:] * (len(self.views_) - len(columns))
 
     def _solve(self, y: np.ndarray) -> list[np.ndarray]:
         """Each view's weights, (basis, sets, coordinates), already scaled by its share."""
@@ -182,7 +218,7 @@ class AdaptivePositionModel(PositionModel):
         ]
 
     def _estimate(self, X: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-        parts = zip(self.views_, self.duals_, self.signal_columns(), strict=True)
+        parts = zip(self.views_, self.duals_, self._view_columns(), strict=True)
         return np.sum(
             [view.likeness(X[:, columns]) @ dual for view, dual, columns in parts], axis=0
         )
@@ -193,7 +229,7 @@ class AdaptivePositionModel(PositionModel):
         scaled = self._scaled(X)
         mapped = [
             view.mapped(scaled[:, c])
-            for view, c in zip(self.views_, self.signal_columns(), strict=True)
+            for view, c in zip(self.views_, self._view_columns(), strict=True)
         ]
 
         def refit(y: np.ndarray) -> np.ndarray:

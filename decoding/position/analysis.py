@@ -108,7 +108,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
                 rates=rates,
                 rest={},
                 laplacian=True,
- muscles="signed" if signed else "envelope",
+                muscles="signed" if signed else "envelope",
             )
             return inputs if self.request.model == "adaptive" else with_rest(inputs, own[0])
 
@@ -161,7 +161,8 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         rmse = np.sqrt(np.vstack([np.square(f.estimates - f.recorded) for f in folds]).mean(axis=0))
         return PositionSummary(
             **facts,
-            method=_method(inputs) + _NEW_RUNS_CENTRED * any(own.new_runs_centred for own in details),
+            method=_method(inputs)
+            + _NEW_RUNS_CENTRED * any(own.new_runs_centred for own in details),
             honest=honest,
             leaky=published,
             new_run=self.figures(new_runs, "") if new_runs else None,

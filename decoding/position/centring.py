@@ -75,7 +75,10 @@ def centre_of(
     least = float(np.nanpercentile(changes, [10, 90]).mean())
     moving = [own.levels[own.change >= least] for _, own in courses]
     level = np.concatenate(moving).mean(axis=0)
-    shifts = {run.name: own.mean(axis=0) - level if len(own) else 0 * level for (run, _), own in zip(courses, moving, strict=True)}
+    shifts = {
+        run.name: own.mean(axis=0) - level if len(own) else 0 * level
+        for (run, _), own in zip(courses, moving, strict=True)
+    }
     rests = [
         found - shifts[run.name][:, 0]
         for run, _ in courses

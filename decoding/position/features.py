@@ -49,7 +49,12 @@ class Column(NamedTuple):
     feature: str
 
 
-def band_powers(windows: np.ndarray, sfreq: float, bands: Sequence[tuple[int, int]], mixing: np.ndarray | None = None) -> np.ndarray:
+def band_powers(
+    windows: np.ndarray,
+    sfreq: float,
+    bands: Sequence[tuple[int, int]],
+    mixing: np.ndarray | None = None,
+) -> np.ndarray:
     """Power in whole-hertz bands, ends included, after detrending and a Hamming window.
 
     ``windows`` is (windows, channels, samples); the result is (windows, channels, bands), in µV².
@@ -75,7 +80,9 @@ def _band_waves(
     phases = 2 * np.pi * np.outer(np.arange(length), wanted) / length
     waves = np.hstack([np.cos(phases), np.sin(phases)]) * taper[:, None]
     waves -= waves.mean(axis=0) + np.outer(ramp, ramp @ waves / (ramp @ ramp))
-    return waves * np.sqrt(2 / length / np.square(taper).sum()), np.tile(members[wanted], (2, 1)).astype(float)
+    return waves * np.sqrt(2 / length / np.square(taper).sum()), np.tile(
+        members[wanted], (2, 1)
+    ).astype(float)
 
 
 def emg_features(x: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
@@ -153,7 +160,10 @@ class MuscleFeatures:
     def __init__(self, sfreq: float, correlations: int) -> None:
         # A difference takes out offset and sway, several times faster than a filter does.
         self._lag = max(round(_DIFFERENCE_S * sfreq), 1) * (sfreq >= LOWEST_RAW_EMG_RATE)
-        length, self._second = round(_EMG_EDGES[0] * sfreq), round(self.seconds * sfreq) // _CORRELATED_S
+        length, self._second = (
+            round(_EMG_EDGES[0] * sfreq),
+            round(self.seconds * sfreq) // _CORRELATED_S,
+        )
         self.before = length - round(self.seconds * sfreq) + self._lag
         spans = _EMG_EDGES[0] - np.array([*pairwise(_EMG_EDGES)])
         self._bins = np.ascontiguousarray(window_means(spans, sfreq, length).T)
@@ -170,9 +180,14 @@ class MuscleFeatures:
         levels = (self._bins @ abs(waves)).transpose(0, 2, 1) ** 0.25
         if not len(self._neighbours):
             return levels
-        seconds = waves[:, -_CORRELATED_S * self._second :].reshape(count, -1, self._second, channels)
+        seconds = waves[:, -_CORRELATED_S * self._second :].reshape(
+            count, -1, self._second, channels
+        )
         products, own = seconds.mT @ seconds, np.arange(channels)[:, None]
-        sizes, others = np.sqrt(np.einsum("nscc->nsc", products)), (own + self._neighbours) % channels
+        sizes, others = (
+            np.sqrt(np.einsum("nscc->nsc", products)),
+            (own + self._neighbours) % channels,
+        )
         r = products[..., own, others] / (sizes[..., own] * sizes[..., others]).clip(1e-30)
         return np.dstack([levels, *r.transpose(1, 0, 2, 3)])
 

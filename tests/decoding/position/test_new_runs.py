@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import add_run, stream
 
-from grasplab.decoding import reconstruct
+from grasplab.decoding import AdaptivePositionModel, reconstruct
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
 from grasplab.decoding.position import training
@@ -62,7 +62,7 @@ def test_muscle_features_equal_plain_numpy():
 def test_held_out_runs_are_centred_and_the_result_says_so(tmp_path):
     record(tmp_path, 1), record(tmp_path, 2, WORN_AGAIN)
     known, new = (reconstruct(tmp_path, scheme=s, **QUICK) for s in ("repetitions", "runs"))
-    assert (known["recentred"], new["recentred"]) == (False, True)
+    assert (known.facts.recentred, new["recentred"]) == (False, True)
     assert "centred" in known["method"]
     assert min(new["skill"], known["new_run"]["skill"]) > 0.6
 
@@ -119,3 +119,15 @@ def test_live_centring_equals_offline(tmp_path):
         answers += [answer.values for answer in live.answers()]
     assert len(answers) > 300
     np.testing.assert_allclose(answers, offline["decoded"][: len(answers)], atol=1e-5)
+
+
+@pytest.mark.parametrize("telling", ["levels", "correlations"])
+def test_the_half_of_the_emg_that_says_nothing_costs_little(telling):
+    rng = np.random.default_rng(0)
+    y, X = rng.uniform(-1, 1, 900), rng.normal(size=(900, 4, 8))
+    X[..., slice(4) if telling == "levels" else slice(4, 8)] *= 0.3
+    X[..., slice(4) if telling == "levels" else slice(4, 8)] += y[:, None, None]
+    X = X.reshape(900, -1)
+    model = AdaptivePositionModel(0, (4,), 600, correlations=4).fit(X[:700], y[:700])
+    # The mean of the sixteen telling features has an r of 0.992.
+    assert np.corrcoef(model.predict(X[700:]), y[700:])[0, 1] > 0.96
