@@ -34,8 +34,7 @@ def linked_study(run: Run, path: Path, subjects: int) -> Study:
 
 def write_design(run: Run) -> None:
     trials, validation = Trials.of([run]), Recipe.load("pei2025").validation
-    rng = seeded(0, "folds", run.subject)
-    folds = make_folds(trials, "repetitions", validation, rng, run.condition, run.condition)
+    folds = make_folds(trials, "repetitions", validation, seeded(0, "folds", run.subject))
     np.savez(
         run.folder / "design.npz",
         cues=[trial.onset for trial in run.kept],

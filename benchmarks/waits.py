@@ -44,7 +44,8 @@ def main() -> None:
     mne.set_log_level("error")
     with scratch() as folder:
         study = simulate(folder / "one", subjects=1)
-        unit = np.sum([plain_computing(run) for run in study.runs() if run.kept], axis=0)
+        (executed,) = (run for run in study.runs() if run.condition == "execution")
+        unit = plain_computing(executed)
         print(f"The plain script computes for {unit[0]:.1f} s ({unit[1]:.1f} s of processor time)")
         options = {
             "classify": ("--recipe", "maibam-time", "--permutations", 0),

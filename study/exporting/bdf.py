@@ -9,7 +9,7 @@ import numpy as np
 _FULL_SCALE = 2**23 - 1
 _COARSEST_STEP = 0.01
 """Of a channel's median change from one sample to the next."""
-_RECORDS_PER_WRITE = 64
+_RECORDS_PER_WRITE = 8
 
 
 def _ranges(data: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ EEG goes through MNE-BIDS, and EMG into BDF. The other streams go beside them as
 recordings, which keep their own rates and units; a run with neither becomes behavioural data.
 """
 
+import gzip
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,7 +13,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
@@ -27,6 +27,7 @@ from .mne_objects import mne_info
 from .spreadsheet import as_text, csv_bytes
 
 GAP, BAD_SPAN = "BAD_ACQ_SKIP", "BAD_segment"
+_ROWS_PER_WRITE = 8192
 _EVENT_COLUMNS = {
     "trial_type": "The trial's task; or note, BAD_segment where the signal was marked bad, or "
     "BAD_ACQ_SKIP where missing samples are filled with zeros.",
@@ -150,6 +151,10 @@ def _gaps(missing: ArrayLike, sfreq: float) -> Rows:
     return [{"onset": a / sfreq, "duration": (b - a) / sfreq, "trial_type": GAP} for a, b in edges]
 
 
+def _blocks(data: np.ndarray) -> list[np.ndarray]:
+    return np.split(data, range(_ROWS_PER_WRITE, len(data), _ROWS_PER_WRITE))
+
+
 def _mains(run: Run) -> float | None:
     return run.description.provenance.get("protocol", {}).get("signals", {}).get("mains")
 
@@ -164,7 +169,9 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, Rows]:
     lacking = np.round(np.diff(timeline.times) * sfreq - 1 - bad).clip(bad == 0).astype(int)
     filled = np.where(timeline.breaks, lacking, 0)
     knots = timeline.samples + np.cumsum([0, *filled])
-    data = np.insert(eeg.data, np.repeat(timeline.samples[1:], filled), np.nan, axis=0)
+    data = eeg.data
+    if filled.any():
+        data = np.insert(data, np.repeat(timeline.samples[1:], filled), np.nan, axis=0)
     gaps = _gaps(np.all(np.isnan(data), axis=1), sfreq)
     gaps += [
         {"onset": (knots[n] + 1) / sfreq, "duration": bad[n] / sfreq, "trial_type": BAD_SPAN}
@@ -172,15 +179,21 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, Rows]:
     ]
     info, factors = mne_info(eeg.layout, run.bad_channels)
     info["line_freq"] = _mains(run)
-    if not np.isfinite(data).all():
-        np.nan_to_num(data, copy=False)
-    raw = mne.io.RawArray(data.T * factors[:, None], info, verbose="error")
+    # MNE-BIDS would copy the samples six times over, so it only describes them.
+    raw = mne.io.RawArray(np.zeros((len(factors), 2)), info, verbose="error")
     entities = {"task": run.condition, "run": f"{run.number:02}", "datatype": "eeg"}
     path = mne_bids.BIDSPath(_label(run.subject), _label(run.visit), root=root, **entities)
     with warnings.catch_warnings(action="ignore"):  # It regrets the events, which are written here.
-        mne_bids.write_raw_bids(
+        header = mne_bids.write_raw_bids(
             raw, path, format="BrainVision", allow_preload=True, verbose="error"
-        )
+        ).fpath
+    described = mne.io.read_raw_brainvision(header, verbose="error").info["chs"]
+    factors /= [channel["cal"] * channel["range"] for channel in described]
+    with header.with_suffix(".eeg").open("wb") as file:
+        for block in _blocks(data):
+            file.write((np.nan_to_num(block) * factors).astype("<f4").tobytes())
+    about = header.with_suffix(".json")
+    write_json(about, read_json(about) | {"RecordingDuration": (len(data) - 1) / sfreq})
 
     def in_file(times: Any) -> np.ndarray:
         inside = np.clip(times, *timeline.span)
@@ -235,10 +248,14 @@ def _write_emg(stem: Path, emg: _Even, zero: float, events: Rows, run: Run) -> N
 
 def _write_physio(stem: Path, stream: _Even, zero: float, run: Run) -> None:
     layout, data, start, sfreq = stream
-    packing: Any = {"method": "gzip", "compresslevel": 1, "mtime": 0, "filename": ""}
-    form: Any = {"sep": "\t", "na_rep": "n/a", "lineterminator": "\n"}
-    with stem.with_suffix(".tsv.gz").open("wb") as file:
-        pd.DataFrame(data).to_csv(file, header=False, index=False, compression=packing, **form)
+    line = "\t".join(["%.9g"] * len(layout.channels)) + "\n"  # Nine digits keep a float32 whole.
+    with (
+        stem.with_suffix(".tsv.gz").open("wb") as file,
+        gzip.GzipFile("", "wb", 1, file, mtime=0) as packed,
+    ):
+        for block in _blocks(data):
+            text = line * len(block) % tuple(block.ravel().tolist())
+            packed.write(text.replace("nan", "n/a").encode())
     columns = {
         name: {"Units": unit} | ({"Description": "Marked bad."} if name in run.bad_channels else {})
         for name, unit in zip(layout.channels, layout.units, strict=True)

@@ -75,6 +75,8 @@ def test_mne_bids_reads_back_the_same_samples_and_events(noted, exported):
         trial.task for trial in run.trials
     ]
     assert raw.info["bads"] == ["P8"]
+    about = json.loads(path.copy().update(suffix="eeg", extension=".json").fpath.read_bytes())
+    assert about["RecordingDuration"] == pytest.approx(raw.times[-1])
     stem = exported / "sub-01" / "ses-1" / "eeg" / "sub-01_ses-1_task-execution_run-02"
     assert pd.read_csv(f"{stem}_events.tsv", sep="\t")["rejected"].dropna().tolist() == [f"'{NOTE}"]
     samples = np.loadtxt(f"{stem}_recording-kinematics_physio.tsv.gz", np.float32)
@@ -161,6 +163,14 @@ def test_emg_that_24_bits_would_spoil_stays_text(tmp_path, odd):
     export(tmp_path / "a", tmp_path / "bids")
     (path,) = tmp_path.glob("bids/**/*_recording-emg_physio.tsv.gz")
     np.testing.assert_array_equal(pd.read_csv(path, sep="\t", header=None, dtype="f4"), emg.data)
+
+
+def test_uncalibrated_eeg_keeps_its_values(tmp_path):
+    eeg = stream("eeg", RANDOM.normal(0, 9, (9000, 2)), 100, ["C3", "C4"], "a.u.")
+    add_run(tmp_path / "a", [eeg], [(1, "fist")])
+    export(tmp_path / "a", tmp_path / "bids")
+    raw = mne.io.read_raw(next(tmp_path.glob("bids/**/*.vhdr")), verbose="error")
+    np.testing.assert_allclose(raw.get_data().T, eeg.data, rtol=1e-6)
 
 
 def test_an_export_with_its_emg_as_text_still_imports(tmp_path):
