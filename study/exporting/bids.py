@@ -21,7 +21,7 @@ from ..storage.files import new_folder, read_json, write_json
 from ..storage.runs import Run
 from ..storage.shelf import Shelf
 from ..storage.store import Study, StudyPath
-from ..streams import Layout, Stream
+from ..streams import MICROVOLT, Layout, Stream
 from . import bdf
 from .mne_objects import mne_info
 from .spreadsheet import as_text, csv_bytes
@@ -102,6 +102,8 @@ def _explain_columns(path: Path, meanings: Mapping[str, str]) -> None:
 def _write_run(root: Path, run: Run) -> None:
     streams = [stream for stream in run.streams() if len(stream.data) > 1]
     eeg = next((stream for stream in streams if stream.layout.name == "eeg"), None)
+    if eeg and MICROVOLT not in eeg.layout.units:
+        eeg = None  # MNE-BIDS takes only volts for EEG, but a physio file keeps any unit.
     subject, visit = _label(run.subject), _label(run.visit)
     stem = f"sub-{subject}_ses-{visit}_task-{run.condition}_run-{run.number:02}"
     in_file, gaps = _write_eeg(root, run, eeg) if eeg else (np.asarray, [])

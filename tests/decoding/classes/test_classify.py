@@ -238,6 +238,6 @@ def test_every_view_draws_and_the_report_covers_it(window, grasplab, bottle, tmp
     for title, page in workspace.tabs.pages.items():
         workspace.tabs.setCurrentWidget(page)
         page.figure.canvas.finish()
-        assert (page.figure.content is None) == (title == "Feature sets")
+        assert (page.figure.content is None) == (title in ("Feature sets", "Trials needed"))
     grasplab("report", bottle, tmp_path / "r.html")
     assert "confusion matrix" in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -169,8 +169,9 @@ def test_uncalibrated_eeg_keeps_its_values(tmp_path):
     eeg = stream("eeg", RANDOM.normal(0, 9, (9000, 2)), 100, ["C3", "C4"], "a.u.")
     add_run(tmp_path / "a", [eeg], [(1, "fist")])
     export(tmp_path / "a", tmp_path / "bids")
-    raw = mne.io.read_raw(next(tmp_path.glob("bids/**/*.vhdr")), verbose="error")
-    np.testing.assert_allclose(raw.get_data().T, eeg.data, rtol=1e-6)
+    (back,) = import_many(tmp_path / "b", tmp_path / "bids").runs[0].streams()
+    assert (back.layout.kind, back.layout.channels) == ("eeg", ("C3", "C4"))
+    np.testing.assert_array_equal(back.data, eeg.data)
 
 
 def test_an_export_with_its_emg_as_text_still_imports(tmp_path):
