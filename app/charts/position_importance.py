@@ -66,11 +66,16 @@ def importance(result: Result[PositionSummary], group: str, kind: str) -> Chart:
     return Chart(title, _NOTE, _bars(found, kind), link_y=True)
 
 
+def _electrodes_first(names: Iterable[str], found: Sequence[Importance]) -> list[str]:
+    """In a mean, a later subject can bring electrodes that the first lacks."""
+    return sorted(names, key=lambda name: not any(name in own.electrodes for own in found))
+
+
 def _bars(found: Sequence[Importance], kind: str) -> list[Panel]:
     about = [own.channels if kind == "channels" else own.features for own in found]
     drops = mean_shares((own.names, own.zero_substitution) for own in about)
     goh = mean_shares((own.names, own.goh) for own in about if own.goh)
-    parts, both, panels = {"": list(drops)}, bool(goh), []
+    parts, both, panels = {"": _electrodes_first(drops, found)}, bool(goh), []
     if kind == "features" and any(name.endswith(" Hz SNR") for name in drops):
         # The published features are too many to name in one row.
         parts = {
@@ -96,11 +101,12 @@ def _by_coordinate(found: Sequence[Importance], joints: Sequence[str]) -> Panel:
         mean_shares((own.channels.names, own.channels.by_joint[n]) for own in found)
         for n in range(len(joints))
     ]
-    values = np.array(list(map(_values, rows)))
+    names = _electrodes_first(rows[0], found)
+    values = np.array([[row[name] for name in names] for row in rows])
     scale = Scale.fitting("Share by zero substitution (%)", values, [0], signed=False)
     written = ".0f" if len(rows[0]) <= _MOST_WRITTEN else ""
     heat = Heat(np.arange(len(rows[0])), np.arange(len(rows)), values, scale, written)
-    return Panel([heat], x_categories=list(rows[0]), y_categories=joints, colour_bar=True)
+    return Panel([heat], x_categories=names, y_categories=joints, colour_bar=True)
 
 
 def _heads(found: Sequence[Importance], joints: Sequence[str], bad: Sequence[str]) -> list[Panel]:

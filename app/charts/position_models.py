@@ -83,11 +83,11 @@ def subject_table(summary: PositionSummary, family: str | None = "") -> Table:
     names, subjects = [m.model for m in splits[_HONEST]], splits[_HONEST][0].by_subject
     if not subjects:
         raise InputError("This result holds only the means. Train again to see each subject.")
-    rows = []
+    rows, published = [], "published, 3 blocks" if family == "TCPS" else "published, leaky"
     for subject in [*subjects, *[None] * (len(subjects) > 1)]:
         for split, models in splits.items():
             r = [m.by_subject[subject] if subject else m.r for m in models]
-            short = "held out" if split == _HONEST else "leaky"
+            short = "held out" if split == _HONEST else published
             rows.append((subject or "Mean", short, *map(number, r), names[np.argmax(r)]))
     note = "The best is picked on these same scores, which flatters it." + _LEAKS * (
         len(splits) > 1
@@ -105,6 +105,8 @@ def statistics_table(summary: PositionSummary) -> Table:
         (*key, *honest.get(key, blank), *(cell for own in leaky for cell in own.get(key, blank)))
         for key in {key: None for own in (honest, *leaky) for key in own}
     ]
+    order = [row[0] for row in rows]  # The splits can differ in their best models.
+    rows.sort(key=lambda row: order.index(row[0]))
     over = " and, on the published split, ".join(dict.fromkeys(f.over for f in splits.values()))
     note = f"Over {over}, and not corrected for their number."
     note += " Those share training data, so the tests are lenient." * (over != "subjects")

@@ -1,5 +1,6 @@
 """Charts of a continuous reconstruction."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,8 @@ def joint_pages(result: Result[PositionSummary]) -> dict[int, str]:
     count = len(result_joints(result)[0])
     return {
         first: f"{first + 1} to {min(first + _TRACES_PER_PAGE, count)} of {count}"
+        if first + 1 < count
+        else f"{count} of {count}"
         for first in range(0, count, _TRACES_PER_PAGE)
     }
 
@@ -110,15 +113,14 @@ def model_traces(result: Result[PositionSummary], run: str, joint: int = 0) -> C
             )
             for role, name in _TRACES.items()
         ]
-        low, high = np.nanmin(lines[0].y), np.nanmax(lines[0].y)
-        limits = float(low - 0.5), float(high + 2)  # With room for the phases' names.
-        marks = [*_phases(result, rows, not panels), *lines]
-        panels.append(Panel(marks, "", "Time (s)", model, y_range=limits))
+        panels.append(Panel([*_phases(result, rows, not panels), *lines], "", "Time (s)", model))
+    drawn = np.concatenate([m.y for panel in panels for m in panel.marks if isinstance(m, Line)])
+    limits = float(np.nanmin(drawn)), float(np.nanmax(drawn) + 1.5)  # Room for the phases' names.
     return Chart(
         f"Estimates of {coordinates(result)[joint]}, in SDs, run {run}",
         "Held-out estimates, in SDs of the run's recorded movement. The number in a model's name is "
         "how many of its earlier estimates it is fed, which smooths the line and can make it lag.",
-        panels,
+        [replace(panel, y_range=limits) for panel in panels],
         link_x=True,
         link_y=True,
     )
