@@ -79,7 +79,10 @@ def chart(curve: Curve) -> Chart:
         f"same held-out ones. Each step about doubles them, and bands are 95% intervals. Where the "
         f"curve is flat, more {curve.unit}s add little."
     )
-    note += " A start saves trials where its curve lies to the left of the own one." * bool(started)
+    note += (
+        " A start saves trials where its curve lies to the left of the own one. At 0 the tested "
+        "trials' signals may be used to centre them, but never their labels."
+    ) * bool(started)
     return Chart(heading(curve), note, panels, len(panels))
 
 
