@@ -29,6 +29,8 @@ def answers(summary: Summary, curve: Curve) -> list[str]:
     found = [curve.answer, *(start.answer for start in curve.starts.values())]
     if rival := RIVAL_NAMES.get(ruling.source or ""):
         found.append(f"{rival.capitalize()} can explain the score, and so the curve too.")
+    elif ruling.source == "unclear":
+        found.append("The curve is of the plain score, whose source is unclear.")
     return found
 
 

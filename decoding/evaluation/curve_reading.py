@@ -27,7 +27,7 @@ def read_curve(courses: Mapping[str, Course], **about: Any) -> Curve:
     own, blind, unit = courses["own"], about["blind"], about["unit"]
     outlook, enough = _outlook(own, blind)
     starts: dict[Start, StartCurve] = {
-        start: _start_curve(lenders, courses[start], own, blind, unit, about["measure"])
+        start: _start_curve(lenders, courses[start], own, enough, blind, unit, about["measure"])
         for start, lenders in LENDERS.items()
         if courses.get(start)
     }
@@ -82,11 +82,19 @@ def _answer(
 
 
 def _start_curve(
-    lenders: str, course: Course, own: Course, blind: float, unit: str, measure: str
+    lenders: str,
+    course: Course,
+    own: Course,
+    enough: int | None,
+    blind: float,
+    unit: str,
+    measure: str,
 ) -> StartCurve:
-    text, sizes, most = partial(score_text, measure), list(own), max(own)
+    """No start saves more trials than are ``enough`` without it."""
+    text, most = partial(score_text, measure), max(own)
+    sizes = [size for size in own if size <= (enough or most)]
     saves, ends, said = 0, None, f"saves no {unit}s, as far as can be told"
-    if (size := _first_ahead(course, own, blind)) is not None:
+    if (size := _first_ahead(course, own, sizes, blind)) is not None:
         score = course[size]
         saves = _worth(score.value, sizes, [own[n].value for n in sizes]) - size
         draws = np.column_stack([score.draws, *(own[n].draws for n in sizes)])[:_DRAWS_OF_SAVING]
@@ -117,16 +125,16 @@ def _start_curve(
     )
 
 
-def _first_ahead(course: Course, own: Course, blind: float) -> int | None:
+def _first_ahead(course: Course, own: Course, sizes: Sequence[int], blind: float) -> int | None:
     """The fewest own trials with which a start is surely ahead, and worth more trials than those.
 
     The best of all points would be flattered by chance.
     """
-    scores = [score.value for score in own.values()]
+    scores = [own[size].value for size in sizes]
     for size, score in course.items():
         is_ahead = size not in own or (score - own[size]).at_least() > _TINY
         is_sure = is_ahead and score.at_least() > blind + _TINY
-        if is_sure and _worth(score.value, list(own), scores) > size:
+        if is_sure and _worth(score.value, sizes, scores) > size:
             return size
     return None
 

@@ -41,6 +41,7 @@ class ResultTabs(QTabWidget):
         for title, page in self.pages.items():
             self.addTab(page, title)
         self.addTab(self.saved, "Saved")
+        self.tabBar().setProperty("role", "crowded")  # All must fit beside the settings.
         self.currentChanged.connect(self._fill)
 
     def present(self, result: Result) -> None:

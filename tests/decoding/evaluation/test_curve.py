@@ -185,3 +185,7 @@ def test_the_answer_follows_the_curve_and_its_uncertainty(own, noise, outlook, w
 def test_a_start_saves_the_own_trials_that_would_score_as_much(start, saves, words):
     found = reading((0.6, 0.7, 0.8, 0.9), start).starts["others"]
     assert found.saves == saves and words in found.answer
+
+
+def test_no_start_saves_more_trials_than_are_enough():
+    assert reading((0.7, 0.89, 0.9, 0.9), (0.95,) * 5).starts["others"].saves == 16
