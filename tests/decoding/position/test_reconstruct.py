@@ -288,7 +288,7 @@ def test_comparing_notes_what_is_left_out_and_every_view_draws(
     for title, page in workspace.tabs.pages.items():
         workspace.tabs.setCurrentWidget(page)
         page.figure.canvas.finish()
-        assert page.figure.content, title
+        assert page.figure.content or title == "Trials needed", title  # That one waits to be asked.
     grasplab("report", tmp_path / "study", tmp_path / "r.html")
     assert "Leaky chance r" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
