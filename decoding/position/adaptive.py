@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Self
 
 import numpy as np
 from scipy import linalg
 from scipy.optimize import nnls
+from scipy.special import softmax
 from sklearn.base import BaseEstimator
 
 from ...study.progress import Checkpoint
@@ -35,6 +37,8 @@ class GaussianView(BaseEstimator):
         Theirs, against the other features. At 0, those are whitened across ``channels`` instead.
     penalty
         The ridge's, unless validation clearly favours another.
+    local
+        Whether a window gets a weighted mean of its nearest landmarks' positions instead.
     """
 
     stretch_: np.ndarray | float = 1.0
@@ -47,6 +51,7 @@ class GaussianView(BaseEstimator):
         correlations: int = 0,
         weight: float = 0.0,
         penalty: float = 0.2,
+        local: bool = False,
     ) -> None:
         self.channels = channels
         self.sharpness = sharpness
@@ -54,6 +59,7 @@ class GaussianView(BaseEstimator):
         self.correlations = correlations
         self.weight = weight
         self.penalty = penalty
+        self.local = local
 
     def fit(self, X: np.ndarray, validating: np.ndarray, landmarks: int) -> Self:
         """Do all that does not depend on the targets."""
@@ -66,13 +72,17 @@ class GaussianView(BaseEstimator):
         size = np.sqrt(2 * np.vecdot(points, points).mean()) or 1.0
         self.whitener_, points = self.whitener_ / size, points / size
         self.landmarks_ = points[np.unique(np.linspace(0, len(X) - 1, landmarks).astype(int))]
-        among = self._kernel(self.landmarks_) + _JITTER * np.eye(len(self.landmarks_))
-        self._basis = linalg.inv(linalg.cholesky(among).astype(np.float32))
+        self._basis = np.eye(len(self.landmarks_), dtype=np.float32)
+        if not self.local:
+            among = self._kernel(self.landmarks_) + _JITTER * self._basis
+            self._basis = linalg.inv(linalg.cholesky(among).astype(np.float32))
         self._validating, points = validating, points.astype(np.float32)
         self._parts = [
             self._kernel(points[rows]) @ self._basis for rows in (~validating, validating)
         ]
         taught, checked = (part.T @ part for part in self._parts)
+        if self.local:  # Each landmark then takes the mean target of the windows that are like it.
+            taught, checked = np.diag(taught.sum(axis=1)), np.diag(checked.sum(axis=1))
         self._spectra = [linalg.eigh(gram, driver="evd") for gram in (taught, taught + checked)]
         self._spectra = [(energies.clip(0), axes) for energies, axes in self._spectra]
         self._seen = self._parts[1][checked_rows(validating)] @ self._spectra[0][1]
@@ -126,7 +136,7 @@ class GaussianView(BaseEstimator):
             distances += _BLUNTING
             np.sqrt(distances.clip(0, out=distances), out=distances)
         distances *= -self.sharpness
-        return np.exp(distances, out=distances)
+        return softmax(distances, axis=1) if self.local else np.exp(distances, out=distances)
 
 
 def checked_rows(validating: np.ndarray) -> slice:
@@ -186,13 +196,18 @@ class AdaptivePositionModel(PositionModel):
         """
         for columns, channels in zip(self.signal_columns(), self.channels, strict=True):
             if columns[0] < self.eeg_features:
-                yield GaussianView(channels, 1.5, 1, penalty=0.5), 0.5, columns
+                yield GaussianView(channels, 2.0, 1, penalty=0.5), 0.5, columns
             elif not self.correlations:
                 yield GaussianView(channels, 0.5, 1, penalty=0.02), 1, columns
             else:  # Correlations that say nothing blur a view, so one goes without them.
-                yield GaussianView(channels, 2.0, 2, self.correlations), 0.5, columns
-                view = GaussianView(channels, 0.5, 1, self.correlations, _CORRELATIONS_WEIGHT, 0.02)
-                yield view, 0.5, columns
+                view = partial(GaussianView, channels, correlations=self.correlations)
+                yield view(2.0, 2), 0.5, columns
+                yield view(0.5, 1, weight=_CORRELATIONS_WEIGHT, penalty=0.02), 0.5, columns
+                yield (
+                    view(25.0, 1, weight=_CORRELATIONS_WEIGHT, penalty=1e-5, local=True),
+                    0.5,
+                    columns,
+                )
 
     def _view_columns(self) -> list[np.ndarray]:
         """Only the last signal can have more than one view."""

@@ -13,8 +13,8 @@ from ..signals.drift import Drift, latest_with, rests_beside
 from .features import EMG_BINS, PER_SECOND, PositionInputs
 from .windows import features_at
 
-_COUNTS_FOR_S = 2 / PER_SECOND
-"""About half of all windows count."""
+_MOST_STILL = 10 * PER_SECOND
+"""After so many windows without a change no more count, or a long rest or hold would fade."""
 _MOST_AT_REST = np.log(2) / 4
 """Twice the amplitude, since a resting muscle shows noise as much as gain."""
 
@@ -33,7 +33,7 @@ class Course(NamedTuple):
     @classmethod
     def of(cls, run: Run, inputs: PositionInputs) -> "Course":
         first, last = np.multiply(run.span("emg", inputs.channels["emg"]), PER_SECOND)
-        ends = np.arange(np.ceil(first), last) / PER_SECOND
+        ends = np.arange(np.floor(first), last + 1) / PER_SECOND
         return cls(ends, *_levels(_muscles(features_at(run, inputs, "emg", ends), inputs)))
 
     def within(self, ends: np.ndarray) -> "Course":
@@ -49,6 +49,12 @@ def _muscles(features: np.ndarray, inputs: PositionInputs) -> np.ndarray:
 def _levels(muscles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     logs = np.log(muscles[..., :EMG_BINS].clip(1e-9), dtype=float)
     return np.dstack([logs.mean(axis=2), muscles[..., EMG_BINS:]]), logs.std(axis=2).mean(axis=1)
+
+
+def _stillness(changed: np.ndarray, before: int = _MOST_STILL) -> np.ndarray:
+    """How many windows ago the last change was, from how many that was ``before`` the first."""
+    places = np.arange(1, len(changed) + 1)
+    return places - np.maximum.accumulate(np.where(changed, places, -before))
 
 
 def lowered(features: np.ndarray, inputs: PositionInputs, shifts: np.ndarray) -> np.ndarray:
@@ -71,9 +77,11 @@ def centre_of(
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """What a decoder keeps of its training runs, and how far each of them lies from that."""
     changes = np.concatenate([own.change for _, own in courses])
-    # Only a changing EMG counts, or a long rest or hold would fade into the mean position.
     least = float(np.nanpercentile(changes, [10, 90]).mean())
-    moving = [own.levels[own.change >= least] for _, own in courses]
+    moving = [
+        own.levels[(_stillness(own.change >= least) < _MOST_STILL) & np.isfinite(own.change)]
+        for _, own in courses
+    ]
     level = np.concatenate(moving).mean(axis=0)
     shifts = {
         run.name: own.mean(axis=0) - level if len(own) else 0 * level
@@ -100,13 +108,14 @@ class RunningMuscles:
         if then is not None and (now := rest_level(rests, inputs)) is not None:
             start = np.zeros_like(centre["level"])
             start[:, 0] = (now - then).clip(-_MOST_AT_REST, _MOST_AT_REST)
-        self._drift = Drift(start)
+        self._drift, self._still = Drift(start), _MOST_STILL
 
     def shifts(self, levels: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Take in some windows, and give the drift as it stood before each."""
         departures = levels - self._centre["level"]
-        departures[change < self._centre["least_change"]] = np.nan
-        return self._drift.before_each(departures, _COUNTS_FOR_S)[:-1]
+        still = _stillness(change >= self._centre["least_change"], self._still)
+        departures[still >= _MOST_STILL], self._still = np.nan, still[-1]
+        return self._drift.before_each(departures, 1 / PER_SECOND)[:-1]
 
     def centred(self, features: np.ndarray) -> np.ndarray:
         """Of windows that follow those before."""

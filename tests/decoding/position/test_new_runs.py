@@ -91,7 +91,7 @@ def test_centring_sees_neither_the_future_nor_the_hand_and_a_long_rest_stays_res
         found.append(dict(zip(arrays["times"], arrays["decoded"], strict=True)))
     for time in np.arange(21, 29):
         np.testing.assert_allclose(found[0][time], found[1][time], atol=1e-6)
-    early, late = (np.mean([found[1][t] for t in range(s, s + 10)]) for s in (35, 88))
+    early, late = (np.mean([found[1][t] for t in range(s, s + 10)]) for s in (45, 88))
     assert late == pytest.approx(early, abs=0.03)
 
 
