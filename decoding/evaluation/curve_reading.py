@@ -45,6 +45,8 @@ def _points(course: Course) -> tuple[CurvePoint, ...]:
 
 def _outlook(own: Course, blind: float) -> tuple[Outlook, int | None]:
     sizes, last = list(own), own[max(own)]
+    if len(sizes) == 1:
+        return "unsure", None
     if last.at_least() <= blind + _TINY:
         return "none", None
     level = blind + _ENOUGH_OF_GAIN * (last.value - blind)

@@ -165,6 +165,7 @@ def reading(own, start=(), noise=0.005):
         ((0.9, 0.7, 0.9, 0.9), 0.005, "enough", "About 32 trials are enough"),
         ((0.6, 0.7, 0.8, 0.9), 0.005, "rising", "still rising at 64 trials"),
         ((0.6, 0.7, 0.8, 0.9), 0.08, "unsure", "a rise that could be chance"),
+        ((0.5,), 0.04, "unsure", "too few to draw a curve"),
         ((0.5, 0.6, 0.5, 0.55), 0.04, "none", "No number of these trials helps"),
     ],
 )
