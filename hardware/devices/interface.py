@@ -180,8 +180,11 @@ def open_serial(port: str, baud: int) -> Any:
     """A serial port by its name, or a pyserial URL such as ``socket://127.0.0.1:7000``."""
     import serial
 
+    from .socket_port import SocketPort
+
+    opener = SocketPort if port.lower().startswith("socket://") else serial.serial_for_url
     try:
-        return serial.serial_for_url(port, baud, timeout=READ_TIMEOUT_S, write_timeout=0.1)
+        return opener(port, baud, timeout=READ_TIMEOUT_S, write_timeout=0.1)
     except (OSError, ValueError) as error:
         # pyserial's own words repeat the port twice.
         cause = os.strerror(code) if (code := getattr(error, "errno", None)) else error

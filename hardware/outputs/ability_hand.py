@@ -102,9 +102,4 @@ class AbilityHand:
             self._unanswered = 0.0
 
     def _waiting_replies(self) -> list[np.ndarray]:
-        replies = []
-        for _ in range(4 * _REPLY_BYTES):  # A socket URL counts its waiting bytes only as 0 or 1.
-            if not (waiting := self._port.in_waiting):
-                break
-            replies += self._parser.parse(self._port.read(waiting))
-        return replies
+        return self._parser.parse(self._port.read(self._port.in_waiting))

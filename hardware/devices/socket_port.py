@@ -1,0 +1,32 @@
+"""A serial port behind a ``socket://`` URL, which behaves as one on a cable does."""
+
+import socket
+from typing import Any
+
+from serial import PortNotOpenError
+from serial.urlhandler.protocol_socket import Serial
+
+
+class SocketPort(Serial):
+    _socket: Any
+
+    def open(self) -> None:
+        super().open()
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    @property
+    def in_waiting(self) -> int:
+        """pyserial's own counts to one, so that a reader who is behind never catches up."""
+        if not self.is_open:
+            raise PortNotOpenError
+        try:
+            # A closed connection counts as one byte, whose reading raises the error.
+            return len(self._socket.recv(1 << 16, socket.MSG_PEEK)) or 1
+        except BlockingIOError:
+            return 0
+
+    def close(self) -> None:
+        connection = getattr(self, "_socket", None)
+        super().close()
+        if connection:  # pyserial leaves it open if the other end has reset it.
+            connection.close()
