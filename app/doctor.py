@@ -1,13 +1,18 @@
 """``doctor``: whether this computer can show the window, play cues and reach devices."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from ..hardware.devices.interface import serial_ports
+from ..hardware.devices.interface import DeviceSettings, open_serial, serial_ports
 from ..hardware.devices.lsl import list_streams
 from ..hardware.loopback import measure_delay
-from ..hardware.rig import Sound
+from ..hardware.outputs.interface import HandSettings
+from ..hardware.rig import Rig, Sound, Trigger
 from ..hardware.sound import Speaker
+from ..hardware.tryout import try_out
 from ..study.errors import InputError, listing
+from ..study.progress import silent
 from .display import display_problem
 
 
@@ -17,9 +22,9 @@ def _display() -> str:
     return "The window can open."
 
 
-def _sound() -> str:
+def _sound(settings: Sound) -> str:
     try:
-        speaker = Speaker(Sound())
+        speaker = Speaker(settings)
     except InputError as error:
         raise InputError(f"{error} Connect one, or record with --visual-cues.") from None
     speaker.close()
@@ -37,15 +42,48 @@ def _streams() -> str:
     return streams or "LSL works, and no stream runs here. A rig's 'peers' reaches other computers."
 
 
-def _loopback() -> str:
-    delay, spread = measure_delay(Sound())
+def _loopback(settings: Sound) -> str:
+    delay, spread = measure_delay(settings)
     return f"Tones vary by {1000 * spread:.2f} ms (SD). Under [sound] in the rig, set delay = {delay:.4f}"
 
 
-def examine(loopback: bool) -> list[dict[str, Any]]:
-    checks = {"display": _display, "sound": _sound, "serial ports": _ports, "LSL": _streams}
+def _part(settings: DeviceSettings | HandSettings) -> str:
+    try:
+        outcome = try_out(settings, silent)
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"{settings.title}: ")) from None
+    if outcome.doubtful:
+        raise InputError(outcome.text)
+    return outcome.text
+
+
+def _trigger(settings: Trigger) -> str:
+    open_serial(settings.port, settings.baud).close()
+    return "The port opens. No code was sent."
+
+
+def _checks_of(rig: Rig) -> dict[str, Callable[[], str]]:
+    checks: dict[str, Callable[[], str]] = {}
+    if rig.sound.cues == "tones":
+        checks["sound"] = partial(_sound, rig.sound)
+    if rig.virtual:
+        checks["devices"] = lambda: "They are virtual, so there is nothing to connect."
+    parts = [*rig.devices, *(output for output in rig.outputs if isinstance(output, HandSettings))]
+    titles = [part.title for part in parts]
+    for place, part in enumerate(parts):
+        number = f" {titles[: place + 1].count(part.title)}" * (titles.count(part.title) > 1)
+        checks[part.title + number] = partial(_part, part)
+    if rig.trigger:
+        checks["trigger box"] = partial(_trigger, rig.trigger)
+    return checks
+
+
+def examine(loopback: bool, rig: Rig | None = None) -> list[dict[str, Any]]:
+    sound = rig.sound if rig else Sound()
+    general = {"sound": partial(_sound, sound), "serial ports": _ports, "LSL": _streams}
+    checks = {"display": _display, **(_checks_of(rig) if rig else general)}
     if loopback:
-        checks["loopback"] = _loopback
+        checks["loopback"] = partial(_loopback, sound)
     results = []
     for name, check in checks.items():
         try:

@@ -9,7 +9,7 @@ from .clock import Clock
 from .devices.interface import DeviceError, open_serial
 from .outputs.lsl_cues import CueOutlet, LslCuesSettings
 from .rig import Sound, Trigger
-from .sound import Cue, Speaker
+from .sound import Cue, Speaker, find_devices_again
 
 TRIGGER_CODES = {"prepare": 1, "switch": 2, "stop": 3}
 FIRST_GO_CODE = 11
@@ -141,8 +141,9 @@ class Cues:
         if now - self._stopped_at > 2:
             self._stopped_at = None
             with suppress(DeviceError):
-                self.speaker = Speaker(sound)
                 stopped.close()
+                find_devices_again()
+                self.speaker = Speaker(sound)
 
     def close(self) -> None:
         for part in (self.speaker, self._trigger, *self._outlets):

@@ -10,7 +10,7 @@ from ..study.progress import Progress, silent
 from .clips import Clip
 from .devices.interface import DeviceError
 from .rig import Sound
-from .sound import BUFFER_S, Cue, SampleClock, Speaker, load_sounddevice, tone
+from .sound import Cue, SampleClock, Speaker, load_sounddevice, open_stream, tone
 
 _APART_S, _TONES_PER_ROUND, _MOST_ROUNDS, _AGREEMENT_S = 0.6, 8, 10, 0.0003
 
@@ -22,10 +22,9 @@ class Listener:
         sounddevice = load_sounddevice()
         self._blocks: list[np.ndarray] = []
         self._origins: list[tuple[float, float]] = []
+        self._has_times = False
         try:
-            self._stream = sounddevice.InputStream(
-                channels=1, dtype="float32", latency=BUFFER_S, callback=self._keep
-            )
+            self._stream = open_stream(sounddevice, "input", "", self._keep)
         except (sounddevice.PortAudioError, ValueError) as error:
             raise DeviceError(f"No sound input opens ({error}). Connect one.") from None
         self._clock, self._latency = SampleClock(self._stream.samplerate), self._stream.latency
@@ -33,8 +32,10 @@ class Listener:
 
     def _keep(self, block: np.ndarray, frames: int, times: Any, status: Any) -> None:
         now, behind = time.perf_counter(), times.currentTime - times.inputBufferAdcTime
+        is_timed = times.inputBufferAdcTime != 0 and 0 <= behind < 1
+        self._has_times |= is_timed
         self._clock.note(
-            now - (behind if 0 <= behind < 1 else self._latency), frames, status.input_overflow
+            now - (behind if is_timed else self._latency), frames, status.input_overflow
         )
         self._origins.append((now, self._clock.origin))
         self._blocks.append(block[:, 0].copy())
@@ -46,6 +47,11 @@ class Listener:
         """When a tone or a clip began, searching from 0.1 s before ``around`` to 0.35 s after."""
         from scipy.signal import correlate, hilbert
 
+        if self._blocks and not self._has_times:
+            raise DeviceError(
+                "The sound input's driver gives no times, so no delay can be measured. "
+                "Make another input the system's default."
+            )
         rate = self._clock.rate
         origin = next((origin for at, origin in self._origins if at > around + 0.2), None)
         if origin is None:

@@ -94,7 +94,7 @@ class Rig(SettingsFile):
     @property
     def is_rehearsal(self) -> bool:
         """Whether the signals come from anything but a person who hears the cues."""
-        return bool(self.virtual) or any(device.type == "replay" for device in self.devices)
+        return bool(self.virtual) or any(device.is_simulated for device in self.devices)
 
 
 def load_rig(source: str | Path | Rig) -> Rig:

@@ -3,8 +3,10 @@
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -23,6 +25,7 @@ BUFFER_S = 0.15
 """Cues are planned ahead, so a long buffer delays none, and it rides out a busy computer."""
 _RAMP_S = 0.003
 _ESTIMATES_KEPT = 80
+_speakers: "WeakSet[Speaker]" = WeakSet()
 
 
 class NoSound(DeviceError):
@@ -45,6 +48,30 @@ def load_sounddevice() -> Any:
     except Exception as error:  # OSError without the library, PortAudioError without a server.
         raise NoSound(f"Sound cannot start ({error}). Install PortAudio (libportaudio2).") from None
     return sounddevice
+
+
+def find_devices_again() -> None:
+    """PortAudio lists devices only as it starts. Ending it frees every stream, so none may play."""
+    sounddevice = load_sounddevice()
+    if not _speakers:
+        sounddevice.stop()
+        for step in (sounddevice._terminate, sounddevice._initialize):
+            with suppress(sounddevice.PortAudioError):
+                step()
+
+
+def open_stream(sounddevice: Any, kind: str, name: str, callback: Any) -> Any:
+    """An ``"input"`` or ``"output"``, through WASAPI where it opens: Windows' default lacks times."""
+    stream = sounddevice.InputStream if kind == "input" else sounddevice.OutputStream
+    usual = {"channels": 1, "dtype": "float32", "latency": BUFFER_S, "callback": callback}
+    for api in sounddevice.query_hostapis():
+        device = f"{name} {api['name']}" if name else api[f"default_{kind}_device"]
+        if "WASAPI" in api["name"] and device != -1:
+            # A name that includes its host API matches nothing here, and is opened below.
+            with suppress(sounddevice.PortAudioError, ValueError):
+                mixing = sounddevice.WasapiSettings(auto_convert=True)
+                return stream(device=device, extra_settings=mixing, **usual)
+    return stream(device=name or None, **usual)
 
 
 class SampleClock:
@@ -112,20 +139,20 @@ class Speaker:
         self._cues: deque[tuple[Cue, np.ndarray]] = deque()
         self._volume = settings.volume
         self.trusts_driver, self._called = True, time.perf_counter()
+        _speakers.add(self)
         try:
-            self._stream = sounddevice.OutputStream(
-                device=settings.device or None,
-                channels=1,
-                dtype="float32",
-                latency=BUFFER_S,
-                callback=self._fill,
-            )
+            self._stream = open_stream(sounddevice, "output", settings.device, self._fill)
         except (sounddevice.PortAudioError, ValueError) as error:
+            _speakers.discard(self)
             raise NoSound(f"No sound device opens ({error}).") from None
         self.rate, self._latency = self._stream.samplerate, self._stream.latency
         self._tones = {name: settings.volume * tone(name, self.rate) for name in _TONES}
         self._clock = SampleClock(self.rate)
-        self._stream.start()
+        try:
+            self._stream.start()
+        except sounddevice.PortAudioError as error:
+            self.close()
+            raise NoSound(f"The sound device does not start ({error}).") from None
         deadline = time.perf_counter() + 8
         while self._clock.frames < 1.5 * self.rate or not self._clock.settled:
             if time.perf_counter() > deadline:
@@ -149,6 +176,7 @@ class Speaker:
 
     def close(self) -> None:
         self._stream.close(ignore_errors=True)
+        _speakers.discard(self)
 
     def _fill(self, output: np.ndarray, frames: int, times: Any, status: Any) -> None:
         self._called = time.perf_counter()

@@ -13,7 +13,7 @@ def record(
     study: StudyArgument,
     subject: Annotated[str, Option(help="A code, never a name.")],
     protocol: Annotated[str, Option(help="A shipped protocol's name, or a file.")],
-    rig: Annotated[str, Option(help="'virtual', or a rig file.")],
+    rig: Annotated[str, Option(help="A rig's name, such as 'virtual', or a file.")],
     visit: str | None = None,
     condition: Annotated[
         list[str] | None,
@@ -67,11 +67,16 @@ def doctor(
     loopback: Annotated[
         bool, Option("--loopback", help="Measure the tones' delay, from output to input.")
     ] = False,
+    rig: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="Test this rig's own devices and sound.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Check the display, sound, serial ports and LSL, and name each fix."""
+    from ...hardware.rig import load_rig
     from ..doctor import examine
+    from ..preferences import settings_files
 
-    checks = examine(loopback)
+    checks = examine(loopback, load_rig(settings_files("rigs").get(rig, rig)) if rig else None)
     rows = [(c["name"], "ok" if c["ok"] else "PROBLEM", c["detail"]) for c in checks]
     answer({"checks": checks}, json, lambda: print_table(("Check", "", ""), rows))

@@ -1,6 +1,7 @@
 """One adapter per device. To add one, write its module and list its settings here."""
 
 from .biosemi import BioSemiSettings
+from .brainflow import BrainFlowSettings
 from .cyberglove import CyberGloveSettings
 from .gtec import GtecSettings
 from .interface import DeviceSettings
@@ -13,6 +14,7 @@ DEVICES: dict[str, type[DeviceSettings]] = {
     "lsl": LslSettings,
     "biosemi": BioSemiSettings,
     "gtec": GtecSettings,
+    "brainflow": BrainFlowSettings,
     "trigno": TrignoSettings,
     "cyberglove": CyberGloveSettings,
     "optitrack": OptiTrackSettings,

@@ -109,6 +109,11 @@ class DeviceSettings(Section):
     def gives_markers(self) -> bool:
         return False
 
+    @property
+    def is_simulated(self) -> bool:
+        """Whether its signals come from no person who hears the cues."""
+        return False
+
     def device(self) -> Device:
         raise NotImplementedError
 

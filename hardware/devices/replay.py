@@ -20,6 +20,10 @@ class ReplaySettings(DeviceSettings):
     source: str = Field(description="A recording, or the folder of a study's run.")
     kind: Kind = Field(default="eeg", description="Which of its streams to play.")
 
+    @property
+    def is_simulated(self) -> bool:
+        return True
+
     def device(self) -> "Replay":
         return Replay(self)
 

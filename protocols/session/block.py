@@ -170,8 +170,8 @@ class Block:
         )
 
     def _rejecting(self, flags: list[Flag]) -> list[Flag]:
-        # A replayed recording does not follow the cues, and repeating a trial would not mend that.
-        replayed = any(feed.settings.type == "replay" for feed in self._station.feeds)
+        # A replay or a synthetic board follows no cue, and repeating a trial would not mend that.
+        replayed = any(feed.settings.is_simulated for feed in self._station.feeds)
         rejecting = self.sequencer.protocol.checks.reject
         return [f for f in flags if f in rejecting and (f in _OF_THE_RIG or not replayed)]
 

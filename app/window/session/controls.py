@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
 
+from .... import resources
 from ....hardware.rig import load_rig
 from ....protocols.session.plan import Setup, load_or_recall
 from ....protocols.session.status import NO_DISPLAY
@@ -52,9 +53,13 @@ class SetupBar(QWidget):
 
     def _offer(self, kind: str, chosen: Path) -> None:
         files = preferences.settings_files(f"{kind}s")
+        if kind == "rig":  # The virtual rig and the user's own stand above the many to copy.
+            shipped = resources.shipped("rigs")
+            files = dict(sorted(files.items(), key=lambda i: (i[0] != "virtual", i[0] in shipped)))
         path = chosen if chosen.is_file() else files.get(chosen.stem, next(iter(files.values())))
         options: dict[Any, str] = {p: p.stem for p in (*files.values(), path)}
         self.form[kind].offer(options | {_EDIT: "Edit a copy…", _FROM_FILE: "From a file…"})
+        self.form[kind].box.setMaxVisibleItems(24)
         self._chosen[kind] = path
         self._link.refused.emit("")  # It was about the one before.
         self.form[kind].set(path)

@@ -16,7 +16,7 @@ from ....hardware.devices.lsl import list_streams
 from ....hardware.loopback import measure_delay
 from ....hardware.outputs import OUTPUTS
 from ....hardware.outputs.interface import HandSettings
-from ....hardware.sound import load_sounddevice
+from ....hardware.sound import find_devices_again, load_sounddevice
 from ....hardware.tryout import Outcome, try_out
 from ....study.errors import InputError, counted, listing
 from ....study.progress import Progress
@@ -35,6 +35,7 @@ _NAMES = {kind: part.title for kind, part in (DEVICES | OUTPUTS).items()} | {
 
 def sound_devices() -> list[str]:
     with suppress(InputError):
+        find_devices_again()
         sounddevice = load_sounddevice()
         outputs = (d for d in sounddevice.query_devices() if d["max_output_channels"])
         return [f"{d['name']}, {sounddevice.query_hostapis(d['hostapi'])['name']}" for d in outputs]
@@ -222,6 +223,12 @@ class LslPage(Page):
 
 class SoundPage(Page):
     def _add_actions(self) -> None:
+        self._find_devices()
+        self._heading.addWidget(button("Find devices", self._find_devices))
+        tip = "Connect the output to the input first."
+        self._heading.addWidget(button("Measure the delay", self._measure, tip=tip))
+
+    def _find_devices(self) -> None:
         self._suggest("device", devices := sound_devices())
         self.form["device"].box.lineEdit().setPlaceholderText("The system's")
         self.hint.setText(
@@ -229,8 +236,6 @@ class SoundPage(Page):
             if devices
             else "No sound device was found. Connect one, or choose visual cues."
         )
-        tip = "Connect the output to the input first."
-        self._heading.addWidget(button("Measure the delay", self._measure, tip=tip))
 
     def _measure(self) -> None:
         def show(measured: tuple[float, float]) -> None:
