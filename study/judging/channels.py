@@ -80,7 +80,9 @@ def judge(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findin
             faults[LARGE] |= ~eyes & (_share(_comes_loose(now), now) > _AT_TIMES)
         faults[NOISY] = noisy > often
         faults[LARGE_AND_NOISY] = faults[LARGE] & faults[NOISY]
-        faults[HUM] = hum_now.size > _HUM_UV
+        # Hum that the whole cap shares, as against BioSemi's CMS, is no electrode's fault.
+        own_hum = find_hum(now.own_power, layout.sfreq)
+        faults[HUM] = np.minimum(hum_now.size, own_hum.size) > _HUM_UV
     else:
         level = _band(seconds, 20, np.inf)
         floor = np.quantile(level, 0.1, axis=0)  # Between efforts, muscles are alike.

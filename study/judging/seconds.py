@@ -19,6 +19,7 @@ _SHARED_BAND = slice(2, 41)
 _JUMP_UV = {"eeg": 100.0, "emg": 500.0}
 _JUMP_OVER_USUAL = {"eeg": 5.0, "emg": 8.0}
 _STEP_S = 0.005
+_FEWEST_TO_REFERENCE = 4
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Seconds:
     ``slope`` in µV a second.
 
     ``waves`` is the complex spectrum at 2–40 Hz, from which channels are compared.
+    ``own_power`` is ``power`` without what most electrodes of a cap share.
     """
 
     flat: np.ndarray
@@ -36,6 +38,7 @@ class Seconds:
     slope: np.ndarray
     power: np.ndarray
     waves: np.ndarray
+    own_power: np.ndarray
 
     def __len__(self) -> int:
         return len(self.flat)
@@ -99,7 +102,17 @@ def measure(seconds: np.ndarray, layout: Layout, full_scale: float = np.inf) -> 
     alone = jumped & (company <= 2)
     slope = abs(traces @ np.linspace(-6, 6, traces.shape[-1], dtype="f4")) / traces.shape[-1]
     lowest, shared = traces.min(axis=-1), waves[..., _SHARED_BAND]
-    return Seconds(flat, railing, alone, lowest, slope, power, shared)
+    own = _own_power(waves, ~(flat | railing)) if layout.kind == "eeg" else power
+    return Seconds(flat, railing, alone, lowest, slope, power, shared, own)
+
+
+def _own_power(waves: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """Against the median, to which one bad electrode adds nothing."""
+    common = np.zeros_like(waves[:, :1])
+    for second in np.flatnonzero(live.sum(axis=1) >= _FEWEST_TO_REFERENCE):
+        cap = waves[second, live[second]]
+        common[second] = np.median(cap.real, axis=0) + 1j * np.median(cap.imag, axis=0)
+    return np.square(abs(waves - common))
 
 
 def sampled(stream: Stream, most: int) -> Seconds | None:

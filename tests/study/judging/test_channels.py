@@ -117,3 +117,14 @@ def test_a_cap_of_mostly_loose_electrodes_imports_and_they_are_named(data, tmp_p
     eeg = run.signal("eeg")
     loose = np.array(eeg.layout.channels)[eeg.data.std(axis=0, dtype=float) > 300]
     assert set(quality(tmp_path)["runs"][0]["bad_channels"]) == set(loose)
+
+
+def test_hum_common_to_the_cap_blames_only_the_electrode_with_its_own(data, tmp_path):
+    real = Study(import_fist(tmp_path, 1, [4])).runs()[0].signal("eeg")
+    names, eeg = real.layout.channels, np.array(real.data)
+    phase = 2 * np.pi * 60 * np.arange(len(eeg)) / RATE
+    expected = judged(eeg, channels=names).bad | {"C3": "mains hum"}
+    eeg += 300 * np.sin(phase)[:, None]
+    eeg[:, names.index("C3")] += 60 * np.cos(phase)
+    found = judged(eeg, channels=names)
+    assert (found.mains, found.bad) == (60, expected)
