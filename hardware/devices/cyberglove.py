@@ -1,6 +1,7 @@
 """CyberGlove I, II and III over a serial port."""
 
 import re
+import struct
 import time
 from contextlib import suppress
 from typing import Any, ClassVar, Literal
@@ -118,16 +119,16 @@ class CyberGlove:
 
     def _stop(self) -> None:
         self._port.write(_STOP)
-        deadline = time.monotonic() + 1
-        while self._port.read(4096) and time.monotonic() < deadline:
+        deadline = time.perf_counter() + 1
+        while self._port.read(4096) and time.perf_counter() < deadline:
             pass
 
     def _exchange(self, command: bytes, payload_bytes: int = 0) -> bytes:
         """Replies are read by length, since a payload may itself hold a zero."""
         echo = command[:2] if command.startswith(b"?") else command[:1]
         self._port.write(command)
-        reply, length, deadline = b"", len(echo) + payload_bytes + 1, time.monotonic() + 1
-        while len(reply) < length and time.monotonic() < deadline:
+        reply, length, deadline = b"", len(echo) + payload_bytes + 1, time.perf_counter() + 1
+        while len(reply) < length and time.perf_counter() < deadline:
             reply += self._port.read(length - len(reply))
         if len(reply) < length or not reply.startswith(echo) or reply[-1]:
             raise DeviceError(
@@ -147,6 +148,9 @@ class CyberGlove:
         for rate in (wanted, *(rate for rate in _FALLBACK_RATES if rate < wanted)):
             ticks = round(TICKS_PER_SECOND / rate)
             self._exchange(b"T" + ticks.to_bytes(2, "big") + b"\0\1")
+            # It may keep another period than the one it acknowledged. Zeros state none.
+            first, second = struct.unpack(">HH", self._exchange(b"?T", 4))
+            ticks = first * second or ticks
             self._listen(RecordParser(sensors), b"S")
             if not self._parser.rate_too_high:
                 return TICKS_PER_SECOND / ticks
@@ -155,15 +159,30 @@ class CyberGlove:
 
     def _start_wide(self) -> float:
         multiple = min(max(round(self._settings.rate / 30), 1), 4)
-        self._listen(WideRecordParser(), b"1eu1m" + bytes([multiple]) + b"1S")
+        # The last sets USB's own factor on the frame rate.
+        for command in (b"1m" + bytes([multiple]), b"1eu", b"1u\1"):
+            self._confirm(command)
+        self._listen(WideRecordParser(), b"1S")
         return 30.0 * multiple
 
+    def _confirm(self, command: bytes) -> None:
+        """A 16-bit command is echoed whole, and its reply ends at a zero."""
+        self._port.write(command)
+        reply, deadline = b"", time.perf_counter() + 1
+        while not reply.endswith(b"\0") and time.perf_counter() < deadline:
+            reply += self._port.read(1)
+        if not reply.startswith(command) or reply[len(command) :].startswith(b"e"):
+            raise DeviceError(
+                f"The glove on {self._settings.port} answers {reply!r} to {command!r}. Switch it "
+                "on, and check the port. Unless it is a CyberGlove III, set bits = 8."
+            )
+
     def _listen(self, parser: RecordParser, start: bytes) -> None:
-        self._parser, records, deadline = parser, 0, time.monotonic() + 2
+        self._parser, records, deadline = parser, 0, time.perf_counter() + 2
         self._port.write(start)
         while records < 3 and not parser.rate_too_high:
             records += len(self.read().data)
-            if time.monotonic() > deadline:
+            if time.perf_counter() > deadline:
                 raise DeviceError(
                     f"The glove on {self._settings.port} sends no records. Check its model "
                     "against 'bits' in the rig, and restart it."

@@ -1,9 +1,10 @@
 """g.USBamp and g.HIamp through pygds, the Python API that comes with g.NEEDaccess."""
 
 import importlib
+import logging
 import queue
 import threading
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -25,10 +26,15 @@ class GtecSettings(DeviceSettings):
         default=600, gt=0, title="Rate (Hz)", description="Hz; one that the amplifier offers."
     )
     serial: str = Field(
-        default="", title="Serial number", description="Its serial number, if there are several."
+        default="",
+        title="Serial number",
+        description="Its serial number; of a stack, all, with commas.",
     )
     impedances: bool = Field(
         default=True, title="Measure impedances", description="Measure impedances on connecting."
+    )
+    electrodes: Literal["passive", "active"] = Field(
+        default="passive", description="A g.HIamp must know this to measure impedances."
     )
 
     def device(self) -> "Gtec":
@@ -46,51 +52,75 @@ class Gtec:
     def open(self, clock: Clock) -> Description:
         settings, names = self._settings, self._settings.channels
         try:
-            connect = importlib.import_module("pygds").GDS
+            pygds = importlib.import_module("pygds")
+            connect = pygds.GDS
         except (ImportError, AttributeError):
             raise DeviceError(
                 "g.tec's pygds is not installed. Take it from g.NEEDaccess, since the public "
                 "package of that name is unrelated, or record through g.tec's LSL connector."
             ) from None
+        except Exception as error:  # It loads its DLLs and headers as it is imported.
+            raise DeviceError(
+                f"g.tec's pygds does not start ({error}). Install g.NEEDaccess with its client "
+                "API, or record through g.tec's LSL connector."
+            ) from error
         try:
-            self._amplifier = connect(settings.serial) if settings.serial else connect()
-            self._configure(self._amplifier)
-            ohms = self._amplifier.GetImpedanceEx()[0] if settings.impedances else []
+            serials = settings.serial.replace(" ", "")
+            self._amplifier = connect(serials) if serials else connect()
+            self._configure(self._amplifier, pygds.DEVICE_TYPE_GNAUTILUS)
         except DeviceError:
             raise
         except Exception as error:
             raise DeviceError(
                 f"The amplifier fails ({error}). Check its power and cable."
             ) from error
+        impedances = self._impedances() if settings.impedances else {}
         self._thread.start()
-        impedances = {n: value / 1000 for n, value in zip(names, ohms, strict=False) if value >= 0}
         kinds = [kind_of(name, MICROVOLT, "eeg") for name in names]
         return Description(
             settings.rate, names, [MICROVOLT] * len(names), kinds, 250_000, impedances
         )
 
-    def _configure(self, amplifier: Any) -> None:
+    def _configure(self, amplifier: Any, nautilus: int) -> None:
         rate, count = self._settings.rate, len(self._settings.channels)
-        scans = amplifier.GetSupportedSamplingRates()[0]
-        if rate not in scans:
-            raise DeviceError(f"It cannot do {rate} Hz. Choose from {listing(sorted(scans), 20)}.")
-        if count > len(amplifier.Channels):
+        inputs = [(own, channel) for own in amplifier.Configs for channel in own.Channels]
+        if count > len(inputs):
             raise DeviceError(
-                f"It has {len(amplifier.Channels)} inputs, and the rig names {count}."
+                f"It has {len(inputs)} inputs, and the rig names {count}. For stacked amplifiers, "
+                "list every serial number in 'serial'."
             )
-        amplifier.SamplingRate, amplifier.NumberOfScans = rate, scans[rate]
-        amplifier.Trigger = amplifier.CounterEnabled = False  # The counter would replace a signal.
-        if hasattr(amplifier, "CommonGround"):
-            amplifier.CommonGround = amplifier.CommonReference = [True] * 4
-            amplifier.ShortCutEnabled = False
-        for place, channel in enumerate(amplifier.Channels):
+        for own, scans in zip(
+            amplifier.Configs, amplifier.GetSupportedSamplingRates(), strict=True
+        ):
+            if rate not in scans:
+                raise DeviceError(
+                    f"It cannot do {rate} Hz. Choose from {listing(sorted(scans), 20)}."
+                )
+            own.SamplingRate, own.NumberOfScans = rate, scans[rate]
+            own.Trigger = own.CounterEnabled = False  # The counter would replace a signal.
+            if hasattr(own, "CommonGround"):
+                own.CommonGround = own.CommonReference = [True] * 4
+                own.ShortCutEnabled = False
+        for place, (own, channel) in enumerate(inputs):
             channel.Acquire = place < count
             # A derivation left in its settings would be recorded under an electrode's name.
             for derivation in ("BipolarChannel", "ReferenceChannel"):
-                if hasattr(channel, derivation):
-                    setattr(channel, derivation, 0)
+                if hasattr(channel, derivation):  # A g.Nautilus counts its channels from 0.
+                    setattr(channel, derivation, -1 if own.DeviceType == nautilus else 0)
             channel.BandpassFilterIndex = channel.NotchFilterIndex = -1
         amplifier.SetConfiguration()
+
+    def _impedances(self) -> dict[str, float]:
+        try:
+            measured = self._amplifier.GetImpedanceEx(int(self._settings.electrodes == "active"))
+        except Exception as error:  # It can record all the same.
+            logging.getLogger(__name__).warning("g.tec measures no impedances: %s", error)
+            return {}
+        # A g.USBamp lists its references after its inputs.
+        stack = zip(self._amplifier.Configs, measured, strict=False)
+        ohms = [value for own, values in stack for value in values[: len(own.Channels)]]
+        named = zip(self._settings.channels, ohms, strict=False)
+        return {name: value / 1000 for name, value in named if value >= 0}
 
     def _acquire(self) -> None:
         def more(block: np.ndarray) -> bool:

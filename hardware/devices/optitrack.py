@@ -8,12 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from ...study.errors import listing
 from ..clock import Clock
 from .interface import READ_TIMEOUT_S, Chunk, Description, DeviceError, DeviceSettings
 
 _MOST_FRAMES_BRIDGED = 30
 _POLL_S = 0.004
 _PROBE_S = 0.5
+_CONNECT, _DISCONNECT, _SERVER_INFO = b"\0\0\5\0Ping\0", b"\x09\0\0\0", b"\1\0"
+_IS_MULTICAST = slice(278, 279)  # After the header, name, versions, clock rate and data port.
 
 
 class OptiTrackSettings(DeviceSettings):
@@ -37,6 +40,21 @@ class OptiTrackSettings(DeviceSettings):
         return OptiTrack(self)
 
 
+def _refuse_multicast(server: socket.socket) -> None:
+    """The natnet package drops the part of the server's reply that says how it streams."""
+    server.settimeout(2)
+    server.send(_CONNECT)
+    deadline, reply = time.perf_counter() + 2, b""
+    while not reply.startswith(_SERVER_INFO) and time.perf_counter() < deadline:
+        reply = server.recv(65_536)
+    server.send(_DISCONNECT)
+    if reply.startswith(_SERVER_INFO) and any(reply[_IS_MULTICAST]):
+        raise DeviceError(
+            "Motive streams by multicast. In its streaming settings, set the transmission type "
+            "to unicast."
+        )
+
+
 class OptiTrack:
     """Position in millimetres; NaN while a body is hidden, and for frames lost on the way."""
 
@@ -47,29 +65,36 @@ class OptiTrack:
         self._number: int | None = None
         self._after_gap = False
         self._unreadable = 0
+        self._bodies: dict[int, str] | None = None
 
     def open(self, clock: Clock) -> Description:
         from natnet import NatNetClient
 
         host, port = self._settings.host, self._settings.port
         try:
-            with socket.socket(type=socket.SOCK_DGRAM) as route:  # Connecting UDP sends nothing.
+            with socket.socket(type=socket.SOCK_DGRAM) as route:
                 route.connect((host, port))
                 own_address = route.getsockname()[0]
+                _refuse_multicast(route)
             self._client = NatNetClient(host, own_address, command_port=port, use_multicast=False)
             self._client.on_data_frame_received_event.handlers.append(self._take)
+            self._client.on_data_description_received_event.handlers.append(self._take_models)
             self._client.connect(timeout=2)
+            self._client.request_modeldef()
+        except DeviceError:
+            raise
         except Exception as error:
             raise DeviceError(
                 f"Motive does not answer at {host}:{port}. Switch its streaming on, as unicast."
             ) from error
         self._check_frames()
+        self._check_bodies()
         self._rows, self._after_gap = [], False
         return Description(self._settings.rate, "xyz", ["mm"] * 3, ["kinematics"] * 3)
 
     def read(self) -> Chunk:
-        deadline = time.monotonic() + READ_TIMEOUT_S
-        while not self._rows and time.monotonic() < deadline:
+        deadline = time.perf_counter() + READ_TIMEOUT_S
+        while not self._rows and time.perf_counter() < deadline:
             self._poll()
         chunk = Chunk(np.array(self._rows, np.float32).reshape(-1, 3), after_gap=self._after_gap)
         self._rows, self._after_gap = [], False
@@ -83,18 +108,34 @@ class OptiTrack:
         time.sleep(_POLL_S)
         try:
             self._client.update_sync()
-        except (struct.error, ValueError, MemoryError):
+        except ConnectionResetError:
+            pass  # Windows says so when a keep-alive found no listener. Silence raises the alarm.
+        except (struct.error, ValueError, LookupError, MemoryError):
             self._unreadable += 1  # The next frame's number shows what was lost.
 
     def _check_frames(self) -> None:
-        deadline = time.monotonic() + _PROBE_S
-        while self._number is None and time.monotonic() < deadline:
+        deadline = time.perf_counter() + _PROBE_S
+        while None in (self._number, self._bodies) and time.perf_counter() < deadline:
             self._poll()
         if self._unreadable and self._number is None:
             raise DeviceError(
                 f"Its frames, of NatNet {self._client.protocol_version}, cannot be read. Have "
                 "Motive stream version 4.2 or earlier."
             )
+
+    def _check_bodies(self) -> None:
+        if self._bodies is None:  # Frames may come without the list, and are still good.
+            return
+        for body in (self._settings.body, self._settings.reference):
+            if body is not None and body not in self._bodies:
+                known = listing((f"{n} ({name})" for n, name in self._bodies.items()), 20)
+                raise DeviceError(
+                    f"Motive has no rigid body with the streaming ID {body}. It has "
+                    f"{known if self._bodies else 'none'}. Correct the rig, or enable the body."
+                )
+
+    def _take_models(self, models: Any) -> None:
+        self._bodies = {body.id_num: body.name for body in models.rigid_bodies}
 
     def _take(self, frame: Any) -> None:
         number = frame.prefix.frame_number

@@ -32,6 +32,13 @@ class TrignoSettings(DeviceSettings):
     )
     command_port: int = Field(default=50040, ge=1, le=65535, description="Rarely changed.")
     data_port: int = Field(default=50043, ge=1, le=65535, description="50041 for legacy sensors.")
+    rate: float | None = Field(
+        default=None,
+        gt=0,
+        lt=1e5,
+        title="Rate (Hz)",
+        description="Only if it streams at another rate than the utility states.",
+    )
 
     def device(self) -> "Trigno":
         return Trigno(self)
@@ -76,7 +83,10 @@ class Trigno:
         names = settings.channels or [f"EMG{number}" for number in sensors]
         if len(names) != len(sensors):
             raise DeviceError(f"The rig names {len(names)} channels for {len(sensors)} sensors.")
-        self._parser, sfreq = EmgParser(list(map(self._column, sensors))), self._rate()
+        self._parser, sfreq = (
+            EmgParser(list(map(self._column, sensors))),
+            settings.rate or self._rate(),
+        )
         self._sockets.append(connect_tcp(settings.host, settings.data_port, _ADVICE))
         self._order("START")
         return Description(sfreq, names, [MICROVOLT] * len(names), ["emg"] * len(names), 11_000)
@@ -132,9 +142,9 @@ class Trigno:
         return reply
 
     def _reply(self) -> str:
-        deadline = time.monotonic() + _REPLY_TIMEOUT_S
+        deadline = time.perf_counter() + _REPLY_TIMEOUT_S
         while END not in self._heard:
-            if time.monotonic() > deadline or len(self._heard) > 10_000:
+            if time.perf_counter() > deadline or len(self._heard) > 10_000:
                 raise DeviceError(f"It does not answer. {_ADVICE}")
             self._heard += receive(self._sockets[0])
         reply, _, self._heard = self._heard.partition(END)

@@ -37,6 +37,7 @@ class GloveEmulator(DeviceEmulator):
 
     def __init__(self, sampler: Sampler, sensors: int, bits: int = 8) -> None:
         self._sensors, self._bits = sensors, bits
+        self._period = bytes(4)
         self._wanted_rate, self._port = sampler.sfreq, serial_port()
         super().__init__(sampler, self._port)
 
@@ -74,13 +75,19 @@ class GloveEmulator(DeviceEmulator):
             self.sampler.restart()
         elif command.startswith(b"1m"):
             self.sampler.restart(30.0 * command[2])
+            self._port.send(command + b"\0")
+        elif letter == b"1":
+            self._port.send(command + b"\0")
+        elif command == b"?T":
+            self._port.send(command + self._period + b"\0")
         elif letter == b"?":
             self._port.send(command + bytes([{b"?G": 3, b"?R": 1}.get(command, self._sensors), 0]))
-        elif letter in _ARGUMENT_BYTES and letter != b"1":
+        elif letter in _ARGUMENT_BYTES:
             if letter == b"T":
+                self._period = command[1:]
                 self.sampler.restart(115_200 / (np.prod(struct.unpack(">HH", command[1:])) or 1))
             self._port.send(letter + b"\0")
-        elif letter != b"1":
+        else:
             self._port.send(b"e?\0")
         return length
 
@@ -114,7 +121,16 @@ class NatNetEmulator(DeviceEmulator):
                 if request[:2] == b"\0\0":
                     self._client = sender
                     self.sampler.restart()
-                    self._send(1, b"Motive".ljust(256, b"\0") + bytes([3, 1, 0, 0, 4, 1, 0, 0]))
+                    about = b"Motive".ljust(256, b"\0") + bytes([3, 1, 0, 0, 4, 1, 0, 0])
+                    self._send(1, about + struct.pack("<QH?4x", 10**7, 1511, False))
+                elif request[:2] == b"\4\0":
+                    models = struct.pack("<I", 2)
+                    for body, name in enumerate((b"Hand", b"Shoulder"), 1):
+                        model = name + struct.pack("<xIi16x", body, -1)
+                        models += struct.pack("<II", 1, len(model)) + model
+                    self._send(5, models)
+                elif request[:2] == b"\x09\0" and sender == self._client:
+                    self._client = None
         if self._client and (millimetres := self.sampler.due()) is not None:
             for number, hand in enumerate(millimetres, self.sampler.taken - len(millimetres)):
                 bodies = b"".join(

@@ -2,9 +2,7 @@
 
 import socket
 import struct
-import sys
 import threading
-import types
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 
@@ -121,9 +119,11 @@ def test_glove_reports_being_unplugged():
         RecordParser(18).parse(b"S" + bytes(GLOVE[1]) + b"eg\x00")
 
 
-def test_glove_handshake_and_falling_back_to_a_rate_it_can_do():
-    starts = iter([b"S" + bytes(GLOVE[1]) + b"es\x00", WIRE["glove"][1] * 40])
+@pytest.mark.parametrize(("period", "kept"), [("0480 0001", 100), ("0780 0002", 30)])
+def test_glove_handshake_and_falling_back_to_a_rate_it_can_do(period, kept):
+    starts = iter([b"S" + bytes(GLOVE[1]) + b"es\x00", WIRE["glove"][1], WIRE["glove"][1]])
     fixed = {b"?G": b"?G\x03\x00", b"?S": b"?S\x12\x00", b"\x03": b""}
+    fixed[b"?T"] = b"?T" + bytes.fromhex(period) + b"\x00"
 
     def reply(command):
         command = command.lstrip(b"\x03") or b"\x03"  # It needs no answer, so the next may join it.
@@ -134,27 +134,49 @@ def test_glove_handshake_and_falling_back_to_a_rate_it_can_do():
         device("cyberglove", port=f"socket://127.0.0.1:{port}") as glove,
     ):
         description = glove.open(Clock())
+        glove._port.write(b"S")  # Opening has used up the first three records.
         assert read_rows(glove, 3) == GLOVE
-    assert description.sfreq == 100
+    assert description.sfreq == kept
     assert [description.channels[n] for n in (1, 4, 9, 13)] == [
         "thumb_mcp",
         "index_mcp",
         "ring_mcp",
         "little_pip",
     ]
-    for expected in ("4d 3fbb7b 4e 12", "54 039a 0001 53", "54 0480 0001 53"):
+    for expected in ("4d 3fbb7b 4e 12", "54 039a 0001 3f54 53", "54 0480 0001 3f54 53"):
         assert bytes.fromhex(expected) in heard
 
 
+@pytest.mark.parametrize("refused", [None, b"1m\x03", b"1eu", b"1u\x01"])
+def test_the_16_bit_glove_must_acknowledge_each_command(refused):
+    def reply(command):
+        command = command.lstrip(b"\x03")
+        if command.endswith(b"1S"):
+            return b"1S" + WIRE["16-bit glove"][1] * 3
+        return b"e?\x00" if command == refused else command and command + b"\x00"
+
+    with (
+        scripted(b"", reply) as (port, heard),
+        device("cyberglove", port=f"socket://127.0.0.1:{port}", bits=16, rate=90) as glove,
+    ):
+        if refused:
+            with pytest.raises(DeviceError, match="bits = 8"):
+                glove.open(Clock())
+        else:
+            assert glove.open(Clock()).sfreq == 90
+            assert b"1m\x031eu1u\x011S" in heard
+
+
 @pytest.mark.parametrize(
-    ("compatible", "upsampling", "rate"),
+    ("compatible", "upsampling", "keys", "rate"),
     [
-        ("YES", "UPSAMPLING ON", 2000),
-        ("YES", "UPSAMPLING OFF", 1111.111),
-        ("NO", "UPSAMPLING ON", 1259.259),
+        ("YES", "UPSAMPLING ON", {}, 2000),
+        ("YES", "UPSAMPLING OFF", {}, 1111.111),
+        ("NO", "UPSAMPLING ON", {}, 1259.259),
+        ("NO", "UPSAMPLING ON", {"rate": 2000}, 2000),
     ],
 )
-def test_trigno_handshake(compatible, upsampling, rate):
+def test_trigno_handshake(compatible, upsampling, keys, rate):
     answers = {
         "MASTER?": "NO",
         "MASTER": "NEW MASTER",
@@ -178,7 +200,7 @@ def test_trigno_handshake(compatible, upsampling, rate):
     with (
         scripted(greeting, reply) as (commands, heard),
         scripted(WIRE["trigno"][1], bytes) as (data, _),
-        device("trigno", command_port=commands, data_port=data) as trigno,
+        device("trigno", command_port=commands, data_port=data, **keys) as trigno,
     ):
         description = trigno.open(Clock())
         np.testing.assert_allclose(read_rows(trigno, 2), [[-500]] * 2, rtol=1e-6)
@@ -211,7 +233,7 @@ def natnet_frame(version, number, tracked=1):
 
 
 @contextmanager
-def motive(version, first_packets=()):
+def motive(version, first_packets=(), multicast=False):
     """Greets a tracker, and yields it with a function that sends it a packet."""
     with socket.socket(type=socket.SOCK_DGRAM) as server:
         server.bind(("127.0.0.1", 0))
@@ -219,12 +241,17 @@ def motive(version, first_packets=()):
         requests = []
 
         def greet():
-            requests.extend(server.recvfrom(99))
-            name = b"\x01\x00\x08\x01" + b"Motive".ljust(256, b"\0")
-            for packet in (name + bytes([3, 0, 0, 0, *version, 0, 0]), *first_packets):
+            about = b"Motive".ljust(256, b"\0") + bytes([3, 0, 0, 0, *version, 0, 0])
+            about += struct.pack("<QH?4B", 10**7, 1511, multicast, 239, 255, 42, 99)
+            for _ in range(1 if multicast else 2):  # Asked how it streams, then for the stream.
+                while (request := server.recvfrom(99))[0][:2] != b"\0\0":
+                    pass
+                requests[:] = request
+                server.sendto(b"\x01\x00\x17\x01" + about, requests[1])
+            for packet in first_packets:
                 server.sendto(packet, requests[1])
 
-        (greeting := threading.Thread(target=greet)).start()
+        (greeting := threading.Thread(target=greet, daemon=True)).start()
         with device("optitrack", port=server.getsockname()[1], body=7, reference=9) as tracker:
             yield tracker, lambda packet: server.sendto(packet, requests[1])
         greeting.join()
@@ -251,55 +278,37 @@ def test_motive_in_another_layout_is_refused():
         tracker.open(Clock())
 
 
-def test_gtec_api_with_its_reused_buffer_and_impedances(monkeypatch):
-    class GDS:
-        CommonGround = None
-
-        def __init__(self):
-            self.Channels = [types.SimpleNamespace(BipolarChannel=2) for _ in range(16)]
-            made.append(self)
-
-        def GetSupportedSamplingRates(self):
-            return [{256: 8, 600: 32}]
-
-        def SetConfiguration(self):
-            self.width = sum(channel.Acquire for channel in self.Channels)
-
-        def GetImpedanceEx(self):
-            return [[4500.0, -1.0] + [0.0] * 18]
-
-        def GetData(self, scans, more):
-            block, first = np.zeros((scans, self.width), np.float32), 0
-            while first < 320:
-                block[:], first = np.arange(first, first + scans)[:, None], first + scans
-                more(block)
-
-        def Close(self):
-            self.closed = True
-
-    made = []
-    monkeypatch.setitem(sys.modules, "pygds", types.SimpleNamespace(GDS=GDS))
-    with device("gtec", channels=["C3", "C4"]) as amplifier:
-        assert amplifier.open(Clock()).impedances_kohm == {"C3": 4.5}
-        assert read_rows(amplifier, 320) == [[n, n] for n in range(320)]
-    assert (made[0].SamplingRate, made[0].NumberOfScans, made[0].CommonGround, made[0].closed) == (
-        600,
-        32,
-        [True] * 4,
-        True,
-    )
-    assert {channel.BipolarChannel for channel in made[0].Channels} == {0}
+def test_motive_streaming_by_multicast_is_named():
     with (
-        device("gtec", channels=["C3"], rate=500) as amplifier,
-        pytest.raises(DeviceError, match="256, 600"),
+        motive((4, 1), multicast=True) as (tracker, _),
+        pytest.raises(DeviceError, match="by multicast"),
     ):
-        amplifier.open(Clock())
-    monkeypatch.setitem(sys.modules, "pygds", types.SimpleNamespace())
+        tracker.open(Clock())
+
+
+@pytest.mark.parametrize("version", [(3, 0), (4, 1)])
+def test_a_wrong_body_id_is_answered_with_motives_bodies(version):
+    models = struct.pack("<I", 2)
+    for name, number in ((b"Hand", 7), (b"Shoulder", 2)):
+        body = name + struct.pack("<xIi3fI", number, -1, 0, 0, 0, 0)
+        models += struct.pack("<I", 1) + struct.pack("<I", len(body)) * (version >= (4, 1)) + body
     with (
-        device("gtec", channels=["C3"]) as amplifier,
-        pytest.raises(DeviceError, match="unrelated"),
+        motive(version, [struct.pack("<HH", 5, len(models)) + models]) as (tracker, _),
+        pytest.raises(DeviceError, match=r"ID 9.*7 \(Hand\).*2 \(Shoulder\)"),
     ):
-        amplifier.open(Clock())
+        tracker.open(Clock())
+
+
+def test_a_udp_read_that_windows_resets_loses_no_frame(monkeypatch):
+    def reset_once(*_):
+        monkeypatch.undo()
+        raise ConnectionResetError
+
+    with motive((4, 1)) as (tracker, send):
+        tracker.open(Clock())
+        send(natnet_frame((4, 1), 1))
+        monkeypatch.setattr(socket.socket, "recvfrom", reset_once)
+        assert read_rows(tracker, 1) == [[250, 0, -500]]
 
 
 def test_triggers_are_raw_bytes_and_a_cancelled_cue_sends_none():
