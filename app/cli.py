@@ -12,7 +12,7 @@ import typer
 
 from ..study.errors import InputError
 from .commands import analyses, components, data, fetch, outputs, quality, sessions
-from .commands.output import JsonFlag, keeping_output_clean
+from .commands.output import JsonFlag, answer, keeping_output_clean
 
 
 def window(
@@ -23,6 +23,14 @@ def window(
     from .launch import launch
 
     launch(study, json)
+
+
+def shortcut(json: JsonFlag = False) -> None:
+    """Add a desktop launcher that opens the window, with no console."""
+    from .shortcut import add_shortcut
+
+    paths = [str(path) for path in add_shortcut()]
+    answer({"paths": paths}, json, lambda: print(f"Added {' and '.join(paths)}."))
 
 
 COMMANDS = {
@@ -43,6 +51,7 @@ COMMANDS = {
     "report": outputs.report,
     "export": outputs.export,
     "doctor": sessions.doctor,
+    "shortcut": shortcut,
 }
 
 
@@ -70,8 +79,10 @@ def _with_command(arguments: list[str]) -> list[str]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:  # As under pythonw.
+            setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy console has no µ or –.
     if arguments == ["--version"]:
         from importlib.metadata import version
