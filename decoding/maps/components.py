@@ -13,7 +13,7 @@ from ...study.judging.eyes import eog_beside
 from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, silent
 from ...study.storage.cache import cached
-from ...study.storage.files import write_json
+from ...study.storage.files import patiently, write_json
 from ...study.storage.runs import Run
 from ...study.storage.shelf import plain_data
 from ...study.storage.store import Study, StudyPath
@@ -146,7 +146,7 @@ def leave_out_components(study: StudyPath | Study, *, subject: str, numbers: Seq
     path = study.subject_folder(study.known(subject)) / "components.json"
     if not numbers:
         with study.writing():
-            path.unlink(missing_ok=True)
+            patiently(path.unlink, True)
         return
     found = independent_components(study, subject=subject)
     patterns = found.arrays["patterns"]

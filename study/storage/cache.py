@@ -10,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..version import source_digest
+from .files import patiently
 from .runs import Run
 
 MOST_BYTES = 2_000_000_000
@@ -29,7 +30,7 @@ def cached(run: Run, settings: object, compute: Callable[[], list[np.ndarray]]) 
         folder.mkdir(exist_ok=True)
         draft = folder / f"{uuid.uuid4().hex}.npz"
         np.savez(draft, *arrays)
-        draft.replace(path)
+        patiently(draft.replace, path)
         entries = sorted((s.st_mtime, s.st_size, p) for p in folder.iterdir() for s in [p.stat()])
         excess = sum(size for _, size, _ in entries) - MOST_BYTES
         for _, size, old in entries:

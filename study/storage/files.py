@@ -1,15 +1,50 @@
 """Writing that a crash cannot leave half done."""
 
+import errno
 import json
+import ntpath
 import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+
+_IS_WINDOWS = os.name == "nt"
+_WAITS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
+_LONGEST_PLAIN_FOLDER = 120
+"""Leaves room for a subject, a visit, a run and a file within Windows' 260 characters."""
+
+
+def patiently(change: Callable[..., object], *arguments: Any) -> None:
+    """Rename or delete. Windows refuses while a file is open, as in a virus scanner."""
+    for seconds in _WAITS_S if _IS_WINDOWS else ():
+        try:
+            change(*arguments)
+            return
+        except OSError as error:
+            # A folder is "not empty" until the scanner lets go of a deleted file.
+            if not (isinstance(error, PermissionError) or error.errno == errno.ENOTEMPTY):
+                raise
+        time.sleep(seconds)
+    change(*arguments)
+
+
+def unlimited(path: str) -> str:
+    """A Windows path in the form that may pass 260 characters."""
+    if (path := ntpath.abspath(path)).startswith(("\\\\?\\", "\\\\.\\")):
+        return path
+    return "\\\\?\\" + (f"UNC{path[1:]}" if path.startswith("\\\\") else path)
+
+
+def roomy(folder: Path, longest: int = _LONGEST_PLAIN_FOLDER) -> Path:
+    """The folder's absolute path, in a form under which all that it holds can be reached."""
+    folder = folder.absolute()
+    return Path(unlimited(str(folder))) if _IS_WINDOWS and len(str(folder)) > longest else folder
 
 
 def sync_folder(folder: Path) -> None:
@@ -34,26 +69,27 @@ def replace_file(path: Path, content: str | bytes) -> None:
             file.write(content.encode("utf-8") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        patiently(draft.replace, path)
     finally:
-        draft.unlink(missing_ok=True)
+        patiently(draft.unlink, True)
     sync_folder(path.parent)
 
 
 @contextmanager
 def new_folder(path: Path) -> Iterator[Path]:
     """Fill a hidden folder that becomes ``path`` only if the block succeeds."""
+    path = roomy(path)
     missing = [parent for parent in path.parents if not parent.exists()]
     # The draft lies in the nearest existing folder, so that a failure leaves no empty parents.
-    draft = _draft_beside(missing[-1] if missing else path)
+    draft = roomy(_draft_beside(missing[-1] if missing else path))
     draft.mkdir()
     try:
         yield draft
         sync_folder(draft)
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.is_dir():
-            path.rmdir()
-        draft.rename(path)
+            patiently(path.rmdir)
+        patiently(draft.rename, path)
         sync_folder(path.parent)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
@@ -71,7 +107,7 @@ def undone_on_failure(folder: Path, *patterns: str) -> Iterator[Path]:
         yield folder
     except BaseException:
         for path in sorted(entries() - before, reverse=True):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+            patiently(shutil.rmtree if path.is_dir() else Path.unlink, path)
         raise
 
 

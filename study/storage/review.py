@@ -9,7 +9,7 @@ from typing import get_args
 from ..errors import InputError, listing, nearest
 from ..events import Event, append_events, bad_spans_in
 from ..importing.trial_labels import check_task_name, check_window
-from .files import read_json, write_json
+from .files import patiently, read_json, roomy, write_json
 from .runs import Condition, Run, Window
 from .store import Study, StudyPath
 
@@ -58,7 +58,7 @@ def relabel_run(
         if moves:
             date = study.visit_date(found.subject, found.visit)
             target.parent.mkdir(parents=True, exist_ok=True)
-            found.folder.rename(target)
+            patiently(found.folder.rename, target)
             study.date_visit(Run(target), datetime.date.fromisoformat(date) if date else None)
             _drop_empty_folders(found)
         if details := {k: v for k, v in (("hand", hand), ("affected_side", affected_side)) if v}:
@@ -128,7 +128,7 @@ def remove_run(study: StudyPath | Study, run: str) -> None:
         target = study.path / "bin" / found.description.uid
         target.parent.mkdir(exist_ok=True)
         write_json(found.folder / "removed.json", {"subject": found.subject, "run": run})
-        found.folder.rename(target)
+        patiently(found.folder.rename, target)
         _drop_empty_folders(found)
 
 
@@ -145,18 +145,19 @@ def erase_subject(study: StudyPath | Study, subject: str) -> None:
             study.known(subject)
         runs = study.runs([subject]) if subject in study.subjects() else []
         uids = {run.description.uid for run in [*map(Run, doomed), *runs]}
-        for path in [*study.path.glob("results/*/*.json"), *study.path.glob("decoders/*/*.json")]:
+        shelves = roomy(study.path, 0)  # A long name must not hide a decoder from the erasing.
+        for path in [*shelves.glob("results/*/*.json"), *shelves.glob("decoders/*/*.json")]:
             if uids & read_json(path).get("runs", {}).keys():
                 doomed.append(path.parent)
         for folder in [*doomed, study.path / "cache", study.subject_folder(subject)]:
             if folder.exists():
-                shutil.rmtree(folder)
+                patiently(shutil.rmtree, folder)
 
 
 def _drop_empty_folders(gone: Run) -> None:
     """A mistyped subject or visit should not linger once its last run has left."""
     visit = gone.folder.parent
     if [path.name for path in visit.iterdir()] in ([], ["visit.json"]):
-        shutil.rmtree(visit)
+        patiently(shutil.rmtree, visit)
     if not any(visit.parent.iterdir()):
-        visit.parent.rmdir()
+        patiently(visit.parent.rmdir)

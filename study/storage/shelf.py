@@ -12,7 +12,7 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from ..errors import InputError, nearest
-from .files import new_folder, read_json, write_json
+from .files import new_folder, patiently, read_json, roomy, write_json
 from .spool import Spool
 from .store import FORMAT_VERSION, Study, check_format, natural_order
 
@@ -60,10 +60,10 @@ class Shelf:
         escaped = quote(name, safe="").replace(".", "%2E")
         if not name.strip() or len(name) > LONGEST_NAME or len(escaped) > 3 * LONGEST_NAME:
             raise InputError(f"A {self.kind} needs a name of 1 to {LONGEST_NAME} characters.")
-        return self.folder / f"{self.kind}-{escaped}"
+        return roomy(self.folder / f"{self.kind}-{escaped}")
 
     def names(self) -> list[str]:
-        found = self.folder.glob(f"{self.kind}-*/{self.kind}.json")
+        found = roomy(self.folder, 0).glob(f"{self.kind}-*/{self.kind}.json")
         names = (unquote(path.parent.name.removeprefix(f"{self.kind}-")) for path in found)
         return sorted(names, key=natural_order)
 
@@ -84,12 +84,12 @@ class Shelf:
         self.record(name)
         if new.casefold() != name.casefold():
             self.check_free(new)
-        self.place(name).rename(self.place(new))
+        patiently(self.place(name).rename, self.place(new))
 
     def delete(self, name: str) -> None:
         """The record goes first, so that an item which is half deleted is not listed."""
-        (self.place(name) / f"{self.kind}.json").unlink(missing_ok=True)
-        shutil.rmtree(self.place(name))
+        patiently((self.place(name) / f"{self.kind}.json").unlink, True)
+        patiently(shutil.rmtree, self.place(name))
 
     def record(self, name: str) -> dict[str, Any]:
         path = self.place(name) / f"{self.kind}.json"

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from ..errors import InputError, nearest
 from ..events import Event
 from ..streams import Stream
-from .files import new_folder, read_json, undone_on_failure, write_json
+from .files import new_folder, read_json, roomy, undone_on_failure, write_json
 from .runs import Run, RunDescription, write_run
 
 FORMAT_VERSION = 1
@@ -49,7 +49,7 @@ class Study:
     """An existing study. Reading needs no lock; every change is made inside ``writing()``."""
 
     def __init__(self, path: "StudyPath | Study") -> None:
-        self.path: Path = path.path if isinstance(path, Study) else Path(path).absolute()
+        self.path: Path = path.path if isinstance(path, Study) else roomy(Path(path))
         if not (self.path / "study.json").is_file():
             raise InputError(
                 f"{self.path} is not a study. Check the path, or start one with "
@@ -64,7 +64,7 @@ class Study:
     @contextmanager
     def extending(cls, path: "StudyPath | Study") -> Iterator[Self]:
         """Write to a study. One that does not exist yet appears only if the block succeeds."""
-        folder = path.path if isinstance(path, Study) else Path(path).absolute()
+        folder = path.path if isinstance(path, Study) else roomy(Path(path))
         if (folder / "study.json").exists():
             with (study := cls(path)).writing():
                 yield study
@@ -198,5 +198,6 @@ def _explaining_disk_errors(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror or error}. "
-            "Check the free space and your permission to write there."
+            "Check the free space, your permission to write there, and that no other program "
+            "has its files open."
         ) from error

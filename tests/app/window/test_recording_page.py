@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
@@ -90,3 +93,21 @@ def test_both_pages_show_what_the_judge_found(page, window):
     assert [trials.table.item(row, 2).text() for row in range(3)] == ["", "jump", ""]
     trials.channel.set("E2")
     assert trials.mark.text() == "Mark good"
+
+
+def test_no_page_keeps_a_run_mapped_which_windows_could_then_not_move(request, window, monkeypatch):
+    def noted(kind, *arguments, **options):
+        mapping = make(kind, *arguments, **options)
+        mappings.append(weakref.ref(mapping._mmap))
+        return mapping
+
+    mappings, make = [], np.memmap.__new__
+    monkeypatch.setattr(np.memmap, "__new__", noted)
+    gc.disable()  # As in the window, which collects only now and then.
+    request.addfinalizer(gc.enable)
+    request.getfixturevalue("page").form["signal"].set("both")
+    window.settle()
+    window.workspace("Explore").page("Trials")
+    window.settle()
+    assert mappings
+    assert not any(mapping() is not None for mapping in mappings)
