@@ -29,5 +29,6 @@ def log(text: str) -> None:
 
 def log_fault(error: BaseException) -> None:
     """A fault of Grasplab's own. A library's message may quote an array, which is left out."""
-    traceback.print_exception(error)
+    with suppress(OSError):  # The terminal may have been closed.
+        traceback.print_exception(error)
     log(_NUMBERS.sub("…", "".join(traceback.format_exception(error)).rstrip()))

@@ -12,6 +12,7 @@ from hypothesis.internal.conjecture import providers
 
 os.environ["LSLAPICFG"] = str(Path(__file__).parent / "lsl_api.cfg")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # Leaves this computer's own desktop alone.
 os.environ["MNE_LOGGING_LEVEL"] = "ERROR"
 os.environ["OMP_NUM_THREADS"] = "1"  # Idle BLAS threads spin, and would starve the other workers.
 

@@ -46,6 +46,7 @@ def test_every_package_is_listed():
 
 
 def test_the_wheel_decodes_and_opens_the_window_outside_the_checkout(tmp_path):
+    pytest.importorskip("build.env")
     skipped = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__", "tests", "docs")
     shutil.copytree(ROOT, tmp_path / "source", ignore=skipped)
     build = ("-m", "build", "--wheel", "--no-isolation", "--skip-dependency-check")

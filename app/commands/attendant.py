@@ -14,7 +14,8 @@ _HAND_KEYS = "a: arm the hand. While it is armed, Enter stops it."
 
 
 def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    with suppress(OSError):  # The terminal may have been closed.
+        print(text, file=sys.stderr, flush=True)
 
 
 class Attendant:

@@ -41,6 +41,7 @@ def record(
 ) -> None:
     """Run a session, with or without a live decoder."""
     settings = {key: value for key, value in locals().items() if key not in ("json", "condition")}
+    from ...hardware.computer import closing_interrupts
     from ...protocols import record
     from ..preferences import settings_files
     from .attendant import Attendant
@@ -48,7 +49,8 @@ def record(
     settings["conditions"] = condition or ()
     for kind in ("protocol", "rig"):  # The window's editors save under the user's own folder.
         settings[kind] = settings_files(f"{kind}s").get(settings[kind], settings[kind])
-    summary = record(**settings, attend=Attendant(unattended, arm))
+    with closing_interrupts():
+        summary = record(**settings, attend=Attendant(unattended, arm))
 
     def describe() -> None:
         runs = ", ".join(summary["runs"]) or "none"

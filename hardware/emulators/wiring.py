@@ -1,7 +1,6 @@
 """The virtual rig's own process, in which the participant is wired to the emulators."""
 
 import json
-import signal
 import sys
 from contextlib import ExitStack, closing
 from typing import Any
@@ -12,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from ...study.errors import InputError
 from ...study.joints import GLOVE_18, GLOVE_22
 from ..clock import Clock
+from ..computer import fine_timers, outlive_console
 from ..priority import drop_inherited_priority
 from .amplifiers import BioSemiEmulator, LslEmulator, TrignoEmulator
 from .bench import COUNTER_PERIOD, BenchPlan
@@ -91,7 +91,7 @@ def serve(plan: BenchPlan) -> None:
     except InputError as error:
         print(json.dumps({"error": str(error)}), file=answers, flush=True)
         return
-    with closing(wiring), threadpool_limits(1):
+    with closing(wiring), threadpool_limits(1), fine_timers():
         tables = {"devices": wiring.devices, "outputs": wiring.outputs}
         print(json.dumps(tables), file=answers, flush=True)
         for message in map(json.loads, sys.stdin):
@@ -101,7 +101,7 @@ def serve(plan: BenchPlan) -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the session's to handle.
+    outlive_console()
     drop_inherited_priority()
     sys.setswitchinterval(0.001)  # One device's sums must not silence the others.
     serve(BenchPlan(**json.loads(sys.argv[1])))

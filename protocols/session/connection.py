@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from ...hardware.calibration import Calibration, Pose, fit_calibration
 from ...hardware.clock import TICK_S, Clock
+from ...hardware.computer import fine_timers, kept_awake
 from ...hardware.devices import DEVICES
 from ...hardware.emulators.bench import Bench, BenchPlan
 from ...hardware.outputs import OUTPUTS
@@ -34,6 +35,8 @@ class Connection:
         self.bench: Bench | None = None
         self.resting_emg: np.ndarray | None = None
         with ExitStack() as opened:
+            opened.enter_context(fine_timers())
+            opened.enter_context(kept_awake())
             opened.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.001)  # Tones and device reads must not queue behind analysis.
             opened.enter_context(

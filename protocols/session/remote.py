@@ -1,16 +1,16 @@
 """A session in a process of its own, so that a frozen or crashed window costs it nothing."""
 
 import multiprocessing
-import signal
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...hardware.clock import TICK_S, Clock
+from ...hardware.computer import closing_interrupts, outlive_console
 from ...hardware.feed import Delivery
 from ...hardware.priority import raise_priority
 from ...study.errors import InputError
@@ -88,7 +88,7 @@ class Server:
         self._status: deque[Status] = deque(maxlen=1)
         self.outbox = clock.repeat("outbox", self._send, last=self._send)
 
-    def run(self, setup: Setup) -> Iterator[float]:
+    def run(self, setup: Setup) -> Generator[float, None, None]:
         """Connect and obey the window until it is gone. Yields the seconds to wait at each tick."""
         try:
             with closing(Session(setup)) as session:
@@ -138,12 +138,11 @@ class Server:
 
 
 def serve(setup: Setup, commands: Any, messages: Any) -> None:
-    for name in ("SIGINT", "SIGHUP"):  # Meant for the window, whose end is heard on the pipe.
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    outlive_console()
     sys.stdout = sys.stderr
     raise_priority()
     server = Server(commands, messages, clock := Clock())
-    for seconds in server.run(setup):
-        clock.sleep(seconds)
+    with suppress(KeyboardInterrupt), closing_interrupts(), closing(server.run(setup)) as ticks:
+        for seconds in ticks:
+            clock.sleep(seconds)
     server.outbox.close(1)

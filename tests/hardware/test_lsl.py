@@ -34,7 +34,7 @@ def outlet(name, source_id, unit="microvolts"):
 
 
 def test_records_from_mne_lsls_player_with_names_units_and_values(data, tmp_path):
-    from mne_lsl.player import PlayerLSL
+    PlayerLSL = pytest.importorskip("mne_lsl.player").PlayerLSL
 
     path, name = data / "fist" / "S001R03.edf", uuid.uuid4().hex
     rig = {"name": "lsl", "devices": [{"type": "lsl", "name": name, "patience": PATIENCE_S}]}
@@ -144,7 +144,7 @@ def test_the_rigs_unit_overrules_the_streams_and_leaves_counters_alone():
 
 
 def test_a_players_counter_and_trigger_are_kept_apart_from_its_microvolts(tmp_path):
-    from mne_lsl.player import PlayerLSL
+    PlayerLSL = pytest.importorskip("mne_lsl.player").PlayerLSL
 
     names, name = ["C3", "SampleCounter", "C4", "STI 014", "junk"], uuid.uuid4().hex
     info = mne.create_info(names, 200, ["eeg", "misc", "eeg", "stim", "eeg"])

@@ -5,8 +5,6 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import bids_validator_deno
-import deno
 import mne_bids
 import numpy as np
 import pandas as pd
@@ -47,6 +45,7 @@ def exported(noted):
 
 
 def test_the_bids_validator_finds_no_error(exported):
+    bids_validator_deno, deno = map(pytest.importorskip, ("bids_validator_deno", "deno"))
     # Its own launcher would allow it the network.
     script = Path(bids_validator_deno.__file__).with_name("bids-validator.js")
     allowed = ["--allow-read", "--allow-env", "--allow-write", "--allow-sys", "--allow-run=git"]
