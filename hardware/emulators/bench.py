@@ -32,7 +32,10 @@ class Bench:
         # -P keeps the working folder, which may hold anything, off the import path.
         command = [sys.executable, "-P", "-m", f"{__package__}.wiring", json.dumps(asdict(plan))]
         self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8",
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            encoding="utf-8",
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         assert self._process.stdout
