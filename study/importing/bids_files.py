@@ -100,7 +100,8 @@ def _recorded(path: Path, options: ReadOptions) -> tuple[Recording, list[str]]:
 
     with warnings.catch_warnings(action="ignore"):
         raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(path), verbose="error")
-    return from_raw(raw, path, options), [*raw.info["bads"], *standard_names(raw.info["bads"])]
+    tidy = dict(zip(raw.ch_names, standard_names(raw.ch_names), strict=True))
+    return from_raw(raw, path, options), [*raw.info["bads"], *(tidy[n] for n in raw.info["bads"])]
 
 
 def _physio(root: Path, path: Path) -> tuple[Recording, list[str]]:
