@@ -1,3 +1,4 @@
+import ctypes
 import json
 import os
 import shutil
@@ -15,6 +16,8 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # Leaves this computer's own desktop alone.
 os.environ["MNE_LOGGING_LEVEL"] = "ERROR"
 os.environ["OMP_NUM_THREADS"] = "1"  # Idle BLAS threads spin, and would starve the other workers.
+if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+    vars(sys.modules["_winapi"]).pop("CopyFile2", None)  # Wine 8 aborts in it; shutil does without.
 
 from support import DATA, import_reach, light_protocol
 

@@ -151,7 +151,7 @@ def read_stream(folder: Path, layout: Layout, timing: Timing, delay: float) -> S
     shape = (length, len(layout.channels))
     if not length:
         return Stream.even(layout, np.zeros(shape, np.float32))
-    data = np.memmap(folder / f"{layout.name}.eeg", "<f4", "r", shape=shape)
+    data = np.memmap(str(folder / f"{layout.name}.eeg"), "<f4", "r", shape=shape)
     samples, times = stamps[:, 0].astype(int), stamps[:, 1] + stamps[:, 2]
     if timing == "arrival":
         timeline = fit_arrivals(samples, times, stamps[:, 3], layout.sfreq)

@@ -4,6 +4,14 @@ import ctypes
 import os
 import signal
 import sys
+import threading
+
+
+def close_console():
+    """As Windows does it: the handlers run on a new thread, and then the process is ended."""
+    ctypes.windll.kernel32.CtrlRoutine(2)
+    os._exit(1)
+
 
 if __name__ == "__main__":
     sys.path.insert(0, sys.argv[3])
@@ -17,7 +25,7 @@ if __name__ == "__main__":
     def attend(_, session):
         if (block := session.block) and block.trials and block.sequencer.phase == "action":
             if sys.platform == "win32":
-                ctypes.windll.kernel32.GenerateConsoleCtrlEvent(signal.CTRL_BREAK_EVENT, 0)
+                threading.Thread(target=close_console).start()
             else:
                 os.killpg(0, getattr(signal, sys.argv[2]))
             while True:

@@ -8,10 +8,7 @@ from support import ROOT
 from grasplab.study import Study
 
 
-# No program can press a console's close button, but Ctrl+Break reaches the same handler.
-@pytest.mark.parametrize(
-    "how", ["Ctrl+Break"] if sys.platform == "win32" else ["SIGHUP", "SIGTERM"]
-)
+@pytest.mark.parametrize("how", ["close"] if sys.platform == "win32" else ["SIGHUP", "SIGTERM"])
 def test_a_session_whose_terminal_is_closed_stops_in_order(tmp_path, how):
     script = Path(__file__).with_name("closed_terminal.py")
     done = subprocess.run(
