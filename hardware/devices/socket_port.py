@@ -1,6 +1,7 @@
 """A serial port behind a ``socket://`` URL, which behaves as one on a cable does."""
 
 import socket
+from contextlib import suppress
 from typing import Any
 
 from serial import PortNotOpenError
@@ -24,6 +25,16 @@ class SocketPort(Serial):
             return len(self._socket.recv(1 << 16, socket.MSG_PEEK)) or 1
         except BlockingIOError:
             return 0
+
+    def write(self, data: Any) -> int:
+        """pyserial's own reports a timeout if this thread stalls, even though all was sent."""
+        sent = 0
+        if self.is_open:
+            with suppress(BlockingIOError):
+                sent = self._socket.send(data)
+        if sent < len(data):
+            super().write(data[sent:])
+        return len(data)
 
     def close(self) -> None:
         connection = getattr(self, "_socket", None)

@@ -42,7 +42,10 @@ def test_the_command_records_every_condition_and_mne_opens_the_files(
     assert counter_slips(executed) == {"other": 0, "emg": 0, "kinematics": 0}
     for stream in executed.streams():
         raw = mne.io.read_raw(executed.folder / f"{stream.layout.name}.vhdr")
-        assert (raw.n_times, len(raw.annotations)) == (len(stream.data), 4)
+        assert raw.n_times == len(stream.data)
+        # A stalled machine may add the marks of a gap.
+        comments = [text for text in raw.annotations.description if text.startswith("Comment/")]
+        assert comments == [f"Comment/{trial.task}" for trial in executed.kept]
     assert rest.description.provenance["calibration"]
     hand = runs[2].stream("kinematics")
     still = np.median(hand.data[:, hand.layout.indices(["middle_pip"])])
