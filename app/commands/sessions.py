@@ -13,7 +13,7 @@ def record(
     study: StudyArgument,
     subject: Annotated[str, Option(help="A code, never a name.")],
     protocol: Annotated[str, Option(help="A shipped protocol's name, or a file.")],
-    rig: Annotated[str, Option(help="'virtual', or a rig file.")],
+    rig: Annotated[str, Option(help="A rig's name, such as 'virtual', or a file.")],
     visit: str | None = None,
     condition: Annotated[
         list[str] | None,
@@ -41,6 +41,7 @@ def record(
 ) -> None:
     """Run a session, with or without a live decoder."""
     settings = {key: value for key, value in locals().items() if key not in ("json", "condition")}
+    from ...hardware.computer import closing_interrupts
     from ...protocols import record
     from ..preferences import settings_files
     from .attendant import Attendant
@@ -48,7 +49,8 @@ def record(
     settings["conditions"] = condition or ()
     for kind in ("protocol", "rig"):  # The window's editors save under the user's own folder.
         settings[kind] = settings_files(f"{kind}s").get(settings[kind], settings[kind])
-    summary = record(**settings, attend=Attendant(unattended, arm))
+    with closing_interrupts():
+        summary = record(**settings, attend=Attendant(unattended, arm))
 
     def describe() -> None:
         runs = ", ".join(summary["runs"]) or "none"
@@ -67,11 +69,16 @@ def doctor(
     loopback: Annotated[
         bool, Option("--loopback", help="Measure the tones' delay, from output to input.")
     ] = False,
+    rig: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="Test this rig's own devices and sound.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Check the display, sound, serial ports and LSL, and name each fix."""
+    from ...hardware.rig import load_rig
     from ..doctor import examine
+    from ..preferences import settings_files
 
-    checks = examine(loopback)
+    checks = examine(loopback, load_rig(settings_files("rigs").get(rig, rig)) if rig else None)
     rows = [(c["name"], "ok" if c["ok"] else "PROBLEM", c["detail"]) for c in checks]
     answer({"checks": checks}, json, lambda: print_table(("Check", "", ""), rows))

@@ -109,6 +109,11 @@ class DeviceSettings(Section):
     def gives_markers(self) -> bool:
         return False
 
+    @property
+    def is_simulated(self) -> bool:
+        """Whether its signals come from no person who hears the cues."""
+        return False
+
     def device(self) -> Device:
         raise NotImplementedError
 
@@ -180,8 +185,11 @@ def open_serial(port: str, baud: int) -> Any:
     """A serial port by its name, or a pyserial URL such as ``socket://127.0.0.1:7000``."""
     import serial
 
+    from .socket_port import SocketPort
+
+    opener = SocketPort if port.lower().startswith("socket://") else serial.serial_for_url
     try:
-        return serial.serial_for_url(port, baud, timeout=READ_TIMEOUT_S, write_timeout=0.1)
+        return opener(port, baud, timeout=READ_TIMEOUT_S, write_timeout=0.1)
     except (OSError, ValueError) as error:
         # pyserial's own words repeat the port twice.
         cause = os.strerror(code) if (code := getattr(error, "errno", None)) else error
