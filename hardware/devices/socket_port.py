@@ -1,11 +1,24 @@
 """A serial port behind a ``socket://`` URL, which behaves as one on a cable does."""
 
 import socket
+import time
 from contextlib import suppress
 from typing import Any
 
 from serial import PortNotOpenError
 from serial.urlhandler.protocol_socket import Serial
+
+_FAREWELL_S = 1.0
+
+
+def _wait_for_farewell(connection: socket.socket) -> None:
+    """Closing over unread replies resets the connection, and Windows then drops what was last sent."""
+    deadline = time.perf_counter() + _FAREWELL_S
+    with suppress(OSError):
+        connection.shutdown(socket.SHUT_WR)
+        connection.settimeout(_FAREWELL_S)
+        while connection.recv(1 << 16) and time.perf_counter() < deadline:
+            pass
 
 
 class SocketPort(Serial):
@@ -38,6 +51,8 @@ class SocketPort(Serial):
 
     def close(self) -> None:
         connection = getattr(self, "_socket", None)
+        if connection:
+            _wait_for_farewell(connection)
         super().close()
         if connection:  # pyserial leaves it open if the other end has reset it.
             connection.close()
