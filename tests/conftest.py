@@ -18,9 +18,6 @@ os.environ["MNE_LOGGING_LEVEL"] = "ERROR"
 os.environ["OMP_NUM_THREADS"] = "1"  # Idle BLAS threads spin, and would starve the other workers.
 if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
     vars(sys.modules["_winapi"]).pop("CopyFile2", None)  # Wine 8 aborts in it; shutil does without.
-    from serial.tools import list_ports
-
-    list_ports.comports = list  # Nor has it the call by which pyserial lists ports.
 
 from support import DATA, import_reach, light_protocol
 

@@ -176,8 +176,10 @@ def receive(connection: socket.socket) -> bytes:
 
 
 def serial_ports() -> dict[str, str]:
-    from serial.tools.list_ports import comports
-
+    try:
+        from serial.tools.list_ports import comports
+    except AttributeError:  # Wine lacks a call that pyserial looks up. Named ports still open.
+        return {}
     return {port.device: port.description for port in comports()}
 
 
