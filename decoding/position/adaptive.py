@@ -154,7 +154,8 @@ class AdaptivePositionModel(PositionModel):
     channels
         How many channels each signal has, for the signals that are there.
     landmarks
-        How many training windows, at most, each new one's EMG is compared with. Its EEG meets half.
+        How many training windows, at most, a view compares each new one with. Where a signal has
+        several views, each takes half as many.
     correlations
         How many of each EMG channel's features, the last ones, are correlations with others.
     """
@@ -196,7 +197,7 @@ class AdaptivePositionModel(PositionModel):
         """
         for columns, channels in zip(self.signal_columns(), self.channels, strict=True):
             if columns[0] < self.eeg_features:
-                yield GaussianView(channels, 2.0, 1, penalty=0.5), 0.5, columns
+                yield GaussianView(channels, 2.0, 1, penalty=0.5), 1, columns
             elif not self.correlations:
                 yield GaussianView(channels, 0.5, 1, penalty=0.02), 1, columns
             else:  # Correlations that say nothing blur a view, so one goes without them.
