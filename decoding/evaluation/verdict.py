@@ -61,7 +61,7 @@ def verdict(case: Case, simulated: bool) -> str:
     first, *more = _sentences(case, is_group=len(subjects) > 1)
     if simulated:
         first = f"On simulated data, {first[0].lower()}{first[1:]}"
-    if len(subjects) > 1:
+    if len(subjects) > 1 and case.p is not None:
         count = f"Taken singly, {sum(subjects)} of {len(subjects)} subjects are credited."
         more.insert(sum(not own.startswith("Next time") for own in more), count)
     return " ".join([first, *more])
