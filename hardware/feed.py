@@ -14,6 +14,7 @@ from .rate_meter import RateMeter
 _SILENCE_BEFORE_RECONNECTING_S = 1.0
 _RETRY_S = 0.5
 _DOUBTFUL_RATE, _WRONG_RATE = 0.02, 0.1
+_CREDIBLE_EEG_UV = (0.1, 10_000)
 _LEAST_STEP_S = 1e-5
 
 
@@ -47,6 +48,8 @@ class Feed:
             self._let_go()
             raise DeviceError(f"{settings.title}: {error}") from error
         self._meter, self._newest = RateMeter(self.description.sfreq, clock.speed), -np.inf
+        self._first_second: list[np.ndarray] = []
+        self._unit_doubt = ""
         self._heard = self._waiting_since = self._rate_was_right = clock.real()
         self._worker = clock.repeat(settings.type, self._step, last=self._let_go)
 
@@ -57,7 +60,11 @@ class Feed:
 
     @property
     def doubt(self) -> str:
-        """What to say of a rate that is not the stated one."""
+        """What to say of a rate that is not the stated one, or of EEG that cannot be in µV."""
+        return self._rate_doubt or self._unit_doubt
+
+    @property
+    def _rate_doubt(self) -> str:
         about = self.description
         if self._meter.error < _DOUBTFUL_RATE or about.is_uneven:
             return ""
@@ -70,7 +77,7 @@ class Feed:
     def problem(self) -> str:
         """Why no trial can be recorded from it."""
         is_lasting = self._heard - self._rate_was_right > self.settings.patience
-        return self.silence or self.doubt * is_lasting
+        return self.silence or self._rate_doubt * is_lasting
 
     @property
     def silence(self) -> str:
@@ -98,6 +105,19 @@ class Feed:
         self._segment += 1
         return _RETRY_S
 
+    def _check_size(self, data: np.ndarray) -> None:
+        about = self.description
+        self._first_second.append(data[:, [kind == "eeg" for kind in about.kinds]])
+        if self.delivered + len(data) < about.sfreq or not hasattr(self.settings, "unit"):
+            return
+        spreads = np.nan_to_num(np.concatenate(self._first_second)).std(axis=0, dtype=float)
+        size = float(np.median(spreads)) if len(spreads) else 0.0
+        if size and not _CREDIBLE_EEG_UV[0] < size < _CREDIBLE_EEG_UV[1]:
+            self._unit_doubt = (
+                f"Its EEG varies by {size:.2g} µV, where 5 to 50 is usual. "
+                "Set the 'unit' that it really sends in the rig."
+            )
+
     def _reconnect(self) -> Device:
         self._device = device = self.settings.device()
         now, before = self.settings.applied_to(device.open(self._clock)), self.description
@@ -120,6 +140,8 @@ class Feed:
             if self.description.is_uneven:  # No line is fitted to its times, so they must rise.
                 self._newest = taken = max(taken, self._newest + _LEAST_STEP_S)
             self._deliver(self, Delivery(chunk.data, stamp, taken - stamp, self._segment, now))
+            if self.delivered < self.description.sfreq:
+                self._check_size(chunk.data)
             self.delivered += len(chunk.data)
             self._meter.note(self.delivered, taken, self._segment)
             if self._meter.error < _WRONG_RATE:

@@ -53,6 +53,8 @@ class Attendant:
     def _prepare(self, session: Session) -> None:
         if self._arming or not self._unattended:
             threading.Thread(target=self._listen, name="keyboard", daemon=True).start()
+        for doubt in session.station.doubts:
+            _say(doubt)
         if faults := fault_news(session.status().faults):
             self._said["faults"] = faults
             _say(faults)

@@ -137,6 +137,8 @@ class BrainFlow:
             raise DeviceError(
                 f"The {name} does not start ({str(error).partition(':')[0]}). Check that it is on, "
                 "that no other program has it, and its port or address in the rig."
+                + f" The port is {self._settings.port}."
+                * bool(self._settings.port)
             ) from None
         channels = _channels(about)
         self._rows, self._counter = list(channels), Counter(name)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from pydantic import Field, field_validator
 
+from ...study.electrodes import standard_name
 from ...study.errors import InputError, listing
 from ...study.importing.readers.options import ReadOptions
 from ...study.importing.readers.roles import kind_of
@@ -69,6 +70,10 @@ class Device(Protocol):
         ...
 
 
+def _implied_kind(new_name: str, kind: Any) -> str:
+    return kind_of(new_name, "", "eeg" if kind == "other" and standard_name(new_name) else kind)
+
+
 class DeviceSettings(Section):
     """One ``[[devices]]`` table of a rig file."""
 
@@ -121,7 +126,7 @@ class DeviceSettings(Section):
         """Each channel's kind, once the rig has renamed and picked. A new name may imply one."""
         new = renamed(names, self.rename)
         implied = [
-            kind if name == old else kind_of(name, "", kind)  # type: ignore[arg-type]
+            kind if name == old else _implied_kind(name, kind)
             for old, name, kind in zip(names, new, kinds, strict=True)
         ]
         return picked_kinds(names, new, implied, self.pick)

@@ -204,7 +204,10 @@ class LslInlet:
 
     def _usual_rate(self, clock: Clock) -> float:
         if self._settings.kind in _VOLTAGES:
-            raise DeviceError("The stream states no rate. Give its 'rate' in the rig.")
+            raise DeviceError(
+                'The stream states no rate. If it is a tracker, set kind = "kinematics" in the rig; '
+                "otherwise give its 'rate'."
+            )
         stamps, deadline = [], clock.real() + _MOST_SILENT_S
         while clock.real() < deadline and not (stamps and stamps[-1] - stamps[0] > _RATE_HEARD_S):
             stamps += self._inlet.pull_chunk(READ_TIMEOUT_S)[1]

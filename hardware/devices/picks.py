@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from ...study.electrodes import standard_name
 from ...study.errors import InputError, nearest
 from ...study.importing.readers.options import ReadOptions, places_of
 from ...study.streams import KIND_NAMES
@@ -18,6 +19,10 @@ def renamed(names: Sequence[str], rename: Mapping[str, str]) -> list[str]:
         if len(places) > 1:
             raise InputError(f"'{old}' is several channels. Rename each by its name or number.")
         new[places[0]] = name
+    spelt = [standard_name(name) or name for name in new]
+    for name in rename.values():
+        if spelt.count(standard_name(name) or name) > 1:
+            raise InputError(f"Two channels would be called '{name}'. Rename the other one too.")
     return new
 
 

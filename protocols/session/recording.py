@@ -82,6 +82,8 @@ def record(
             if attend:
                 attend(session)
             session.clock.sleep(TICK_S)
+        if stopped := session.status().stopped_after:
+            session.warnings.append(f"Stopped after {stopped}. --resume carries the session on.")
     except KeyboardInterrupt:
         session.warnings.append("The session was interrupted. --resume carries it on.")
     finally:

@@ -218,7 +218,7 @@ class Session:
         heard = [marker for inlets in self.station.markers for marker in inlets.take()]
         if self.block:
             self.block.advance(now, given)
-            for marker in heard:
+            for marker in (m for m in heard if m.time >= self.block.recorder.origin):
                 self.block.log("marker", duration=0.0, **marker._asdict())
             for name, reason in self.signals.lasting().items():
                 self.found_bad.setdefault(name, reason)

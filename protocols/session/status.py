@@ -30,7 +30,7 @@ class StreamStatus:
     """``written`` counts the samples of the current run that are on the disk.
 
     ``findings`` is None for the first seconds, and for a stream that is not judged. ``doubt`` is
-    about its rate. One that ``blocks`` is lost, or so far off its rate that no trial can be recorded.
+    about its rate or unit. One that ``blocks`` is lost, or so far off its rate that no trial can be recorded.
     """
 
     layout: Layout

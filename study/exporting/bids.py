@@ -29,7 +29,7 @@ from .spreadsheet import as_text, csv_bytes
 GAP, BAD_SPAN = "BAD_ACQ_SKIP", "BAD_segment"
 _ROWS_PER_WRITE = 8192
 _EVENT_COLUMNS = {
-    "trial_type": "The trial's task; or note, BAD_segment where the signal was marked bad, or "
+    "trial_type": "The trial's task; or note, marker, BAD_segment where the signal was marked bad, or "
     "BAD_ACQ_SKIP where missing samples are filled with zeros.",
     "trial": "The trial's number in its run.",
     "window_start": "Where the analysed part of the trial starts, in seconds from the onset.",
@@ -37,7 +37,7 @@ _EVENT_COLUMNS = {
     "rejected": "Why the trial was rejected; n/a for a kept trial.",
     "flags": "What the automatic checks found, between semicolons.",
     "parts": "The classes that divide the trial, as name:start:end between semicolons.",
-    "text": "A note's text.",
+    "text": "A note's text, or that of a marker which came over LSL.",
 }
 TimeMap = Callable[[Any], np.ndarray]
 Rows = list[dict[str, Any]]
@@ -138,6 +138,11 @@ def _events(run: Run, in_file: TimeMap) -> Rows:
     for note in (event for event in run.events if event["type"] == "note"):
         onset = max(float(in_file(note.get("time", 0.0))), 0.0)
         events.append({"onset": onset, "duration": 0, "trial_type": "note", "text": note["text"]})
+    for marker in (
+        event for event in run.events if event["type"] == "marker" and "stream" in event
+    ):
+        said = {"trial_type": "marker", "text": marker["label"]}
+        events.append({"onset": float(in_file(marker["time"])), "duration": 0} | said)
     return events
 
 

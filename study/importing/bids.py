@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listing
-from ..events import Marker, Trial
+from ..events import Event, Marker, Trial
 from ..exporting.bids import BAD_SPAN, GAP
 from ..storage.files import read_json
 from ..storage.runs import Condition
@@ -188,8 +188,7 @@ class BidsRun:
         window = (float(first["window_start"]), float(first["window_end"]))
         spans = [part.rsplit(":", 2) for part in first["parts"].split(";") if part]
         parts = tuple((name, float(start), float(end)) for name, start, end in spans)
-        noted = [row for row in rows if row["text"]]
-        notes = [{"type": "note", "time": float(r["onset"]), "text": r["text"]} for r in noted]
+        notes = [_remark(row) for row in rows if row["text"]]
         for row in () if self._has_eeg else rows:
             if row["trial_type"] == BAD_SPAN and not row["trial"]:
                 start, seconds = float(row["onset"]), float(row["duration"])
@@ -290,3 +289,10 @@ def _without(stream: Stream, gaps: Sequence[Mapping[str, str]]) -> Stream:
     timeline = Timeline.paused(len(places), sfreq, pauses, places[0] / sfreq)
     timeline = timeline.without(tuple(np.searchsorted(places, span)) for span in bad)
     return Stream(stream.layout, stream.data if kept.all() else stream.data[kept], timeline)
+
+
+def _remark(row: Mapping[str, str]) -> Event:
+    if row["trial_type"] == "marker":
+        marker = {"label": row["text"], "duration": 0.0, "stream": "LSL"}
+        return {"type": "marker", "time": float(row["onset"])} | marker
+    return {"type": "note", "time": float(row["onset"]), "text": row["text"]}

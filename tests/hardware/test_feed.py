@@ -67,6 +67,21 @@ def test_a_session_pauses_for_a_glove_at_the_wrong_rate(stepped, tmp_path):
         assert session.status().pausing
 
 
+@pytest.mark.parametrize(
+    ("scale", "doubted"), [(1e-6, True), (1e-3, True), (1, False), (1e6, True)]
+)
+def test_eeg_of_an_incredible_size_is_blamed_on_the_unit(scale, doubted):
+    class WithUnit(DirectSettings):
+        unit: str = ""
+
+    clock = SteppedClock()
+    sampler = Sampler(lambda times: scale * (9000 + 20 * np.sin(60 * times[:, None])), 250, clock)
+    settings = WithUnit(type="direct", source=DirectDevice("eeg", sampler, ["C3"], "µV"))
+    feed = Feed(settings, clock, lambda *_: None)
+    clock.sleep(2)
+    assert ("'unit'" in feed.doubt, feed.problem) == (doubted, "")
+
+
 CAP = Description(
     500,
     ["Ch1", "Ch2", "EX1", "EX2", "AUX1", "AUX2", "Status"],
@@ -83,6 +98,7 @@ def test_a_rig_renames_retypes_and_drops_channels():
     assert about.channels[:4] == ["C3", "HEOG", "EX1", "extensor"]
     assert about.kinds == ["eeg", "eog", "emg", "emg", "ignored", "ignored", "other"]
     assert about.impedances_kohm == {"C3": 4.0}
+    assert DeviceSettings(type="any", rename={"EX1": "C4"}).applied_to(CAP).kinds[2] == "eeg"
 
 
 @pytest.mark.parametrize(
@@ -90,6 +106,7 @@ def test_a_rig_renames_retypes_and_drops_channels():
     [
         ({"rename": {"Ch3": "C3"}}, "no 'Ch3'"),
         ({"rename": {"AUX*": "C3"}}, "several"),
+        ({"rename": {"Ch1": "C3", "Ch2": "c3"}}, "Two channels"),
         ({"pick": {"EX3": "emg"}}, "Did you mean"),
         ({"pick": {"Status": "eeg"}}, "no voltage"),
         ({"pick": {"*": "ignored"}}, "every channel"),

@@ -19,6 +19,7 @@ from grasplab.hardware.emulators.ports import Sampler
 from grasplab.hardware.rig import Rig
 from grasplab.protocols.session.plan import Options, Setup
 from grasplab.protocols.session.session import Session
+from grasplab.study import export
 from grasplab.study.events import read_events
 
 
@@ -187,7 +188,7 @@ def test_a_tracker_without_a_rate_keeps_each_samples_time_and_markers_are_logged
         session.start(Options(paced=True))
         words = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "string", name * 2))
         wait_until(lambda: session.status().marker_streams, step=session.tick)
-        start, steps = pylsl.local_clock() - 1, [0, 0.011, 0.04, 0.045, 0.5, 0.53]
+        start, steps = pylsl.local_clock(), [0, 0.011, 0.04, 0.045, 0.5, 0.53]
         for number, step in enumerate(steps):
             tracker.push_sample([number, 0], start + step)
         words.push_sample(["Tür auf"], start + 0.04)
@@ -202,6 +203,9 @@ def test_a_tracker_without_a_rate_keeps_each_samples_time_and_markers_are_logged
     (marker,) = (event for event in session.saved[0].events if event["type"] == "marker")
     assert (marker["label"], marker["stream"]) == ("Tür auf", name)
     assert marker["time"] == pytest.approx(times[2], abs=1e-3)
+    export(tmp_path, bids := tmp_path.with_name(f"{name}-bids"))
+    (table,) = bids.glob("sub-*/*/eeg/*_events.tsv")
+    assert "Tür auf" in table.read_text(encoding="utf-8")
 
 
 def test_cues_reach_a_plain_inlet_with_their_logged_times(tmp_path):
