@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg.blas import strmm  # pyright: ignore[reportAttributeAccessIssue]
 from scipy.optimize import nnls
 from scipy.special import softmax
 from sklearn.base import BaseEstimator
@@ -19,7 +20,7 @@ _PENALTY_STEPS = np.array([1, 0.1, 10, 100], np.float32)
 _DOUBT = 0.25
 """Over the root of the validating windows' count: the share of the error that chance may save."""
 _LEAST_MIX = 0.05
-_MOST_CHECKED = 400
+_MOST_CHECKED, _MANY_WINDOWS = 400, 5000
 _CORRELATIONS_WEIGHT = 0.16
 _SHRINKAGE, _JITTER = 0.3, 1e-3
 _BLUNTING = 1e-5
@@ -77,9 +78,7 @@ class GaussianView(BaseEstimator):
             among = self._kernel(self.landmarks_) + _JITTER * self._basis
             self._basis = linalg.inv(linalg.cholesky(among).astype(np.float32))
         self._validating, points = validating, points.astype(np.float32)
-        self._parts = [
-            self._kernel(points[rows]) @ self._basis for rows in (~validating, validating)
-        ]
+        self._parts = [self._in_basis(points[rows]) for rows in (~validating, validating)]
         taught, checked = (part.T @ part for part in self._parts)
         if self.local:  # Each landmark then takes the mean target of the windows that are like it.
             taught, checked = np.diag(taught.sum(axis=1)), np.diag(checked.sum(axis=1))
@@ -89,7 +88,11 @@ class GaussianView(BaseEstimator):
         return self
 
     def mapped(self, X: np.ndarray) -> np.ndarray:
-        return self._kernel(self._points(X).astype(np.float32)) @ self._basis
+        return self._in_basis(self._points(X).astype(np.float32))
+
+    def _in_basis(self, points: np.ndarray) -> np.ndarray:
+        """The basis is triangular, which halves the work."""
+        return strmm(1, self._basis.T, self._kernel(points).T, lower=1, overwrite_b=1).T
 
     def likeness(self, X: np.ndarray) -> np.ndarray:
         return self._kernel(self._points(X))
@@ -181,7 +184,7 @@ class AdaptivePositionModel(PositionModel):
         checkpoint: Checkpoint,
     ) -> None:
         self.views_ = []
-        for view, share, columns in self._planned_views():
+        for view, share, columns in self._planned_views(len(X)):
             checkpoint()
             self.views_.append(
                 view.fit(X[:, columns], validating, math.ceil(share * self.landmarks))
@@ -190,14 +193,16 @@ class AdaptivePositionModel(PositionModel):
         weights = self._solve(y[:, None].astype(np.float32))
         self.duals_ = [view.dual(own[:, 0]) for view, own in zip(self.views_, weights, strict=True)]
 
-    def _planned_views(self) -> Iterator[tuple[GaussianView, float, np.ndarray]]:
+    def _planned_views(self, windows: int) -> Iterator[tuple[GaussianView, float, np.ndarray]]:
         """Each with its share of the landmarks, and its columns.
 
         A kernel of power 1 follows a pose's plateaus and jumps, where a Gaussian one rings.
         """
         for columns, channels in zip(self.signal_columns(), self.channels, strict=True):
             if columns[0] < self.eeg_features:
-                yield GaussianView(channels, 2.0, 1, penalty=0.5), 1, columns
+                # Beside three views of a long EMG, a full one would make the wait too long.
+                share = 0.5 if self.correlations and windows > _MANY_WINDOWS else 1
+                yield GaussianView(channels, 2.0, 1, penalty=0.5), share, columns
             elif not self.correlations:
                 yield GaussianView(channels, 0.5, 1, penalty=0.02), 1, columns
             else:  # Correlations that say nothing blur a view, so one goes without them.
@@ -235,9 +240,11 @@ class AdaptivePositionModel(PositionModel):
 
     def _estimate(self, X: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         parts = zip(self.views_, self.duals_, self._view_columns(), strict=True)
-        return np.sum(
-            [view.likeness(X[:, columns]) @ dual for view, dual, columns in parts], axis=0
-        )
+        estimates = np.zeros((len(X), len(self.target_mean_)))
+        for view, dual, columns in parts:
+            if dual.any():  # A view that earned nothing need not be computed.
+                estimates += view.likeness(X[:, columns]) @ dual
+        return estimates
 
     def refitting(self, X: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """A function from other z-scored training targets, (windows, sets, coordinates), to what
