@@ -1,12 +1,15 @@
+import atexit
 import ctypes
 import json
 import os
 import shutil
 import socket
 import sys
+import tempfile
 import threading
 from pathlib import Path
 
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
@@ -16,6 +19,14 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # Leaves this computer's own desktop alone.
 os.environ["MNE_LOGGING_LEVEL"] = "ERROR"
 os.environ["OMP_NUM_THREADS"] = "1"  # Idle BLAS threads spin, and would starve the other workers.
+if (
+    sys.platform == "win32"
+):  # Qt's offscreen platform knows no fonts there, and would draw wide boxes.
+    _fonts = Path(tempfile.mkdtemp(prefix="grasplab-fonts-"))
+    atexit.register(shutil.rmtree, _fonts, ignore_errors=True)
+    for _font in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        shutil.copyfile(Path(matplotlib.get_data_path(), "fonts", "ttf", _font), _fonts / _font)
+    os.environ["QT_QPA_FONTDIR"] = str(_fonts)
 if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
     vars(sys.modules["_winapi"]).pop("CopyFile2", None)  # Wine 8 aborts in it; shutil does without.
 

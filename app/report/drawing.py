@@ -57,7 +57,7 @@ def _draw(axes: Any, mark: Mark) -> None:
             marker = "o" if style in ("dots", "both") else ""
             axes.plot(x, mark.drawn_y, marker=marker, markersize=2.5, **stroke)
         case charts.Bars(x, y, _, role, width, interval):
-            whiskers = interval and abs(np.array(interval) - y)
+            whiskers = interval and abs(np.array(interval) - y).tolist()
             axes.bar(x, y, width, color=LIGHT.of(role), yerr=whiskers, error_kw={"linewidth": 0.7})
         case charts.Rule(at, _, role, vertical):
             (axes.axvline if vertical else axes.axhline)(at, **_stroke(role))

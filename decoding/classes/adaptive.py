@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
 from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
@@ -13,7 +12,7 @@ from sklearn.utils.validation import validate_data
 
 from ...study.errors import InputError
 from ..signals.features import Shapes, checked_features, split_blocks
-from ..signals.kernel_views import KernelView
+from ..signals.kernel_views import KernelView, nonnegative_shares
 from .ridge import Design, ViewRidge
 
 MOST_ROWS = 6000
@@ -163,9 +162,9 @@ class AdaptiveClassifier(ClassifierMixin, BaseEstimator):
         errors, weights = zip(*(ridge.solve(centred) for ridge in self._ridges), strict=True)
         gains = np.stack([(blind - own).ravel() for own in errors], axis=1)
         hold = self._caution * np.square(centred).sum() / len(centred) + 1e-9
-        factor = np.linalg.cholesky(gains.T @ gains + hold * np.eye(len(errors)))
+        gram = gains.T @ gains + hold * np.eye(len(errors))
         pull = gains.T @ blind.ravel() + hold * self._usual
-        shares = nnls(factor.T, np.linalg.solve(factor, pull))[0]
+        shares = nonnegative_shares(gram, pull)
         left_out = (gains @ shares).reshape(targets.shape)
         return left_out, [share * own for share, own in zip(shares, weights, strict=True)]
 

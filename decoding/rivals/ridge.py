@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+
+from ..signals.kernel_views import nonnegative_shares
 
 _PENALTIES = np.array([0.1, 0.5, 2.5, 12, 60])
 
@@ -71,6 +72,6 @@ class Lesson:
 
     def stack(self, views: Sequence[Guesses]) -> np.ndarray:
         """The test rows' guesses, mixed with the weights that fit the left-out ones best."""
-        left_out = np.stack([view.left_out.ravel() for view in views], axis=1)
-        shares = nnls(left_out, self._blind.ravel(), maxiter=100 * len(views))[0]
+        left_out = np.stack([view.left_out.ravel() for view in views], axis=1).astype(float)
+        shares = nonnegative_shares(left_out.T @ left_out, left_out.T @ self._blind.ravel())
         return np.tensordot(shares, [view.tested for view in views], 1)

@@ -5,6 +5,7 @@ from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
+from scipy.optimize import lsq_linear, nnls
 from sklearn.base import BaseEstimator
 
 PENALTIES = np.array([0.03, 0.1, 0.3, 1, 3, 10, 30])
@@ -18,6 +19,17 @@ def shifted(values: np.ndarray, steps: int) -> np.ndarray:
     """Delayed by ``steps`` along the last axis, the edge value held."""
     length = values.shape[-1]
     return values[..., (np.arange(length) - steps).clip(0, length - 1)]
+
+
+def nonnegative_shares(gram: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """The shares, none below 0, that come nearest to solving ``gram @ shares = pull``."""
+    scale = np.trace(gram) or 1.0
+    factor = np.linalg.cholesky(gram / scale + 1e-9 * np.eye(len(gram)))
+    target = np.linalg.solve(factor, pull / scale)
+    try:
+        return nnls(factor.T, target)[0]
+    except RuntimeError:  # Before SciPy 1.15, it can go round in circles on views that are alike.
+        return lsq_linear(factor.T, target, (0, np.inf), "bvls").x
 
 
 def whitener(values: np.ndarray, shrinkage: float) -> np.ndarray:

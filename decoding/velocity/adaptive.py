@@ -3,11 +3,10 @@
 from functools import cache
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ...study.errors import InputError
 from ..signals.features import Shapes, split_blocks
-from ..signals.kernel_views import RidgePath, shifted, views_of
+from ..signals.kernel_views import RidgePath, nonnegative_shares, shifted, views_of
 from ..synergies.model import Synergies
 from .synergy_decoder import Refit, SynergyDecoder, group_means
 
@@ -151,12 +150,11 @@ class AdaptiveDecoder(SynergyDecoder):
 
 def _stack(gains: np.ndarray, blind: np.ndarray) -> np.ndarray:
     """Shares of the views' left-out predictions, (trials, synergies, views), or zeros."""
-    flat = gains.reshape(-1, gains.shape[-1])
+    flat = gains.reshape(-1, gains.shape[-1]).astype(float, copy=False)
     gram = flat.T @ flat
     if not np.trace(gram) > 0:
         return np.zeros(len(gram))
-    factor = np.linalg.cholesky(gram + 1e-9 * np.trace(gram) * np.eye(len(gram)))
-    mix = nnls(factor.T, np.linalg.solve(factor, flat.T @ blind.ravel()))[0]
+    mix = nonnegative_shares(gram, flat.T @ blind.ravel())
     saved = (np.square(blind) - np.square(blind - gains @ mix)).sum(axis=1)
     convincing = saved.mean() * np.sqrt(len(saved)) > _LEAST_EVIDENCE * saved.std()
     return mix * convincing

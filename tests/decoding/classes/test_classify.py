@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from joblib import Memory
 from scipy import signal, stats
+from scipy.stats import binomtest
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 from sklearn.svm import SVC
@@ -129,7 +130,10 @@ def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources
         assert result["training"]["accuracy"] >= result["accuracy"]
         chosen = result["chosen"]["01"]
         assert sum(chosen.values()) == 2 * 15
-        assert sum(n for electrode, n in chosen.items() if electrode.rstrip("h")[-1] in "135") > 18
+        over_sources = [name for name in result["electrodes"] if name.rstrip("h")[-1] in "135"]
+        count = sum(chosen.get(name, 0) for name in over_sources)
+        by_chance = len(over_sources) / len(result["electrodes"])
+        assert binomtest(count, 30, by_chance, "greater").pvalue < 0.01
         assert result.arrays["searches"].shape == (1, 4, 4, 3)
 
 

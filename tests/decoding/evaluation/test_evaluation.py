@@ -188,5 +188,11 @@ def test_the_first_releases_results_are_computed_again_and_ours_score_no_worse(
             for key in ("r", "r_blind", "skill", "skill_interval", "p"):
                 assert new[key] == pytest.approx(old[key], abs=1e-4), key
             np.testing.assert_allclose(new.arrays["null"], old.arrays["null"], atol=1e-4)
-        key = "auc" if summary.kind == "classify" else "skill"
-        assert new[key] > old[key] - 0.02
+        if (
+            summary.kind == "classify"
+        ):  # On 16 trials, one split says little: another moves it by 0.2.
+            again = summary.arguments() | {"visits": ["1"], "permutations": 0}
+            scores = [decoding.classify(study, **again | {"seed": n})["accuracy"] for n in range(6)]
+            assert np.mean(scores) >= old["accuracy"]
+        else:
+            assert new["skill"] > old["skill"] - 0.02
