@@ -8,12 +8,11 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 from scipy.linalg.blas import strmm  # pyright: ignore[reportAttributeAccessIssue]
-from scipy.optimize import nnls
 from scipy.special import softmax
 from sklearn.base import BaseEstimator
 
 from ...study.progress import Checkpoint
-from ..signals.kernel_views import whitener
+from ..signals.kernel_views import nonnegative_shares, whitener
 from .model import PositionModel
 
 _PENALTY_STEPS = np.array([1, 0.1, 10, 100], np.float32)
@@ -225,10 +224,11 @@ class AdaptivePositionModel(PositionModel):
         parts = y[~self._validating], y[self._validating]
         guesses, weights = zip(*(view.solve(*parts) for view in self.views_), strict=True)
         stacked, answers = np.stack(guesses, axis=-1), parts[1][checked_rows(self._validating)]
+        sets = (stacked[:, s].reshape(-1, len(guesses)).astype(float) for s in range(y.shape[1]))
         mix = np.array(
             [
-                nnls(stacked[:, s].reshape(-1, len(guesses)), answers[:, s].ravel())[0]
-                for s in range(y.shape[1])
+                nonnegative_shares(own.T @ own, own.T @ answers[:, s].ravel())
+                for s, own in enumerate(sets)
             ]
         )
         # So few windows can miss a weak signal, and a faint estimate costs next to nothing.

@@ -67,7 +67,9 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         self._courses: dict[str, Course] = {}
 
     def read(self, progress: Progress) -> None:
-        self.windows = load_windows(self.group.runs, self.inputs, self.warnings, progress)
+        self.windows = load_windows(
+            self.group.runs, self.inputs, self.warnings, progress, self.group.own
+        )
 
     def moments(self, fold: Fold) -> Moments:
         taught = self.windows[self.split(fold).train[::PER_SECOND]]

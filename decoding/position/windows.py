@@ -179,9 +179,14 @@ def features_at(run: Run, inputs: PositionInputs, signal: Signal, ends: np.ndarr
 
 
 def load_windows(
-    runs: Sequence[Run], inputs: PositionInputs, warnings: list[str], progress: Progress
+    runs: Sequence[Run],
+    inputs: PositionInputs,
+    warnings: list[str],
+    progress: Progress,
+    tested: Sequence[Run] = (),
 ) -> Windows:
-    tasks, parts = Counter(trial.task for run in runs for trial in run.kept), []
+    """The ``tested`` runs, if not all, decide whether whole trials can be held out."""
+    tasks, parts = Counter(trial.task for run in tested or runs for trial in run.kept), []
     repeated = tasks.total() >= 2 * FOLDS and max(tasks.values()) > 1
     for number, run in enumerate(runs):
         progress(number / len(runs), f"Reading run {run.name}")
