@@ -164,8 +164,9 @@ def test_a_saved_decoder_cleans_as_it_was_trained_and_outlives_an_electrode(tmp_
         for name, ring in rings.items():
             ring.append(run.signal(name).data[first : first + RATE], (first + RATE - 1) / RATE)
         live.prepare()
-    live.ask(ONSETS[5], "")
+    for onset in ONSETS[:6]:  # The earlier ones re-centre it.
+        live.ask(onset, "")
     answers = live.answers()
     offline = result.arrays["decoded"][5].ravel()
     assert live.signals["eeg"].lost == {"C3": "flat"}
-    np.testing.assert_allclose(answers[0].values.ravel()[::2], offline, atol=0.01)
+    np.testing.assert_allclose(answers[5].values.ravel()[::2], offline, atol=0.01)

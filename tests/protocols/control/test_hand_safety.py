@@ -85,11 +85,11 @@ def spoil_decoder(predict):
     def spoil(session):
         def once(_):
             asked.append(session.clock.real())
-            del estimator.predict_proba
+            del estimator.departures
             return predict(session.clock)
 
         asked, estimator = [], session.loop.decoder.model.estimator
-        estimator.predict_proba = once
+        estimator.departures = once
         session.clock.until(session, lambda _: asked)
         return asked[0]
 

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 if __name__ == "__main__":
+    sys.path.insert(0, str(Path(__file__).parents[2]))
     from PySide6.QtWidgets import QApplication
     from realtime import serve_patiently, unjudged_protocol
     from support import virtual_rig

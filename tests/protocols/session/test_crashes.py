@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 from realtime import unjudged_protocol
-from support import ROOT, virtual_rig, wait_until
+from support import virtual_rig, wait_until
 
 from grasplab.protocols.session.plan import Options, Setup
 from grasplab.protocols.session.session import Session
@@ -22,11 +22,9 @@ from grasplab.study.storage.stream_files import read_stamps
 def kill_once(study, victim, trials, after):
     """Kills some seconds after some trials. Returns how many trials the window had shown as written."""
     script = Path(__file__).with_name("recording_window.py")
-    paths = [str(ROOT / "tests"), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
     command = [sys.executable, script, study]
     with (
-        subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as window,
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as window,
         ExitStack() as cleanup,
     ):
         cleanup.callback(window.kill)
