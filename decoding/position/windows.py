@@ -185,9 +185,9 @@ def load_windows(
     progress: Progress,
     tested: Sequence[Run] = (),
 ) -> Windows:
-    """The ``tested`` runs, if not all, decide whether whole trials can be held out."""
+    """The ``tested`` runs, if not all, decide whether the tasks are repeated."""
     tasks, parts = Counter(trial.task for run in tested or runs for trial in run.kept), []
-    repeated = tasks.total() >= 2 * FOLDS and max(tasks.values()) > 1
+    repeated = sum(len(run.kept) for run in runs) >= 2 * FOLDS and max(tasks.values()) > 1
     for number, run in enumerate(runs):
         progress(number / len(runs), f"Reading run {run.name}")
         if not len(ends := window_ends(run, inputs)):
