@@ -67,6 +67,8 @@ def _watched(
         try:
             outcome.put(load())
         except Exception as error:
+            if (response := getattr(error, "response", None)) is not None:
+                response.close()  # Pooch leaves a refusal's connection open.
             outcome.put(error)
 
     threading.Thread(target=run, name=_THREAD, daemon=True).start()

@@ -1,6 +1,7 @@
 """Every download here is from a server on 127.0.0.1, or from the closed port of ``offline``."""
 
 import errno
+import gc
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -57,6 +58,7 @@ def server():
             if thread.name == "grasplab download":
                 thread.join()
         server.shutdown()
+    gc.collect()  # A connection left open then fails this test, and not some later one.
 
 
 @pytest.fixture
