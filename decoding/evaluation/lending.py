@@ -86,7 +86,9 @@ def _is_alike(run: Run, group: Group) -> bool:
         rates = [layout_of(one, kind, channels).sfreq for one in (run, group.runs[0])]
         if abs(rates[0] / rates[1] - 1) > _RATE_TOLERANCE:
             return False
-    return not inputs.joints or shared_joints([run], inputs.joints, [])[1] == inputs.units
+    # Imagery takes its targets from executed runs, and needs no kinematics of its own.
+    moves = inputs.joints and run.condition == "execution"
+    return not moves or shared_joints([run], inputs.joints, [])[1] == inputs.units
 
 
 def with_lent(group: Group, lent: Sequence[Run]) -> Group:
@@ -96,7 +98,8 @@ def with_lent(group: Group, lent: Sequence[Run]) -> Group:
 def started(analysis: Analysis, groups: Sequence[Group], start: Start) -> list[Group]:
     """Each subject's group, with the runs that it starts from."""
     found = [with_lent(group, runs_to_lend(analysis, group, start)) for group in groups]
-    lacks = f"no {LENDERS[start]} with the same tasks, channels and rates"
+    joints = ", joints" * (analysis.needs_kinematics and analysis.request.condition == "execution")
+    lacks = f"no {LENDERS[start]} with the same tasks, channels, rates{joints} and window"
     if not any(group.lent for group in found):
         raise NothingToStartFrom(
             f"There are {lacks} to start from. Train on the subject's own trials."

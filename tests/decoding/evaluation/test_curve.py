@@ -122,6 +122,16 @@ def test_earlier_means_by_date_and_runs_of_another_cap_lend_nothing(tmp_path):
         analyse("classify", tmp_path, start_from="others")
 
 
+def test_imagery_without_kinematics_starts_from_earlier_imagery(tmp_path):
+    moved = plant(tmp_path, "02", "1")
+    imagined = moved.description.model_copy(update={"condition": "imagery"})
+    for visit in "12":
+        about = imagined.model_copy(update={"uid": visit})
+        Study(tmp_path).add_run("01", visit, about, [moved.stream("eeg")], moved.events)
+    result = analyse("decode", tmp_path, condition="imagery", start_from="earlier")
+    assert (result["trials"], len(result["runs"])) == (20, 3)
+
+
 def test_the_command_answers_for_each_subject_and_refuses_what_has_no_meaning(study, grasplab):
     text = grasplab("classify", study, "--curve", "--permutations", 0, as_json=False)
     assert "How many trials are needed? 2 subjects" in text and "Saved by earlier visits" in text
