@@ -11,11 +11,10 @@ from ...study.storage.store import Study
 from .interface import Analysis, Group
 from .preparing import without_flagged
 from .request import Start
-from .selection import by_subject, layout_of, shared_joints, shared_window
+from .selection import by_subject, is_same_rate, layout_of, shared_joints, shared_window
 
 LENDERS: dict[Start, str] = {"earlier": "earlier visits", "others": "other subjects"}
 _ENOUGH_TRIALS = 400  # A fit's time grows with their cube.
-_RATE_TOLERANCE = 0.005
 
 
 class NothingToStartFrom(InputError):
@@ -84,7 +83,7 @@ def _is_alike(run: Run, group: Group) -> bool:
         if not inputs.cleaner.auto and set(channels) & set(run.bad_in_signal(kind)):
             return False
         rates = [layout_of(one, kind, channels).sfreq for one in (run, group.runs[0])]
-        if abs(rates[0] / rates[1] - 1) > _RATE_TOLERANCE:
+        if not is_same_rate(*rates):
             return False
     # Imagery takes its targets from executed runs, and needs no kinematics of its own.
     moves = inputs.joints and run.condition == "execution"

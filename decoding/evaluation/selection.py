@@ -58,6 +58,11 @@ def layout_of(run: Run, kind: Kind, channels: Sequence[str] | None = None) -> La
     return layout
 
 
+def is_same_rate(one: float, other: float) -> bool:
+    """Two amplifiers' clocks never quite agree."""
+    return abs(one / other - 1) <= 0.005
+
+
 def shared_channels(
     runs: Sequence[Run], kind: Kind, warnings: list[str], clean: Clean | None = None
 ) -> tuple[str, ...]:

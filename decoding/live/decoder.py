@@ -15,6 +15,7 @@ from ...study.timing.ring import Ring
 from ..classes.centring import RunningCentre
 from ..classes.features import ClassInputs
 from ..evaluation.saving import Model, SavedDecoder
+from ..evaluation.selection import is_same_rate
 from ..position.centring import RunningMuscles
 from ..position.features import PER_SECOND, PositionInputs
 from ..signals.cleaning import Cleaner
@@ -23,8 +24,6 @@ from ..signals.stretches import measure_batches
 from ..velocity.centring import RunningLevel
 from ..velocity.dataset import VelocityInputs
 from .signal import LiveSignal
-
-_RATE_TOLERANCE = 0.005
 
 
 class Answer(NamedTuple):
@@ -46,7 +45,7 @@ def differences(model: Model, layouts: Mapping[str, Layout]) -> list[str]:
             continue
         if lacking := [channel for channel in channels if channel not in layout.channels]:
             found.append(f"the rig lacks the {name} channels {listing(lacking, 12)}")
-        if abs(layout.sfreq / rate - 1) > _RATE_TOLERANCE:
+        if not is_same_rate(layout.sfreq, rate):
             found.append(f"the rig's {name} runs at {layout.sfreq:g} Hz, not {rate:g} Hz")
         units = {
             unit

@@ -23,7 +23,7 @@ from ..evaluation.verdict import error_comparison
 from ..results import Result
 from ..signals.features import Signal
 from ..signals.settings import Clean, Eyes
-from .borrowing import borrow, lenders
+from .borrowing import borrow, runs_to_borrow
 from .dataset import VelocityInputs
 from .examples import TRACES, Details, VelocityExamples, plot_step
 from .recipe import Recipe
@@ -71,7 +71,7 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
         self, study: Study, request: DecodeRequest, workers: int | None, recipe: Recipe
     ) -> None:
         super().__init__(study, request, workers)
-        self._recipe, self._lenders = recipe, dict[str, list[Run]]()
+        self._recipe, self._to_borrow = recipe, dict[str, list[Run]]()
         self.is_adaptive, self.rejects = recipe.model.kind == "adaptive", recipe.reject
         self.needs_mixed_runs = request.task == "unknown"
         # A subject's traces outweigh its features, so they wait on disk.
@@ -100,15 +100,17 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
                 "Training on imagery learns one subject's own imagined tasks. Use it with the task "
                 "unknown, testing on imagery, and the scheme 'repetitions' or 'runs'."
             )
-        self._lenders = {subject: lenders(self.study, subject) for subject in by_subject(runs)}
-        self.borrowed = [run for own in self._lenders.values() for run in own]
+        self._to_borrow = {
+            subject: runs_to_borrow(self.study, subject) for subject in by_subject(runs)
+        }
+        self.borrowed = [run for own in self._to_borrow.values() for run in own]
         self.warnings.append(
             "The targets are other subjects' mean movements, so r shows only that the tasks are told apart."
         )
 
     def examples(self, group: Group[VelocityInputs], progress: Progress) -> VelocityExamples:
-        loan = borrow(self._lenders[group.name], group.inputs) if self._lenders else None
-        return VelocityExamples(group, self.request, loan, self._traces, progress)
+        borrowed = borrow(self._to_borrow[group.name], group.inputs) if self._to_borrow else None
+        return VelocityExamples(group, self.request, borrowed, self._traces, progress)
 
     def figures(self, folds: Sequence[VelocityScores], by: str) -> VelocityFigures:
         return VelocityScores.joined(folds).figures(self.request.has_baseline)

@@ -14,14 +14,14 @@ from .dataset import VelocityInputs
 
 
 @dataclass(frozen=True)
-class Loan:
+class Borrowed:
     """``means`` has each task's first posture and velocities."""
 
     synergies: Synergies
     means: dict[str, tuple[np.ndarray, np.ndarray]]
 
 
-def lenders(study: Study, subject: str) -> list[Run]:
+def runs_to_borrow(study: Study, subject: str) -> list[Run]:
     runs = [
         r
         for r in study.runs()
@@ -35,7 +35,7 @@ def lenders(study: Study, subject: str) -> list[Run]:
     return runs
 
 
-def borrow(runs: Sequence[Run], inputs: VelocityInputs) -> Loan:
+def borrow(runs: Sequence[Run], inputs: VelocityInputs) -> Borrowed:
     movements = [
         run_movements(run, inputs.joints, inputs.window, inputs.recipe.movement) for run in runs
     ]
@@ -51,6 +51,6 @@ def borrow(runs: Sequence[Run], inputs: VelocityInputs) -> Loan:
         task: (postures[tasks == task].mean(axis=0), velocities[tasks == task].mean(axis=0))
         for task in set(tasks.tolist())
     }
-    return Loan(
+    return Borrowed(
         Synergies(inputs.recipe.movement.variance).fit(velocities.reshape(len(tasks), -1)), means
     )

@@ -85,9 +85,9 @@ def load_dataset(
     warnings: list[str],
     extra_bands: Sequence[Band] = (),
     progress: Progress = silent,
-    lent: Mapping[str, tuple[np.ndarray, np.ndarray]] | None = None,
+    task_means: Mapping[str, tuple[np.ndarray, np.ndarray]] | None = None,
 ) -> Dataset:
-    """``lent`` gives each task a posture and velocities, for imagery with no execution beside it."""
+    """``task_means`` has each task's posture and velocities, for imagery without execution."""
     per_run, moves = [], []
     for done, run in enumerate(runs):
         progress(done / len(runs), f"Reading run {run.name}")
@@ -96,7 +96,7 @@ def load_dataset(
     features = Features.joined(per_run)
     postures, velocities = map(np.concatenate, zip(*moves, strict=True))
     data = Dataset(Trials.of(runs), features, velocities, postures)
-    for task, (posture, movement) in (lent or {}).items():
+    for task, (posture, movement) in (task_means or {}).items():
         rows = ~data.executed & (data.trials.task == task)
         data.postures[rows], data.velocities[rows] = posture, movement
     _lend_mean_movements(data)

@@ -22,7 +22,7 @@ from ..signals.settings import Band, band_name
 from ..synergies.analysis import SynergySet, describe_synergies
 from ..synergies.model import Synergies
 from .adaptive import AdaptiveDecoder
-from .borrowing import Loan
+from .borrowing import Borrowed
 from .centring import levels, lowered, rest_level, visit_shifts
 from .dataset import VelocityInputs, load_dataset, mean_executed
 from .least_squares import LeastSquaresDecoder
@@ -56,22 +56,22 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         self,
         group: Group[VelocityInputs],
         request: DecodeRequest,
-        loan: Loan | None,
+        borrowed: Borrowed | None,
         traces: Mapping[str, Spool],
         progress: Progress,
     ) -> None:
         super().__init__(group, request)
-        inputs, lent = group.inputs, loan and loan.means
+        inputs, task_means = group.inputs, borrowed and borrowed.means
         if saved := group.stored and group.stored.extras:
             shape = (len(inputs.joints), -1)
-            lent = {
+            task_means = {
                 t: (saved["posture"], m.reshape(shape)) for t, m in saved["task_movements"].items()
             }
-        self._lent = lent
+        self._task_means = task_means
         self.read(progress)
         data = self.data
         self.trials, self.validation = data.trials, inputs.recipe.validation
-        self._borrowed, self._traces = loan and loan.synergies, traces
+        self._borrowed, self._traces = borrowed and borrowed.synergies, traces
         self._by_fold: dict[int, tuple[np.ndarray, np.ndarray, int]] = {}
         self._mean_movements = data.movements.copy()
         for rows, mean in mean_executed(data, data.movements):
@@ -86,7 +86,7 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
     def read(self, progress: Progress) -> None:
         bands = COMPARED_BANDS if self.request.compare_bands else ()
         data = load_dataset(
-            self.group.runs, self.inputs, self.warnings, bands, progress, self._lent
+            self.group.runs, self.inputs, self.warnings, bands, progress, self._task_means
         )
         if not data.velocities.any():
             raise InputError(
