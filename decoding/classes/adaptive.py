@@ -20,8 +20,8 @@ _USUAL_SHARES = {
     "covariance": 0.5,
     "local": 0.3,
     "delayed": 0.3,
-    "slow": 0.15,
-    "level": 0.3,
+    "slow": 0.05,
+    "level": 0.35,
     "emg covariance": 0.7,
     "emg": 0.3,
 }
@@ -35,14 +35,16 @@ def _views(block: int, measure: str, focus: tuple[int, ...]) -> list[tuple[str, 
         case "covariance":
             near = [("local", 1.0, KernelView(block, measure, channels=focus))] * bool(focus)
             return [(measure, 1.0, KernelView(block, measure)), *near]
-        case "delayed" | "emg covariance":
+        case "delayed":
             return [(measure, 1.0, KernelView(block, "covariance"))]
         case "laplacian" | "power":
             return [("local", 0.7 if measure == "laplacian" else 0.4, KernelView(block, "power"))]
-        case "slow" | "level":
-            sharp = [(measure, 1.0, KernelView(block, "slow", 0.01))] * (measure == "slow")
-            return [*sharp, (measure, 1.0, KernelView(block, "slow", 0.3, 0.1))]
-    return [("emg", 1.0, KernelView(block, measure))]
+        case "slow":
+            sharp, smooth = KernelView(block, measure, 0.01), KernelView(block, measure, 0.3, 0.1)
+            return [(measure, 1.0, sharp), (measure, 1.0, smooth)]
+        case "level":
+            return [(measure, 1.0, KernelView(block, measure, 0.3, 0.1))]
+    return [(measure, 1.0, KernelView(block, measure))]
 
 
 class AdaptiveClassifier(ClassifierMixin, BaseEstimator):

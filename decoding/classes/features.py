@@ -1,6 +1,7 @@
 """What a classifier makes of a stretch of signal."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import signal as scipy_signal
@@ -9,6 +10,7 @@ from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..evaluation.interface import Inputs
 from ..signals.features import Block, EmgFeatures, Extractor, Signal, slow_potentials
 from ..signals.filters import BandFilter, cut_band_warnings, tiles, window_means
+from ..signals.kernel_views import of_eigenvalues
 from ..signals.laplacian import has_laplacian, laplacian
 from ..signals.settings import Band, Cleaning, band_name
 from .recipe import ClassifierRecipe
@@ -16,11 +18,32 @@ from .recipe import ClassifierRecipe
 LIVE_WINDOW_S = 1.0
 _SLOW_BINS, _EMG_BINS = 16, 5
 _DELAYED_CHANNELS, _MOST_COPIES, _DELAY_S, _DELAYED_FLOOR = 24, 8, 0.016, 1e-3
+_PIECE_S_PER_ELECTRODE = 0.2
+"""A band 5 Hz wide then gives twice the independent samples that a covariance needs."""
+_MOST_DELAYED_MUSCLES, _EMG_DELAY_S, _EMG_PIECE_S = 16, 0.005, 1.0
 
 
 def covariances(filtered: np.ndarray) -> np.ndarray:
     filtered = filtered.astype(float)
     return filtered @ filtered.transpose(0, 2, 1) / filtered.shape[2]
+
+
+def with_own_past(window: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """The covariance of channels and their delayed copies, which holds their spectra as well."""
+    length = window.shape[2] - delays[-1]
+    found = covariances(np.hstack([window[..., d : d + length] for d in delays]))
+    floor = _DELAYED_FLOOR * np.einsum("nii->n", found) / found.shape[1]
+    return found + floor[:, None, None] * np.eye(found.shape[1])
+
+
+def _over_pieces(
+    covariance: Callable[[np.ndarray], np.ndarray], window: np.ndarray, pieces: int
+) -> np.ndarray:
+    """The geometric mean of the pieces' covariances, which one burst cannot dominate."""
+    if pieces == 1:
+        return covariance(window)
+    found = np.array([*map(covariance, np.array_split(window, pieces, axis=2))])
+    return of_eigenvalues(np.exp, of_eigenvalues(_log, found).mean(axis=0))
 
 
 class ClassInputs(Inputs, frozen=True):
@@ -74,6 +97,8 @@ class _EegWindows:
         spans = recipe.spans and (1 if inputs.causal else recipe.spans)
         self._spans = window_means(tiles(seconds, spans), sfreq, length) if spans else None
         copies = _DELAYED_CHANNELS // len(names) * recipe.delays
+        pieces = round(seconds / (_PIECE_S_PER_ELECTRODE * len(names)))
+        self._pieces = max(pieces, 1) if recipe.spans else 1
         step = max(round(_DELAY_S * sfreq), 1)
         self._delays = step * np.arange(min(copies, _MOST_COPIES, length // (4 * step)))
         self._bins = (
@@ -97,27 +122,20 @@ class _EegWindows:
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
         windows, mixing = list(self._filter.windows(stretches)), self._mixing
         bands = windows[: self._bands]
-        values = [covariances(window) for window in bands]
+        values = [_over_pieces(covariances, window, self._pieces) for window in bands]
         if mixing is not None:
             values += [_log(np.vecdot(mixing @ own, mixing))[..., None] for own in values]
         for window in bands if self._spans is not None else ():
             sharpened = window if mixing is None else mixing.astype(window.dtype) @ window
             values.append(_log(np.square(sharpened) @ self._spans))
         if len(self._delays) > 1:
-            values.append(self._delayed(windows[-1]))
+            values.append(with_own_past(windows[-1], self._delays))
         if self._bins is not None:
             window = stretches[:, self.before : self.before + len(self._bins)]
             values.append(slow := slow_potentials(window, self._bins))
             if self._has_level:
                 values.append(slow + window.mean(axis=1, dtype=float)[..., None])
         return values
-
-    def _delayed(self, window: np.ndarray) -> np.ndarray:
-        """With few electrodes, their covariance with their own past holds the spectrum as well."""
-        length = window.shape[2] - self._delays[-1]
-        found = covariances(np.hstack([window[..., d : d + length] for d in self._delays]))
-        floor = _DELAYED_FLOOR * np.einsum("nii->n", found) / found.shape[1]
-        return found + floor[:, None, None] * np.eye(found.shape[1])
 
 
 class _EmgWindows:
@@ -131,15 +149,20 @@ class _EmgWindows:
         self._filter = inputs.band_filter(bands, 2, sfreq) if bands else None
         self.before = max(self._amplitude.before, self._filter.before if self._filter else 0)
         self.after, self.warnings = 0, self._amplitude.warnings
+        delayed = inputs.recipe.delays and len(names) <= _MOST_DELAYED_MUSCLES
+        self._delays = max(round(_EMG_DELAY_S * sfreq), 1) * np.arange(1 + delayed)
+        self._pieces = max(round(inputs.seconds / _EMG_PIECE_S), 1)
+        copied = names * len(self._delays)
         self.blocks = self._amplitude.blocks + tuple(
-            Block(f"EMG {band_name(band)}", "emg covariance", names, len(names)) for band in bands
+            Block(f"EMG {band_name(band)}", "emg covariance", copied, len(copied)) for band in bands
         )
 
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
         values = self._amplitude(stretches[:, self.before - self._amplitude.before :])
         if self._filter:
             own = stretches[:, self.before - self._filter.before :]
-            values += map(covariances, self._filter.windows(own))
+            covariance = partial(with_own_past, delays=self._delays)
+            values += (_over_pieces(covariance, w, self._pieces) for w in self._filter.windows(own))
         return values
 
 

@@ -53,7 +53,7 @@ class ViewRidge:
     def __init__(self, views: Sequence[KernelView], weights: np.ndarray, design: Design) -> None:
         self.views, self.weights, self._design = views, weights, design
         pairs, rows = list(zip(views, weights, strict=True)), len(views[0].points_)
-        is_linear = all(view.measure != "emg" for view in views)
+        is_linear = all(view.is_linear for view in views)
         if is_linear and sum(view.points_.shape[1] for view in views) < rows:
             points = design.centred(
                 np.hstack([v.points_ * np.sqrt(w / v.spread_) for v, w in pairs])

@@ -1,6 +1,6 @@
 """Views of one block of features as a kernel, and ridge regression on a kernel for many targets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from typing import Self
 
@@ -12,7 +12,10 @@ PENALTIES = np.array([0.03, 0.1, 0.3, 1, 3, 10, 30])
 _FREE_INTERCEPT = 1e3
 _COVARIANCE_FLOOR = 1e-4
 _OUTLIER_SD = 4.0
-_GAUSSIAN_SHARPNESS = 1.5
+_GAUSSIAN_SHARPNESS = {"emg": 1.5, "emg covariance": 0.5}
+_COVARIANCES = ("covariance", "emg covariance")
+_EFFORT_WEIGHT = 0.35
+_LONGEST_LEVEL = 3.0
 
 
 def shifted(values: np.ndarray, steps: int) -> np.ndarray:
@@ -41,11 +44,18 @@ def whitener(values: np.ndarray, shrinkage: float) -> np.ndarray:
     return vectors / np.sqrt(energies) @ vectors.T
 
 
+def of_eigenvalues(
+    function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray
+) -> np.ndarray:
+    energies, vectors = np.linalg.eigh(matrices)
+    return vectors * function(energies)[..., None, :] @ vectors.mT
+
+
 @cache
-def _upper_triangle(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Its rows and columns, and weights that keep a symmetric matrix's norm."""
+def _upper_triangle(size: int, diagonal: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its rows and columns, and weights that at a ``diagonal`` of 1 keep a symmetric matrix's norm."""
     rows, columns = np.triu_indices(size)
-    return rows, columns, np.where(rows == columns, 1, np.sqrt(2))
+    return rows, columns, np.where(rows == columns, diagonal, np.sqrt(2))
 
 
 class KernelView(BaseEstimator):
@@ -57,8 +67,10 @@ class KernelView(BaseEstimator):
         Which block of features this view looks at.
     measure
         ``"power"`` is z-scored and clipped. ``"slow"`` is whitened, and each trial scaled to unit
-        length so that a blink cannot dominate. ``"emg"`` is whitened, under a Gaussian kernel.
-        ``"covariance"`` is mapped to the tangent space at the training mean.
+        length so that a blink cannot dominate; of a ``"level"`` only the longest are shortened.
+        ``"emg"`` is whitened, under a Gaussian kernel. ``"covariance"`` is mapped to the tangent
+        space at the training mean. So is ``"emg covariance"``, under a Gaussian kernel, and its
+        diagonal counts less, since that follows the effort as much as the gesture.
     shrinkage
         How far whitening is held back, 0 to 1.
     smoothing
@@ -86,17 +98,19 @@ class KernelView(BaseEstimator):
         self.channels = channels
 
     def fit(self, values: np.ndarray, groups: np.ndarray) -> Self:
-        if self.measure == "covariance":
-            energies, vectors = np.linalg.eigh(self._regular(values).mean(axis=0))
-            self.scaling_ = vectors / np.sqrt(energies) @ vectors.T
+        if self.measure in _COVARIANCES:
+            self.scaling_ = of_eigenvalues(lambda e: e**-0.5, self._regular(values).mean(axis=0))
         values = self._measured(values)
         self.means_ = np.stack([values[groups == g].mean(axis=0) for g in range(groups.max() + 1)])
         centred = values - self.means_[groups]
         if self.measure == "power":
             spread = centred.std(axis=0)
             self.scaling_ = 1 / np.where(spread > 1e-6, spread, np.inf)
-        elif self.measure != "covariance":
+        elif self.measure not in _COVARIANCES:
             self.scaling_ = whitener(centred, self.shrinkage)
+        if self.measure == "level":
+            lengths = np.linalg.norm(self._smooth(self.scaling_ @ centred), axis=(1, 2))
+            self.longest_ = _LONGEST_LEVEL * float(np.median(lengths)) or 1.0
         self.groups_ = np.tile(groups, len(self.shifts))
         copies = np.concatenate([shifted(values, steps) for steps in self.shifts])
         self.points_ = self._points(copies, self.groups_)
@@ -107,16 +121,22 @@ class KernelView(BaseEstimator):
         """Likeness to the training rows, (trials, training rows)."""
         return self._kernel(self._points(self._measured(values), groups), groups)
 
+    @property
+    def is_linear(self) -> bool:
+        return self.measure not in _GAUSSIAN_SHARPNESS
+
     @cached_property
-    def mean_kernel(self) -> np.ndarray | float:
-        """``kernel`` averaged over training rows of one group. A linear view's points sum to 0."""
-        return self.training_kernel().mean(axis=0) if self.measure == "emg" else _FREE_INTERCEPT
+    def mean_kernel(self) -> np.ndarray:
+        """``kernel`` averaged over training rows of one group."""
+        if self.is_linear:
+            return self._kernel(self.points_.mean(axis=0, keepdims=True), self.groups_[:1])[0]
+        return self.training_kernel().mean(axis=0)
 
     def training_kernel(self) -> np.ndarray:
         return self._kernel(self.points_, self.groups_)
 
     def _measured(self, values: np.ndarray) -> np.ndarray:
-        if self.measure == "covariance":
+        if self.measure in _COVARIANCES:
             return self._tangent(values)
         return self._smooth(values) if self.measure == "power" else values
 
@@ -134,16 +154,14 @@ class KernelView(BaseEstimator):
 
     def _tangent(self, covariances: np.ndarray) -> np.ndarray:
         """As pyRiemann's ``tangent_space``, which would whiten the mean anew for each live window."""
-        energies, vectors = np.linalg.eigh(
-            self.scaling_ @ self._regular(covariances) @ self.scaling_
-        )
-        logs = vectors * np.log(energies)[:, None] @ vectors.transpose(0, 2, 1)
-        rows, columns, weights = _upper_triangle(logs.shape[1])
+        logs = of_eigenvalues(np.log, self.scaling_ @ self._regular(covariances) @ self.scaling_)
+        diagonal = 1 if self.measure == "covariance" else _EFFORT_WEIGHT
+        rows, columns, weights = _upper_triangle(logs.shape[1], diagonal)
         return logs[:, rows, columns] * weights
 
     def _points(self, values: np.ndarray, groups: np.ndarray) -> np.ndarray:
         centred = values - self.means_[groups]
-        if self.measure == "covariance":
+        if self.measure in _COVARIANCES:
             return centred
         if self.measure == "power":
             return (
@@ -152,13 +170,15 @@ class KernelView(BaseEstimator):
         points = self._smooth(self.scaling_ @ centred).reshape(len(values), -1)
         if self.measure == "slow":
             points /= np.linalg.norm(points, axis=1, keepdims=True).clip(1e-12)
+        elif self.measure == "level":
+            points /= np.linalg.norm(points, axis=1, keepdims=True).clip(self.longest_)
         return points
 
     def _kernel(self, points: np.ndarray, groups: np.ndarray) -> np.ndarray:
         kernel = points @ self.points_.T / self.spread_
-        if self.measure == "emg":
+        if sharpness := _GAUSSIAN_SHARPNESS.get(self.measure):
             lengths = np.square(points).sum(1)[:, None] + np.square(self.points_).sum(1)
-            kernel = np.exp(_GAUSSIAN_SHARPNESS * (kernel - lengths / (2 * self.spread_)))
+            kernel = np.exp(sharpness * (kernel - lengths / (2 * self.spread_)))
         # A large constant within each group acts as its unpenalised intercept.
         return kernel + _FREE_INTERCEPT * (groups[:, None] == self.groups_)
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from joblib import Memory
+from pyriemann.utils.mean import mean_logeuclid
 from scipy import signal, stats
 from scipy.stats import binomtest
 from sklearn.base import clone
@@ -9,7 +10,7 @@ from sklearn.svm import SVC
 from support import add_run, import_fist, light_protocol, stream
 
 from grasplab.decoding import AdaptiveClassifier, classify
-from grasplab.decoding.classes import maibam, maibam_features, svm
+from grasplab.decoding.classes import features, maibam, maibam_features, svm
 from grasplab.decoding.classes.examples import ClassExamples
 from grasplab.decoding.classes.recipe import ClassifierRecipe
 from grasplab.decoding.classes.scores import area_under_curve, misranked_pairs, paired_comparison
@@ -72,6 +73,15 @@ def test_band_power_and_coherence_equal_scipys_welch():
         assert maibam_features.coherence(x[None, :, None], 256)[0, 0, 1, place] == pytest.approx(
             squared[inside].mean(), rel=1e-4
         )
+
+
+def test_pieces_give_pyriemanns_log_euclidean_mean_which_a_burst_hardly_moves():
+    window = np.random.default_rng(0).normal(size=(1, 3, 1000))
+    window[0, 0, :200] *= 30
+    (found,) = features._over_pieces(features.covariances, window, 5)
+    pieces = np.array([piece @ piece.T / 200 for piece in np.split(window[0], 5, axis=1)])
+    assert found == pytest.approx(mean_logeuclid(pieces))
+    assert found[0, 0] < 5 and window[0, 0].var() > 150
 
 
 def test_a_two_second_part_has_the_papers_windows():
