@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from joblib import Memory
-from pyriemann.utils.mean import mean_logeuclid
+from pyriemann.geometry.mean import mean_logeuclid
 from scipy import signal, stats
 from scipy.stats import binomtest
 from sklearn.base import clone
