@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +37,10 @@ class ClassScores(Scores):
     @property
     def tested(self) -> Tally:
         return auc_tally(np.equal.outer(self.labels, self.classes), self.probabilities)
+
+    def in_terms_of(self, other: Self) -> Self:
+        """Errors need no scale, and another fit may know other classes."""
+        return self
 
 
 def auc_tally(members: np.ndarray, scores: np.ndarray) -> Tally:

@@ -30,7 +30,7 @@ _ALL = -1
 _DRAWS_OF_FEW = 3
 _READING = 0.1
 Step = tuple[str, int]
-"""A start, or "own", and how many of the subject's own trials train."""
+"""A start, or "own", and how many repetitions of the subject's own tasks train."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class _Measured:
     group: Group
     scheme: Scheme
     in_blocks: bool
+    tasks: int
     most: int
     full: Sequence[Scores]
     tallies: Mapping[Step, Mapping[str, np.ndarray]]
@@ -80,10 +81,10 @@ def in_balance(trials: Trials, rows: np.ndarray, rng: np.random.Generator) -> np
     return rows[np.argsort(turns, kind="stable")]
 
 
-def _sizes(tasks: int, fewest: int) -> list[int]:
-    """Whole repetitions of the tasks, doubling until they come near to all trials."""
-    doubled = (tasks << step for step in range(fewest.bit_length()))
-    return [size for size in doubled if FEWEST_TRAINING_TRIALS <= size <= fewest / 1.4]
+def _repetitions(tasks: int, fewest: int) -> list[int]:
+    """Doubling until they come near to all trials."""
+    doubled = (1 << step for step in range(fewest.bit_length()))
+    return [count for count in doubled if FEWEST_TRAINING_TRIALS <= count * tasks <= fewest / 1.4]
 
 
 def _own_folds(examples: Examples) -> tuple[Scheme, list[Fold]]:
@@ -104,22 +105,23 @@ def _measure(
     group = with_lent(group, [run for runs in lent.values() for run in runs])
     examples = analysis.examples(group, portion(progress, 0, _READING))
     trials, (scheme, folds) = examples.trials, _own_folds(examples)
-    tasks = set(trials.task[folds[0].train])
-    sizes = [*_sizes(len(tasks), min(len(fold.train) for fold in folds)), _ALL]
+    tasks = {task for fold in folds for task in trials.task[fold.train]}
+    counts = [*_repetitions(len(tasks), min(len(fold.train) for fold in folds)), _ALL]
     pools = {
         start: rows
         for start, runs in lent.items()
         if tasks
         <= set(trials.task[rows := np.flatnonzero(np.isin(trials.run, [r.name for r in runs]))])
     }
-    steps = [("own", size) for size in sizes[:-1]]
-    steps += [(start, size) for start in pools for size in (0, *sizes)]
+    steps = [("own", count) for count in counts[:-1]]
+    steps += [(start, count) for start in pools for count in (0, *counts)]
 
     def climb(fold: Fold, report: Progress) -> tuple[Scores, dict[Step, dict[str, np.ndarray]]]:
         full = _scores(examples, fold, partial(report, 0, "Training on fewer trials"))
         rng, found = examples.rng(f"curve {fold.number}"), {("own", _ALL): _tallies([full], full)}
         orders = [in_balance(trials, fold.train, rng) for _ in range(_DRAWS_OF_FEW)]
-        for done, (start, size) in enumerate(steps):
+        for done, (start, count) in enumerate(steps):
+            size = _ALL if count == _ALL else count * len(tasks)
             checkpoint = partial(report, done / len(steps), "Training on fewer trials")
             pool = pools.get(start, fold.train[:0])
             pool = pool[np.isin(trials.task[pool], trials.task[fold.train])]
@@ -127,7 +129,7 @@ def _measure(
             draws = _DRAWS_OF_FEW if start == "own" and 4 * size <= len(fold.train) else 1
             fewer = [_with_fewer(fold, order, size, pool) for order in orders[:draws]]
             with suppress(InputError):  # Too few for this method.
-                found[start, size] = _tallies(
+                found[start, count] = _tallies(
                     [_scores(examples, f, checkpoint) for f in fewer], full
                 )
         return full, found
@@ -142,7 +144,7 @@ def _measure(
     }
     in_blocks = examples.turns is not None and bool((examples.turns >= 0).any())
     most = round(np.mean([len(fold.train) for fold in folds]))
-    return _Measured(group, scheme, in_blocks, most, full, tallies)
+    return _Measured(group, scheme, in_blocks, len(tasks), most, full, tallies)
 
 
 def _with_fewer(fold: Fold, order: np.ndarray, size: int, pool: np.ndarray) -> Fold:
@@ -184,13 +186,12 @@ def _summarised(analysis: Analysis, subjects: Sequence[_Measured]) -> Curve:
 
     def curve(whose: Sequence[_Measured], estimates: Estimates) -> Curve:
         most, courses = round(np.mean([own.most for own in whose])), dict[str, Course]()
-        for start, size in steps:
-            if (
-                all((start, size) in own.tallies for own in whose)
-                and str((start, size)) in estimates
-            ):
-                place = most if size == _ALL else size
-                courses.setdefault(start, {})[place] = estimates[str((start, size))]
+        tasks = np.mean([own.tasks for own in whose])
+        for step in steps:
+            if all(step in own.tallies for own in whose) and str(step) in estimates:
+                start, count = step
+                place = most if count == _ALL else round(count * tasks)
+                courses.setdefault(start, {})[place] = estimates[str(step)]
         figures = analysis.figures([scores for own in whose for scores in own.full], "")
         visits = [run.visit for own in whose for run in own.group.own]
         return read_curve(

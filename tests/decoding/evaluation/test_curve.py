@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import stream
+from support import add_run, stream
 
 from grasplab import decoding
 from grasplab.decoding.classes.examples import ClassExamples
@@ -78,6 +78,33 @@ def test_without_a_source_no_number_helps_though_a_start_gives_a_poorer_blind_gu
     assert (curve.outlook, curve.enough, curve.starts["others"].saves) == ("none", None, 0)
     assert curve.answer.startswith("No number of these trials helps")
     assert all(point.interval[0] <= curve.blind for point in curve.starts["others"].points)
+
+
+def label(study, subject, tasks):
+    """Each task raises the alpha rhythm at an electrode of its own."""
+    rng = np.random.default_rng(int(subject))
+    times = np.arange((len(tasks) + 1) * APART * RATE) / RATE
+    eeg, trials = rng.normal(size=(len(times), 6)), []
+    for n, task in enumerate(tasks):
+        trials.append((onset := APART * (n + 0.5), task))
+        during = abs(times - onset - 1) < 1.5
+        eeg[during, "abcdef".index(task)] += 6 * np.sin(2 * np.pi * 10 * times[during])
+    add_run(study, [stream("eeg", eeg, RATE)], trials, subject)
+
+
+@pytest.mark.parametrize("tasks", ["a" + "bcde" * 10, "bcde" * 10 + "f"])
+def test_a_rare_class_leaves_the_others_their_names(tmp_path, tasks):
+    label(tmp_path, "01", tasks)
+    curve = analyse("classify", tmp_path, curve=True).facts.curve
+    assert len(curve.points) > 2 and curve.points[-2].score > 0.85
+    assert curve.points[0].trials == len(set(tasks))
+
+
+def test_the_groups_curve_goes_by_repetitions_where_a_subject_lacks_a_task(tmp_path):
+    label(tmp_path, "01", "abc" * 15), label(tmp_path, "02", "ab" * 15)
+    curve = analyse("classify", tmp_path, curve=True, subjects=None).facts.curve
+    sizes = [[point.trials for point in own.points] for own in (*curve.by_subject, curve)]
+    assert sizes == [[6, 12, 24, 36], [4, 8, 16, 24], [5, 10, 20, 30]]
 
 
 def test_every_fit_is_balanced_and_has_seen_no_tested_trial(study, monkeypatch):
