@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...decoding.evaluation.curve_reading import score_text
+from ...decoding.evaluation.curve_reading import RECENTRED, score_text
 from ...decoding.evaluation.lending import LENDERS
 from ...decoding.evaluation.request import Start
 from ...decoding.evaluation.summary import Curve, CurvePoint, Summary
@@ -27,6 +27,7 @@ def answers(summary: Summary, curve: Curve) -> list[str]:
     """The answer, what each start saves, and a doubt that the verdict casts on them."""
     ruling = next((row for row in summary.by_subject if row.subject == curve.subject), summary)
     found = [curve.answer, *(start.answer for start in curve.starts.values())]
+    found += [RECENTRED] * curve.recentred
     if rival := RIVAL_NAMES.get(ruling.source or ""):
         found.append(f"{rival.capitalize()} can explain the score, and so the curve too.")
     elif ruling.source == "unclear":
@@ -81,10 +82,8 @@ def chart(curve: Curve) -> Chart:
         f"same held-out ones. Each step about doubles them, and bands are 95% intervals. Where the "
         f"curve is flat, more {curve.unit}s add little."
     )
-    note += (
-        " A start saves trials where its curve lies to the left of the own one. At 0 the tested "
-        "trials' signals may be used to centre them, but never their labels."
-    ) * bool(started)
+    note += " A start saves trials where its curve lies to the left of the own one." * bool(started)
+    note += f" {RECENTRED}" * curve.recentred
     return Chart(heading(curve), note, panels, len(panels))
 
 

@@ -38,7 +38,7 @@ class ClassScores(Scores):
     def tested(self) -> Tally:
         return auc_tally(np.equal.outer(self.labels, self.classes), self.probabilities)
 
-    def in_terms_of(self, other: Self) -> Self:
+    def in_terms_of(self, other: Scores) -> Self:
         """Errors need no scale, and another fit may know other classes."""
         return self
 

@@ -45,6 +45,7 @@ class _Measured:
     most: int
     full: Sequence[Scores]
     tallies: Mapping[Step, Mapping[str, np.ndarray]]
+    recentred: bool
 
 
 def learning_curve(
@@ -115,6 +116,7 @@ def _measure(
     }
     steps = [("own", count) for count in counts[:-1]]
     steps += [(start, count) for start in pools for count in (0, *counts)]
+    recentred = [*map(examples.recentres, folds)]
 
     def climb(fold: Fold, report: Progress) -> tuple[Scores, dict[Step, dict[str, np.ndarray]]]:
         full = _scores(examples, fold, partial(report, 0, "Training on fewer trials"))
@@ -132,6 +134,7 @@ def _measure(
                 found[start, count] = _tallies(
                     [_scores(examples, f, checkpoint) for f in fewer], full
                 )
+                recentred.extend(map(examples.recentres, fewer))
         return full, found
 
     full, found = zip(
@@ -144,7 +147,7 @@ def _measure(
     }
     in_blocks = examples.turns is not None and bool((examples.turns >= 0).any())
     most = round(np.mean([len(fold.train) for fold in folds]))
-    return _Measured(group, scheme, in_blocks, len(tasks), most, full, tallies)
+    return _Measured(group, scheme, in_blocks, len(tasks), most, full, tallies, any(recentred))
 
 
 def _with_fewer(fold: Fold, order: np.ndarray, size: int, pool: np.ndarray) -> Fold:
@@ -202,6 +205,7 @@ def _summarised(analysis: Analysis, subjects: Sequence[_Measured]) -> Curve:
             unit="block" if any(own.in_blocks for own in whose) else "trial",
             measure=name,
             blind=analysis.blind_score(figures),
+            recentred=any(own.recentred for own in whose),
         )
 
     if len(subjects) == 1:

@@ -18,6 +18,7 @@ from ...study.storage.store import Study
 from ..parallel import map_in_parallel, single_threaded_algebra
 from ..results import Result, provenance, result_of
 from .curve import learning_curve
+from .curve_reading import RECENTRED
 from .evidence import Evidence, Outcome
 from .folds import Fold
 from .groups import groups_to_fit, groups_to_score
@@ -87,9 +88,9 @@ def _with_curve(
     curve, runs, warnings = learning_curve(analysis, progress)
     about = provenance([*evidence.runs, *runs])
     rests_on = {key: about[key] for key in ("runs", "vouched")}
-    return summary.model_copy(
-        update={"curve": curve, "warnings": (*summary.warnings, *warnings), **rests_on}
-    )
+    method = f"{summary.method} {RECENTRED}" if curve and curve.recentred else summary.method
+    notes = {"method": method.strip(), "warnings": (*summary.warnings, *warnings)}
+    return summary.model_copy(update={"curve": curve, **notes, **rests_on})
 
 
 def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = None) -> Evidence:

@@ -93,7 +93,8 @@ class StartCurve(Facts, frozen=True):
 class Curve(Facts, frozen=True):
     """The score against the training trials of one ``subject``, or of each of several.
 
-    ``points`` train on the own trials alone, and ``starts`` on lent ones as well.
+    ``points`` train on the own trials alone, and ``starts`` on lent ones as well. ``recentred``
+    says that some point used the tested runs' signals, but not their labels, to centre them.
     """
 
     subject: str
@@ -108,6 +109,7 @@ class Curve(Facts, frozen=True):
     answer: str
     starts: dict[Start, StartCurve]
     by_subject: tuple["Curve", ...] = ()
+    recentred: bool = False
 
 
 Settings = TypeVar("Settings", bound=Request, covariant=True)

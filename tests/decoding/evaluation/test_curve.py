@@ -138,6 +138,18 @@ def test_a_saved_decoder_learns_from_the_start_and_only_own_trials_are_tested(tm
     assert later["trials"] == 20 and later["auc" if kind == "classify" else "r"] > 0.8
 
 
+@pytest.mark.parametrize("kind", ["decode", "classify"])
+def test_a_curve_says_when_it_centres_the_tested_trials(study, tmp_path, grasplab, kind):
+    result = analyse(kind, study, visits="2", curve=True).facts
+    assert result.curve.recentred and not result.recentred
+    assert "In the curve, held-out runs" in result.method
+    text = grasplab(kind, study, "--curve", "--permutations", 0, "--subject", "02", as_json=False)
+    assert "centred on their own signals" in text
+    plant(tmp_path, "01", "1")
+    alone = analyse(kind, tmp_path, curve=True).facts
+    assert not alone.curve.recentred and "centred" not in alone.method
+
+
 def test_earlier_means_by_date_and_runs_of_another_cap_lend_nothing(tmp_path):
     plant(tmp_path, "01", "1", day=20), plant(tmp_path, "01", "2", day=10)
     plant(tmp_path, "02", "1", names=("Fp1", "C3"))
