@@ -229,11 +229,9 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         return decoded
 
     def _on_new_runs(self, checkpoint: Checkpoint) -> list[PositionScores]:
-        """Beside held-out blocks, the scores of held-out runs, dealt out to a few folds."""
-        runs, trials = (
-            np.unique(self.trials.run, return_inverse=True)[1],
-            np.arange(len(self.trials)),
-        )
+        """Beside held-out blocks, the scores of the subject's own runs, dealt out to a few folds."""
+        trials, lent = np.flatnonzero(~self.is_lent), np.flatnonzero(self.is_lent)
+        runs = np.unique(self.trials.run[trials], return_inverse=True)[1]
         if self.request.scheme != "repetitions" or self.group.stored or not runs.any():
             return []
         scores = []
@@ -246,7 +244,7 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
                     if len(others) > 1
                     else trials[~out][2::5]
                 )
-                fold = Fold(turn, trials[~out], trials[out], tune)
+                fold = Fold(turn, np.union1d(trials[~out], lent), trials[out], tune)
                 own = self.cleaned_for(fold)
                 scores.append(estimate(own.fit(fold, checkpoint), own.windows, own.split(fold)))
         return scores

@@ -13,6 +13,7 @@ from grasplab.decoding.classes.examples import ClassExamples
 from grasplab.decoding.evaluation.curve_reading import read_curve
 from grasplab.decoding.evaluation.tallies import Estimate
 from grasplab.decoding.position import training
+from grasplab.decoding.position.examples import PositionExamples
 from grasplab.study import InputError, Study
 from grasplab.study.events import Trial
 from grasplab.study.storage.runs import RunDescription
@@ -148,6 +149,20 @@ def test_a_curve_says_when_it_centres_the_tested_trials(study, tmp_path, graspla
     plant(tmp_path, "01", "1")
     alone = analyse(kind, tmp_path, curve=True).facts
     assert not alone.curve.recentred and "centred" not in alone.method
+
+
+def test_a_new_run_is_one_of_the_subjects_own_and_the_start_trains_for_it(tmp_path, monkeypatch):
+    def spy(examples, fold, checkpoint):
+        folds.append([set(examples.trials.run[rows]) for rows in (fold.train, fold.test)])
+        return fit(examples, fold, checkpoint)
+
+    plant(tmp_path, "01", "1"), plant(tmp_path, "02", "1")
+    assert analyse("reconstruct", tmp_path, start_from="others").facts.new_run is None
+    plant(tmp_path, "01", "2")
+    folds, fit = [], PositionExamples.fit
+    monkeypatch.setattr(PositionExamples, "fit", spy)
+    assert analyse("reconstruct", tmp_path, start_from="others")["new_run"]["r"] > 0.8
+    assert folds[5:] == [[{"01/2/1", "02/1/1"}, {"01/1/1"}], [{"01/1/1", "02/1/1"}, {"01/2/1"}]]
 
 
 def test_earlier_means_by_date_and_runs_of_another_cap_lend_nothing(tmp_path):
