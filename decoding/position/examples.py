@@ -275,9 +275,11 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         if request.compare:
             self._compare(compared, portion(progress, middle, 1))
         by_fold = [self._reliance[fold.number] for fold in folds]
-        found = importance_of(by_fold, compared.sources, self.inputs, self.group.runs, windows)
+        found = importance_of(by_fold, compared.sources, self.inputs, self.group.own, windows)
         centred = bool(new_runs) and self._can_centre(folds[0])
-        return Details(arrays | compared.traces, found, leaky, compared, new_runs, centred)
+        own = ~self.is_lent[self._block]
+        arrays = {name: values[own] for name, values in (arrays | compared.traces).items()}
+        return Details(arrays, found, leaky, compared, new_runs, centred)
 
     def _compare(self, contest: Contest, progress: Progress) -> None:
         published = with_rest(self.inputs, self.group.runs[0])

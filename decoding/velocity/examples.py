@@ -307,7 +307,8 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         traces = (data.velocities[rows, :, ::step], *guesses, data.postures[rows], r)
         for name, values in zip(TRACES, traces, strict=True):
             self._traces[name].put(self.group.number, values)
-        executed = data.velocities[data.executed if data.executed.any() else slice(None)]
+        own = ~self.is_lent
+        executed = data.velocities[own & data.executed if data.executed.any() else own]
         synergies = describe_synergies(executed, self.inputs.recipe.movement.variance, step)
         return Details(self.trials[rows], synergies, float(np.mean(kept)), self._execution())
 

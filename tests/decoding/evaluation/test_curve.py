@@ -165,6 +165,17 @@ def test_a_new_run_is_one_of_the_subjects_own_and_the_start_trains_for_it(tmp_pa
     assert folds[5:] == [[{"01/2/1", "02/1/1"}, {"01/1/1"}], [{"01/1/1", "02/1/1"}, {"01/2/1"}]]
 
 
+def test_what_describes_the_subject_leaves_the_lent_runs_out(tmp_path):
+    plant(tmp_path, "01", "1"), plant(tmp_path, "02", "1", trials=30, shift=2)
+    alone, started = (analyse("reconstruct", tmp_path, start_from=s) for s in (None, "others"))
+    assert started["importance"]["01"]["spoc"] == pytest.approx(alone["importance"]["01"]["spoc"])
+    assert started["windows"] == alone["windows"] == len(started.arrays["decoded"])
+    np.testing.assert_array_equal(started.arrays["recorded"], alone.arrays["recorded"])
+    alone, started = (analyse("decode", tmp_path, start_from=s) for s in (None, "others"))
+    for name in (name for name in alone.arrays if "synerg" in name):
+        np.testing.assert_array_equal(started.arrays[name], alone.arrays[name])
+
+
 def test_earlier_means_by_date_and_runs_of_another_cap_lend_nothing(tmp_path):
     plant(tmp_path, "01", "1", day=20), plant(tmp_path, "01", "2", day=10)
     plant(tmp_path, "02", "1", names=("Fp1", "C3"))
