@@ -13,7 +13,7 @@ FAMILIES = {"": "The models", "TCPS": "TCPS, by feedback", "TSMR": "TSMR, by fee
 _HONEST, _LEAKY = "Held out", "Published split (leaks)"
 _LEAKS = (
     " The published split draws random windows, which overlap those trained on, so its r is "
-    "inflated. There TCPS gets three consecutive blocks instead."
+    "inflated. There TCPS1 to TCPS8 get three consecutive blocks instead."
 )
 
 
@@ -83,7 +83,7 @@ def subject_table(summary: PositionSummary, family: str | None = "") -> Table:
     names, subjects = [m.model for m in splits[_HONEST]], splits[_HONEST][0].by_subject
     if not subjects:
         raise InputError("This result holds only the means. Train again to see each subject.")
-    rows, published = [], "published, 3 blocks" if family == "TCPS" else "published, leaky"
+    rows, published = [], "published" if family == "TCPS" else "published, leaky"
     for subject in [*subjects, *[None] * (len(subjects) > 1)]:
         for split, models in splits.items():
             r = [m.by_subject[subject] if subject else m.r for m in models]

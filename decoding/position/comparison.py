@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 from scipy import stats
@@ -59,18 +59,23 @@ class Contest:
     def leak(
         self, names: Sequence[str], inputs: PositionInputs, windows: Windows, progress: Progress
     ) -> None:
-        """On the published split. In each fit, all models but TCPS meet the same random windows."""
+        """On the published split. In each fit, all but TCPS1 to 8 meet the same random windows."""
         fits, seed = self.request.fits, self.request.seed
         for number in range(fits):
             step = f"Comparing models on the published split, fit {number + 1} of {fits}"
             checkpoint = partial(progress, number / fits, step)
+            rng = seeded(seed + number, "compared on random windows")
+            random, blocks = (
+                published_split(name, windows.blocks.subject, number, rng)
+                for name in ("TCPS0", "TCPS1")
+            )
             for first in names:
-                rng = seeded(seed + number, "compared on random windows")
-                split = published_split(first, len(windows), number, rng)
-                for name, model in _family(
-                    first, inputs, windows, split, seed + number, checkpoint
-                ):
-                    _note(self.leaky, name, estimate(model, windows, split, scattered=True))
+                # Feedback is added to a TCPS0 that saw the blocks, so that one is trained twice.
+                twice = [(random, 0, 1), (blocks, 1, None)]
+                for split, *members in twice if first == "TCPS0" else [(random, 0, None)]:
+                    family = _family(first, inputs, windows, split, seed + number, checkpoint)
+                    for name, model in islice(family, *members):
+                        _note(self.leaky, name, estimate(model, windows, split, scattered=True))
 
     def _trace(self, name: str, steps: np.ndarray, estimates: np.ndarray) -> None:
         """The published features need less past than ours, so the two can differ in their windows."""

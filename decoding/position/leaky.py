@@ -8,6 +8,7 @@ import numpy as np
 from ...study.progress import Progress
 from ..evaluation.folds import Fold
 from ..evaluation.statistics import skill
+from ..evaluation.trials import groups_of
 from .features import PositionInputs
 from .summary import ReconstructRequest
 from .training import estimate, train
@@ -20,9 +21,17 @@ WARNING = (
 _SHIFTED_SHARES = (0.31, 0.5, 0.73)
 
 
-def published_split(model: str, count: int, number: int, rng: np.random.Generator) -> Fold:
-    """The paper gives TCPS three consecutive blocks, since it needs its own past."""
-    place = (np.arange(count) if model.startswith("TCPS") else rng.permutation(count)) / count
+def published_split(
+    model: str, subjects: np.ndarray, number: int, rng: np.random.Generator
+) -> Fold:
+    """Of each subject's windows, so that every model is tested on every subject.
+
+    The paper gives TCPS three consecutive blocks where it needs its own past.
+    """
+    in_blocks = model.startswith("TCPS") and model != "TCPS0"
+    place, order = np.empty(len(subjects)), np.arange if in_blocks else rng.permutation
+    for rows in groups_of(subjects):
+        place[rows] = order(len(rows)) / len(rows)
     return Fold(number, *map(np.flatnonzero, (place < 0.85, place >= 0.85, place >= 0.7)))
 
 
@@ -38,7 +47,7 @@ def leaky_scores(
     shifts = [0] * request.fits + [round(share * count) for share in _SHIFTED_SHARES]
     for number, shift in enumerate(shifts):
         step = f"Published split, fit {number + 1} of {len(shifts)}"
-        split = published_split(request.model, count, number, rng)
+        split = published_split(request.model, windows.blocks.subject, number, rng)
         data = replace(windows, target=np.roll(windows.target, shift, axis=0))
         checkpoint = partial(progress, number / len(shifts), step)
         model = train(request.model, inputs, data, split, request.seed + number, checkpoint)

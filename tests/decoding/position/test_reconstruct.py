@@ -7,12 +7,13 @@ from scipy import signal, stats
 from support import add_run, light_protocol, stream
 
 from grasplab.app.charts.position_importance import mean_shares
-from grasplab.decoding import NetworkModel, reconstruct
+from grasplab.decoding import NetworkModel, load_result, reconstruct
 from grasplab.decoding.evaluation.saving import _pack, _unpack
 from grasplab.decoding.position import features, networks, training
 from grasplab.decoding.position.comparison import compare_models
 from grasplab.decoding.position.examples import PositionExamples
 from grasplab.decoding.position.importance import spoc_filters, zero_substitution
+from grasplab.decoding.position.leaky import published_split
 from grasplab.decoding.position.windows import window_targets
 from grasplab.protocols import simulate
 from grasplab.study import Study, import_run
@@ -302,3 +303,32 @@ def test_a_search_can_be_cancelled(arm):
     with pytest.raises(Cancelled):
         reconstruct(arm, model="TSMR", progress=cancel_soon)
     assert len(list(arm.glob("results/*"))) == before
+
+
+def test_only_a_network_that_is_fed_its_past_gets_consecutive_blocks_of_each_subject():
+    subjects = np.repeat(["01", "02"], [100, 200])
+    plain, tuned, fed = (
+        published_split(name, subjects, 0, np.random.default_rng(0))
+        for name in ("CPS", "TCPS0", "TCPS1")
+    )
+    assert tuned.test.tolist() == plain.test.tolist() != fed.test.tolist()
+    assert fed.test.tolist() == [*range(85, 100), *range(270, 300)]
+
+
+def test_pooled_subjects_are_compared_in_pairs_on_the_published_split(
+    grasplab, tmp_path, monkeypatch, few_landmarks
+):
+    monkeypatch.setattr(networks, "HIDDEN_SIZES", (4,))
+    monkeypatch.setattr(networks, "_MOST_EPOCHS", 2)
+    position = np.sin(np.arange(2500)[:, None] / 90)
+    for subject in "123":
+        emg = stream("emg", 2 + position + RNG.normal(0, 0.1, (2500, 2)), 100)
+        add_run(tmp_path, [emg, stream("kinematics", position, 100)], [], subject)
+    options = ("--scheme", "subjects", "--compare", "--split", "random", "--fits", 1)
+    text = grasplab("reconstruct", tmp_path, *options, "--permutations", 0, as_json=False)
+    assert "published, leaky" in text
+    found = load_result(tmp_path, next(tmp_path.glob("results/*")).name.removeprefix("result-"))
+    r = {m.model: m.by_subject for m in found.facts.leaky_comparison.models}
+    assert all(list(own) == list("123") for own in r.values())
+    expected = stats.ttest_rel(*([*r[name].values()] for name in ("TCPS0", "CPS")))
+    assert found.facts.leaky_comparison.t_tests[0].p == pytest.approx(expected.pvalue)
