@@ -90,6 +90,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         super().__init__(study, request, workers)
         self._recipe, self.share = recipe, 1 / 3 if request.compare else self.share
         self._parts: Parts = ()
+        self._published_clean: Clean = request.clean or "none"
         self.is_adaptive, self.rejects = recipe.features == "adaptive", recipe.reject
 
     def check(self, runs: Sequence[Run]) -> None:
@@ -207,16 +208,18 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         return saving_notes(evidence, offline, why, progress)
 
     def _compare(self, evidence: Evidence, progress: Progress) -> RecipeComparison:
-        plain = plain_request(self, input="eeg")
+        plain = plain_request(self, input="eeg", clean=self._published_clean)
         aucs = {}
         for place, name in enumerate(_PUBLISHED):
             found, recipe = evidence, ClassifierRecipe.load(name)
+            if not isinstance(named := self._recipe.electrodes, int):
+                recipe = recipe.changed(electrodes=named)
             if recipe != self._recipe:
                 other = ClassAnalysis(self.study, plain, self.workers, recipe)
                 other.regions = {}
                 found = gather(other, portion(progress, place / 2, (place + 1) / 2))
             aucs[name] = {row.subject: row.auc for row in found.by("subject")}
-        return paired_comparison(aucs)
+        return paired_comparison(aucs).model_copy(update={"clean": plain.clean})
 
 
 def _method(inputs: ClassInputs) -> str:

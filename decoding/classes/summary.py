@@ -7,6 +7,7 @@ from typing import Any, Self
 from ..evaluation.request import Request
 from ..evaluation.summary import Figures, Summary
 from ..results import Facts, Number
+from ..signals.settings import Clean
 from .recipe import ClassifierRecipe
 
 
@@ -49,6 +50,7 @@ class RecipeComparison(Facts, frozen=True):
     auc: Sequence[Sequence[float]]
     t: float | None
     p: float | None
+    clean: Clean | None = None
 
 
 class ClassSummary(Summary[ClassifyRequest, ClassFigures], ClassFigures, frozen=True):
@@ -63,3 +65,9 @@ class ClassSummary(Summary[ClassifyRequest, ClassFigures], ClassFigures, frozen=
     electrodes: tuple[str, ...]
     chosen: dict[str, dict[str, int]]
     comparison: RecipeComparison | None
+
+    def arguments(self) -> dict[str, Any]:
+        settings, compared = super().arguments(), self.comparison and self.comparison.clean
+        if compared and compared != self.settings.clean:  # Each recipe chose its own.
+            del settings["clean"]
+        return settings

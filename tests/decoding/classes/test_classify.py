@@ -14,6 +14,8 @@ from grasplab.decoding.classes import features, maibam, maibam_features, svm
 from grasplab.decoding.classes.examples import ClassExamples
 from grasplab.decoding.classes.recipe import ClassifierRecipe
 from grasplab.decoding.classes.scores import area_under_curve, misranked_pairs, paired_comparison
+from grasplab.decoding.evaluation.groups import groups_to_fit
+from grasplab.decoding.evaluation.loop import gather
 from grasplab.protocols import simulate
 from grasplab.study import Study
 from grasplab.study.progress import Cancelled
@@ -223,6 +225,29 @@ def test_the_paired_test_equals_scipy():
         {"a": dict(zip("xyz", first, strict=True)), "b": dict(zip("xyz", second, strict=True))}
     )
     assert found.p == pytest.approx(stats.ttest_rel(first, second).pvalue)
+
+
+def test_compared_recipes_keep_the_named_electrodes_and_their_own_cleaning(bottle, monkeypatch):
+    def spy(analysis, progress):
+        groups = groups_to_fit(analysis)
+        seen.append((groups[0].inputs.channels["eeg"], groups[0].inputs.cleaner.auto))
+        return gather(analysis, progress)
+
+    def load(name):
+        return shipped(name).changed(tuning_steps=1, inner_folds=2, validation={"folds": 2})
+
+    seen, shipped = [], ClassifierRecipe.load
+    monkeypatch.setattr(maibam, "_MOST_ICA_SAMPLES", 500)
+    monkeypatch.setattr(ClassifierRecipe, "load", staticmethod(load))
+    monkeypatch.setattr("grasplab.decoding.classes.analysis.gather", spy)
+    settings = {"electrodes": "C3,CP3", "permutations": 0}
+    usual = classify(bottle, compare=True, **settings).facts
+    asked = classify(bottle, compare=True, clean="auto", **settings).facts
+    assert seen == [(("C3", "CP3"), False)] * 2 + [(("C3", "CP3"), True)] * 2
+    assert usual.settings.clean == "auto"
+    assert (usual.arguments().get("clean"), asked.arguments()["clean"]) == (None, "auto")
+    alone = classify(bottle, recipe="maibam-time", **settings)
+    assert usual.comparison.auc[0][0] == alone["auc"]
 
 
 def test_one_class_few_trials_and_no_signal_are_explained(grasplab, simulated, tmp_path):
