@@ -36,6 +36,10 @@ class VelocityInputs(Inputs, frozen=True):
             update={"recipe": self.recipe.model_copy(update={"cleaning": cleaning})}
         )
 
+    def in_band(self, band: Band) -> Self:
+        power = self.recipe.power.model_copy(update={"bands": (band,)})
+        return self.model_copy(update={"recipe": self.recipe.model_copy(update={"power": power})})
+
     def notch(self, run: Run) -> float | None:
         if "eeg" not in self.channels or not self.recipe.cleaning.notch:
             return None

@@ -92,7 +92,7 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
             raise InputError(
                 "The kinematics never change in the trials. Check the file and window."
             )
-        self._bands = [_with_bands(data.features, [band]) for band in bands]
+        self._bands = {band: _with_bands(data.features, [band]) for band in bands}
         main = _with_bands(data.features, self.inputs.recipe.power.bands or [None])
         self.data, self._as_read = replace(data, features=main), main
 
@@ -109,14 +109,18 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         visits = np.char.add(np.char.add(self.trials.subject, "/"), self.trials.visit)
         return self._centres(fold) and not np.isin(visits[fold.test], visits[fold.train]).all()
 
-    def _rest_levels(self, rows: np.ndarray) -> dict[str, np.ndarray | None]:
+    def _rest_levels(
+        self, rows: np.ndarray, inputs: VelocityInputs
+    ) -> dict[str, np.ndarray | None]:
         runs = (run for run in self.group.runs if run.name in self.trials.run[rows])
-        return {run.name: rest_level(rests_beside(run), self.inputs) for run in runs}
+        return {run.name: rest_level(rests_beside(run), inputs) for run in runs}
 
-    def _training_levels(self, fold: Fold) -> dict[str, Any]:
+    def _training_levels(
+        self, fold: Fold, features: Features, inputs: VelocityInputs
+    ) -> dict[str, Any]:
         """The mean level of the training trials, and that at which rest then lies."""
-        own, runs = levels(self._as_read)[fold.train], self.trials.run[fold.train]
-        rests = self._rest_levels(fold.train) if self.inputs.causal else {}
+        own, runs = levels(features)[fold.train], self.trials.run[fold.train]
+        rests = self._rest_levels(fold.train, inputs) if inputs.causal else {}
         # As if each had been recorded at the mean level. What rest does not measure stays 0.
         found = [
             rest - (own[runs == run].mean(axis=0) - own.mean(axis=0)) * (rest != 0)
@@ -130,17 +134,25 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         is_one_visit = len(groups_of(taught.subject, taught.visit)) == 1
         if not self._centres(fold) or (is_one_visit and not self.recentres(fold)):
             return own
-        own, stored, causal = copy.copy(own), self.group.stored, self.inputs.causal
-        trained = stored.extras if stored else own._training_levels(fold)
-        rests = own._rest_levels(fold.test) if causal else {}
-        seconds = self.inputs.seconds if causal else None
-        shifts = visit_shifts(levels(own._as_read), self.trials, fold, trained, seconds, rests)
-        own.data = replace(own.data, features=lowered(own._as_read, shifts))
+        own = copy.copy(own)
+        own.data = replace(own.data, features=self._centred(fold, own._as_read, own.inputs))
+        own._bands = {
+            band: self._centred(fold, features, own.inputs.in_band(band))
+            for band, features in own._bands.items()
+        }
         return own
+
+    def _centred(self, fold: Fold, features: Features, inputs: VelocityInputs) -> Features:
+        stored = self.group.stored
+        trained = stored.extras if stored else self._training_levels(fold, features, inputs)
+        rests = self._rest_levels(fold.test, inputs) if inputs.causal else {}
+        seconds = inputs.seconds if inputs.causal else None
+        shifts = visit_shifts(levels(features), self.trials, fold, trained, seconds, rests)
+        return lowered(features, shifts)
 
     def saved_with(self, estimator: Any, every: Fold) -> dict[str, Any]:
         return self.extras(every.train) | (
-            self._training_levels(every) if self._centres(every) else {}
+            self._training_levels(every, self._as_read, self.inputs) if self._centres(every) else {}
         )
 
     def _tasks(self, rows: np.ndarray) -> np.ndarray | None:
@@ -184,7 +196,7 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         decoded = self._decode(estimator, self.data.features, test)
         blind = self._blind(estimator, test)
         bands = np.zeros((len(test), len(self._bands), 2))
-        for place, features in enumerate(self._bands):
+        for place, features in enumerate(self._bands.values()):
             checkpoint()
             variant = self._variant(features, estimator, fold)
             guess = decoded if variant is estimator else self._decode(variant, features, test)

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from support import stream
 
 from grasplab.decoding import decode
+from grasplab.decoding.velocity.recipe import Recipe
 from grasplab.study import Study
 from grasplab.study.events import Trial
 from grasplab.study.storage.runs import RunDescription
@@ -37,3 +39,25 @@ def test_another_days_emg_gain_is_taken_out(tmp_path, monkeypatch):
     monkeypatch.setattr("grasplab.decoding.velocity.examples.can_centre", lambda *_, **__: False)
     decode(tmp_path, visits=["1"], save="uncentred", **PLAIN)
     assert decode(tmp_path, decoder="uncentred", **PLAIN)["skill"] < 0
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_a_compared_band_is_centred_as_it_would_be_alone(tmp_path, causal):
+    times, push = np.arange(12400) / 100, np.sin(np.linspace(0, np.pi, 200)) ** 2
+    for visit, gain in (("1", 1), ("2", 3)):
+        rng = np.random.default_rng(int(visit))
+        speed = np.pad(np.outer(rng.uniform(0.3, 1, 30), np.r_[push, -push]).ravel(), 200)
+        rhythm = np.sin(2 * np.pi * 10 * times) * (2 + 20 * abs(speed))
+        eeg = gain * (rng.normal(size=(len(times), 2)) + rhythm[:, None] * [1, 0.3])
+        streams = [stream("eeg", eeg, 100), stream("kinematics", speed.cumsum()[:, None], 100)]
+        events = [Trial(n + 1, "flex", 4.0 * n + 2).event() for n in range(30)]
+        rest = [stream("eeg", gain * rng.normal(size=(2000, 2)), 100)]
+        for condition, *content in (("rest", rest, []), ("execution", streams, events)):
+            about = RunDescription(condition=condition, origin="imported", window=(0, 2))
+            Study.create(tmp_path).add_run("01", visit, about, *content)
+    settings = PLAIN | {"input": "eeg", "scheme": "runs", "causal": causal}
+    compared, recipe = decode(tmp_path, compare_bands=True, **settings), Recipe.load("adaptive")
+    mu = recipe.changed(power=recipe.power.model_dump() | {"bands": [(8, 13)]})
+    alone = decode(tmp_path, recipe=mu.model_dump(), **settings)
+    assert compared["recentred"] and alone["skill"] > 0.3
+    assert compared["bands"]["skill"][0] == pytest.approx(alone["skill"], abs=0.01)
