@@ -54,6 +54,11 @@ class Feed:
         self._worker = clock.repeat(settings.type, self._step, last=self._let_go)
 
     @property
+    def device(self) -> Device | None:
+        """None while it is being reconnected."""
+        return self._device
+
+    @property
     def rate(self) -> float | None:
         """As measured, in Hz; None for the first seconds."""
         return self._meter.rate

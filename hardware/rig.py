@@ -89,7 +89,14 @@ class Rig(SettingsFile):
             raise ValueError("a rig has either [[devices]] or [virtual].")
         if self.devices and all(device.gives_markers for device in self.devices):
             raise ValueError("markers are recorded beside a signal. Add a device that gives one.")
+        if len({getattr(device, "speed", 1) for device in self.devices}) > 1:
+            raise ValueError("a replay's 'speed' needs every device to be a replay at that speed.")
         return self
+
+    @property
+    def speed(self) -> float:
+        """How many times faster than real time its clock runs."""
+        return getattr(self.virtual or self.devices[0], "speed", 1.0)
 
     @property
     def is_rehearsal(self) -> bool:

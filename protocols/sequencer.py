@@ -33,6 +33,9 @@ class Sequencer:
     With ``paced``, each trial waits for ``proceed``; otherwise the clock paces them.
     """
 
+    signal_from = -math.inf
+    """When the signal that its trials belong to begins, if that is not the one on now."""
+
     def __init__(
         self,
         protocol: Protocol,
@@ -118,9 +121,11 @@ class Sequencer:
         ready = self._released if self._paced else now >= self._placed - self._lead
         if self.attempt or self.phase != "place" or not ready:
             return None
-        task, protocol, self._released = self.queue.popleft(), self.protocol, False
         prepare = now + self._lead
-        go = prepare + self.pauses.prepare
+        return self._attempt_at(prepare, prepare + self.pauses.prepare)
+
+    def _attempt_at(self, prepare: float, go: float) -> Attempt:
+        task, protocol, self._released = self.queue.popleft(), self.protocol, False
         cues = {"prepare": prepare} if protocol.timing.prepare else {}
         cues["go"] = go
         if protocol.parts:

@@ -25,6 +25,7 @@ def live_figures(score: Mapping[str, Any]) -> list[Figure]:
                 "a hand that never moves",
                 "The share of the commonest cue.",
             ),
+            *_classifier_figures(score),
         ]
     return [
         *found,
@@ -47,3 +48,11 @@ def live_figures(score: Mapping[str, Any]) -> list[Figure]:
             "The share of the blind error removed.",
         ),
     ]
+
+
+def _classifier_figures(score: Mapping[str, Any]) -> list[Figure]:
+    if score.get("auc") is None:  # Until two classes are cued, and in earlier versions' runs.
+        return []
+    right = f"{score['classifier_accuracy']:.0%} of {score['classified']} right"
+    meaning = "Of each cue's mean probabilities, as offline: without threshold or dwell."
+    return [Figure("AUC", f"{score['auc']:.2f}", right, meaning)]

@@ -12,8 +12,11 @@ from .output import JsonFlag, answer, print_table
 def record(
     study: StudyArgument,
     subject: Annotated[str, Option(help="A code, never a name.")],
-    protocol: Annotated[str, Option(help="A shipped protocol's name, or a file.")],
     rig: Annotated[str, Option(help="A rig's name, such as 'virtual', or a file.")],
+    protocol: Annotated[
+        str | None,
+        Option(help="A shipped protocol's name, or a file. A replayed run needs none."),
+    ] = None,
     visit: str | None = None,
     condition: Annotated[
         list[str] | None,

@@ -54,6 +54,12 @@ def shared_parts(runs: Sequence[Run], window: Window) -> Parts:
     return found.pop() or (("", *window),)
 
 
+def window_offsets(parts: Parts, seconds: float) -> np.ndarray:
+    """When the windows that an example is judged by begin, from the start of its part."""
+    spare = max(min(end - start for _, start, end in parts) - seconds, 0)
+    return sliding(seconds + spare, seconds, max(0.25, spare / (_MOST_WINDOWS - 1)))[:, 0]
+
+
 def load_examples(
     runs: Sequence[Run],
     inputs: ClassInputs,
@@ -62,10 +68,7 @@ def load_examples(
     warnings: list[str],
     progress: Progress,
 ) -> Dataset:
-    spare = max(min(end - start for _, start, end in parts) - inputs.seconds, 0)
-    offsets = sliding(
-        inputs.seconds + spare, inputs.seconds, max(0.25, spare / (_MOST_WINDOWS - 1))
-    )[:, 0]
+    offsets = window_offsets(parts, inputs.seconds)
     starts = [start + offset for _, start, _ in parts for offset in offsets.tolist()]
     per_run, ends = [], []
     for done, run in enumerate(runs):

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...decoding.evaluation.saving import EVERYONE, load_decoder
+from ...decoding.evaluation.saving import EVERYONE, SavedDecoder, load_decoder
 from ...decoding.live.decoder import Answer, LiveDecoder
 from ...decoding.parallel import single_threaded_algebra
 from ...decoding.position.features import PER_SECOND
-from ...decoding.signals.drift import rests_in
+from ...decoding.signals.drift import rests_beside, rests_in
 from ...hardware.feed import Delivery
 from ...hardware.hand_driver import HandDriver, pose_of
 from ...hardware.outputs.interface import HandSettings
@@ -23,7 +23,8 @@ from ...study.joints import TEN_JOINTS
 from ...study.log import log_fault
 from ...study.storage.joining import holding
 from ...study.storage.runs import read_left_out
-from ...study.storage.shelf import plain_data
+from ...study.storage.shelf import Shelf, plain_data
+from ...study.storage.store import Study
 from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..session.block import Block
 from ..session.checks import usable
@@ -35,6 +36,14 @@ from .controllers import CONTROLLERS, ClassController
 _CHECKED_S = 0.1
 _IDLE_S = 0.02
 _HAND_LAG_S = 0.2
+
+
+def _find_decoder(setup: Setup, name: str) -> SavedDecoder:
+    """A replay is not recorded beside real runs, so its decoder may lie in the study that it plays."""
+    study = setup.existing_study()
+    if setup.replayed and not (study and name in Shelf.decoders(study).names()):
+        study = Study(setup.replayed.folder.parents[2])
+    return load_decoder(study, name)
 
 
 class ClosedLoop:
@@ -50,11 +59,13 @@ class ClosedLoop:
         warnings: list[str],
     ) -> None:
         station, outputs, protocol = connection.station, connection.outputs, plan.protocol
-        self.saved = saved = load_decoder(setup.existing_study(), options.decoder or "")
+        self.saved = saved = _find_decoder(setup, options.decoder or "")
         self._station, self.warnings, self._replaced = station, warnings, list[str]()
         components = read_left_out(setup.study / f"sub-{setup.subject}")
         rings = {name: tap.ring for name, tap in station.taps.items()}
         rests = rests_in(setup.earlier_runs(), plan.visit)
+        if plan.replayed:
+            components, rests = plan.replayed.left_out_components, rests_beside(plan.replayed)
         self.decoder = LiveDecoder(saved, setup.subject, rings, components, rests)
         moving = [ring.layout for ring in rings.values() if ring.layout.kind == "kinematics"]
         gloves = holding(moving, self.decoder.inputs.joints or TEN_JOINTS)
@@ -124,8 +135,10 @@ class ClosedLoop:
                 # Just after connecting, a window would reach back to before the first sample.
                 signals = self.decoder.signals.values()
                 lacking = max(s.seconds - (s.ring.count - 1) / s.ring.layout.sfreq for s in signals)
+                whole = self._block.sequencer.signal_from + max(s.seconds for s in signals)
+                earliest = max(self._station.clock() + max(lacking, 0), whole)
                 # Windows end on the run's own eighths of a second, as they do when it is analysed.
-                first = math.ceil((self._station.clock() + max(lacking, 0) - origin) * PER_SECOND)
+                first = math.ceil((earliest - origin) * PER_SECOND - 1e-6)
                 self._next = origin + first / PER_SECOND
                 if self.controller.is_continuous:
                     self.decoder.ask(self._next)

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...decoding.classes.dataset import window_offsets
+from ...decoding.classes.scores import area_under_curve
 from ...decoding.evaluation.statistics import correlation, skill, squared_error
 from ...decoding.live.decoder import Answer, LiveDecoder
-from ...decoding.position.features import WINDOW_S
+from ...decoding.position.features import PER_SECOND, WINDOW_S
 from ...decoding.position.windows import hamming_mean, target_times
 from ...decoding.signals.movement import positions_at, trial_movements
 from ...study.errors import InputError, listing
@@ -148,6 +150,8 @@ class ClassController(Controller):
         self._leading: tuple[str | None, float] = (None, 0.0)
         self._switches: list[tuple[float, str | None]] = [(-np.inf, None)]
         self._cued: list[tuple[str, str | None]] = []
+        self._answers: dict[float, np.ndarray] = {}
+        self._examples: list[tuple[str, np.ndarray]] = []
         self.class_of: Mapping[str, str] = {}
 
     @property
@@ -155,6 +159,7 @@ class ClassController(Controller):
         return any(map(_OPENING.search, self.classes))
 
     def take(self, answer: Answer, values: np.ndarray, now: float) -> None:
+        self._answers[answer.time] = values
         is_sure = values.max() >= self._options.threshold
         best = self.classes[int(values.argmax())] if is_sure else None
         if best != self._leading[0]:
@@ -174,6 +179,21 @@ class ClassController(Controller):
             if name in self.classes:
                 choices = [chosen for time, chosen in self._switches if time <= go + end]
                 self._cued.append((name, choices[-1]))
+        self._add_examples(task, go)
+
+    def _add_examples(self, task: str, go: float) -> None:
+        """As ``classify`` makes them: each part's mean probabilities, over the same windows."""
+        protocol, seconds = self._protocol, self.decoder.inputs.seconds
+        parts = protocol.part_spans() or ((self.class_of.get(task, task), *protocol.window),)
+        first = go + parts[0][1]
+        self._answers = {time: own for time, own in self._answers.items() if time >= first}
+        if not len(times := np.array(list(self._answers))):
+            return
+        for name, start, _ in parts:
+            misses = abs(go + start + seconds + window_offsets(parts, seconds)[:, None] - times)
+            if name in self.classes and misses.min(axis=1).max() < 1 / PER_SECOND:
+                nearest = [self._answers[time] for time in times[misses.argmin(axis=1)]]
+                self._examples.append((name, np.mean(nearest, axis=0)))
 
     def score(self) -> dict[str, Any]:
         if not self._cued:
@@ -181,7 +201,17 @@ class ClassController(Controller):
         wanted = [name for name, _ in self._cued]
         right = sum(name == chosen for name, chosen in self._cued)
         cues, commonest = len(wanted), max(map(wanted.count, set(wanted)))
-        return {"cues": cues, "right": right, "accuracy": right / cues, "chance": commonest / cues}
+        hand = {"cues": cues, "right": right, "accuracy": right / cues, "chance": commonest / cues}
+        return hand | self._as_classify_scores()
+
+    def _as_classify_scores(self) -> dict[str, Any]:
+        if not self._examples:
+            return {"classified": 0, "classifier_accuracy": None, "auc": None}
+        labels, probabilities = map(np.array, zip(*self._examples, strict=True))
+        chosen = np.array(self.classes)[probabilities.argmax(axis=1)]
+        area = area_under_curve(labels, self.classes, probabilities)
+        right = np.mean(chosen == labels)
+        return {"classified": len(labels), "classifier_accuracy": right, "auc": area}
 
 
 class PositionController(Controller):

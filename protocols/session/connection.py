@@ -12,6 +12,7 @@ from ...hardware.calibration import Calibration, Pose, fit_calibration
 from ...hardware.clock import TICK_S, Clock
 from ...hardware.computer import fine_timers, kept_awake
 from ...hardware.devices import DEVICES
+from ...hardware.devices.replay import Replay
 from ...hardware.emulators.bench import Bench, BenchPlan
 from ...hardware.outputs import OUTPUTS
 from ...hardware.outputs.lsl_cues import LslCuesSettings
@@ -49,11 +50,10 @@ class Connection:
                 devices = typed_tables(self.bench.devices, DEVICES, "device")
                 if all(isinstance(output, LslCuesSettings) for output in rig.outputs):
                     self.outputs = typed_tables(self.bench.outputs, OUTPUTS, "output")
-            clock = Clock(rig.virtual.speed if rig.virtual else 1.0)
-            memory = (
-                max(protocol.trial_seconds(t, longest) for t in protocol.tasks)
-                + _MEMORY_BEYOND_TRIAL_S
-            )
+            clock = Clock(rig.speed)
+            # A decoder that is held up for a moment falls further behind a fast replay.
+            spare = _MEMORY_BEYOND_TRIAL_S * (1 if rig.virtual else rig.speed)
+            memory = max(protocol.trial_seconds(t, longest) for t in protocol.tasks) + spare
             self.station = Station(rig, devices, clock, setup.visual_cues, memory)
             opened.callback(self.station.close)
             self.station.calibrate(self.calibration)
@@ -71,6 +71,12 @@ class Connection:
         """Pass on to a virtual rig what a person would hear, or do to a cable."""
         if self.bench:
             self.bench.tell(**message)
+
+    def rewind(self, zero: float) -> None:
+        """Start every replay again, with its source's second 0 at a time to come."""
+        for feed in self.station.feeds:
+            if isinstance(device := feed.device, Replay):
+                device.rewind(zero)
 
     def measure_resting_emg(self, seconds: float) -> None:
         if (emg := self.station.taps.get("emg")) and emg.ring.count:

@@ -24,7 +24,7 @@ _SPARE_BYTES = 200_000_000
 
 @dataclass(frozen=True)
 class Setup:
-    """All that must be known to connect the devices."""
+    """All that must be known to connect the devices. ``replayed`` gives its own trials."""
 
     study: Path
     subject: str
@@ -32,6 +32,7 @@ class Setup:
     rig: Rig
     visual_cues: bool = False
     seed: int | None = None
+    replayed: Run | None = None
 
     def __post_init__(self) -> None:
         check_code(self.subject, "subject")
@@ -112,6 +113,7 @@ class Plan:
     seed: int
     session: str = field(default_factory=lambda: uuid.uuid4().hex)
     earlier: Sequence[Run] = ()
+    replayed: Run | None = None
 
     def history(self, condition: Condition) -> list[tuple[str, bool]]:
         runs = (run for run in self.earlier if run.condition == condition)
@@ -119,8 +121,8 @@ class Plan:
 
     def remaining(self) -> list[Condition]:
         def is_done(condition: Condition) -> bool:
-            if condition == "rest":
-                runs = (run for run in self.earlier if run.condition == "rest")
+            if condition == "rest" or self.replayed:
+                runs = (run for run in self.earlier if run.condition == condition)
                 return any(event["type"] == "complete" for run in runs for event in run.events)
             good = [task for task, is_good in self.history(condition) if is_good]
             return all(
@@ -140,11 +142,14 @@ class Plan:
         """How far the session has come, as in ``8 of 18 trials``."""
         cued = [condition for condition in self.protocol.conditions if condition != "rest"]
         wanted = len(cued) * len(self.protocol.tasks) * self.protocol.repetitions
+        wanted = len(self.replayed.kept) if self.replayed else wanted
         good = sum(len(run.kept) for run in self.earlier)
         return f"{good} of {counted(wanted, 'trial')}" if wanted else "part of the rest baseline"
 
     def seconds(self, condition: Condition) -> float:
         protocol = self.protocol
+        if self.replayed:
+            return self.replayed.extent[1] - self.replayed.extent[0]
         if condition == "rest":
             return protocol.timing.rest
         trials, every = protocol.repetitions * len(protocol.tasks), protocol.break_every
@@ -169,6 +174,7 @@ class Plan:
                 "seed": self.seed,
                 "protocol": self.protocol.as_kept().model_dump(mode="json"),
                 "rig": rig.model_dump(mode="json"),
+                **({"replayed": self.replayed.name} if self.replayed else {}),
                 **provenance,
             },
         )
@@ -211,18 +217,27 @@ def load_or_recall(source: str | Path | Protocol, earlier: Sequence[Run]) -> Pro
 def unfinished_session(runs: Sequence[Run]) -> Plan | None:
     """A study's latest session, if it has more to record and ran within the last day.
 
-    One that a decoder drove is not: those are stopped at will.
+    One that a decoder drove is not: those are stopped at will. Nor is a replay of a run's trials.
     """
     if (plan := last_session(runs)) is None or not plan.remaining():
         return None
     about = plan.earlier[-1].description.provenance
     age = datetime.datetime.now(datetime.UTC) - datetime.datetime.fromisoformat(about["started"])
-    return plan if age.days < 1 and not about.get("decoder") else None
+    return plan if age.days < 1 and not (about.get("decoder") or about.get("replayed")) else None
 
 
 def make_plan(setup: Setup, options: Options, warnings: list[str], seed: int | None = None) -> Plan:
     visit = options.visit and check_code(options.visit, "visit")
+    if setup.replayed and (
+        options.resume or options.paced or options.conditions or options.repetitions is not None
+    ):
+        raise InputError(
+            "A replayed run gives all its trials, at their own times. Leave out --condition, "
+            "--repetitions, --paced and --resume, or name a protocol."
+        )
     if options.resume and (plan := last_session(setup.earlier_runs(), visit)):
+        if plan.earlier[-1].description.provenance.get("replayed"):
+            raise InputError("A replayed run cannot be resumed. Leave out --resume.")
         if plan.protocol.name != setup.protocol.name:
             raise InputError(
                 f"The session to resume ran the protocol '{plan.protocol.name}'. Choose that one."
@@ -238,4 +253,5 @@ def make_plan(setup: Setup, options: Options, warnings: list[str], seed: int | N
     if options.unattended:
         shorter = {"rest": min(protocol.timing.rest, UNATTENDED_REST_S), "between_conditions": 0}
         protocol = protocol.changed(timing=protocol.timing.model_dump() | shorter, break_every=0)
-    return Plan(protocol, visit or FIRST_VISIT, setup.draw_seed() if seed is None else seed)
+    seed = setup.draw_seed() if seed is None else seed
+    return Plan(protocol, visit or FIRST_VISIT, seed, replayed=setup.replayed)

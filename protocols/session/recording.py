@@ -10,6 +10,7 @@ from ...study.errors import InputError
 from ...study.storage.runs import Condition
 from ...study.storage.store import Study, StudyPath
 from ..protocol import Protocol
+from ..replayed import protocol_of, replayed_run
 from .plan import Options, Setup, load_or_recall, make_plan
 from .session import Session
 from .signals import LISTENING_S
@@ -28,7 +29,7 @@ def record(
     study: StudyPath,
     *,
     subject: str,
-    protocol: str | Path | Protocol,
+    protocol: str | Path | Protocol | None = None,
     rig: str | Path | Rig,
     visit: str | None = None,
     conditions: Sequence[Condition] = (),
@@ -47,11 +48,16 @@ def record(
     """Record a session, and return what ``grasplab record --json`` prints.
 
     ``attend`` stands for the experimenter. It is called once before the start, then at every tick.
+    With no ``protocol``, the rig must replay a study's run, whose own trials are then given.
     """
     can_resume = resume and (Path(study) / "study.json").exists()
     earlier = [run for run in Study(study).runs() if run.subject == subject] if can_resume else []
+    rig, replayed = load_rig(rig), None
+    if protocol is None:
+        replayed, visual_cues = replayed_run(rig), True  # A tone cannot be given after its time.
+        protocol = protocol_of(replayed)
     protocol = load_or_recall(protocol, earlier)
-    setup = Setup(Path(study).absolute(), subject, protocol, load_rig(rig), visual_cues, seed)
+    setup = Setup(Path(study).absolute(), subject, protocol, rig, visual_cues, seed, replayed)
     paced = paced and not unattended
     control = (decoder, threshold, dwell)
     options = Options(visit, tuple(conditions), repetitions, paced, unattended, resume, *control)
@@ -61,6 +67,7 @@ def record(
     if arm and not decoder:
         raise InputError("--arm lets a decoder move a hand. Name one with --decoder.")
     session, armed_for = Session(setup), None
+    resuming = "" if replayed else " --resume carries {} on."
     try:
         _wait(session, lambda: session.signals.has_judged, _FIRST_SAMPLES_S + LISTENING_S)
         if attend:
@@ -83,9 +90,9 @@ def record(
                 attend(session)
             session.clock.sleep(TICK_S)
         if stopped := session.status().stopped_after:
-            session.warnings.append(f"Stopped after {stopped}. --resume carries the session on.")
+            session.warnings.append(f"Stopped after {stopped}." + resuming.format("the session"))
     except KeyboardInterrupt:
-        session.warnings.append("The session was interrupted. --resume carries it on.")
+        session.warnings.append("The session was interrupted." + resuming.format("it"))
     finally:
         session.close()
     if session.failure:

@@ -308,7 +308,10 @@ class Session:
             self._end_block(block)
 
     def _give_up(self, reason: str) -> None:
-        self.failure = f"The session stopped early. {reason} Mend that, then resume it."
+        rig, fix = self.setup.rig, "start it again" if self.setup.replayed else "resume it"
+        self.failure = f"The session stopped early. {reason} Mend that, then {fix}."
+        if rig.speed > 1 and not rig.virtual:
+            self.failure += " If the computer could not keep up, lower the rig's 'speed'."
         self.stop(at_once=True, reason=reason)
 
     def _next_block(self) -> None:

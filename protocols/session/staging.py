@@ -1,12 +1,14 @@
 """What a session puts before the subject, and the run that it opens to record that."""
 
 import datetime
+import math
 from collections.abc import Sequence
 
 from ...study.errors import InputError
 from ...study.storage.recorder import Recorder
 from ...study.storage.runs import Condition, Run
 from ...study.storage.store import Study
+from ..replayed import ReplaySequencer
 from ..sequencer import Sequencer
 from ..stimuli import Stimuli
 from .block import Block
@@ -14,7 +16,7 @@ from .connection import Connection
 from .plan import Options, Plan, Setup
 from .signals import SignalWatch
 
-_LEAD_IN_S = 2.0
+_LEAD_IN_S, _REWIND_S = 2.0, 0.5
 
 
 class Staging:
@@ -46,8 +48,19 @@ class Staging:
         station, seed = self._connection.station, self._plan.seed
         # Making the files can take a while, and samples are kept only from here on.
         begins, lead = station.clock() + _LEAD_IN_S * (condition != "rest"), station.cues.lead
-        sequencer = Sequencer(self.protocol, condition, seed, begins, history, options.paced, lead)
+        sequencer = (
+            self._replay(self._plan.replayed, recorder.origin)
+            if self._plan.replayed
+            else Sequencer(self.protocol, condition, seed, begins, history, options.paced, lead)
+        )
         return Block(sequencer, recorder, self._connection, signals, self.stimuli.clips)
+
+    def _replay(self, run: Run, origin: float) -> Sequencer:
+        clock, first = self._connection.station.clock, run.extent[0]
+        # Whole seconds apart, so that live windows end on the source's own eighths of a second.
+        zero = origin + math.ceil(clock() + _REWIND_S * clock.speed - first - origin)
+        self._connection.rewind(zero)
+        return ReplaySequencer(self.protocol, run, clock(), zero)
 
     def _open_run(self, study: Study, condition: Condition, decoder: str | None) -> Recorder:
         station = self._connection.station
