@@ -1,13 +1,13 @@
 """``export``: a study as a BIDS data set, with its results as tables.
 
-EEG goes through MNE-BIDS, and EMG into BDF. The other streams go beside them as physiological
-recordings, which keep their own rates and units; a run with neither becomes behavioural data.
+EEG goes through MNE-BIDS, EMG into BDF, and kinematics into motion files. The other streams are
+physiological recordings, beside the run's one main file or else as behavioural data.
 """
 
 import gzip
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,6 +28,7 @@ from .spreadsheet import as_text, csv_bytes
 
 GAP, BAD_SPAN = "BAD_ACQ_SKIP", "BAD_segment"
 _ROWS_PER_WRITE = 8192
+_SCANS = ("eeg.vhdr", "emg.bdf", "motion.tsv")
 _EVENT_COLUMNS = {
     "trial_type": "The trial's task; or note, marker, BAD_segment where the signal was marked bad, or "
     "BAD_ACQ_SKIP where missing samples are filled with zeros.",
@@ -71,6 +72,7 @@ def export(
             for done, run in enumerate(runs):
                 progress(done / len(runs), f"Exporting run {run.name}")
                 _write_run(root, run)
+            _list_scans(root)
             _describe(root, study, runs)
             results = _write_results(root / "derivatives" / "grasplab", study)
     except OSError as error:
@@ -111,18 +113,37 @@ def _write_run(root: Path, run: Run) -> None:
     emg = [stream for stream in others if stream.layout.kind == "emg"]
     if not all(bdf.holds(stream.data) for stream in emg):
         emg = []  # All or none, so that they come back in their order.
-    home = root / f"sub-{subject}" / f"ses-{visit}"
-    folder = home / ("eeg" if eeg else "emg" if emg else "beh")
-    folder.mkdir(parents=True, exist_ok=True)
-    events, zero = _events(run, in_file), emg[0].start if emg and not eeg else 0.0
-    if eeg or not emg:
-        _write_events(folder / stem, gaps + events)
-    for stream in others:
-        name = f"{stem}_recording-{_label(stream.layout.name)}"
-        if any(stream is own for own in emg):
-            _write_emg(home / "emg" / (name if len(emg) > 1 else stem), stream, zero, events, run)
-        else:
-            _write_physio(folder / f"{name}_physio", stream, zero, run)
+    motion = [stream for stream in others if stream.layout.kind == "kinematics"]
+    physio = [stream for stream in others if all(stream is not own for own in emg + motion)]
+    home, events = root / f"sub-{subject}" / f"ses-{visit}", _events(run, in_file)
+    zero = 0.0 if eeg or (physio and not emg) or not others else (emg or motion)[0].start
+    # A physio file shares its events with the one main file beside it.
+    folder = home / ("eeg" if eeg else "emg" if len(emg) == 1 else "beh")
+    if eeg or (len(emg) != 1 and (physio or not others)):
+        folder.mkdir(parents=True, exist_ok=True)
+        _write_events(folder / stem, gaps + _counted_from(zero, events))
+    for stream in emg:
+        name = f"{stem}_recording-{_label(stream.layout.name)}" if len(emg) > 1 else stem
+        _write_emg(home / "emg" / name, stream, zero, events, run)
+    for stream in motion:
+        name = stem.replace("_run-", f"_tracksys-{_label(stream.layout.name)}_run-")
+        _write_motion(home / "motion" / name, stream, zero, events, run)
+    for stream in physio:
+        name = f"{stem}_recording-{_label(stream.layout.name)}_physio"
+        _write_physio(folder / name, stream, zero, run)
+
+
+def _list_scans(root: Path) -> None:
+    """MNE-BIDS lists only the EEG."""
+    for home in root.glob("sub-*/ses-*"):
+        files = (path for ending in _SCANS for path in sorted(home.glob(f"*/*_{ending}")))
+        if rows := [{"filename": path.relative_to(home).as_posix()} for path in files]:
+            path = home / f"{home.parent.name}_{home.name}_scans.tsv"
+            _write_table(path, rows, ["filename", "acq_time"])
+
+
+def _counted_from(start: float, events: Rows) -> Rows:
+    return [event | {"onset": event["onset"] - start} for event in events]
 
 
 def _events(run: Run, in_file: TimeMap) -> Rows:
@@ -226,10 +247,10 @@ def _write_emg(stem: Path, emg: _Even, zero: float, events: Rows, run: Run) -> N
     """Its events count from its own first sample, which is how other programs align it."""
     layout, data, start, sfreq = emg
     labels = bdf.labels_for(layout.channels)
-    stem.parent.mkdir(exist_ok=True)
+    stem.parent.mkdir(parents=True, exist_ok=True)
     length = bdf.write(Path(f"{stem}_emg.bdf"), data, sfreq, labels, layout.units)
     missing = np.pad(np.isnan(data[:, 0]), (0, length - len(data)), constant_values=True)
-    _write_events(stem, _gaps(missing, sfreq) + [e | {"onset": e["onset"] - start} for e in events])
+    _write_events(stem, _gaps(missing, sfreq) + _counted_from(start, events))
     channels = [
         {"name": label, "type": "EMG", "units": unit, "description": name}
         | {"status": "bad" if name in run.bad_channels else "good"}
@@ -241,7 +262,7 @@ def _write_emg(stem: Path, emg: _Even, zero: float, events: Rows, run: Run) -> N
         "SamplingFrequency": sfreq,
         "PowerLineFrequency": _mains(run) or "n/a",
         "RecordingType": "continuous",
-        "RecordingDuration": len(data) / sfreq,
+        "RecordingDuration": length / sfreq,
         "SoftwareFilters": "n/a",
         "EMGChannelCount": len(labels),
         "EMGReference": "n/a",
@@ -249,20 +270,60 @@ def _write_emg(stem: Path, emg: _Even, zero: float, events: Rows, run: Run) -> N
         "EMGPlacementSchemeDescription": "Not recorded.",
         "StartTime": start - zero,
         "ChannelNames": list(layout.channels),
+        "SamplesBeforePadding": len(data),
     }
     write_json(Path(f"{stem}_emg.json"), about)
 
 
+def _as_lines(data: np.ndarray) -> Iterator[bytes]:
+    line = "\t".join(["%.9g"] * data.shape[1]) + "\n"  # Nine digits keep a float32 whole.
+    for block in _blocks(data):
+        yield (line * len(block) % tuple(block.ravel().tolist())).replace("nan", "n/a").encode()
+
+
+def _motion_channel(name: str, unit: str) -> dict[str, str | None]:
+    """BIDS takes a position only with its axis."""
+    kind, point, axis = "MISC", None, None
+    if unit in ("deg", "rad"):
+        kind, point = "JNTANG", name
+    elif unit in ("mm", "cm", "m") and (
+        found := re.fullmatch(r"(?i)(?:(.*)[ _.:-])?([xyz])", name)
+    ):
+        kind, point, axis = "POS", found[1], found[2].lower()
+    return {"name": name, "component": axis, "type": kind, "tracked_point": point, "units": unit}
+
+
+def _write_motion(stem: Path, motion: _Even, zero: float, events: Rows, run: Run) -> None:
+    """Its events count from its own first sample, as the EMG's do."""
+    layout, data, start, sfreq = motion
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    with Path(f"{stem}_motion.tsv").open("wb") as file:
+        file.writelines(_as_lines(data))
+    _write_events(stem, _counted_from(start, events))
+    channels = [
+        _motion_channel(name, unit) | {"status": "bad" if name in run.bad_channels else "good"}
+        for name, unit in zip(layout.channels, layout.units, strict=True)
+    ]
+    _write_table(Path(f"{stem}_channels.tsv"), channels, list(channels[0]))
+    about = {
+        "TaskName": run.condition,
+        "SamplingFrequency": sfreq,
+        "RecordingDuration": len(data) / sfreq,
+        "MotionChannelCount": len(channels),
+        "MissingValues": "n/a",
+        "StartTime": start - zero,
+        "ChannelNames": list(layout.channels),
+    }
+    write_json(Path(f"{stem}_motion.json"), about)
+
+
 def _write_physio(stem: Path, stream: _Even, zero: float, run: Run) -> None:
     layout, data, start, sfreq = stream
-    line = "\t".join(["%.9g"] * len(layout.channels)) + "\n"  # Nine digits keep a float32 whole.
     with (
         stem.with_suffix(".tsv.gz").open("wb") as file,
         gzip.GzipFile("", "wb", 1, file, mtime=0) as packed,
     ):
-        for block in _blocks(data):
-            text = line * len(block) % tuple(block.ravel().tolist())
-            packed.write(text.replace("nan", "n/a").encode())
+        packed.writelines(_as_lines(data))
     columns = {
         name: {"Units": unit} | ({"Description": "Marked bad."} if name in run.bad_channels else {})
         for name, unit in zip(layout.channels, layout.units, strict=True)
@@ -309,9 +370,10 @@ def _describe(root: Path, study: Study, runs: Sequence[Run]) -> None:
     write_json(path, about | {"Name": title, "BIDSVersion": "1.11.1", "GeneratedBy": [made_by]})
     (root / "README").write_text(
         "Exported from Grasplab. Each run's task is its condition, and its events file lists the "
-        "trials, rejected ones included. EOG and kinematics are in the physio files, and so is "
-        "EMG that BDF cannot hold. StartTime is in seconds from the start of the run's EEG, or "
-        "else of its first EMG file.\n"
+        "trials, rejected ones included. Kinematics are in the motion files. EOG is in the physio "
+        "files, and so is EMG that BDF cannot hold. The events of an EMG or motion file count from "
+        "its own first sample. StartTime is on one clock for all of a run's files, in seconds from "
+        "the start of its EEG if it has any.\n"
         + "The participants marked as simulated are computer models, not people.\n"
         * bool(simulated),
         encoding="utf-8",

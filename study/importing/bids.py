@@ -22,6 +22,7 @@ from .bids_files import (
     acquisition_time,
     entities,
     exported_emg,
+    exported_motion,
     is_data,
     read_data,
     read_rows,
@@ -90,10 +91,17 @@ class BidsRun:
     def _has_eeg(self) -> bool:
         return suffix_of(self.files[0]) == "eeg"
 
+    @property
+    def is_stray_motion(self) -> bool:
+        """In an export, kinematics alone are a run like any other."""
+        return suffix_of(self.files[0]) == "motion" and not self._is_own
+
     def _read_file(self, path: Path) -> tuple[Recording, list[str]]:
         with explaining_damage(path):
             if self._is_own and suffix_of(path) == "emg":
                 recording, bad = exported_emg(self.root, path)
+            elif self._is_own and suffix_of(path) == "motion":
+                recording, bad = exported_motion(self.root, path)
             else:
                 recording, bad = read_data(self.root, path, self.options)
         if self._is_own and suffix_of(path) == "eeg":
@@ -213,7 +221,7 @@ def bids_runs(root: Path, options: ReadOptions) -> tuple[list[BidsRun], list[str
         )
     keys = ("sub", "ses", "run", "task", "acq")
     runs.sort(key=lambda run: [natural_order(run.entity(key)) for key in keys])
-    alone = [run for run in runs if suffix_of(run.files[0]) == "motion"]
+    alone = [run for run in runs if run.is_stray_motion]
     if not alone or len(alone) == len(runs):
         return runs, []
     names = listing(run.files[0].name for run in alone)
@@ -244,7 +252,8 @@ def _run_number(named: Mapping[str, str]) -> str:
 
 
 def _order(path: Path) -> tuple[int, Any, str]:
-    label = entities(path).get("recording", "")
+    named = entities(path)
+    label = named.get("recording") or named.get("tracksys", "")
     return DATA_SUFFIXES.index(suffix_of(path)), natural_order(label), path.name
 
 

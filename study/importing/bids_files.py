@@ -111,20 +111,41 @@ def exported_emg(root: Path, path: Path) -> tuple[Recording, list[str]]:
     about = _about(
         root, path, "ChannelNames", "SamplingFrequency", "RecordingDuration", "StartTime"
     )
-    names, sfreq = about["ChannelNames"], float(about["SamplingFrequency"])
-    channels, read = read_rows(sidecar(root, path, "channels.tsv")), edf.read(path, ReadOptions())
-    data = read.signals[0].data[: round(about["RecordingDuration"] * sfreq)]
-    check_size(path, len(names), len(data), sfreq)
-    if not len(names) == len(channels) == data.shape[1]:
-        raise InputError(f"{path.name} and the files beside it differ in channels. Export again.")
+    sfreq = float(about["SamplingFrequency"])
+    read = edf.read(path, ReadOptions())
+    # Earlier exports gave the duration without the padding instead.
+    length = about.get("SamplesBeforePadding", round(about["RecordingDuration"] * sfreq))
+    data = read.signals[0].data[:length]
     for row in read_rows(sidecar(root, path, "events.tsv")):
         if row["trial_type"] == GAP and not row["trial"]:
             first = round(float(row["onset"]) * sfreq)
             data[first : first + round(float(row["duration"]) * sfreq)] = np.nan
+    recording, bad = _exported(root, path, about, data, "emg")
+    recording.warnings += read.warnings
+    return recording, bad
+
+
+def exported_motion(root: Path, path: Path) -> tuple[Recording, list[str]]:
+    about = _about(root, path, "ChannelNames", "SamplingFrequency", "StartTime")
+    return _exported(root, path, about, _samples(path), "kinematics")
+
+
+def _samples(path: Path) -> np.ndarray:
+    table = pd.read_csv(path, sep="\t", header=None, dtype=np.float32, skip_blank_lines=False)
+    return table.to_numpy()
+
+
+def _exported(
+    root: Path, path: Path, about: dict[str, Any], data: np.ndarray, role: Role
+) -> tuple[Recording, list[str]]:
+    names, sfreq = about["ChannelNames"], float(about["SamplingFrequency"])
+    channels = read_rows(sidecar(root, path, "channels.tsv"))
+    check_size(path, len(names), len(data), sfreq)
+    if not len(names) == len(channels) == data.shape[1]:
+        raise InputError(f"{path.name} and the files beside it differ in channels. Export again.")
     units = [row["units"] or UNCALIBRATED for row in channels]
-    stated: dict[int, Role] = dict.fromkeys(range(len(names)), "emg")
-    signals = Signals.even(data, names, units, sfreq, stated=stated)
-    recording = Recording([signals], warnings=read.warnings)
+    stated: dict[int, Role] = dict.fromkeys(range(len(names)), role)
+    recording = Recording([Signals.even(data, names, units, sfreq, stated=stated)])
     recording.shift(float(about["StartTime"]))
     return recording, [n for n, row in zip(names, channels, strict=True) if row["status"] == "bad"]
 
@@ -133,13 +154,12 @@ def _physio(root: Path, path: Path) -> tuple[Recording, list[str]]:
     about = _about(root, path, "Columns", "SamplingFrequency", "StartTime")
     names, sfreq = about["Columns"], float(about["SamplingFrequency"])
     check_size(path, len(names), 0, sfreq)
-    table = pd.read_csv(path, sep="\t", header=None, dtype=np.float32, skip_blank_lines=False)
     given = [about.get(name, {}).get("Units", "") for name in names]
     units = [known_unit(unit) or unit or UNCALIBRATED for unit in given]
     label = entities(path).get("recording", "")
     named = next((kind for kind in KIND_NAMES if label.startswith(kind)), None)
     stated = dict.fromkeys(range(len(names)), named) if named else {}
-    signals = Signals.even(table.to_numpy(), names, units, sfreq, usual="other", stated=stated)
+    signals = Signals.even(_samples(path), names, units, sfreq, usual="other", stated=stated)
     recording = Recording([signals])
     recording.shift(float(about["StartTime"]))
     return recording, [n for n in names if about.get(n, {}).get("Description") == "Marked bad."]

@@ -16,6 +16,8 @@ from grasplab.decoding import decode
 from grasplab.protocols import simulate
 from grasplab.study import Study, export, import_many, relabel_run
 from grasplab.study.events import append_events
+from grasplab.study.importing.bids import _order
+from grasplab.study.importing.bids_files import is_data, read_rows, sidecar
 from grasplab.study.streams import Stream
 from grasplab.study.timing.timeline import Timeline
 
@@ -38,6 +40,7 @@ def noted(tmp_path_factory):
     add_run(path, [stream("kinematics", np.arange(900.0)[:, None], 100)], [(1, "a")], subject="p-2")
     emg = stream("emg", RANDOM.normal(0, 50, (1801, 1)), 200.3, ["Flexor carpi radialis"], "a.u.")
     others = [stream("kinematics", np.arange(900.0)[:, None], 100), emg.relaid(name="emg-2")]
+    others += [stream("eog", RANDOM.normal(0, 50, (900, 1)), 100, ["VEOG"])]
     add_run(path, [emg, *others], [(1, "a")], subject="p-2")
     return path
 
@@ -78,7 +81,7 @@ def test_mne_bids_reads_back_the_same_samples_and_events(noted, exported):
     assert about["RecordingDuration"] == pytest.approx(raw.times[-1])
     stem = exported / "sub-01" / "ses-1" / "eeg" / "sub-01_ses-1_task-execution_run-02"
     assert pd.read_csv(f"{stem}_events.tsv", sep="\t")["rejected"].dropna().tolist() == [f"'{NOTE}"]
-    samples = np.loadtxt(f"{stem}_recording-kinematics_physio.tsv.gz", np.float32)
+    samples = np.loadtxt(next(exported.glob("sub-01/ses-1/motion/*run-02_motion.tsv")), np.float32)
     np.testing.assert_array_equal(samples, run.stream("kinematics").data)
     emg, stored = mne_bids.read_raw_bids(path.update(datatype="emg")), run.stream("emg").data
     assert (emg.info["sfreq"], emg.get_channel_types()) == (200, ["emg"] * 2)
@@ -86,6 +89,54 @@ def test_mne_bids_reads_back_the_same_samples_and_events(noted, exported):
     np.testing.assert_allclose(emg.get_data().T[: len(stored)] * 1e6, stored, rtol=0, atol=step)
     cues = emg.annotations.onset[emg.annotations.description != "BAD_ACQ_SKIP"]
     np.testing.assert_allclose(cues, [trial.onset for trial in run.trials], atol=1e-6)
+
+
+def test_scans_list_every_main_file_and_a_duration_is_that_of_the_padded_file(exported):
+    for home in exported.glob("sub-*/ses-*"):
+        listed = pd.read_csv(next(home.glob("*_scans.tsv")), sep="\t")["filename"]
+        files = [
+            path for end in (".vhdr", ".bdf", "_motion.tsv") for path in home.glob(f"*/*{end}")
+        ]
+        assert sorted(home / name for name in listed) == sorted(files)
+    path = next(exported.glob("sub-p2/**/*.bdf"))
+    raw = mne.io.read_raw_bdf(path, verbose="error")
+    about = json.loads(path.with_suffix(".json").read_bytes())
+    assert raw.n_times > 1801
+    assert about["RecordingDuration"] == pytest.approx(raw.n_times / raw.info["sfreq"])
+
+
+@pytest.mark.parametrize("muscles", [0, 1, 2])
+@pytest.mark.parametrize("with_eog", [True, False])
+def test_without_eeg_every_file_has_its_events_and_comes_back_in_time(tmp_path, muscles, with_eog):
+    def late(name, kind, start, *about):
+        own = stream(kind, RANDOM.normal(0, 9, (900, len(about[0]))), 100, *about)
+        return Stream.even(own.relaid(name=name).layout, own.data, start)
+
+    signals = [
+        late(name, "emg", 0.5 + n, [name]) for n, name in enumerate(["emg", "emg-2"][:muscles])
+    ]
+    signals += [late("eog", "eog", 0.75, ["VEOG"])] * with_eog
+    signals += [late("kinematics", "kinematics", 0.25, ["index_mcp"])]
+    signals += [late("kinematics-2", "kinematics", 1, ["wrist x", "reach"], "mm")]
+    signals[-1].data[5:9, 0] = np.nan
+    add_run(tmp_path / "a", signals, [(4, "fist")])
+    export(tmp_path / "a", root := tmp_path / "bids")
+    files = sorted(filter(is_data, root.glob("sub-01/ses-1/*/*")), key=_order)
+    (back,) = import_many(tmp_path / "b", root).runs
+    for path, old in zip(files, signals, strict=True):
+        (cue,) = (row for row in read_rows(sidecar(root, path, "events.tsv")) if row["trial"])
+        about = json.loads(path.with_name(path.name.split(".")[0] + ".json").read_bytes())
+        since = float(cue["onset"]) - about["StartTime"] * ("physio" in path.name)
+        new = back.stream(old.layout.name)
+        assert since == back.trials[0].onset - new.timeline.span[0] == 4 - old.timeline.span[0]
+        assert new.layout == old.layout
+        np.testing.assert_allclose(new.data, old.data, atol=1e-4)
+    rows = [row for path in files[-2:] for row in read_rows(sidecar(root, path, "channels.tsv"))]
+    assert [(row["type"], row["component"], row["tracked_point"]) for row in rows] == [
+        ("JNTANG", "", "index_mcp"),
+        ("POS", "x", "wrist"),
+        ("MISC", "", ""),
+    ]
 
 
 def test_result_tables_hold_no_formula_and_an_export_never_overwrites(grasplab, noted, exported):
@@ -189,6 +240,15 @@ def test_an_export_with_its_emg_as_text_still_imports(tmp_path):
             np.testing.assert_allclose(own.data, np.resize(np.arange(-3, 4) / 4, shape), atol=1e-6)
 
 
+def test_an_export_with_its_kinematics_as_physio_still_imports(tmp_path):
+    """The fixture is an export by commit df265a6, whose duration leaves the BDF's padding out."""
+    (run,) = import_many(tmp_path, ROOT / "tests/fixtures/export-physio-kinematics").runs
+    assert [(t.onset, t.task) for t in run.trials] == [(1, "fist")]
+    for name, length in (("emg", 809), ("kinematics", 100)):
+        expected = np.resize(np.arange(-3, 4) / 4, (length, 1))
+        np.testing.assert_allclose(run.stream(name).data, expected, atol=1e-6)
+
+
 def test_simulated_data_stays_labelled_through_bids_and_foreign_events_are_markers(
     noted, exported, tmp_path
 ):
@@ -196,7 +256,9 @@ def test_simulated_data_stays_labelled_through_bids_and_foreign_events_are_marke
     back = import_many(tmp_path / "a", root).runs
     assert [run.description.simulated for run in back] == [True, True, True, False, False]
     (root / "dataset_description.json").write_text('{"Name": "x"}', encoding="utf-8")
-    pairs = zip(import_many(tmp_path / "b", root).runs, Study(noted).runs(), strict=True)
+    # In another's data set, motion alone is no run.
+    runs = [run for run in Study(noted).runs() if run.layout("emg")]
+    pairs = zip(import_many(tmp_path / "b", root).runs, runs, strict=True)
     for new, old in pairs:
         assert [t.task.lstrip("'") for t in new.trials if t.task != "note"] == [
             t.task for t in old.trials
