@@ -1,15 +1,21 @@
 """Support vector machines with MATLAB's four kernels, and their Bayesian tuning."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
 
 import numpy as np
-from sklearn.svm import _libsvm  # pyright: ignore[reportAttributeAccessIssue]
+from sklearn.svm import SVC
 
 from ...study.progress import Checkpoint
 
 KERNELS = ("linear", "quadratic", "cubic", "gaussian")
 _DEGREES = {"quadratic": 2, "cubic": 3}
 _LOG_BOX, _LOG_SCALE = (-3.0, 3.0), (-1.0, 1.0)
+_Fit = tuple[np.ndarray, np.ndarray, float]
+"""The support vectors' rows, their dual weights, and the offset."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,30 @@ class Setting:
         return (1 + products) ** _DEGREES[self.kernel] if self.kernel in _DEGREES else products
 
 
+def _fit_public(kernel: np.ndarray, inside: np.ndarray, box: float) -> _Fit:
+    machine = SVC(kernel="precomputed", C=box).fit(kernel, inside)
+    return machine.support_, np.ravel(machine.dual_coef_), machine.intercept_[0]
+
+
+def _fit_private(kernel: np.ndarray, inside: np.ndarray, box: float) -> _Fit:
+    """What SVC calls. Its checks take longer than such a fit, and tuning makes thousands."""
+    libsvm = import_module("sklearn.svm._libsvm")
+    libsvm.set_verbosity_wrap(0)
+    support, _, _, duals, offset, *_ = libsvm.fit(kernel, inside, kernel="precomputed", C=box)
+    return support, -duals[0], -offset[0]
+
+
+@cache
+def _fitter() -> Callable[[np.ndarray, np.ndarray, float], _Fit]:
+    """The private way only while it answers as SVC does: scikit-learn may change it in any way."""
+    points = np.sin(np.arange(24.0) ** 2).reshape(12, 2)
+    problem = points @ points.T, np.arange(12.0) % 2, 2.0
+    with suppress(Exception):
+        if np.allclose(np.hstack(_fit_private(*problem)), np.hstack(_fit_public(*problem))):
+            return _fit_private
+    return _fit_public
+
+
 def solve(kernel: np.ndarray, targets: np.ndarray, box: float) -> tuple[np.ndarray, np.ndarray]:
     """Dual weights (examples, classes) and offsets, for each class against the rest.
 
@@ -37,14 +67,10 @@ def solve(kernel: np.ndarray, targets: np.ndarray, box: float) -> tuple[np.ndarr
     """
     weights, offsets = np.zeros(targets.shape), np.where(targets[0], 1.0, -1.0)
     binary, kernel = targets.shape[1] == 2, np.ascontiguousarray(kernel, float)
-    _libsvm.set_verbosity_wrap(0)
     for place in range(binary, targets.shape[1]):
         if 0 < targets[:, place].sum() < len(targets):
-            # What SVC calls. Its checks take longer than such a fit, and tuning makes thousands.
-            support, _, _, duals, offset, *_ = _libsvm.fit(
-                kernel, targets[:, place].astype(float), kernel="precomputed", C=box
-            )
-            weights[support, place], offsets[place] = -duals[0], -offset[0]
+            support, duals, offset = _fitter()(kernel, targets[:, place].astype(float), box)
+            weights[support, place], offsets[place] = duals, offset
     if binary:
         weights[:, 0], offsets[0] = -weights[:, 1], -offsets[1]
     return weights, offsets

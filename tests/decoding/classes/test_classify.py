@@ -1,3 +1,6 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from joblib import Memory
@@ -109,6 +112,28 @@ def test_kernels_equal_scikit_learns(kernel, plain):
     np.testing.assert_allclose(
         (setting.matrix(X[30:], X[:30]) @ weights + offsets)[:, 1], expected, atol=1e-3
     )
+
+
+def _libsvm_that(fit):
+    return SimpleNamespace(set_verbosity_wrap=lambda _: None, fit=fit)
+
+
+@pytest.mark.parametrize(
+    "private",
+    [
+        None,
+        _libsvm_that(lambda X, y, sample_weight: None),
+        _libsvm_that(lambda X, y, **_: (np.arange(len(y)), 0, 0, y[None], [0.0])),
+    ],
+    ids=["gone", "other arguments", "other answers"],
+)
+def test_the_svm_is_the_same_without_scikit_learns_private_solver(monkeypatch, private):
+    X = np.random.default_rng(0).normal(size=(30, 4))
+    problem = X @ X.T, np.eye(3, dtype=bool)[np.arange(30) % 3], 0.5
+    expected = svm.solve(*problem)
+    monkeypatch.setitem(sys.modules, "sklearn.svm._libsvm", private)
+    monkeypatch.setattr(svm, "_fitter", svm._fitter.__wrapped__)
+    np.testing.assert_allclose(np.vstack(svm.solve(*problem)), np.vstack(expected))
 
 
 def test_training_shares_equal_scikit_learns_score_on_the_training_set():
