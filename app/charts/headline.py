@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...decoding.classes.summary import ClassSummary, RecipeComparison
 from ...decoding.evaluation.lending import LENDERS
 from ...decoding.evaluation.summary import Figures
@@ -283,6 +285,40 @@ def comparison_tests(summary: AnySummary) -> Table | None:
     )
 
 
+def feature_set_table(summary: AnySummary) -> Table | None:
+    """Maibam 2024, Figs 4 and 12."""
+    found = summary.comparison if isinstance(summary, ClassSummary) else None
+    if not found or not found.figures:
+        return None
+
+    def cells(shares: np.ndarray) -> list[str]:
+        """Of (subjects, training and held out, then each kernel before and after)."""
+        texts = [
+            f"{own.mean():.1%}" + (f" ± {100 * own.std(ddof=1):.1f}" if len(own) > 1 else "")
+            for own in shares.T
+        ]
+        return [*texts[:2], *map(" → ".join, zip(texts[2::2], texts[3::2], strict=True))]
+
+    rows = []
+    for name, subjects in found.figures.items():
+        shares = {
+            row.subject: [seen.accuracy, row.accuracy]
+            + [share for own in seen.kernels.values() for share in (own.before, own.after)]
+            for row in subjects
+            if (seen := row.training)
+        }
+        rows += [(name, subject, *cells(np.array([own]))) for subject, own in shares.items()]
+        rows += [(name, "Mean ± SD", *cells(np.array([*shares.values()])))] * (len(shares) > 1)
+    first = next(iter(found.figures.values()))[0]
+    kernels = (f"{kernel.title()}, training" for kernel in first.kernels or ())
+    note = (
+        "Each kernel before → after tuning. A fit to its own training trials is no measure of "
+        "accuracy: noise can reach 100%."
+    )
+    header = ("Feature set", "Subject", "Training", "Held out", *kernels)
+    return Table("Accuracy of both feature sets", note, header, rows)
+
+
 def source_in_words(row: Figures) -> str:
     if row.source is None:
         return "yes" if row.credited else "no"
@@ -329,6 +365,7 @@ def result_tables(summary: AnySummary) -> list[Table]:
         len(summary.subjects) > 1 and subject_table(summary),
         band_table(summary),
         comparison_tests(summary),
+        feature_set_table(summary),
     ]
     if isinstance(summary, PositionSummary):
         tables[:0] = position_models.tables(summary)

@@ -216,6 +216,7 @@ def _classifier_charts(study: Study, result: Result[ClassSummary]) -> Charts:
         yield partial(draw, result)
     yield partial(headline.figure_table, result.facts)
     yield partial(headline.comparison_tests, result.facts)
+    yield partial(headline.feature_set_table, result.facts)
 
 
 def _position_charts(study: Study, result: Result[PositionSummary]) -> Charts:

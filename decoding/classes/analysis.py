@@ -209,7 +209,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
 
     def _compare(self, evidence: Evidence, progress: Progress) -> RecipeComparison:
         plain = plain_request(self, input="eeg", clean=self._published_clean)
-        aucs = {}
+        figures = {}
         for place, name in enumerate(_PUBLISHED):
             found, recipe = evidence, ClassifierRecipe.load(name)
             if not isinstance(named := self._recipe.electrodes, int):
@@ -218,8 +218,9 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
                 other = ClassAnalysis(self.study, plain, self.workers, recipe)
                 other.regions = {}
                 found = gather(other, portion(progress, place / 2, (place + 1) / 2))
-            aucs[name] = {row.subject: row.auc for row in found.by("subject")}
-        return paired_comparison(aucs).model_copy(update={"clean": plain.clean})
+            figures[name] = found.by("subject")
+        aucs = {name: {row.subject: row.auc for row in rows} for name, rows in figures.items()}
+        return paired_comparison(aucs).model_copy(update={"clean": plain.clean, "figures": figures})
 
 
 def _method(inputs: ClassInputs) -> str:

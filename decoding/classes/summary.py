@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from math import nan
 from typing import Any, Self
 
+from pydantic import Field
+
 from ..evaluation.request import Request
 from ..evaluation.summary import Figures, Summary
 from ..results import Facts, Number
@@ -43,7 +45,10 @@ class ClassFigures(Figures, frozen=True):
 
 
 class RecipeComparison(Facts, frozen=True):
-    """``auc`` has a row for each subject, and a column for each of the two recipes."""
+    """``auc`` has a row for each subject, and a column for each of the two recipes.
+
+    ``figures`` has, by recipe, each subject's accuracies in training and held out.
+    """
 
     names: Sequence[str]
     subjects: Sequence[str]
@@ -51,6 +56,7 @@ class RecipeComparison(Facts, frozen=True):
     t: float | None
     p: float | None
     clean: Clean | None = None
+    figures: dict[str, Sequence[ClassFigures]] = Field(default_factory=dict)
 
 
 class ClassSummary(Summary[ClassifyRequest, ClassFigures], ClassFigures, frozen=True):

@@ -26,6 +26,7 @@ from .scalp import can_map
 
 _NEIGHBOURS, _MOST_SYNERGIES, _COEFFICIENTS = 4, 6, 3
 _FEWEST_TRIALS = 6
+_BROAD_BAND = (0.1, 56.0)  # Pei 2022 decodes from all of it at once.
 
 
 def independence_density(
@@ -108,7 +109,7 @@ def decoder_maps(
     )
     bands = {
         n: band
-        for n, band in RHYTHMS.items()
+        for n, band in (RHYTHMS | {"broad": _BROAD_BAND}).items()
         if band[0] < min(layout_of(r, "eeg", channels).sfreq for r in runs) / 2
     }
     data = load_dataset(runs, inputs, warnings, list(bands.values()), portion(progress, 0, 0.5))

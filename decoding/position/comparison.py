@@ -172,6 +172,8 @@ def compare_models(by_model: Scores, leaky: bool = False) -> ModelComparison:
         family: max(found, key=means.__getitem__) for family, found in families.items() if found
     }
     pairs = [(f"T{family}0", family) for family in best] + [tuple(best.values())] * (len(best) == 2)
+    # The paper's results test its own best feedback, whichever is best here.
+    pairs += [("TSMR2", other) for other in ("SMR", "TSMR0", "TCPS0") if "TSMR2" in scores]
     half = {
         name: stats.sem(r) * stats.t.ppf(0.975, len(r) - 1) if varies else np.nan
         for name, r in scores.items()
@@ -184,7 +186,7 @@ def compare_models(by_model: Scores, leaky: bool = False) -> ModelComparison:
         ],
         kruskal_p=stats.kruskal(*eight.values()).pvalue if varies else None,
         pairs=_follow_ups(eight) if varies else [],
-        t_tests=[_t_test(scores, *pair) for pair in pairs],
+        t_tests=[_t_test(scores, *pair) for pair in dict.fromkeys(pairs)],
         feedback_anova_p={
             f"T{f}": stats.f_oneway(*families[f].values()).pvalue if varies else None for f in best
         },

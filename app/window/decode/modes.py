@@ -210,9 +210,17 @@ def _tests_page(tick: str) -> ResultPage:
     return ResultPage(tests)
 
 
+def _feature_sets(result: Result, shown: str) -> Table:
+    draw = headline.comparison_tests if shown == "auc" else headline.feature_set_table
+    if table := draw(result.facts):
+        return table
+    raise InputError("Tick 'Compare feature sets' under Settings, and train again.")
+
+
 def _classifier_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     group: Selector = ("Subject", "whose classifier.", classifier.groups)
     kernel: Selector = ("Kernel", "which search.", lambda _: classifier.KERNELS)
+    shown: Selector = ("Show", "which score.", lambda _: {"auc": "AUC", "accuracy": "Accuracy"})
     maibam_page = partial(ResultPage, applies_to=lambda result: bool(result.facts.kernels))
     return {
         "Accuracy": ResultPage(classifier.accuracy),
@@ -221,7 +229,7 @@ def _classifier_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
         "Kernels": maibam_page(classifier.kernel_table),
         "Electrodes": maibam_page(classifier.chosen_electrodes, {"group": group}),
         "Tuning": maibam_page(classifier.tuning_surface, {"group": group, "kernel": kernel}),
-        "Feature sets": _tests_page("Compare feature sets"),
+        "Feature sets": ResultPage(_feature_sets, {"shown": shown}),
         "Chance": ResultPage(chance.permutations),
     }
 

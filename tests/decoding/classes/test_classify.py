@@ -12,6 +12,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.svm import SVC
 from support import add_run, import_fist, light_protocol, stream
 
+from grasplab.app.charts.headline import result_tables
 from grasplab.decoding import AdaptiveClassifier, classify
 from grasplab.decoding.classes import features, maibam, maibam_features, svm
 from grasplab.decoding.classes.examples import ClassExamples
@@ -273,6 +274,15 @@ def test_compared_recipes_keep_the_named_electrodes_and_their_own_cleaning(bottl
     assert (usual.arguments().get("clean"), asked.arguments()["clean"]) == (None, "auto")
     alone = classify(bottle, recipe="maibam-time", **settings)
     assert usual.comparison.auc[0][0] == alone["auc"]
+    (table,) = (t for t in result_tables(usual) if t.title == "Accuracy of both feature sets")
+    seen, row = alone.facts.training, dict(zip(table.header, table.rows[0], strict=True))
+    assert [row[0] for row in table.rows] == ["maibam-time", "maibam-synergy"]
+    assert (row["Training"], row["Held out"]) == (
+        f"{seen.accuracy:.1%}",
+        f"{alone['accuracy']:.1%}",
+    )
+    cubic = seen.kernels["cubic"]
+    assert row["Cubic, training"] == f"{cubic.before:.1%} → {cubic.after:.1%}"
 
 
 def test_one_class_few_trials_and_no_signal_are_explained(grasplab, simulated, tmp_path):

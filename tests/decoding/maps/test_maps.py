@@ -4,6 +4,7 @@ import pytest
 from support import import_fist, light_protocol
 
 from grasplab import decoding
+from grasplab.app.charts.decoder_maps import decoder_map
 from grasplab.decoding.maps.decoder import component_coefficients, independence_density
 from grasplab.decoding.signals.ica import patterns_of
 from grasplab.decoding.signals.stretches import stretch_batches
@@ -38,6 +39,8 @@ def test_maps_peak_over_the_planted_source(tmp_path, hand, source, side):
     planted = CODING_AREAS[0] if hand == "right" else CODING_AREAS[0].replace("3", "4")
     assert planted in [maps["electrodes"][n] for n in np.argsort(-abs(pattern))[:3]]
     assert maps["electrodes"][maps.arrays["density"][3, 0].argmax()][-1] in side
+    chart = decoder_map(maps, "synergies", list(maps["bands"]).index("broad"))
+    assert "Broad 0.1–56 Hz" in chart.title
 
 
 def test_coefficients_over_subjects_do_not_cancel_where_their_own_signs_would():

@@ -250,6 +250,16 @@ def test_model_statistics_equal_scipy():
     )
 
 
+def test_the_papers_best_feedback_is_tested_whichever_is_best_here():
+    names = ("CPS", "SMR", "TCPS0", "TCPS1", "TSMR0", "TSMR2", "TSMR3")
+    r = np.random.default_rng(0).normal(np.arange(7)[:, None] / 10, 0.01, (7, 4))
+    found = compare_models({n: {"01": list(own)} for n, own in zip(names, r, strict=True)})
+    tests = {(test.first, test.second): test.p for test in found.t_tests}
+    for other in ("SMR", "TSMR0", "TCPS0"):
+        expected = stats.ttest_rel(r[5], r[names.index(other)]).pvalue
+        assert tests["TSMR2", other] == pytest.approx(expected)
+
+
 def test_comparing_notes_what_is_left_out_and_every_view_draws(
     window, grasplab, tmp_path, monkeypatch, few_landmarks
 ):
