@@ -38,6 +38,10 @@ _OUR_FEATURES = {
 _NEW_RUNS_CENTRED = (
     " For the score on a new run, its EMG was centred on its own past; its movement was not used."
 )
+_COMPARED_CENTRED = (
+    " Among the compared models, only the adaptive one had each held-out run's EMG centred on its "
+    "own past; the movement was not used."
+)
 
 
 def reconstruct(
@@ -162,7 +166,8 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         return PositionSummary(
             **facts,
             method=_method(inputs)
-            + _NEW_RUNS_CENTRED * any(own.new_runs_centred for own in details),
+            + _NEW_RUNS_CENTRED * any(own.new_runs_centred for own in details)
+            + _COMPARED_CENTRED * any(own.compared.recentred for own in details),
             honest=honest,
             leaky=published,
             new_run=self.figures(new_runs, "") if new_runs else None,

@@ -37,6 +37,7 @@ class Contest:
     leaky: Scores = field(default_factory=dict)
     sources: dict[str, list[np.ndarray]] = field(default_factory=dict)
     traces: dict[str, np.ndarray] = field(default_factory=dict)
+    recentred: bool = False
 
     def hold_out(
         self,

@@ -301,6 +301,7 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
                 step = f"Comparing models, fold {fold.number + 1} of {len(folds)}"
                 checkpoint = partial(report, honest * fold.number / len(folds), step)
                 seen = examples.cleaned_for(fold).windows
+                contest.recentred |= examples.recentres(fold)
                 contest.hold_out(models, inputs, seen, examples.split(fold), checkpoint)
             if honest < 1:
                 seen = examples.cleaned_for(folds[0]).windows

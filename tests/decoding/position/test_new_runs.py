@@ -7,7 +7,7 @@ from support import add_run, stream
 from grasplab.decoding import AdaptivePositionModel, reconstruct
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
-from grasplab.decoding.position import training
+from grasplab.decoding.position import networks, training
 from grasplab.decoding.position.features import PositionInputs
 from grasplab.study import Study
 from grasplab.study.storage.runs import RunDescription
@@ -65,6 +65,15 @@ def test_held_out_runs_are_centred_and_the_result_says_so(tmp_path):
     assert (known.facts.recentred, new["recentred"]) == (False, True)
     assert "centred" in known["method"]
     assert min(new["skill"], known["new_run"]["skill"]) > 0.6
+
+
+def test_a_comparison_says_that_it_centred_though_the_main_model_does_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(networks, "HIDDEN_SIZES", (4,))
+    monkeypatch.setattr(networks, "_MOST_EPOCHS", 1)
+    for visit in (1, 2):
+        record(tmp_path, visit, effort=POSITION[: 30 * RATE])
+    result = reconstruct(tmp_path, model="EMS", scheme="runs", compare=True, **QUICK)
+    assert not result["recentred"] and "EMG centred" in result["method"]
 
 
 def test_a_saved_decoder_finds_the_gains_from_rest_or_else_in_time(tmp_path):
