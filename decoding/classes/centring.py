@@ -13,7 +13,7 @@ from ...study.storage.runs import Run
 from ..evaluation.folds import Fold
 from ..evaluation.saving import Model
 from ..evaluation.trials import FEWEST_TO_CENTRE, groups_of
-from ..signals.drift import Drift, latest_with
+from ..signals.drift import FEWEST_REST_WINDOWS, Drift, latest_with
 from .dataset import Dataset, windows_throughout
 from .features import ClassInputs
 
@@ -33,7 +33,7 @@ class Baselines(NamedTuple):
 def rest_windows(rests: Sequence[Run], inputs: ClassInputs) -> np.ndarray | None:
     rest = latest_with(rests, inputs.channels)
     matrix = windows_throughout(rest, inputs, _WINDOWS_OF_BASELINE)[1] if rest else ()
-    return np.asarray(matrix) if len(matrix) >= 3 else None
+    return np.asarray(matrix) if len(matrix) >= FEWEST_REST_WINDOWS else None
 
 
 class RunningCentre:

@@ -147,4 +147,4 @@ def shared_window(runs: Sequence[Run], warnings: list[str]) -> Window:
 
 def resting_run(run: Run, signal: Kind, channels: Sequence[str]) -> Run | None:
     """The first rest baseline of a run's visit, if it has one with these channels."""
-    return latest_with(rests_beside(run)[::-1], {signal: channels})
+    return latest_with(rests_beside(run, later_too=True)[::-1], {signal: channels})

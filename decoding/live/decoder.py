@@ -121,6 +121,10 @@ class LiveDecoder:
         self.streams = {layout.name for layout in layouts.values()}
         self.is_told_the_task = saved.record["settings"].get("task") == "known"
         self._asked: deque[tuple[float, str | None]] = deque()
+        self.restart(rests)
+
+    def restart(self, rests: Sequence[Run]) -> None:
+        """Begin a run. As offline, it is re-centred from the rests before it and its own past."""
         self._last_answered, self._history = -np.inf, None
         self._centre = self._level = self._muscles = None
         if self.kind == "reconstruct" and "level" in self.model.extras:

@@ -12,7 +12,7 @@ import numpy as np
 from ...study.storage.runs import Run
 from ..evaluation.folds import Fold
 from ..evaluation.trials import FEWEST_TO_CENTRE, Trials, groups_of
-from ..signals.drift import Drift, latest_with
+from ..signals.drift import FEWEST_REST_WINDOWS, Drift, latest_with
 from ..signals.features import Features
 from .dataset import VelocityInputs, run_features
 
@@ -53,12 +53,14 @@ def rest_level(rests: Sequence[Run], inputs: VelocityInputs) -> np.ndarray | Non
         return None
     first, last = rest.extent
     onsets = np.arange(first + 2, last - inputs.seconds, inputs.seconds)[:_REST_WINDOWS]
-    if not len(onsets):
+    if len(onsets) < FEWEST_REST_WINDOWS:
         return None
     features = run_features(rest, inputs, (), [], (onsets - inputs.window[0]).tolist())
     is_eeg = [block.measure != "emg" for block in features.blocks for _ in block.channels]
     whole = features.are_whole(len(onsets))
-    return levels(features)[whole].mean(axis=0) * is_eeg if whole.any() else None
+    if whole.sum() < FEWEST_REST_WINDOWS:
+        return None
+    return levels(features)[whole].mean(axis=0) * is_eeg
 
 
 def start_drift(trained: Mapping[str, Any], rest_now: np.ndarray | None) -> Drift:

@@ -61,12 +61,11 @@ class ClosedLoop:
         station, outputs, protocol = connection.station, connection.outputs, plan.protocol
         self.saved = saved = _find_decoder(setup, options.decoder or "")
         self._station, self.warnings, self._replaced = station, warnings, list[str]()
+        self._setup, self._plan = setup, plan
         components = read_left_out(setup.study / f"sub-{setup.subject}")
+        components = plan.replayed.left_out_components if plan.replayed else components
         rings = {name: tap.ring for name, tap in station.taps.items()}
-        rests = rests_in(setup.earlier_runs(), plan.visit)
-        if plan.replayed:
-            components, rests = plan.replayed.left_out_components, rests_beside(plan.replayed)
-        self.decoder = LiveDecoder(saved, setup.subject, rings, components, rests)
+        self.decoder = LiveDecoder(saved, setup.subject, rings, components)
         moving = [ring.layout for ring in rings.values() if ring.layout.kind == "kinematics"]
         gloves = holding(moving, self.decoder.inputs.joints or TEN_JOINTS)
         glove = rings[gloves[0].name] if gloves else None
@@ -121,6 +120,13 @@ class ClosedLoop:
         trained_without = record["components_left_out"].get(setup.subject)
         if not is_carried and trained_without != components.get("numbers"):
             warn("Other components were left out when the decoder was trained.")
+
+    def restart(self) -> None:
+        """Before each run, and not in it: measuring the rest baseline would make a cue late."""
+        replayed, visit = self._plan.replayed, self._plan.visit
+        rests = rests_beside(replayed) if replayed else rests_in(self._setup.earlier_runs(), visit)
+        with self._lock:
+            self.decoder.restart(rests)
 
     def attach(self, block: Block | None) -> None:
         """Decode during a block's trials; with None, stop."""

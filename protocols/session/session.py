@@ -320,6 +320,9 @@ class Session:
             self.state = "saving"
             return
         condition, history = self._to_do[0], self._so_far().history(self._to_do[0])
+        if self.loop and condition != "rest":
+            self._collect_saved(waiting=True)  # The rest baseline may have only just ended.
+            self.loop.restart()
         self.block = self._staging.open(self.study, condition, history, self._options, self.signals)
         self._to_do.pop(0)
         self.state, self._last_trial = "running", ""

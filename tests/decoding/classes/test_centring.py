@@ -90,6 +90,17 @@ def test_the_rest_baseline_spares_the_first_trials(tmp_path):
     assert first_ten[False] <= 7 < first_ten[True]
 
 
+def test_a_rest_recorded_after_a_run_changes_none_of_its_probabilities(tmp_path):
+    add_day(tmp_path, "1", tasks=[], condition="rest")
+    add_day(tmp_path, "1")
+    classify(tmp_path, save="first", **PLAIN)
+    add_day(tmp_path, "2", ANOTHER_DAY)
+    before = classify(tmp_path, decoder="first", **PLAIN).arrays["probability"]
+    add_day(tmp_path, "2", ANOTHER_DAY, tasks=[], condition="rest")
+    after = classify(tmp_path, decoder="first", **PLAIN).arrays["probability"]
+    np.testing.assert_array_equal(after, before)
+
+
 def test_a_useless_signal_costs_nothing():
     rng, labels = np.random.default_rng(0), np.arange(1060) % 2
     useful = rng.normal(size=(len(labels), 4)) + labels[:, None]

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
-from support import stream
+from support import add_run, stream
 
 from grasplab.decoding import decode
+from grasplab.decoding.evaluation.saving import load_decoder
+from grasplab.decoding.velocity.centring import rest_level
+from grasplab.decoding.velocity.dataset import VelocityInputs
 from grasplab.decoding.velocity.recipe import Recipe
 from grasplab.study import Study
 from grasplab.study.events import Trial
@@ -61,3 +64,19 @@ def test_a_compared_band_is_centred_as_it_would_be_alone(tmp_path, causal):
     alone = decode(tmp_path, recipe=mu.model_dump(), **settings)
     assert compared["recentred"] and alone["skill"] > 0.3
     assert compared["bands"]["skill"][0] == pytest.approx(alone["skill"], abs=0.01)
+
+
+def test_a_rest_counts_only_with_three_whole_windows(tmp_path):
+    def level_of(seconds, lost=slice(0)):
+        emg = np.ones((seconds * 100, 2))
+        emg[lost] = np.nan
+        rest = add_run(tmp_path, [stream("emg", emg, 100)], [], condition="rest")
+        return rest_level([rest], inputs)
+
+    add_visit(tmp_path, "1", 1)
+    decode(tmp_path, save="first", **PLAIN)
+    saved = load_decoder(Study(tmp_path), "first")
+    inputs = VelocityInputs.model_validate(saved.model_for("01").inputs)
+    assert level_of(9) is not None
+    assert level_of(7) is None
+    assert level_of(9, lost=slice(650, 750)) is None

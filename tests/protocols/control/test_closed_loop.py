@@ -32,6 +32,29 @@ def test_the_hand_follows_the_participants_intent_only_when_the_eeg_tells_it(
     assert live["right"] in allowed
 
 
+def test_each_live_run_is_centred_afresh_from_the_sessions_own_rest(tmp_path):
+    def attend(session):
+        is_executing = session.block and session.block.sequencer.condition == "execution"
+        gains = np.where(np.arange(10) == 3, 6 if is_executing else 2, 1).astype(np.float32)
+        session.connection.bench.emulators[0].spoil = lambda data: data * gains
+
+    protocol = small_protocol(14, "maibam2024", conditions=["rest", "execution"])
+    study = simulate(tmp_path, protocol=protocol, subjects=1)
+    plain = {"permutations": 0, "clean": "none"}
+    classify(study, save="grasp", **plain)
+    today = {"visit": "2", "conditions": ["rest", "execution", "imagery"], "repetitions": 3}
+    options = {"decoder": "grasp", "seed": 1, "attend": attend}
+    record(tmp_path, subject="01", protocol=protocol, rig=virtual_rig(), **today, **options)
+    for run in study.runs()[-2:]:
+        offline = classify(study, visits=["2"], test=run.condition, decoder="grasp", **plain)
+        decoded = [event for event in run.events if event["type"] == "decoded"]
+        times, values = (np.array([event[key] for event in decoded]) for key in ("time", "values"))
+        starts = [trial.onset + part for trial in run.kept for part in (0, 2)]
+        ends = np.add.outer(starts, np.linspace(1, 2, 5))
+        live = values[abs(ends[..., None] - times).argmin(axis=-1)].mean(axis=1)
+        assert abs(live - offline.arrays["probability"]).mean() < 0.03, run.condition
+
+
 def test_a_live_synergy_decoder_scores_as_it_does_offline_on_that_run(grasplab, tmp_path):
     protocol = small_protocol(12)
     study = simulate(tmp_path / "study", protocol=protocol, subjects=1)
