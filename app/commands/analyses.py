@@ -52,7 +52,8 @@ Workers = Annotated[int | None, Option(min=1, help="Threads; the result does not
 
 def print_result(result: "Result[AnySummary]", as_json: bool) -> None:
     from ..charts import learning
-    from ..charts.headline import about, figures, result_tables
+    from ..charts.breakdowns import result_tables
+    from ..charts.headline import about, figures
 
     summary = result.facts
 

@@ -22,6 +22,7 @@ from ...study.storage.store import Study
 from ...widgets.plots.chart import Chart, Table
 from ..charts import (
     brain,
+    breakdowns,
     chance,
     classifier_results,
     decoder_maps,
@@ -177,7 +178,7 @@ def _origin_charts(study: Study, result: Result[AnySummary]) -> Charts:
     yield partial(origin.rivals_and_course, result)
     yield partial(origin.patterns, result)
     if len(result.facts.subjects) > 1:
-        yield partial(headline.subject_table, result.facts)
+        yield partial(breakdowns.subject_table, result.facts)
 
 
 def _curve_charts(study: Study, result: Result[AnySummary]) -> Charts:
@@ -200,7 +201,7 @@ def _synergy_charts(study: Study, result: Result[VelocitySummary]) -> Charts:
         yield lambda: synergy_results.subject_by_task(result, "skill")
     yield lambda: synergy_results.joint_by_task(result, "r")
     yield lambda: headline.figure_table(result.facts)
-    yield lambda: headline.band_table(result.facts)
+    yield lambda: breakdowns.band_table(result.facts)
     yield lambda: synergy_results.synergy_variance(result)
 
 
@@ -215,8 +216,8 @@ def _classifier_charts(study: Study, result: Result[ClassSummary]) -> Charts:
     ):
         yield partial(draw, result)
     yield partial(headline.figure_table, result.facts)
-    yield partial(headline.comparison_tests, result.facts)
-    yield partial(headline.feature_set_table, result.facts)
+    yield partial(breakdowns.comparison_tests, result.facts)
+    yield partial(breakdowns.feature_set_table, result.facts)
 
 
 def _position_charts(study: Study, result: Result[PositionSummary]) -> Charts:

@@ -16,7 +16,14 @@ from ....widgets.fields import Choice, Field, Form, Number, Options, Several, Te
 from ....widgets.movement_views import PathView
 from ....widgets.plots.chart import Chart, Table, category
 from ....widgets.theme import theme
-from ...charts import chance, headline, origin, position_importance, position_models, postures
+from ...charts import (
+    breakdowns,
+    chance,
+    origin,
+    position_importance,
+    position_models,
+    postures,
+)
 from ...charts import classifier_results as classifier
 from ...charts import position_results as position
 from ...charts import synergy_results as synergy
@@ -119,7 +126,7 @@ def _origin_pages() -> dict[str, ResultPage]:
     }
     return {
         "Source": ResultPage(origin.overview, choices),
-        "Verdicts": ResultPage(lambda result: headline.subject_table(result.facts)),
+        "Verdicts": ResultPage(lambda result: breakdowns.subject_table(result.facts)),
     }
 
 
@@ -134,7 +141,7 @@ def _synergy_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
         }
 
     def bands(result: Result) -> Table:
-        if table := headline.band_table(result.facts):
+        if table := breakdowns.band_table(result.facts):
             return table
         raise InputError("Tick 'Compare bands' under Settings, and train again.")
 
@@ -203,7 +210,7 @@ def _synergy_mode() -> Mode:
 
 def _tests_page(tick: str) -> ResultPage:
     def tests(result: Result) -> Table:
-        if table := headline.comparison_tests(result.facts):
+        if table := breakdowns.comparison_tests(result.facts):
             return table
         raise InputError(f"Tick '{tick}' under Settings, and train again.")
 
@@ -211,7 +218,7 @@ def _tests_page(tick: str) -> ResultPage:
 
 
 def _feature_sets(result: Result, shown: str) -> Table:
-    draw = headline.comparison_tests if shown == "auc" else headline.feature_set_table
+    draw = breakdowns.comparison_tests if shown == "auc" else breakdowns.feature_set_table
     if table := draw(result.facts):
         return table
     raise InputError("Tick 'Compare feature sets' under Settings, and train again.")

@@ -12,7 +12,7 @@ from ....study.storage.store import Study
 from ....widgets.basics import button, column, label
 from ....widgets.fields import Choice, Text
 from ....widgets.plots.figure import Figure
-from ...charts import headline
+from ...charts.saved import decoder_table, result_table
 from ..desk import Desk
 from ..dialog import Dialog
 
@@ -62,9 +62,9 @@ class SavedPage(QWidget):
     def _fill(self) -> None:
         if self.shelf.value() == "result":
             stale = [summary.is_out_of_date(self._desk.runs) for summary in self._results]
-            self.figure.present(headline.comparison(self._results, stale))
+            self.figure.present(result_table(self._results, stale))
         else:
-            self.figure.present(headline.decoder_table(self._decoders))
+            self.figure.present(decoder_table(self._decoders))
         self._enable()
 
     @property

@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.svm import SVC
 from support import add_run, import_fist, light_protocol, stream
 
-from grasplab.app.charts.headline import result_tables
+from grasplab.app.charts.breakdowns import result_tables
 from grasplab.decoding import AdaptiveClassifier, classify
 from grasplab.decoding.classes import features, maibam, maibam_features, svm
 from grasplab.decoding.classes.examples import ClassExamples

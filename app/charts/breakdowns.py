@@ -1,0 +1,132 @@
+"""A result's tables: by rival, subject, band and feature set."""
+
+import numpy as np
+
+from ...decoding.classes.summary import ClassSummary, RecipeComparison
+from ...decoding.evaluation.summary import Figures
+from ...decoding.position.summary import PositionSummary
+from ...decoding.stored import AnySummary
+from ...decoding.velocity.summary import VelocitySummary
+from ...widgets.plots.chart import Table
+from . import position_models
+from .words import number
+
+
+def band_table(summary: AnySummary) -> Table | None:
+    if not isinstance(summary, VelocitySummary) or not (bands := summary.bands):
+        return None
+    rows = [(s.subject, *map(number, s.r), number(s.p)) for s in bands.subjects]
+    means = (f"{number(r)} ± {sd:.3f}" for r, sd in zip(bands.r, bands.r_sd, strict=True))
+    rows.append(("Mean ± SD", *means, number(bands.p)))
+    rows.append(("Blind baseline", *[number(summary.r_blind)] * len(bands.r), ""))
+    if bands.skill:
+        rows.append(("Skill", *(number(skill, "+.3f") for skill in bands.skill), ""))
+    note = (
+        "r with each band's power, on the same folds. Friedman's p asks whether the bands differ: "
+        "over a subject's trials in that subject's row, and over subjects in the mean's."
+    )
+    return Table("Bands compared", note, ("Subject", *bands.names, "Friedman p"), rows)
+
+
+def comparison_tests(summary: AnySummary) -> Table | None:
+    """The statistical tests of a classifier's feature sets, or of the position models."""
+    if isinstance(summary, VelocitySummary) or not (found := summary.comparison):
+        return None
+    if isinstance(found, RecipeComparison):
+        rows = [
+            (subject, *map(number, pair))
+            for subject, pair in zip(found.subjects, found.auc, strict=True)
+        ]
+        rows.append(("Paired t-test", f"t = {number(found.t, '.2f')}", f"p = {number(found.p)}"))
+        note = "Each subject's AUC with the two published feature sets. The test needs two or more subjects."
+        return Table("Feature sets compared", note, ("Subject", *found.names), rows)
+    return (
+        position_models.statistics_table(summary) if isinstance(summary, PositionSummary) else None
+    )
+
+
+def feature_set_table(summary: AnySummary) -> Table | None:
+    """Maibam 2024, Figs 4 and 12."""
+    found = summary.comparison if isinstance(summary, ClassSummary) else None
+    if not found or not found.figures:
+        return None
+
+    def cells(shares: np.ndarray) -> list[str]:
+        """Of (subjects, training and held out, then each kernel before and after)."""
+        texts = [
+            f"{own.mean():.1%}" + (f" ± {100 * own.std(ddof=1):.1f}" if len(own) > 1 else "")
+            for own in shares.T
+        ]
+        return [*texts[:2], *map(" → ".join, zip(texts[2::2], texts[3::2], strict=True))]
+
+    rows = []
+    for name, subjects in found.figures.items():
+        shares = {
+            row.subject: [seen.accuracy, row.accuracy]
+            + [share for own in seen.kernels.values() for share in (own.before, own.after)]
+            for row in subjects
+            if (seen := row.training)
+        }
+        rows += [(name, subject, *cells(np.array([own]))) for subject, own in shares.items()]
+        rows += [(name, "Mean ± SD", *cells(np.array([*shares.values()])))] * (len(shares) > 1)
+    first = next(iter(found.figures.values()))[0]
+    kernels = (f"{kernel.title()}, training" for kernel in first.kernels or ())
+    note = (
+        "Each kernel before → after tuning. A fit to its own training trials is no measure of "
+        "accuracy: noise can reach 100%."
+    )
+    header = ("Feature set", "Subject", "Training", "Held out", *kernels)
+    return Table("Accuracy of both feature sets", note, header, rows)
+
+
+def source_in_words(row: Figures) -> str:
+    if row.source is None:
+        return "yes" if row.credited else "no"
+    return f"{'yes' if row.credited else 'no'}: {row.source.replace('emg', 'EMG')}"
+
+
+def rival_table(summary: AnySummary) -> Table | None:
+    if not (tracing := summary.tracing):
+        return None
+    form = ".2f" if tracing.chance else "+.2f"
+    rows = [
+        (name.title(), number(own.alone, form), number(own.without, form), "yes" * own.implicated)
+        for name, own in (summary.rivals or {}).items()
+    ]
+    note = f"The {tracing.measure} is {number(tracing.score, form)}, and chance {tracing.chance:g}."
+    return Table(
+        "Rival explanations", note, ("Rival", "Alone", "Without it", "Follows the task"), rows
+    )
+
+
+def subject_table(summary: AnySummary) -> Table:
+    measure, form = ("AUC", ".2f") if isinstance(summary, ClassSummary) else ("Skill", "+.2f")
+    rows = [
+        (
+            row.subject,
+            number(row.tracing.score if row.tracing else getattr(row, measure.lower()), form),
+            number(row.tracing and row.tracing.remaining, form),
+            number(row.p),
+            source_in_words(row) if row.verdict else "–",
+        )
+        for row in summary.by_subject
+    ]
+    header = ("Subject", measure, "Without rivals", "p", "Credited")
+    note = "p is not corrected for the number of subjects."
+    note += " Skill is over the mean trial, where that is the harder guess." * (
+        summary.kind == "reconstruct"
+    )
+    return Table("Each subject", note, header, rows)
+
+
+def result_tables(summary: AnySummary) -> list[Table]:
+    tables = [
+        rival_table(summary),
+        len(summary.subjects) > 1 and subject_table(summary),
+        band_table(summary),
+        comparison_tests(summary),
+        feature_set_table(summary),
+    ]
+    if isinstance(summary, PositionSummary):
+        tables[:0] = position_models.tables(summary)
+    return [table for table in tables if table]

@@ -1,0 +1,51 @@
+"""The tables of a study's stored results and decoders."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...decoding.stored import AnySummary
+from ...widgets.plots.chart import Table
+from .breakdowns import source_in_words
+from .headline import about, figures
+
+
+def _name_or_time(summary: AnySummary) -> str:
+    """Until it is renamed, a result is named after its time."""
+    is_unnamed = re.fullmatch(r"(\d{8}-\d{6}-\w{4})?", summary.name or "")
+    return summary.created[:16].replace("T", " ") if is_unnamed else summary.name or ""
+
+
+def decoder_table(decoders: Sequence[Mapping[str, Any]]) -> Table:
+    rows = [
+        (
+            saved["name"],
+            saved.get("created", "")[:16].replace("T", " "),
+            saved["settings"].get("recipe") or saved["settings"].get("model", ""),
+            saved["scores"].get("verdict", ""),
+        )
+        for saved in decoders
+    ]
+    note = "Every decoder stored in this study, newest first, with the verdict on its training."
+    return Table("Saved decoders", note, ("Name", "Saved", "Method", "Verdict"), rows)
+
+
+def result_table(summaries: Sequence[AnySummary], out_of_date: Sequence[bool]) -> Table:
+    shown = [figures(summary)[:4] for summary in summaries]
+    header = (
+        "Name",
+        "Settings",
+        *(figure.label for figure in (shown or [[]])[0]),
+        "Credited",
+    )
+    rows = [
+        (
+            _name_or_time(summary),
+            about(summary),
+            *(figure.value for figure in own),
+            source_in_words(summary) + ", simulated" * summary.simulated + ", out of date" * stale,
+        )
+        for summary, own, stale in zip(summaries, shown, out_of_date, strict=True)
+    ]
+    note = "Every result stored in this study, newest first. Click one to open it."
+    return Table("Saved results", note, header, rows)
