@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...hardware.calibration import Pose
 from ...hardware.feed import Delivery
@@ -13,24 +13,12 @@ from ...study.storage.store import Study
 from .alarm import Alarm
 from .block import Block
 from .connection import Connection
-from .outlook import counts_so_far, first_trial
+from .outlook import Outlook
 from .plan import Options, Plan, Setup, Space, make_plan
 from .saving import Saver
 from .signals import SignalWatch
 from .staging import Staging
-from .status import (
-    STOP_KEY,
-    STOPPED,
-    WINDOW_GONE,
-    Scene,
-    State,
-    Status,
-    fault_news,
-    practice_news,
-    run_news,
-    trial_news,
-    trial_progress,
-)
+from .status import STOP_KEY, STOPPED, WINDOW_GONE, State, Status, fault_news, run_news
 
 if TYPE_CHECKING:
     from ..control.closed_loop import ClosedLoop
@@ -54,15 +42,9 @@ class Session:
         self._options, self._to_do = Options(), list[Condition]()
         self._held, self._saver = ExitStack(), Saver(ThreadPoolExecutor(1, "saver"))
         self._seed = setup.draw_seed()  # Now, so that the first object can be named in advance.
-        self._first: dict[str, Any] = {}
         self._staging: Staging | None = None
-        self._opening = Scene.before(setup.protocol, setup.protocol.conditions, is_first=True)
-        self._space: Space | None = None
-        self._resumed_after, self._stopped_after, self._sound_checked = "", "", False
-        self._alarm, self._break_ends = Alarm(self.station), 0.0
-        self._trials_before, self._last_trial = 0, ""
-        self._counts: dict[str, Any] = {}
-        self._why_stopping = ""
+        self._alarm, self._outlook = Alarm(self.station), Outlook(setup.protocol)
+        self._why_stopping, self._sound_checked = "", False
         self.station.listeners.append(self._write)
         self.signals, self.found_bad = SignalWatch(self.station), dict[str, str]()
 
@@ -81,7 +63,7 @@ class Session:
     def foresee(self, options: Options) -> None:
         """Let the status say what a start with these options would cue first, and need."""
         if self.state in ("ready", "finished"):
-            self._first, self._space = {}, None
+            self._outlook.forget_plan()
             with suppress(InputError):  # The start itself will say what is wrong.
                 self._look_ahead(make_plan(self.setup, options, [], self._seed))
 
@@ -110,9 +92,9 @@ class Session:
             self.connection.store_details(self.study)
             self.plan, self._options, self._to_do = plan, options, plan.remaining()
             self._staging = staging
-            self._saver.runs, self.message, self.failure, self._trials_before = [], "", "", 0
-            self._seed, self._stopped_after = self.setup.draw_seed(), ""
-            self._resumed_after = plan.tally() if plan.earlier else ""
+            self._saver.runs, self.message, self.failure = [], "", ""
+            self._seed = self.setup.draw_seed()
+            self._outlook.started(plan)
             self._alarm.forget_display()
             for run in plan.earlier:  # One that a crash ended has no markers yet.
                 with suppress(InputError, OSError):
@@ -232,7 +214,8 @@ class Session:
             self._next_block()
         elif self.state == "saving" and not self._saver.is_busy:
             self._held.close()
-            self._finish()
+            self.state = "finished"
+            self._outlook.finished(self._so_far())
 
     def close(self) -> None:
         try:
@@ -252,28 +235,18 @@ class Session:
         return replace(self.plan, earlier=(*self.plan.earlier, *self.saved))
 
     def _look_ahead(self, plan: Plan) -> Space:
-        self._opening = Scene.before(plan.protocol, plan.remaining(), is_first=True)
-        self._first = first_trial(plan, plan.remaining())
-        if self.state == "ready":
-            self._resumed_after = plan.tally() if plan.earlier else ""
-            self._counts = counts_so_far(plan)
-        self._space = plan.space(self.setup.study, [t.layout for t in self.station.taps.values()])
-        return self._space
-
-    def _finish(self) -> None:
-        plan, self.state = self._so_far(), "finished"
-        self._first = first_trial(plan, plan.remaining())
-        self._stopped_after = plan.tally() if plan.remaining() else ""
+        space = plan.space(self.setup.study, [tap.layout for tap in self.station.taps.values()])
+        self._outlook.foresee(plan, space, is_first_start=self.state == "ready")
+        return space
 
     def _repeat_last_of(self, run: Run) -> None:
         """Its run is closed, so the trial is repeated in another: next, or on resuming."""
-        self._last_trial = trial_news(run.trials[-1])
-        self._counts = counts_so_far(self._so_far())
+        self._outlook.rejected(self._so_far(), run.trials[-1])
         if self.state == "between":
             self._to_do.insert(0, run.condition)
-            self._break_ends, self._first = self.clock(), first_trial(self._so_far(), self._to_do)
+            self._outlook.expect(self._so_far(), self._to_do, self.clock())
         elif self.state == "finished":
-            self._finish()
+            self._outlook.finished(self._so_far())
 
     def _write(self, stream: str, delivery: Delivery) -> None:
         if block := self.block:
@@ -293,10 +266,7 @@ class Session:
             self._give_up(alarm.text)
 
     def _steer(self, block: Block) -> None:
-        if block.trials:
-            self._last_trial = trial_news(block.trials[-1])
-        elif block.practised:
-            self._last_trial = practice_news(block.practised)
+        self._outlook.follow(block)
         most = _UNATTENDED_REJECTIONS if self._options.unattended else _REJECTIONS_BEFORE_PAUSE
         if (count := block.rejected_in_a_row) >= most:
             self.message = f"{count} trials in a row failed a check ({block.trials[-1].rejected})."
@@ -325,7 +295,8 @@ class Session:
             self.loop.restart()
         self.block = self._staging.open(self.study, condition, history, self._options, self.signals)
         self._to_do.pop(0)
-        self.state, self._last_trial = "running", ""
+        self.state = "running"
+        self._outlook.follow(self.block)
         if self.loop:
             self.loop.attach(self.block)
 
@@ -337,13 +308,10 @@ class Session:
         if self.loop:
             self.loop.attach(None)
         self.block, self.message = None, ""
-        shown = trial_progress(sequencer, 0)
-        self._counts = {key: shown[key] for key in ("good", "repetitions")}
-        self._first = first_trial(self._so_far(), self._to_do)
-        self._trials_before += len(block.trials)
-        self._saver.save(block)
         rests = sequencer.pauses.between_conditions * (sequencer.condition != "rest")
-        self._break_ends = self.clock() + rests
+        self._outlook.ended(block)
+        self._outlook.expect(self._so_far(), self._to_do, self.clock() + rests)
+        self._saver.save(block)
         self.state = "between" if self._to_do else "saving"
 
     def _collect_saved(self, waiting: bool = False) -> None:
@@ -351,18 +319,6 @@ class Session:
 
     def status(self) -> Status:
         now, block = self.clock(), self.block
-        later = sum(map(self.plan.seconds, self._to_do)) if self.plan else 0.0
-        progress: dict[str, Any] = {"seconds_left": later, **self._counts}
-        if self.state == "ready":
-            progress["scene"] = self._opening
-        elif self.plan and not block:
-            progress["scene"] = Scene.before(self.plan.protocol, self._to_do)
-        if block:
-            progress = trial_progress(block.sequencer, later)
-        elif self.state == "between":
-            progress |= {"condition": self._to_do[0], "countdown": max(self._break_ends - now, 0.0)}
-        if block is None or block.sequencer.condition == "rest":
-            progress |= self._first
         return Status(
             state=self.state,
             now=now,
@@ -373,18 +329,13 @@ class Session:
             alarm=self._alarm.text or self.failure,
             message=self.message,
             warnings=tuple(self.all_warnings),
-            last_trial=self._last_trial,
-            trials_written=self._trials_before + (block.recorder.trials_written if block else 0),
             run_folder=block.recorder.folder if block else None,
             saved=tuple(map(run_news, self.saved)),
             control=self.loop.status() if self.loop else None,
-            resumed_after=self._resumed_after,
-            stopped_after=self._stopped_after,
             can_reject=block.sequencer.condition != "rest"
             if block
             else bool(self._saver.last_good_trial),
             sound_checked=self._sound_checked,
-            space=self._space,
             marker_streams=self.station.marker_streams,
-            **progress,
+            **self._outlook.fields(self.state, now, self.plan, self._to_do, block),
         )
