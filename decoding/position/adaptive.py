@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 
 from ...study.progress import Checkpoint
 from ..signals.kernel_views import nonnegative_shares, whitener
+from .features import Part
 from .model import PositionModel
 
 _PENALTY_STEPS = np.array([1, 0.1, 10, 100], np.float32)
@@ -20,6 +21,7 @@ _DOUBT = 0.25
 """Over the root of the validating windows' count: the share of the error that chance may save."""
 _LEAST_MIX = 0.05
 _MOST_CHECKED, _MANY_WINDOWS = 400, 5000
+_FEWEST_LANDMARKS = 150
 _CORRELATIONS_WEIGHT = 0.16
 _SHRINKAGE, _JITTER = 0.3, 1e-3
 _BLUNTING = 1e-5
@@ -156,10 +158,13 @@ class AdaptivePositionModel(PositionModel):
     channels
         How many channels each signal has, for the signals that are there.
     landmarks
-        How many training windows, at most, a view compares each new one with. Where a signal has
-        several views, each takes half as many.
+        How many training windows, at most, a view compares each new one with. The EEG's views
+        share them, and each of the EMG's three takes half as many.
     correlations
         How many of each EMG channel's features, the last ones, are correlations with others.
+    eeg_parts
+        For each view of the EEG, the places of its electrodes and of their features. Without any,
+        one view sees it all.
     """
 
     def __init__(
@@ -168,11 +173,13 @@ class AdaptivePositionModel(PositionModel):
         channels: tuple[int, ...] = (1,),
         landmarks: int = 1000,
         correlations: int = 0,
+        eeg_parts: tuple[Part, ...] = (),
     ) -> None:
         self.eeg_features = eeg_features
         self.channels = channels
         self.landmarks = landmarks
         self.correlations = correlations
+        self.eeg_parts = eeg_parts
 
     def _fit(
         self,
@@ -185,9 +192,8 @@ class AdaptivePositionModel(PositionModel):
         self.views_ = []
         for view, share, columns in self._planned_views(len(X)):
             checkpoint()
-            self.views_.append(
-                view.fit(X[:, columns], validating, math.ceil(share * self.landmarks))
-            )
+            count = max(math.ceil(share * self.landmarks), min(self.landmarks, _FEWEST_LANDMARKS))
+            self.views_.append(view.fit(X[:, columns], validating, count))
         self._validating = validating
         weights = self._solve(y[:, None].astype(np.float32))
         self.duals_ = [view.dual(own[:, 0]) for view, own in zip(self.views_, weights, strict=True)]
@@ -199,9 +205,16 @@ class AdaptivePositionModel(PositionModel):
         """
         for columns, channels in zip(self.signal_columns(), self.channels, strict=True):
             if columns[0] < self.eeg_features:
-                # Beside three views of a long EMG, a full one would make the wait too long.
+                table = columns.reshape(channels, -1)
+                parts = [table[np.ix_(*part)] for part in self.eeg_parts] or [table]
+                # Beside three views of a long EMG, full ones would make the wait too long.
                 share = 0.5 if self.correlations and windows > _MANY_WINDOWS else 1
-                yield GaussianView(channels, 2.0, 1, penalty=0.5), share, columns
+                for part in parts:
+                    yield (
+                        GaussianView(len(part), 2.0, 1, penalty=0.5),
+                        share / len(parts),
+                        part.ravel(),
+                    )
             elif not self.correlations:
                 yield GaussianView(channels, 0.5, 1, penalty=0.02), 1, columns
             else:  # Correlations that say nothing blur a view, so one goes without them.
@@ -215,9 +228,7 @@ class AdaptivePositionModel(PositionModel):
                 )
 
     def _view_columns(self) -> list[np.ndarray]:
-        """Only the last signal can have more than one view."""
-        columns = self.signal_columns()
-        return columns + columns[-1:] * (len(self.views_) - len(columns))
+        return [columns for _, _, columns in self._planned_views(0)]
 
     def _solve(self, y: np.ndarray) -> list[np.ndarray]:
         """Each view's weights, (basis, sets, coordinates), already scaled by its share."""
@@ -239,12 +250,28 @@ class AdaptivePositionModel(PositionModel):
         ]
 
     def _estimate(self, X: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-        parts = zip(self.views_, self.duals_, self._view_columns(), strict=True)
         estimates = np.zeros((len(X), len(self.target_mean_)))
-        for view, dual, columns in parts:
-            if dual.any():  # A view that earned nothing need not be computed.
-                estimates += view.likeness(X[:, columns]) @ dual
+        for view, dual, columns in self._earning_views():
+            estimates += view.likeness(X[:, columns]) @ dual
         return estimates
+
+    def _earning_views(self) -> list[tuple[GaussianView, np.ndarray, np.ndarray]]:
+        parts = zip(self.views_, self.duals_, self._view_columns(), strict=True)
+        return [(view, dual, columns) for view, dual, columns in parts if dual.any()]
+
+    def substituting(self, X: np.ndarray, steps: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Only the views that see a substituted column are computed again."""
+        scaled, views = self._scaled(X), self._earning_views()
+        whole = [view.likeness(scaled[:, own]) @ dual for view, dual, own in views]
+
+        def without(columns: np.ndarray) -> np.ndarray:
+            estimates = np.zeros((len(X), len(self.target_mean_)))
+            for (view, dual, own), unchanged in zip(views, whole, strict=True):
+                left = scaled[:, own] * ~columns[own]
+                estimates += view.likeness(left) @ dual if columns[own].any() else unchanged
+            return estimates * self.target_sd_ + self.target_mean_
+
+        return without
 
     def refitting(self, X: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """A function from other z-scored training targets, (windows, sets, coordinates), to what

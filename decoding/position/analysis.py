@@ -32,7 +32,7 @@ from .training import PositionScores
 from .windows import is_signed, with_rest
 
 _OUR_FEATURES = {
-    "eeg": "EEG band power under a surface Laplacian and slow potentials",
+    "eeg": "the last 2 s of EEG band power under a surface Laplacian and 3 s of slow potentials",
     "emg": "the EMG's envelope",
 }
 _NEW_RUNS_CENTRED = (
@@ -112,6 +112,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
                 rates=rates,
                 rest={},
                 laplacian=True,
+                eeg_seconds=3,
                 muscles="signed" if signed else "envelope",
             )
             return inputs if self.request.model == "adaptive" else with_rest(inputs, own[0])

@@ -8,9 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft
 
+from ...study.electrodes import sensorimotor
 from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..evaluation.interface import Inputs
-from ..signals.features import EmgFeatures, Signal, slow_potentials
+from ..signals.features import EmgFeatures, Signal
 from ..signals.filters import tiles, window_means
 from ..signals.laplacian import laplacian
 
@@ -40,7 +41,11 @@ _EMG_EDGES = (3, 2.5, 2, 1.5, 1, 0.75, 0.5, 0.25, 0)
 EMG_BINS = len(_EMG_EDGES) - 1
 _CORRELATED_S, _MOST_NEIGHBOURS = 2, 4
 _DIFFERENCE_S = 0.004
-_OUR_SLOW_BINS = 4
+_SLOW_EDGES = {1: (1, 0.75, 0.5, 0.25, 0), 3: (3, 2, 1.5, 1, 0.5, 0.25, 0)}
+"""By how many seconds of EEG are seen."""
+_QUARTERS = 4
+
+Part = tuple[tuple[int, ...], tuple[int, ...]]
 
 
 class Column(NamedTuple):
@@ -113,7 +118,7 @@ class PositionInputs(Inputs, frozen=True):
     band powers, (channels, bands), and the EMG's RMS.
 
     ``muscles`` says what our features take the EMG for: an ``envelope``, or a ``signed`` wave, whose
-    channels can correlate. Early decoders saw only a ``brief`` envelope.
+    channels can correlate. Early decoders saw only a ``brief`` envelope, and 1 s of EEG.
     """
 
     features: Literal["published", "adaptive"]
@@ -121,6 +126,7 @@ class PositionInputs(Inputs, frozen=True):
     rest: dict[Signal, list]
     laplacian: bool = False
     muscles: Literal["brief", "envelope", "signed"] = "brief"
+    eeg_seconds: Literal[1, 3] = 1
 
     @property
     def correlations(self) -> int:
@@ -128,6 +134,19 @@ class PositionInputs(Inputs, frozen=True):
         if self.features != "adaptive" or self.muscles != "signed":
             return 0
         return _CORRELATED_S * min(len(self.channels.get("emg", ())) // 2, _MOST_NEIGHBOURS)
+
+    @property
+    def eeg_parts(self) -> tuple[Part, ...]:
+        """Band power, slow potentials, and the sensorimotor electrodes' newest band power. Seen as
+        one, a local rhythm would drown in the rest."""
+        if "eeg" not in self.channels or not (
+            brain := self.extractor("eeg", self.rates["eeg"]).brain
+        ):
+            return ()
+        every, features = (tuple(range(len(own))) for own in (self.channels["eeg"], brain.names))
+        near = tuple(n for n in every if sensorimotor(self.channels["eeg"][n])) or every
+        newest, slow = len(brain.second.bands), brain.slow_bins
+        return (every, features[:-slow]), (every, features[-slow:]), (near, features[:newest])
 
     def extractor(self, signal: Signal, sfreq: float) -> "WindowFeatures":
         return WindowFeatures(self, signal, sfreq)
@@ -192,6 +211,50 @@ class MuscleFeatures:
         return np.dstack([levels, *r.transpose(1, 0, 2, 3)])
 
 
+class EegSecond:
+    """Of one second: each channel's log band powers, and then its mean in each quarter."""
+
+    before = after = 0
+
+    def __init__(
+        self, sfreq: float, bands: Sequence[tuple[int, int]], mixing: np.ndarray | None
+    ) -> None:
+        self._sfreq, self.bands, self._mixing = sfreq, bands, mixing
+        self.length = round(WINDOW_S * sfreq)
+        quarters = window_means(tiles(WINDOW_S, _QUARTERS), sfreq, self.length).astype(float)
+        self._quarters = quarters / quarters.sum(axis=0)  # Exactly, since offsets are huge.
+
+    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
+        seconds = stretches.transpose(0, 2, 1).astype(float)
+        power = band_powers(seconds, self._sfreq, self.bands, self._mixing)
+        return [np.dstack([np.log(power + 1e-12), seconds @ self._quarters])]
+
+
+class BrainFeatures:
+    """Band power in each of the last two seconds, and slow potentials over ``past`` seconds."""
+
+    def __init__(self, second: EegSecond, past: int) -> None:
+        self.second, self.past, self.before = second, past, (past - 1) * second.length
+        edges = _SLOW_EDGES[past]
+        self.slow_bins = len(edges) - 1
+        self._bins = window_means(past - np.array([*pairwise(edges)]), _QUARTERS, _QUARTERS * past)
+        self.names = [
+            f"{low}–{high} Hz{when}"
+            for when in ("", ", 1 s ago")[:past]
+            for low, high in second.bands
+        ] + [f"slow {n + 1}" for n in range(self.slow_bins)]
+
+    def joined(self, seconds: np.ndarray) -> np.ndarray:
+        """From (windows, ``past``, channels, measures) to (windows, channels, features)."""
+        powers, quarters = np.split(seconds.swapaxes(0, 1), [-_QUARTERS], axis=-1)
+        slow = np.dstack([*quarters]) @ self._bins
+        return np.dstack([*powers[::-1][:2], slow - slow.mean(axis=-1, keepdims=True)])
+
+    def __call__(self, stretches: np.ndarray) -> np.ndarray:
+        (seconds,) = self.second(stretches.reshape(-1, self.second.length, stretches.shape[2]))
+        return self.joined(seconds.reshape(len(stretches), self.past, *seconds.shape[1:]))
+
+
 class WindowFeatures:
     """Takes stretches of ``before`` samples and then ``seconds``, and looks at nothing later."""
 
@@ -206,14 +269,12 @@ class WindowFeatures:
         self.seconds, self.before, self.warnings = WINDOW_S, 0, list[str]()
         self._bands = usable_bands(_OUR_BANDS if self._ours else EEG_BANDS, inputs.rates[signal])
         self._muscles: MuscleFeatures | None = None
+        self.brain: BrainFeatures | None = None
         powers = [f"{low}–{high} Hz" for low, high in self._bands]
-        sharpens = signal == "eeg" and self._ours and inputs.laplacian
-        self._mixing = laplacian(inputs.channels[signal]) if sharpens else None
         if signal == "eeg" and self._ours:
-            self._bins = window_means(
-                tiles(WINDOW_S, _OUR_SLOW_BINS), sfreq, round(WINDOW_S * sfreq)
-            )
-            self.names = [*powers, *(f"slow {n + 1}" for n in range(_OUR_SLOW_BINS))]
+            mixing = laplacian(inputs.channels[signal]) if inputs.laplacian else None
+            self.brain = BrainFeatures(EegSecond(sfreq, self._bands, mixing), inputs.eeg_seconds)
+            self.before, self.names = self.brain.before, self.brain.names
         elif signal == "eeg":
             self.names = [*powers, *(f"{name} SNR" for name in powers)]
             if len(powers) < len(EEG_BANDS):
@@ -239,8 +300,8 @@ class WindowFeatures:
 
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
         """One array, (windows, channels, features)."""
-        if self._muscles:
-            return [self._muscles(stretches)]
+        if ours := self._muscles or self.brain:
+            return [ours(stretches)]
         if self._signal == "emg" and self._ours:
             return [np.sqrt(self._envelope(stretches)[0])]
         windows = stretches.transpose(0, 2, 1).astype(float)
@@ -248,7 +309,5 @@ class WindowFeatures:
             centred = windows - windows.mean(axis=-1, keepdims=True) * self._is_raw
             values = emg_features(centred, _THRESHOLD_OVER_REST * self._rest)
             return [values[..., [EMG_FEATURES.index(name) for name in self.names]]]
-        power = band_powers(windows, self._sfreq, self._bands, self._mixing)
-        if self._ours:
-            return [np.dstack([np.log(power + 1e-12), slow_potentials(windows.mT, self._bins)])]
+        power = band_powers(windows, self._sfreq, self._bands)
         return [np.dstack([power, 10 * np.log10((power + 1e-12) / (self._rest + 1e-12))])]

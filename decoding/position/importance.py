@@ -81,17 +81,10 @@ def zero_substitution(
     model: PositionModel, test: Windows, groups: dict[str, np.ndarray]
 ) -> np.ndarray:
     """How far r falls, (groups, coordinates), when a group of columns is set to its training mean."""
-
-    def score(features: np.ndarray) -> np.ndarray:
-        return correlation(model.predict(features, test.step).T, test.target.T)
-
-    whole = score(test.features)
-    return np.array(
-        [
-            whole - score(np.where(columns, model.feature_mean_, test.features))
-            for columns in groups.values()
-        ]
-    )
+    without = model.substituting(test.features, test.step)
+    sets = [np.zeros(test.features.shape[1], bool), *groups.values()]
+    r = np.array([correlation(without(columns).T, test.target.T) for columns in sets])
+    return r[0] - r[1:]
 
 
 def spoc_weights(run: Run, inputs: PositionInputs, windows: Windows) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What all position models share: z-scored features in, z-scored coordinates out."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -64,6 +65,10 @@ class PositionModel(MultiOutputMixin, RegressorMixin, BaseEstimator):
             estimates = self._estimate(features, np.zeros((len(features), 0)))
         positions = estimates * self.target_sd_ + self.target_mean_
         return positions.ravel() if self.flat_output_ else positions
+
+    def substituting(self, X: np.ndarray, steps: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """A function from a mask of columns to the estimates with those at their training mean."""
+        return lambda columns: self.predict(np.where(columns, self.feature_mean_, X), steps)
 
     def no_history(self) -> np.ndarray:
         return np.zeros((self.feedback, len(self.target_mean_)))

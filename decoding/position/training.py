@@ -64,8 +64,9 @@ def train(
     eeg = sum(column.signal == "eeg" for column in inputs.columns)
     model, taught = NetworkModel(name, eeg, seed), windows[split.train]
     if name in LANDMARKS:
+        counts = tuple(map(len, inputs.channels.values()))
         model = AdaptivePositionModel(
-            eeg, tuple(map(len, inputs.channels.values())), LANDMARKS[name], inputs.correlations
+            eeg, counts, LANDMARKS[name], inputs.correlations, inputs.eeg_parts
         )
     validating = np.isin(split.train, split.tune)
     return model.fit(taught.features, taught.target, validating, taught.step, checkpoint)

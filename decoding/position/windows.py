@@ -16,7 +16,16 @@ from ..evaluation.trials import Columns, Trials
 from ..signals.features import Signal
 from ..signals.movement import positions_at
 from ..signals.stretches import measured, stretch_batches
-from .features import EEG_BANDS, PER_SECOND, WINDOW_S, PositionInputs, band_powers, usable_bands
+from .features import (
+    EEG_BANDS,
+    PER_SECOND,
+    WINDOW_S,
+    EegSecond,
+    PositionInputs,
+    WindowFeatures,
+    band_powers,
+    usable_bands,
+)
 
 FOLDS = 5
 _TARGET_POINTS = 64
@@ -174,8 +183,20 @@ def features_at(run: Run, inputs: PositionInputs, signal: Signal, ends: np.ndarr
     channels, settings = inputs.channels[signal], inputs.model_dump_json(exclude={"cleaner"})
     extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
     span, repair = (-extractor.seconds, 0), inputs.repair(run, signal)
-    found = measured(run, signal, channels, span, extractor, settings, ends.tolist(), None, repair)
-    return found[0].reshape(len(ends), -1)
+
+    def measure(by: WindowFeatures | EegSecond, times: np.ndarray) -> np.ndarray:
+        key = settings, by.before
+        return measured(run, signal, channels, span, by, key, times.tolist(), None, repair)[0]
+
+    if not (brain := extractor.brain):
+        return measure(extractor, ends).reshape(len(ends), -1)
+    # Each second is measured once for all the windows that see it.
+    times, places = np.unique(ends[:, None] - np.arange(brain.past)[::-1], return_inverse=True)
+    seconds = measure(brain.second, times)[places.reshape(len(ends), -1)]
+    found, whole = brain.joined(seconds), np.isfinite(seconds[..., 0, 0])
+    if (after_gap := whole[:, -1] & ~whole.all(axis=1)).any():
+        found[after_gap] = measure(extractor, ends[after_gap])
+    return found.reshape(len(ends), -1)
 
 
 def load_windows(

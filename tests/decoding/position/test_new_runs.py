@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import periodogram
 from support import add_run, stream
 
 from grasplab.decoding import AdaptivePositionModel, reconstruct
@@ -9,6 +10,7 @@ from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
 from grasplab.decoding.position import networks, training
 from grasplab.decoding.position.features import PositionInputs
+from grasplab.decoding.position.windows import features_at
 from grasplab.study import Study
 from grasplab.study.storage.runs import RunDescription
 from grasplab.study.timing.ring import Ring
@@ -57,6 +59,26 @@ def test_muscle_features_equal_plain_numpy():
     assert found["EMG 0.25 s ago"] == pytest.approx(abs(waves[-250:, 3]).mean() ** 0.25)
     r = np.corrcoef(waves[-2000:-1000].T)
     assert found["with channel +2, 2 s ago"] == pytest.approx(r[3, 1], abs=1e-3)
+
+
+def test_brain_features_equal_scipy_whether_measured_by_the_second_or_whole(tmp_path):
+    eeg = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=0)
+    run = add_run(tmp_path, [stream("eeg", eeg, 100, ["C3", "O1"])], [])
+    settings = {"channels": {"eeg": ("C3", "O1")}, "rates": {"eeg": 100}, "rest": {}}
+    inputs = PositionInputs(features="adaptive", eeg_seconds=3, joints=(), units=(), **settings)
+    past = eeg[700:1000]
+    means = np.array([part.mean(axis=0) for part in np.split(past, [100, 150, 200, 250, 275])])
+    found = features_at(run, inputs, "eeg", np.array([9.0, 10.0]))[1].reshape(2, -1)
+    assert found[:, 8:] == pytest.approx((means - means.mean(axis=0)).T, abs=1e-4)
+    mu = [
+        periodogram(past[s : s + 100].T, 100, np.hamming(100), None, "linear")[1]
+        for s in (200, 100)
+    ]
+    assert found[:, 1] - found[:, 5] == pytest.approx(
+        np.log(mu[0][:, 8:13].sum(axis=1) / mu[1][:, 8:13].sum(axis=1)), abs=1e-3
+    )
+    assert inputs.extractor("eeg", 100)(past[None])[0][0] == pytest.approx(found, abs=1e-4)
+    assert inputs.eeg_parts[2] == ((0,), (0, 1, 2, 3))
 
 
 def test_held_out_runs_are_centred_and_the_result_says_so(tmp_path):

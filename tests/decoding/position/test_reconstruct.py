@@ -10,6 +10,7 @@ from grasplab.app.charts.position_importance import mean_shares
 from grasplab.decoding import NetworkModel, load_result, reconstruct
 from grasplab.decoding.evaluation.saving import _pack, _unpack
 from grasplab.decoding.position import features, networks, training
+from grasplab.decoding.position.adaptive import AdaptivePositionModel
 from grasplab.decoding.position.comparison import compare_models
 from grasplab.decoding.position.examples import PositionExamples
 from grasplab.decoding.position.importance import spoc_filters, zero_substitution
@@ -150,6 +151,15 @@ def test_zero_substitution_tells_which_coordinate_a_channel_serves():
     test = SimpleNamespace(features=X, target=X[:, ::-1], step=None)
     drops = zero_substitution(model, test, dict(zip("ab", np.eye(2, dtype=bool), strict=True)))
     assert (drops > 0.5).tolist() == [[False, True], [True, False]]
+
+
+def test_substituting_view_by_view_equals_predicting_anew():
+    X = RNG.normal(size=(200, 6))
+    parts = (((0, 1), (0,)), ((0, 1), (1,)))
+    model = AdaptivePositionModel(4, (2, 2), eeg_parts=parts).fit(X, X[:, :2] + X[:, 4:])
+    for columns in np.eye(6, dtype=bool):
+        expected = model.predict(np.where(columns, X.mean(axis=0), X))
+        assert model.substituting(X, np.arange(200))(columns) == pytest.approx(expected)
 
 
 def test_each_subject_weighs_the_same_in_the_mean_importance():
