@@ -6,7 +6,12 @@ import sys
 from _shared import cost_of, scratch
 from support import DATA
 
-RIG = '[[devices]]\ntype = "replay"\nsource = "days/sub-{}/ses-5/run-01"\nspeed = {}\n'
+RIG = """[[devices]]
+type = "replay"
+source = "days/sub-{}/ses-5/run-01"
+speed = {}
+patience = 30
+"""
 
 
 def grasplab(*arguments: object) -> dict:

@@ -63,6 +63,12 @@ class ReplaySequencer(Sequencer):
         self.signal_from = zero + run.extent[0]
         self.queue = deque(protocol.task(trial.task) for trial in run.kept)
         self._onsets = deque(zero + trial.onset for trial in run.kept)
+        self._ticks_in_trial = 0
+
+    @property
+    def awaits_verdict(self) -> bool:
+        # Even a trial that is over when it comes up needs a tick for its cues to reach the decoder.
+        return super().awaits_verdict and self._ticks_in_trial > 1
 
     @property
     def seconds_left(self) -> float:
@@ -70,7 +76,7 @@ class ReplaySequencer(Sequencer):
         return max(last - self._now, 0.0)
 
     def advance(self, now: float) -> Attempt | None:
-        self._now = now
+        self._now, self._ticks_in_trial = now, self._ticks_in_trial + 1 if self.attempt else 0
         if self.attempt or self.phase != "place" or now < self._onsets[0] - self._lead:
             return None
         # Where trials follow without a pause, this go cue is already past.

@@ -82,6 +82,16 @@ def test_a_rejected_trial_is_not_repeated_and_a_pause_misses_trials(tmp_path):
     ]
 
 
+def test_a_session_that_falls_trials_behind_the_replay_catches_up(stepped, tmp_path):
+    def attend(session):
+        if session.block and session.block.trials and hold_ups:
+            stepped.sleep(hold_ups.pop())
+
+    rig, hold_ups = rig_of(add_day(tmp_path / "days", "1", 6)), [7]
+    session = record(tmp_path / "replays", subject="01", rig=rig, attend=attend)
+    assert (session["trials"], session["rejected"], hold_ups) == (6, 0, [])
+
+
 def test_what_cannot_give_a_runs_trials_is_refused(tmp_path):
     days, replays = tmp_path / "days", tmp_path / "replays"
     source, empty = add_day(days, "1", 2), add_run(days, [stream("eeg", np.eye(3), RATE)], [])
