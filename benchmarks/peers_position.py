@@ -16,12 +16,14 @@ from support import DATA
 
 from grasplab.decoding import reconstruct
 from grasplab.decoding.position.examples import PositionExamples
+from grasplab.decoding.position.features import PER_SECOND
 from grasplab.decoding.position.windows import apart_from
 from grasplab.decoding.signals.stretches import stretch_batches
 from grasplab.study import import_many
 
 BANDS = ((4, 7), (8, 12), (13, 20), (21, 30))
-EMG_STARTS_S = (0, 0.5, 1, 1.25, 1.5, 1.75)
+EMG_EDGES_S = np.array([2.5, 2, 1.5, 1, 0.75, 0.5, 0.25])
+PASTS_S = ({"eeg": 1, "emg": 2}, {"eeg": 3, "emg": 3})
 PEERS: dict[str, Callable[[], Any]] = {
     "Ridge": lambda: RidgeCV(np.logspace(0, 4, 9)),
     "Kernel ridge": lambda: KernelRidge(kernel="rbf"),
@@ -38,37 +40,41 @@ ROWS = (
 
 
 def eeg_features(x: np.ndarray, rate: float) -> np.ndarray:
-    """Log band power and slow potentials of (windows, 1 s, channels)."""
-    hertz, power = signal.periodogram(x, rate, "hamming", detrend="linear", axis=1)
-    bands = [np.log(power[:, (hertz >= a) & (hertz <= b)].sum(axis=1) + 1e-12) for a, b in BANDS]
-    slow = [part.mean(axis=1) - x.mean(axis=1) for part in np.array_split(x, 4, axis=1)]
-    return np.hstack(bands + slow)
+    """Log band power of the last two seconds, and slow potentials, of (windows, time, channels)."""
+    seconds, bands = np.array_split(x, round(x.shape[1] / rate), axis=1), []
+    for second in seconds[-2:]:
+        hertz, power = signal.periodogram(second, rate, "hamming", detrend="linear", axis=1)
+        bands += [np.log(power[:, (hertz >= a) & (hertz <= b)].sum(1) + 1e-12) for a, b in BANDS]
+    parts = np.array_split(x, len(seconds) + 3, axis=1)
+    return np.hstack(bands + [part.mean(axis=1) - x.mean(axis=1) for part in parts])
 
 
 def emg_features(x: np.ndarray, rate: float) -> np.ndarray:
-    """Log envelopes of (windows, 2 s, channels)."""
+    """Log envelopes of (windows, time, channels)."""
     if rate > 150:
         x = signal.sosfiltfilt(signal.butter(2, 20, "highpass", fs=rate, output="sos"), x, axis=1)
-    bins = np.split(abs(x), [round(start * rate) for start in EMG_STARTS_S[1:]], axis=1)
+    edges = x.shape[1] - np.round(EMG_EDGES_S * rate).astype(int)
+    bins = np.split(abs(x), edges[edges > 0], axis=1)
     return np.log(np.hstack([part.mean(axis=1) for part in bins]) + 1e-3)
 
 
-def plain_features(examples: PositionExamples) -> Iterator[np.ndarray]:
+def plain_features(examples: PositionExamples, past: dict[str, int]) -> Iterator[np.ndarray]:
     windows, inputs = examples.windows, examples.inputs
     for kind, channels in inputs.channels.items():
-        measure, span = (eeg_features, (-1, 0)) if kind == "eeg" else (emg_features, (-2, 0))
+        measure = eeg_features if kind == "eeg" else emg_features
+        margins = round((past[kind] - 1) * inputs.rates[kind]), 0
         parts = []
         for run in examples.group.runs:
             ends, repair = windows.time[windows.blocks.run == run.name], inputs.repair(run, kind)
-            batches = stretch_batches(run, kind, channels, span, (0, 0), ends, repair)
+            batches = stretch_batches(run, kind, channels, (-1, 0), margins, ends, repair)
             parts += [measure(batch, inputs.rates[kind]) for batch in batches]
         yield np.vstack(parts)
 
 
-def peer_scores(examples: PositionExamples) -> Iterator[list[float]]:
-    """Each peer's r on each fold. They look back less than we do, so they train on more windows."""
-    features, windows = np.hstack([*plain_features(examples)]), examples.windows
-    gap = 16 if "emg" in examples.inputs.channels else 8
+def peer_scores(examples: PositionExamples, past: dict[str, int]) -> Iterator[list[float]]:
+    """Each peer's r on each fold. One that looks back less trains on more windows."""
+    features, windows = np.hstack([*plain_features(examples, past)]), examples.windows
+    gap = PER_SECOND * max(past[kind] for kind in examples.inputs.channels)
     for fold in examples.folds("repetitions"):
         test = examples.split(fold).test
         train = apart_from(windows.step, windows.step[test], gap)
@@ -88,7 +94,9 @@ def compare(study: Path, signals: Any, clean: Any) -> None:
     details = PositionExamples.details
     with patch.object(PositionExamples, "details", autospec=True, side_effect=details) as spy:
         result = reconstruct(study, input=signals, clean=clean)
-    peers = np.mean([r for call in spy.call_args_list for r in peer_scores(call.args[0])], axis=0)
+    each = [call.args[0] for call in spy.call_args_list]
+    by_past = [[r for own in each for r in peer_scores(own, past)] for past in PASTS_S]
+    peers = np.mean(by_past, axis=1).max(axis=0)
     cells = [f"{r:.3f}" for r in (result["r"], *peers, result["r_blind"])]
     print("|", " | ".join([study.name, signals, clean, *cells, str(result["source"])]), "|")
 
