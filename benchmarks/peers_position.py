@@ -96,8 +96,8 @@ def compare(study: Path, signals: Any, clean: Any) -> None:
         result = reconstruct(study, input=signals, clean=clean)
     each = [call.args[0] for call in spy.call_args_list]
     by_past = [[r for own in each for r in peer_scores(own, past)] for past in PASTS_S]
-    peers = np.mean(by_past, axis=1).max(axis=0)
-    cells = [f"{r:.3f}" for r in (result["r"], *peers, result["r_blind"])]
+    peers = [f"{short:.3f} / {long:.3f}" for short, long in np.mean(by_past, axis=1).T]
+    cells = [f"{result['r']:.3f}", *peers, f"{result['r_blind']:.3f}"]
     print("|", " | ".join([study.name, signals, clean, *cells, str(result["source"])]), "|")
 
 
