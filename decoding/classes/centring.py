@@ -2,6 +2,7 @@
 
 A run that it trained on is centred on its training trials. A new one is centred on its own
 signals: on all its trials or, for a causal classifier, on its past as it would be live.
+A run that gave only a short calibration would be centred poorly by it, and counts all its trials.
 """
 
 from collections.abc import Sequence
@@ -85,7 +86,9 @@ class Centring:
             taught = fold.train[runs[fold.train] == runs[fold.test[places[0]]]]
             rows = self._data.rows(places)
             if 0 < len(taught) < len(fold.train):
-                self._means.append((rows, self._add_trials(taught)))
+                own = self._add_trials(taught)
+                is_short = new_runs_too and len(taught) < len(places)
+                self._means.append((rows, np.r_[rows, own] if is_short else own))
             elif new_runs_too and not len(taught) and len(places) >= FEWEST_TO_CENTRE:
                 self._means.append((rows, rows))
 

@@ -103,8 +103,9 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
         return self._is_ours and self._has_mixed_runs(fold)
 
     def recentres(self, fold: Fold) -> bool:
-        runs = self.trials.run
-        return self._centres(fold) and not np.isin(runs[fold.test], runs[fold.train]).all()
+        taught, tested = (Counter(self.trials.run[rows]) for rows in (fold.train, fold.test))
+        is_short = len(taught) > 1 and not self.inputs.causal and bool(tested - taught)
+        return self._centres(fold) and (is_short or bool(tested.keys() - taught.keys()))
 
     def _centring(self, fold: Fold) -> Centring:
         centring, runs = Centring(self.data, fold), self.trials.run

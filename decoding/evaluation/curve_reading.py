@@ -18,8 +18,8 @@ _ENOUGH_OF_GAIN = 0.95
 _DRAWS_OF_SAVING = 500
 _TINY = 1e-9
 RECENTRED = (
-    "In the curve, held-out runs that gave no training trial were centred on their own signals; "
-    "their labels were not used."
+    "In the curve, held-out runs that gave few or no training trials were centred on their own "
+    "signals; their labels were not used."
 )
 
 

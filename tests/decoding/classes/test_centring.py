@@ -1,5 +1,7 @@
 """A classifier on another day, whose electrodes have other gains."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -7,7 +9,9 @@ from sklearn.linear_model import Ridge
 from support import import_fist, live_probabilities, stream
 
 from grasplab.decoding import AdaptiveClassifier, classify
+from grasplab.decoding.classes.centring import Centring
 from grasplab.decoding.classes.ridge import Design, ViewRidge
+from grasplab.decoding.evaluation.folds import Fold
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.signals.kernel_views import PENALTIES, KernelView
 from grasplab.study import Study
@@ -56,6 +60,16 @@ def test_the_new_days_labels_change_none_of_its_probabilities(tmp_path, causal):
         result = classify(study, scheme="runs", causal=causal, **PLAIN)
         found.append(result.arrays["probability"][TRIALS:])
     np.testing.assert_allclose(*found, atol=1e-9)
+
+
+def test_a_short_calibration_is_centred_with_the_trials_that_it_serves():
+    runs = np.repeat(["earlier", "today"], 10)
+    data = SimpleNamespace(trials=SimpleNamespace(run=runs), rows=np.asarray)
+    data.features = SimpleNamespace(rows=lambda rows: SimpleNamespace(matrix=rows[:, None] * 1.0))
+    for taught, causal, centre in ((12, False, 14.5), (12, True, 10.5), (16, False, 12.5)):
+        centring = Centring(data, Fold(0, np.arange(taught), np.arange(taught, 20), np.arange(0)))
+        centring.on_trials(new_runs_too=not causal)
+        assert centring(centring.matrix).ravel() == pytest.approx(np.arange(taught, 20) - centre)
 
 
 def test_runs_of_one_class_each_are_not_centred_away(tmp_path):
