@@ -29,10 +29,10 @@ from .networks import EIGHT, model_name, signals_needed
 from .speed import speed_against_error
 from .summary import JointFigures, Leaky, PositionFigures, PositionSummary, ReconstructRequest
 from .training import PositionScores
-from .windows import is_signed, with_rest
+from .windows import affords_long_past, is_signed, with_rest
 
 _OUR_FEATURES = {
-    "eeg": "the last 2 s of EEG band power under a surface Laplacian and 3 s of slow potentials",
+    "eeg": "EEG band power under a surface Laplacian and slow potentials",
     "emg": "the EMG's envelope",
 }
 _NEW_RUNS_CENTRED = (
@@ -112,9 +112,10 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
                 rates=rates,
                 rest={},
                 laplacian=True,
-                eeg_seconds=3,
-                muscles="signed" if signed else "envelope",
             )
+            if affords_long_past(own, joints):
+                longer = {"eeg_seconds": 3, "muscles": "signed" if signed else "envelope"}
+                inputs = inputs.model_copy(update=longer)
             return inputs if self.request.model == "adaptive" else with_rest(inputs, own[0])
 
         return inputs_of
@@ -204,7 +205,7 @@ def _method(inputs: PositionInputs) -> str:
         model = f"Kernel ridge on {seen}{' and correlations' * bool(inputs.correlations)},"
     return (
         f"{model} estimated the mean position in 1 s windows, 8 a second (Fernandez-Vargas et al. "
-        "2016), from signals up to each window's end. "
+        f"2016), from {inputs.reach:.0f} s of signals up to each window's end. "
         "No training window shares a sample with a tested one, and chance is the "
         "movement shifted in time within its run."
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...study.storage.runs import Run
 from ..signals.drift import Drift, latest_with, rests_beside
-from .features import EMG_BINS, PER_SECOND, PositionInputs
+from .features import PER_SECOND, PositionInputs
 from .windows import features_at
 
 _MOST_STILL = 10 * PER_SECOND
@@ -34,21 +34,23 @@ class Course(NamedTuple):
     def of(cls, run: Run, inputs: PositionInputs) -> "Course":
         first, last = np.multiply(run.span("emg", inputs.channels["emg"]), PER_SECOND)
         ends = np.arange(np.floor(first), last + 1) / PER_SECOND
-        return cls(ends, *_levels(_muscles(features_at(run, inputs, "emg", ends), inputs)))
+        return cls(ends, *_levels(features_at(run, inputs, "emg", ends), inputs))
 
     def within(self, ends: np.ndarray) -> "Course":
         return Course(*(values[np.isin(self.ends, ends)] for values in self))
 
 
-def _muscles(features: np.ndarray, inputs: PositionInputs) -> np.ndarray:
-    """A view of the EMG's columns, which come last, as (windows, channels, features)."""
-    shape = len(inputs.channels["emg"]), EMG_BINS + inputs.correlations
-    return features[:, -shape[0] * shape[1] :].reshape(len(features), *shape)
+def _muscles(features: np.ndarray, inputs: PositionInputs) -> list[np.ndarray]:
+    """The EMG's amplitudes and correlations, which come last, as (windows, channels, features)."""
+    shape = len(inputs.channels["emg"]), inputs.emg_bins + inputs.correlations
+    muscles = features[:, -shape[0] * shape[1] :].reshape(len(features), *shape)
+    return np.dsplit(muscles, [inputs.emg_bins])
 
 
-def _levels(muscles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    logs = np.log(muscles[..., :EMG_BINS].clip(1e-9), dtype=float)
-    return np.dstack([logs.mean(axis=2), muscles[..., EMG_BINS:]]), logs.std(axis=2).mean(axis=1)
+def _levels(features: np.ndarray, inputs: PositionInputs) -> tuple[np.ndarray, np.ndarray]:
+    amplitudes, correlations = _muscles(features, inputs)
+    logs = np.log(amplitudes.clip(1e-9), dtype=float)
+    return np.dstack([logs.mean(axis=2), correlations]), logs.std(axis=2).mean(axis=1)
 
 
 def _stillness(changed: np.ndarray, before: int = _MOST_STILL) -> np.ndarray:
@@ -58,10 +60,9 @@ def _stillness(changed: np.ndarray, before: int = _MOST_STILL) -> np.ndarray:
 
 
 def lowered(features: np.ndarray, inputs: PositionInputs, shifts: np.ndarray) -> np.ndarray:
-    muscles = _muscles(features, inputs)
-    gains, correlations = np.split(shifts, [1], axis=-1)
-    parts = muscles[..., :EMG_BINS] * np.exp(-gains), muscles[..., EMG_BINS:] - correlations
-    return np.hstack([features[:, : -muscles[0].size], np.dstack(parts).reshape(len(muscles), -1)])
+    amplitudes, correlations = _muscles(features, inputs)
+    muscles = np.dstack([amplitudes * np.exp(-shifts[..., :1]), correlations - shifts[..., 1:]])
+    return np.hstack([features[:, : -muscles[0].size], muscles.reshape(len(muscles), -1)])
 
 
 def rest_level(rests: Sequence[Run], inputs: PositionInputs) -> np.ndarray | None:
@@ -119,5 +120,5 @@ class RunningMuscles:
 
     def centred(self, features: np.ndarray) -> np.ndarray:
         """Of windows that follow those before."""
-        shifts = self.shifts(*_levels(_muscles(features, self._inputs)))
+        shifts = self.shifts(*_levels(features, self._inputs))
         return lowered(features, self._inputs, shifts)

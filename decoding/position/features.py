@@ -38,7 +38,6 @@ _OUR_BANDS = ((4, 7), (8, 12), (13, 20), (21, 30))
 _BRIEF_EMG_SPANS = np.vstack([tiles(1.0, 2), 1 + tiles(1.0, 4)])
 _EMG_EDGES = (3, 2.5, 2, 1.5, 1, 0.75, 0.5, 0.25, 0)
 """Of the bins, in seconds before the window's end."""
-EMG_BINS = len(_EMG_EDGES) - 1
 _CORRELATED_S, _MOST_NEIGHBOURS = 2, 4
 _DIFFERENCE_S = 0.004
 _SLOW_EDGES = {1: (1, 0.75, 0.5, 0.25, 0), 3: (3, 2, 1.5, 1, 0.5, 0.25, 0)}
@@ -118,7 +117,7 @@ class PositionInputs(Inputs, frozen=True):
     band powers, (channels, bands), and the EMG's RMS.
 
     ``muscles`` says what our features take the EMG for: an ``envelope``, or a ``signed`` wave, whose
-    channels can correlate. Early decoders saw only a ``brief`` envelope, and 1 s of EEG.
+    channels can correlate. With little data they see only a ``brief`` envelope, and 1 s of EEG.
     """
 
     features: Literal["published", "adaptive"]
@@ -134,6 +133,10 @@ class PositionInputs(Inputs, frozen=True):
         if self.features != "adaptive" or self.muscles != "signed":
             return 0
         return _CORRELATED_S * min(len(self.channels.get("emg", ())) // 2, _MOST_NEIGHBOURS)
+
+    @property
+    def emg_bins(self) -> int:
+        return len(_BRIEF_EMG_SPANS) if self.muscles == "brief" else len(_EMG_EDGES) - 1
 
     @property
     def eeg_parts(self) -> tuple[Part, ...]:

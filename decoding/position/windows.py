@@ -1,5 +1,6 @@
 """A recording as eight windows a second, in blocks that are held out whole."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from .features import (
 )
 
 FOLDS = 5
+_LONG_PAST_S, _ENOUGH_FOR_LONG_PAST_S = 3, 60
 _TARGET_POINTS = 64
 _STEPS_PER_RUN = 10**8
 _FEWEST_WINDOWS = 100
@@ -166,6 +168,16 @@ def _blocks(
                 (number + part) % FOLDS,
             )
     return phase.astype(str), block, turn
+
+
+def affords_long_past(runs: Sequence[Run], joints: Sequence[str]) -> bool:
+    """Whether enough still trains, once each held-out trial has cost that much of its neighbours."""
+    left = 0.0
+    for run in runs:
+        if (seconds := float(np.ptp(run.span("kinematics", joints)))) > 0:
+            neighbours = 2 * math.ceil(_LONG_PAST_S * len(run.trials) / seconds)
+            left += seconds * (1 - 1 / FOLDS) ** neighbours
+    return left >= _ENOUGH_FOR_LONG_PAST_S
 
 
 def window_ends(run: Run, inputs: PositionInputs) -> np.ndarray:

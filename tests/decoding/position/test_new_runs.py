@@ -81,6 +81,15 @@ def test_brain_features_equal_scipy_whether_measured_by_the_second_or_whole(tmp_
     assert inputs.eeg_parts[2] == ((0,), (0, 1, 2, 3))
 
 
+@pytest.mark.parametrize(("kind", "seconds", "trials"), [("eeg", 20, 10), ("emg", 60, 40)])
+def test_few_short_trials_are_not_lost_to_the_gap_of_a_long_past(tmp_path, kind, seconds, trials):
+    hand, apart = np.sin(TIMES[: seconds * RATE, None]), seconds / trials
+    signal = np.random.default_rng(0).normal(size=(len(hand), 4)) * 10 * np.exp(hand)
+    streams = [stream(kind, signal, RATE), stream("kinematics", hand, RATE)]
+    add_run(tmp_path, streams, [(n * apart, "ab"[n % 2]) for n in range(trials)], window=(0, apart))
+    assert reconstruct(tmp_path, permutations=0)["r"] > 0.5
+
+
 def test_held_out_runs_are_centred_and_the_result_says_so(tmp_path):
     record(tmp_path, 1), record(tmp_path, 2, WORN_AGAIN)
     known, new = (reconstruct(tmp_path, scheme=s, **QUICK) for s in ("repetitions", "runs"))
