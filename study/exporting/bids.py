@@ -27,6 +27,7 @@ from .mne_objects import mne_info
 from .spreadsheet import as_text, csv_bytes
 
 GAP, BAD_SPAN = "BAD_ACQ_SKIP", "BAD_segment"
+ALL_STREAMS = "all"
 _ROWS_PER_WRITE = 8192
 _SCANS = ("eeg.vhdr", "emg.bdf", "motion.tsv")
 _EVENT_COLUMNS = {
@@ -39,6 +40,7 @@ _EVENT_COLUMNS = {
     "flags": "What the automatic checks found, between semicolons.",
     "parts": "The classes that divide the trial, as name:start:end between semicolons.",
     "text": "A note's text, or that of a marker which came over LSL.",
+    "bad_in": "For a BAD_segment: all if it was marked in all the run's streams, or else eeg.",
 }
 TimeMap = Callable[[Any], np.ndarray]
 Rows = list[dict[str, Any]]
@@ -155,7 +157,8 @@ def _events(run: Run, in_file: TimeMap) -> Rows:
         review = {"trial": trial.number, "rejected": trial.rejected, "flags": ";".join(trial.flags)}
         events.append(own | shared | review)
     for first, last in (in_file(np.array(span)).clip(0).tolist() for span in run.bad_spans):
-        events.append({"onset": first, "duration": last - first, "trial_type": BAD_SPAN})
+        marked = {"trial_type": BAD_SPAN, "bad_in": ALL_STREAMS}
+        events.append({"onset": first, "duration": last - first} | marked)
     for note in (event for event in run.events if event["type"] == "note"):
         onset = max(float(in_file(note.get("time", 0.0))), 0.0)
         events.append({"onset": onset, "duration": 0, "trial_type": "note", "text": note["text"]})
@@ -203,6 +206,7 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, Rows]:
     gaps = _gaps(np.all(np.isnan(data), axis=1), sfreq)
     gaps += [
         {"onset": (knots[n] + 1) / sfreq, "duration": bad[n] / sfreq, "trial_type": BAD_SPAN}
+        | {"bad_in": "eeg"}
         for n in np.flatnonzero(timeline.breaks & (bad > 0))
     ]
     info, factors = mne_info(eeg.layout, run.bad_channels)

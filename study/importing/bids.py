@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listing
-from ..events import Event, Marker, Trial
-from ..exporting.bids import BAD_SPAN, GAP
+from ..events import IN_BAD_SPAN, Event, Marker, Trial
+from ..exporting.bids import ALL_STREAMS, BAD_SPAN, GAP
 from ..storage.files import read_json
 from ..storage.runs import Condition
 from ..storage.store import natural_order
@@ -96,6 +96,11 @@ class BidsRun:
         """In an export, kinematics alone are a run like any other."""
         return suffix_of(self.files[0]) == "motion" and not self._is_own
 
+    def _is_marked_span(self, row: Mapping[str, str]) -> bool:
+        """Earlier exports lack ``bad_in``, so beside EEG their spans may be its own gaps."""
+        in_all = row.get("bad_in") == ALL_STREAMS or not self._has_eeg
+        return in_all and row["trial_type"] == BAD_SPAN and not row["trial"]
+
     def _read_file(self, path: Path) -> tuple[Recording, list[str]]:
         with explaining_damage(path):
             if self._is_own and suffix_of(path) == "emg":
@@ -145,6 +150,7 @@ class BidsRun:
         markers = next((recording.markers for recording in recordings if recording.markers), [])
         if self._is_own and self._has_eeg:
             gaps = [row for row in read_rows(self._events) if row["trial_type"] in (GAP, BAD_SPAN)]
+            gaps = [row for row in gaps if not self._is_marked_span(row)]
             recordings[0].streams = [_without(stream, gaps) for stream in recordings[0].streams]
         # What was exported has been checked once already.
         options = replace(self.options, scale=self.options.scale or (1 if self._is_own else None))
@@ -197,10 +203,18 @@ class BidsRun:
         spans = [part.rsplit(":", 2) for part in first["parts"].split(";") if part]
         parts = tuple((name, float(start), float(end)) for name, start, end in spans)
         notes = [_remark(row) for row in rows if row["text"]]
-        for row in () if self._has_eeg else rows:
-            if row["trial_type"] == BAD_SPAN and not row["trial"]:
-                start, seconds = float(row["onset"]), float(row["duration"])
-                notes.append({"type": "span", "start": start, "end": start + seconds, "bad": True})
+        starts, ends = zip(window, *(part[1:] for part in parts), strict=True)
+        for row in filter(self._is_marked_span, rows):
+            start = float(row["onset"])
+            end = round(start + float(row["duration"]), 9)  # Or unmarking could leave a sliver.
+            notes.append({"type": "span", "start": start, "end": end, "bad": True})
+            # The span rejects its trials itself, so that unmarking it restores them.
+            trials = [
+                replace(t, rejected=None)
+                if t.rejected == IN_BAD_SPAN and start - max(ends) < t.onset < end - min(starts)
+                else t
+                for t in trials
+            ]
         simulated = self._person.get("simulated") == "yes"
         warned = content.warnings
         return ImportPlan(content, condition, window, trials, warned, parts, notes, simulated)

@@ -15,7 +15,7 @@ from support import ROOT, add_run, light_protocol, snapshot, stream
 from grasplab.decoding import decode
 from grasplab.protocols import simulate
 from grasplab.study import Study, export, import_many, relabel_run
-from grasplab.study.events import append_events
+from grasplab.study.events import IN_BAD_SPAN, append_events
 from grasplab.study.importing.bids import _order
 from grasplab.study.importing.bids_files import is_data, read_rows, sidecar
 from grasplab.study.streams import Stream
@@ -199,10 +199,41 @@ def test_late_drifting_emg_with_a_gap_and_long_names_comes_back(tmp_path, with_e
     for before, after in zip(data.T, emg.data.T, strict=True):
         np.testing.assert_allclose(after, before, rtol=0, atol=np.nanmax(abs(before)) / 2**23)
     assert cue - run.stream("kinematics").timeline.span[0] == pytest.approx(8)
-    if not with_eeg:
-        np.testing.assert_allclose(np.subtract(run.bad_spans, cue), [(7, 8)])
+    np.testing.assert_allclose(np.subtract(run.bad_spans, cue), [(7, 8)])
     other = mne.io.read_raw_bdf(next(tmp_path.glob("bids/**/*.bdf")), verbose="error")
     assert other.info["sfreq"] == pytest.approx(200.0123, rel=1e-8)
+
+
+def export_with_a_span(tmp_path, kinds):
+    """The span is in the first two trials, and the second is rejected for a blink as well."""
+    signals = [stream(kind, RANDOM.normal(0, 9, (1200, 1)), 100, [kind]) for kind in kinds]
+    add_run(tmp_path / "a", signals, [(1, "fist"), (3, "fist"), (8, "fist")])
+    old = relabel_run(tmp_path / "a", "01/1/1", trials={2: "blink"}, spans={(2.1, 3.3): "bad"})
+    export(tmp_path / "a", tmp_path / "bids")
+    return old
+
+
+@pytest.mark.parametrize("kinds", [("eeg", "emg", "kinematics"), ("emg", "kinematics")])
+def test_a_span_comes_back_marked_in_every_stream_and_can_be_unmarked(tmp_path, kinds):
+    old = export_with_a_span(tmp_path, kinds)
+    (new,) = import_many(tmp_path / "b", tmp_path / "bids").runs
+    assert (new.bad_spans, new.trials) == ([(2.1, 3.3)], old.trials)
+    assert all(new.signal(kind).cut(1, 2) is None for kind in kinds)
+    new = relabel_run(tmp_path / "b", new.name, spans={(2.1, 3.3): "good"})
+    assert [trial.rejected for trial in new.trials] == [None, "blink", None]
+    assert all(new.signal(kind).cut(1, 2) is not None for kind in kinds)
+
+
+@pytest.mark.parametrize("kinds", [("eeg", "emg"), ("emg",)])
+def test_an_export_that_does_not_say_whose_a_span_is_still_keeps_it_out(tmp_path, kinds):
+    export_with_a_span(tmp_path, kinds)
+    for path in tmp_path.glob("bids/**/*_events.tsv"):
+        table = pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False)
+        table.drop(columns="bad_in").to_csv(path, sep="\t", index=False)
+    (new,) = import_many(tmp_path / "b", tmp_path / "bids").runs
+    assert [trial.rejected for trial in new.trials] == [IN_BAD_SPAN, "blink", None]
+    assert new.signal(kinds[0]).cut(1, 2) is None
+    assert new.bad_spans == ([] if "eeg" in kinds else [(2.1, 3.3)])
 
 
 @pytest.mark.parametrize("odd", [3e6, np.inf, np.nan])
