@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QApplication, QWidget
 
 from ....decoding.stored import AnySummary
 from ....study.storage.shelf import LONGEST_NAME, Shelf
@@ -50,7 +50,10 @@ class SavedPage(QWidget):
         layout.setContentsMargins(0, 8, 0, 0)
         self.shelf.changed.connect(self.figure.table.clearSelection)
         self.shelf.changed.connect(self._fill)
-        self.figure.table.cellClicked.connect(self._open)
+        # Opening resizes the verdict and moves the table, so it waits for any second click.
+        self._opening = QTimer(self, singleShot=True, interval=QApplication.doubleClickInterval())
+        self._opening.timeout.connect(self._open)
+        self.figure.table.cellClicked.connect(lambda: self._opening.start())
         self.figure.table.itemSelectionChanged.connect(self._enable)
 
     def present(self, results: Sequence[AnySummary], decoders: Sequence[dict[str, Any]]) -> None:
@@ -80,9 +83,9 @@ class SavedPage(QWidget):
         for control in (self.rename, self.delete):
             control.setEnabled(self._chosen is not None)
 
-    def _open(self, line: int) -> None:
-        if self.shelf.value() == "result":
-            self.opened.emit(self._results[line])
+    def _open(self) -> None:
+        if self.shelf.value() == "result" and (name := self._chosen):
+            self.opened.emit(next(result for result in self._results if result.name == name))
 
     def _shelf_of(self, study: Study) -> Shelf:
         return Shelf.results(study) if self.shelf.value() == "result" else Shelf.decoders(study)

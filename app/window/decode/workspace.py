@@ -187,7 +187,8 @@ class DecodeWorkspace(QWidget):
             self._open(saved[0])
 
     def _open(self, summary: AnySummary) -> None:
-        if (study := self._desk.study) and (name := summary.name):
+        study, name = self._desk.study, summary.name
+        if study and name and summary.kind == self.mode.kind:
             self._desk.start(
                 "result", "Opening the result", lambda _: load_result(study, name), self.present
             )

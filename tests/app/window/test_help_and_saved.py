@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QUrl
+from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMessageBox
 from support import ROOT
@@ -91,6 +91,30 @@ def test_the_menus_report_leads_with_the_result_on_screen(window, decoded, monke
     dialog.ok.click()
     window.settle()
     assert asked[0]["result"] == decoded.result.facts.name
+
+
+def test_a_double_click_opens_the_result_that_was_under_the_pointer(window, decoded, qtbot):
+    second, _ = (
+        decoding.classify(window.desk.study, subjects="01", permutations=19, seed=seed)["name"]
+        for seed in (1, 2)
+    )
+    window.desk.refresh()
+    window.settle()
+    decoded.tabs.setCurrentWidget(saved := decoded.tabs.saved)
+    window.settle()
+    table, height, opened = saved.figure.table, decoded.card.height(), []
+    saved.opened.connect(lambda summary: opened.append(summary.name))
+    middle = table.visualRect(table.model().index(1, 0)).center()
+    pointer = table.viewport().mapTo(window, middle)
+    for _ in range(2):  # Clicks on the window itself go to whatever lies there by then.
+        qtbot.mouseClick(window.windowHandle(), Qt.MouseButton.LeftButton, pos=pointer)
+        if opened:
+            window.settle()
+        assert table.viewport().mapTo(window, middle) == pointer
+    qtbot.waitUntil(lambda: bool(opened))
+    window.settle()
+    assert (opened, decoded.result.facts.name) == ([second], second)
+    assert decoded.card.height() != height
 
 
 def test_a_decoder_is_saved_renamed_and_deleted_and_a_result_renamed(window, decoded, own_study):
