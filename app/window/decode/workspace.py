@@ -10,6 +10,7 @@ from .... import decoding
 from ....decoding.results import Result
 from ....decoding.stored import AnySummary, load_result, stored_decoders, stored_results
 from ....study.progress import Progress
+from ....study.storage.store import natural_order
 from ....widgets.basics import STRETCH, EmptyView, Notice, button, column, framed, row
 from ....widgets.fields import Choice, Several
 from ....widgets.verdict_card import VerdictCard
@@ -79,6 +80,7 @@ class DecodeWorkspace(QWidget):
         titles = {kind: mode.title for kind, mode in self._modes.items()}
         self.kind = Choice("Decode", "What is decoded from the signals.", titles)
         self.subjects = Several("Subjects", "Whose runs are used.")
+        self.visits = Several("Visits", "Which visits' runs are used.")
         self.more = button("Settings", self._show_mode, tip="Show or hide the other settings.")
         self.more.setCheckable(True)
         self.train = button("Train", self._train, "primary", "Train, then test on held-out trials.")
@@ -99,7 +101,8 @@ class DecodeWorkspace(QWidget):
         self._views = QStackedWidget()
         self._views.addWidget(self.empty)
         modes = self._modes.values()
-        controls = row(self.kind, self.subjects, *(mode.main for mode in modes), STRETCH)
+        controls = row(self.kind, self.subjects, self.visits, *(m.main for m in modes), STRETCH)
+        self.visits.hide()
         for control in (self.more, self.train):
             controls.addWidget(control, alignment=Qt.AlignmentFlag.AlignBottom)
         views = column(self._views)
@@ -137,6 +140,7 @@ class DecodeWorkspace(QWidget):
 
     def _forget_study(self) -> None:
         self._is_new_study = True
+        self.visits.set(None)
         self.problem.say("")
         self.present(None)
 
@@ -173,6 +177,9 @@ class DecodeWorkspace(QWidget):
                 self._open_latest()
 
         self.subjects.offer(self._desk.subjects)
+        visits = sorted({run.visit for run in self._desk.runs}, key=natural_order)
+        self.visits.offer(visits if len(visits) > 1 else ())
+        self.visits.setVisible(len(visits) > 1)
         self.train.setEnabled(bool(self._desk.runs) and "train" not in self._desk.jobs.running)
         self._desk.start(
             "shelves",
@@ -189,6 +196,7 @@ class DecodeWorkspace(QWidget):
     def _open(self, summary: AnySummary) -> None:
         study, name = self._desk.study, summary.name
         if study and name and summary.kind == self.mode.kind:
+            self.visits.set(summary.settings.visits)
             self._desk.start(
                 "result", "Opening the result", lambda _: load_result(study, name), self.present
             )
@@ -238,8 +246,8 @@ class DecodeWorkspace(QWidget):
         NameDialog(self._desk, "Save decoder", _SAVING, train).open()
 
     def _train(self) -> None:
-        mode = self.mode
-        self._analyse(mode.main.values() | mode.more.values() | {"subjects": self.subjects.value()})
+        chosen = {"subjects": self.subjects.value(), "visits": self.visits.value()}
+        self._analyse(self.mode.main.values() | self.mode.more.values() | chosen)
 
     def _draw_curve(self) -> None:
         if self.result and self.train.isEnabled():

@@ -12,6 +12,7 @@ from grasplab.app.window.study.import_dialog import ImportDialog
 from grasplab.app.window.study.relabel_dialog import RelabelDialog
 from grasplab.decoding import decode
 from grasplab.protocols import simulate
+from grasplab.study import relabel_run
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -102,6 +103,32 @@ def test_the_curve_is_drawn_when_asked_for_with_the_results_own_settings(window,
         (p["score"], p["interval"]) for p in curve["points"]
     ]
     assert (window.width(), window.height()) == (1366, 768)
+
+
+def test_visits_are_chosen_where_there_are_several_and_stay_with_the_result(window, decoded):
+    assert not decoded.visits.isVisible()
+    whole = decoded.result
+    relabel_run(window.desk.study, "02/1/2", visit="2")
+    window.desk.refresh()
+    window.settle()
+    assert decoded.visits.isVisible()
+    menu = {action.text(): action for action in decoded.visits.button.menu().actions()}
+    menu["2"].trigger()
+    decoded.mode.more["permutations"].set(0)
+    decoded.train.click()
+    window.settle()
+    later = decoded.result
+    assert set(later.arrays["subject"]) == {"02"}
+    for result, visits in ((whole, None), (later, ["2"])):
+        decoded.tabs.saved.opened.emit(result.facts)
+        window.settle()
+        decoded.script.click()
+        assert decoded.visits.value() == visits
+        assert ("visits=['2']" in QApplication.clipboard().text()) == bool(visits)
+    for kind in ("reconstruct", "classify", "decode"):
+        decoded.kind.set(kind)
+        window.settle()
+        assert window.width() == 1366
 
 
 def test_changing_the_kind_of_analysis_never_widens_the_window(window, decoded):
