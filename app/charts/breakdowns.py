@@ -90,7 +90,13 @@ def rival_table(summary: AnySummary) -> Table | None:
         return None
     form = ".2f" if tracing.chance else "+.2f"
     rows = [
-        (name.title(), number(own.alone, form), number(own.without, form), "yes" * own.implicated)
+        (
+            name.title(),
+            number(own.alone, form),
+            # The probe can be far weaker than the decoder, which would pass for the rival's doing.
+            number(own.without, form) if own.implicated else "no sure loss",
+            "yes" * own.implicated,
+        )
         for name, own in (summary.rivals or {}).items()
     ]
     note = f"The {tracing.measure} is {number(tracing.score, form)}, and chance {tracing.chance:g}."

@@ -32,6 +32,12 @@ def group_title(name: str, starts: bool = True) -> str:
     return title[0].upper() + title[1:] if starts else title
 
 
+def treatment(summary: AnySummary) -> str:
+    """What was done to the signals, the tested ones included."""
+    centred = " Tested runs were centred on their own signals; their labels were not used."
+    return cleaning(summary) + centred * summary.recentred
+
+
 def cleaning(summary: AnySummary) -> str:
     """A result from before there was any cleaning has no record of it."""
     return summary.cleaning.text if summary.cleaning else "No automatic cleaning."
@@ -116,12 +122,15 @@ def figures(summary: AnySummary) -> list[Figure]:
 def _origin_figure(summary: AnySummary, measure: str, form: str) -> list[Figure]:
     """What is left without the rivals or, where they were not tested, the simpler check."""
     if tracing := summary.tracing:
+        detail = _interval(tracing.remaining_interval, form)
+        if tracing.lacks_baseline and summary.source == "unclear":
+            detail = "at worst: drift is untested"
+        elif "trial" in tracing.measure:
+            detail = "over the mean trial"
         left = Figure(
             f"{measure[0].upper()}{measure[1:]} without rivals",
             number(tracing.remaining, form.replace("2", "3")),
-            "over the mean trial"
-            if "trial" in tracing.measure
-            else _interval(tracing.remaining_interval, form),
+            detail,
             "What is left once eye movement, scalp muscle and drift are taken out, where any of "
             "them follows the task.",
         )
@@ -130,7 +139,7 @@ def _origin_figure(summary: AnySummary, measure: str, form: str) -> list[Figure]
     figure = Figure(
         f"Artefact check: {measure}",
         f"{number(check.sensorimotor, form)} / {number(check.eyes, form)}",
-        "sensorimotor / eyes alone",
+        "central / frontal electrodes",
         "The score from the sensorimotor electrodes alone, and from those by the eyes and temples.",
     )
     return [figure] if (check.eyes, check.sensorimotor) != (None, None) else []
@@ -174,7 +183,7 @@ def _position_figures(summary: PositionSummary) -> list[Figure]:
             "Blind baseline r",
             number(summary.r_blind),
             f"skill over it: {number(summary.skill_over_mean_trial, '+.2f')}",
-            "The same score for replaying the run's average trial, with no signals.",
+            "The same score with no signals: the run's average trial, or without trials its mean.",
         ),
         _skill_figure(summary, honest.skill),
         _p_figure(summary),
@@ -191,7 +200,7 @@ def _position_figures(summary: PositionSummary) -> list[Figure]:
             Figure(
                 "Skill on a new run",
                 number(new.skill, "+.3f"),
-                f"r {number(new.r, '.2f')}",
+                f"r {number(new.r, '.2f')}, blind {number(new.r_blind, '.2f')}",
                 "The same model on runs that it never saw, which is nearer to real use.",
             ),
         )

@@ -28,6 +28,12 @@ def answers(summary: Summary, curve: Curve) -> list[str]:
     ruling = next((row for row in summary.by_subject if row.subject == curve.subject), summary)
     found = [curve.answer, *(start.answer for start in curve.starts.values())]
     found += [RECENTRED] * curve.recentred
+    if curve.unit == "block":
+        found.append("A block is a fifth of a phase, or of a run that has no cues.")
+    if summary.kind != "reconstruct" and not summary.settings.causal:
+        found.append(
+            "A decoder that runs live can need more: ask with Live filters only (--causal)."
+        )
     if rival := RIVAL_NAMES.get(ruling.source or ""):
         found.append(f"{rival.capitalize()} can explain the score, and so the curve too.")
     elif ruling.source == "unclear":

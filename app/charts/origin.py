@@ -66,7 +66,7 @@ def _rivals(row: Figures, tracing: Tracing) -> Panel:
         Bars(
             places + 0.18,
             np.array([r.without for r in rivals.values()]),
-            "Without it",
+            "Probe without it",
             "recorded",
             0.34,
         ),

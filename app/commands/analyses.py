@@ -53,7 +53,7 @@ Workers = Annotated[int | None, Option(min=1, help="Threads; the result does not
 def print_result(result: "Result[AnySummary]", as_json: bool) -> None:
     from ..charts import learning
     from ..charts.breakdowns import result_tables
-    from ..charts.headline import about, figures
+    from ..charts.headline import about, figures, treatment
 
     summary = result.facts
 
@@ -61,7 +61,7 @@ def print_result(result: "Result[AnySummary]", as_json: bool) -> None:
         print(summary.verdict, about(summary), sep="\n")
         print_table(("", "", ""), [(f.label, f.value, f.detail) for f in figures(summary)])
         if summary.cleaning:
-            print(f"\n{summary.cleaning.text}")
+            print(f"\n{treatment(summary)}")
         for table in result_tables(summary):
             print_table(table.header, table.rows)
         if curve := summary.curve:

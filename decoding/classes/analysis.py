@@ -22,6 +22,7 @@ from ..evaluation.selection import layout_of, shared_window
 from ..evaluation.tallies import Tally
 from ..results import Result
 from ..signals.features import Signal
+from ..signals.laplacian import has_laplacian
 from ..signals.settings import Clean, Eyes, band_name
 from .dataset import Parts, class_names, shared_parts
 from .examples import ClassExamples
@@ -231,7 +232,8 @@ def _method(inputs: ClassInputs) -> str:
         emg = "emg" in inputs.channels
         views = {
             "covariances in their tangent space (Barachant et al. 2012)": eeg,
-            "band power under a surface Laplacian": eeg and recipe.laplacian,
+            "band power under a surface Laplacian": recipe.laplacian
+            and has_laplacian(inputs.channels.get("eeg", ())),
             "slow potentials": eeg and not inputs.causal,
             "the EMG's amplitude": emg,
             "its covariances": emg and bool(recipe.emg_bands),

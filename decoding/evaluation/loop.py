@@ -62,7 +62,8 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
     progress(analysis.share, "Summing up")
     summary, arrays = analysis.summarise(evidence, portion(progress, analysis.share, 1))
     if any(outcome.recentred for outcome in evidence.outcomes):
-        said = _RECENTRED_LIVE if getattr(analysis.request, "causal", True) else _RECENTRED
+        is_live = analysis.request.causal or analysis.kind == "reconstruct"
+        said = _RECENTRED_LIVE if is_live else _RECENTRED
         summary = summary.model_copy(
             update={"recentred": True, "method": f"{summary.method} {said}"}
         )

@@ -20,6 +20,7 @@ from ..evaluation.statistics import skill
 from ..evaluation.verdict import error_comparison
 from ..parallel import seeded
 from ..results import Result
+from ..signals.laplacian import has_laplacian
 from ..signals.settings import Clean, Eyes
 from . import leaky
 from .comparison import comparisons
@@ -32,9 +33,13 @@ from .training import PositionScores
 from .windows import affords_long_past, is_signed, with_rest
 
 _OUR_FEATURES = {
-    "eeg": "EEG band power under a surface Laplacian and slow potentials",
+    "eeg": "EEG band power{} and slow potentials",
     "emg": "the EMG's envelope",
 }
+_FAILS_ON_NEW_RUN = (
+    "On a run that it never saw, the model did no better than the blind guess. "
+    "Calibrate it anew in each run."
+)
 _NEW_RUNS_CENTRED = (
     " For the score on a new run, its EMG was centred on its own past; its movement was not used."
 )
@@ -154,7 +159,10 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         details: list[Details] = evidence.details
         medians, published = [own.leaky for own in details if own.leaky], None
         new_runs = [scores for own in details for scores in own.new_runs]
+        new_run = self.figures(new_runs, "") if new_runs else None
         facts = evidence.facts(*[leaky.WARNING] * bool(medians))
+        if new_run and facts["credited"] and (self.gain(new_run)[0] or 0) <= 0:
+            facts["warnings"] = (_FAILS_ON_NEW_RUN, *facts["warnings"])
         honest = PositionFigures(r=facts["r"], skill=facts["skill"], p=facts["p"])
         if medians:
             facts["r"], facts["skill"], chance = np.mean(medians, axis=0)
@@ -172,7 +180,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
             + _COMPARED_CENTRED * any(own.compared.recentred for own in details),
             honest=honest,
             leaky=published,
-            new_run=self.figures(new_runs, "") if new_runs else None,
+            new_run=new_run,
             mean_trial_interval=evidence.interval("tested"),
             r_time_shifted=evidence.chance[1:, 2].mean() / len(folds) if tested else None,
             tested_skill=evidence.null[0] if tested else None,
@@ -202,6 +210,9 @@ def _method(inputs: PositionInputs) -> str:
     model = "Networks with one tanh layer, on the published features,"
     if inputs.features == "adaptive":
         seen = ", and on ".join(_OUR_FEATURES[signal] for signal in inputs.channels)
+        seen = seen.format(
+            " under a surface Laplacian" * has_laplacian(inputs.channels.get("eeg", ()))
+        )
         model = f"Kernel ridge on {seen}{' and correlations' * bool(inputs.correlations)},"
     return (
         f"{model} estimated the mean position in 1 s windows, 8 a second (Fernandez-Vargas et al. "

@@ -182,7 +182,9 @@ def compare_models(by_model: Scores, leaky: bool = False) -> ModelComparison:
     return ModelComparison(
         over="subjects" if over_subjects else parts,
         models=[
-            ModelScore(model=n, r=r, low=r - half[n], high=r + half[n], by_subject=each[n])
+            ModelScore(
+                model=n, r=r, low=max(r - half[n], -1), high=min(r + half[n], 1), by_subject=each[n]
+            )
             for n, r in means.items()
         ],
         kruskal_p=stats.kruskal(*eight.values()).pvalue if varies else None,

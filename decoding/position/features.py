@@ -299,7 +299,9 @@ class WindowFeatures:
                 name for name in EMG_FEATURES if self._is_raw or name not in _NEED_RAW_EMG
             ]
             if not self._is_raw:
-                self.warnings.append("The EMG is an envelope, so ZC, SSC and WAMP are left out.")
+                self.warnings.append(
+                    "The EMG is an envelope or sampled too slowly, so ZC, SSC and WAMP are left out."
+                )
 
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
         """One array, (windows, channels, features)."""

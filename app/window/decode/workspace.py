@@ -219,7 +219,7 @@ class DecodeWorkspace(QWidget):
             summary.verdict,
             headline.figures(summary),
             warnings,
-            headline.cleaning(summary),
+            headline.treatment(summary),
         )
         self._views.setCurrentWidget(self.tabs)
         self.tabs.present(self.result)

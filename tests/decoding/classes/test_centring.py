@@ -8,6 +8,7 @@ from scipy import signal
 from sklearn.linear_model import Ridge
 from support import import_fist, live_probabilities, stream
 
+from grasplab.app.charts.headline import treatment
 from grasplab.decoding import AdaptiveClassifier, classify
 from grasplab.decoding.classes.centring import Centring
 from grasplab.decoding.classes.ridge import Design, ViewRidge
@@ -46,6 +47,8 @@ def test_a_new_day_is_centred_on_its_signals_and_the_result_says_so(tmp_path, mo
     result = classify(tmp_path, scheme="runs", **PLAIN)
     assert result["accuracy"] > 0.85
     assert result["recentred"] and "labels were not used" in result["method"]
+    assert "labels were not used" in treatment(result.facts)
+    assert "Laplacian" not in result["method"]  # Three electrodes have none.
     assert not classify(tmp_path, **PLAIN)["recentred"]
     monkeypatch.setattr("grasplab.decoding.classes.examples.can_centre", lambda *_, **__: False)
     assert classify(tmp_path, scheme="runs", **PLAIN)["accuracy"] < 0.7

@@ -94,7 +94,7 @@ def test_held_out_runs_are_centred_and_the_result_says_so(tmp_path):
     record(tmp_path, 1), record(tmp_path, 2, WORN_AGAIN)
     known, new = (reconstruct(tmp_path, scheme=s, **QUICK) for s in ("repetitions", "runs"))
     assert (known.facts.recentred, new["recentred"]) == (False, True)
-    assert "centred" in known["method"]
+    assert "centred" in known["method"] and "on a running mean" in new["method"]
     assert min(new["skill"], known["new_run"]["skill"]) > 0.6
 
 
@@ -133,6 +133,17 @@ def test_centring_sees_neither_the_future_nor_the_hand_and_a_long_rest_stays_res
         np.testing.assert_allclose(found[0][time], found[1][time], atol=1e-6)
     early, late = (np.mean([found[1][t] for t in range(s, s + 10)]) for s in (45, 88))
     assert late == pytest.approx(early, abs=0.03)
+
+
+def test_a_model_that_holds_within_runs_and_not_on_a_new_one_says_so(tmp_path):
+    hand = np.random.default_rng(0).normal(size=(2, SECONDS // 2)).repeat(2 * RATE, axis=1)
+    for number, own in enumerate(hand[..., None]):  # Another muscle tells in each run.
+        gains = np.exp(own * np.eye(4)[number] / 2)
+        emg = np.random.default_rng(number).normal(size=gains.shape) * gains
+        add_run(tmp_path, [stream("emg", 10 * emg, RATE), stream("kinematics", own, RATE)], [])
+    facts = reconstruct(tmp_path, permutations=39).facts
+    assert facts.credited and facts.new_run.skill <= 0
+    assert facts.warnings[0].startswith("On a run that it never saw")
 
 
 def test_runs_of_different_tasks_are_not_centred(tmp_path):
