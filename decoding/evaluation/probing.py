@@ -73,11 +73,15 @@ class Probe:
             parts.append([values[rows] for values in found])
         return [np.concatenate(own) for own in zip(*parts, strict=True)]
 
-    def sketches(self, runs: np.ndarray, starts: np.ndarray, seconds: float) -> list[np.ndarray]:
+    def sketches(
+        self, runs: np.ndarray, starts: np.ndarray, seconds: float, past: float = 0
+    ) -> list[np.ndarray]:
         """The EEG's slow potentials and covariances, and the EMG's amplitude, of those there are."""
         found, where = [], (runs, starts, (0, seconds))
         if "eeg" in self.channels:
-            found += self._measure("eeg", *where, lambda rate: Sketcher(rate, seconds), "sketch")
+            found += self._measure(
+                "eeg", *where, lambda rate: Sketcher(rate, seconds, past), ("sketch", past)
+            )
         if emg := self.channels.get("emg"):
             spans = time_bins(seconds)
             (roots,) = self._measure(

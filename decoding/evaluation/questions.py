@@ -18,7 +18,7 @@ class Questions(Columns):
     """Each stretch lasts ``seconds`` from ``start``, and belongs to a row of the examples' trials.
 
     ``cue`` is NaN without one. ``known`` is (stretches, factors): what the blind guess is told.
-    Stretches that ``slide`` run through each trial.
+    Stretches that ``slide`` run through each trial. The decoder sees ``past`` more seconds of EEG.
     """
 
     trial: np.ndarray
@@ -28,6 +28,7 @@ class Questions(Columns):
     known: np.ndarray
     seconds: float
     slide: bool = False
+    past: float = 0
 
 
 def blind_guess(targets: np.ndarray, known: np.ndarray, train: np.ndarray) -> np.ndarray:
@@ -53,7 +54,7 @@ class Exam:
     def __init__(self, questions: Questions, runs: np.ndarray, fold: Fold) -> None:
         train, test = (np.isin(questions.trial, rows) for rows in (fold.train, fold.test))
         times = questions.start + 1e7 * runs
-        tested, reach = np.sort(times[test]), questions.seconds - 1e-6
+        tested, reach = np.sort(times[test]), questions.past + questions.seconds - 1e-6
         apart = np.searchsorted(tested, times - reach) == np.searchsorted(tested, times + reach)
         # Trials whose windows all overlap a neighbour's must still teach something.
         train = np.flatnonzero(train & apart if (train & apart).sum() > train.sum() / 3 else train)

@@ -160,7 +160,7 @@ def try_rivals(
     referee = _Referee(analysis, examples, folds)
     probe, asked, clock = referee.probe, referee.asked, referee.by_the_clock()
     clusters = referee.clusters(clock, analysis.measure.chance)
-    during = probe.sketches(referee.runs, asked.start, asked.seconds)
+    during = probe.sketches(referee.runs, asked.start, asked.seconds, asked.past)
     before = referee.before() if clusters else None
     totals = [v.reshape(len(v), -1).sum(axis=1) for v in (*during, *(before or ()))]
     whole = np.isfinite(np.column_stack(totals).sum(axis=1))

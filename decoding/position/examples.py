@@ -215,8 +215,10 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         targets = asked.target / np.where((sd := asked.target.std(axis=0)) > 1e-9, sd, np.inf)
         # So few windows give a mean trial only in coarser steps.
         known = np.round(asked.known / [1, PER_SECOND / 2])
+        sees_past = self.inputs.features == "adaptive" and "eeg" in self.inputs.channels
+        past = (self.inputs.eeg_seconds - WINDOW_S) * sees_past
         return Questions(
-            block, asked.time - WINDOW_S, asked.cue, targets, known, WINDOW_S, slide=True
+            block, asked.time - WINDOW_S, asked.cue, targets, known, WINDOW_S, slide=True, past=past
         )
 
     def outputs(self, folds: Sequence[Fold], scores: Sequence[PositionScores]) -> np.ndarray:

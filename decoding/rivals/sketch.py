@@ -21,13 +21,14 @@ def time_bins(seconds: float, most: int = 16) -> np.ndarray:
 
 
 class Sketcher:
-    """Takes (stretches, samples, channels), and looks at nothing outside them."""
+    """Takes (stretches, samples, channels). Only slow potentials reach into the ``past`` seconds."""
 
-    before = after = 0
+    after = 0
 
-    def __init__(self, sfreq: float, seconds: float) -> None:
-        length = round(seconds * sfreq)
-        self._bins = window_means(time_bins(seconds), sfreq, length)
+    def __init__(self, sfreq: float, seconds: float, past: float = 0) -> None:
+        length, self.before = round(seconds * sfreq), round(past * sfreq)
+        bins = tiles(past + seconds, round(2 * (past + seconds))) if past else time_bins(seconds)
+        self._bins = window_means(bins, sfreq, self.before + length)
         self._taper = signal.windows.tukey(length, 0.3).astype(np.float32)[:, None]
         hertz = fft.rfftfreq(length, 1 / sfreq)
         clear = free_of_hum(hertz) & (hertz < 0.47 * sfreq)
@@ -48,7 +49,9 @@ class Sketcher:
         return [np.hstack([own.real, own.imag]) for own in found]
 
     def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
-        covariances = [own.transpose(0, 2, 1) @ own for own in self.waves(stretches)]
+        covariances = [
+            own.transpose(0, 2, 1) @ own for own in self.waves(stretches[:, self.before :])
+        ]
         return [slow_potentials(stretches, self._bins), np.stack(covariances, axis=1)]
 
 

@@ -78,6 +78,11 @@ def test_every_analysis_names_the_jaw_and_credits_the_cortex(tmp_path, kind, set
     assert f"{both['tracing']['remaining']:.2f}" in both["verdict"]
 
 
+def test_a_held_potential_that_only_a_long_past_shows_is_traced_too(tmp_path):
+    result = decoding.reconstruct(plant(tmp_path, "potential", made_up()), **FEW)
+    assert result["source"] == "sensorimotor"
+
+
 def test_brain_and_gaze_is_credited_at_the_figure_of_the_brain_alone(tmp_path):
     alone = decoding.decode(plant(tmp_path / "alone", "cortex", made_up()), **FEW)
     both = decoding.decode(plant(tmp_path / "both", "cortex+gaze", made_up()), **FEW)
