@@ -18,7 +18,8 @@ TITLE = "Where does it come from?"
 _SERIES = {"rhythms": 0, "brain": 0, "EMG": 4, "slow potentials": 2, "eyes": 1, "muscle": 3}
 _RIVALS_NOTE = (
     "A rival that scores high alone knows the task. What matters is the score without it: if that "
-    "falls to chance, the rival can explain the result."
+    "falls to chance, the rival can explain the result. These scores are a simpler decoder's, so "
+    "they can all lie low although no rival is at work; Remains is the one that counts."
 )
 _COURSE_NOTE = (
     "Over time, each kind of signal is tried alone; a score before the cue points to drift or to "

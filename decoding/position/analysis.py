@@ -37,7 +37,7 @@ _OUR_FEATURES = {
     "emg": "the EMG's envelope",
 }
 _FAILS_ON_NEW_RUN = (
-    "On a run that it never saw, the model did no better than the blind guess. "
+    "On a run that it never saw, the model did no better than the blind baseline. "
     "Calibrate it anew in each run."
 )
 _NEW_RUNS_CENTRED = (
