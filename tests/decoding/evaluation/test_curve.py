@@ -200,6 +200,7 @@ def test_imagery_without_kinematics_starts_from_earlier_imagery(tmp_path):
 def test_the_command_answers_for_each_subject_and_refuses_what_has_no_meaning(study, grasplab):
     text = grasplab("classify", study, "--curve", "--permutations", 0, as_json=False)
     assert "How many trials are needed? 2 subjects" in text and "Saved by earlier visits" in text
+    assert "runs live can need more" in text
     refusal = grasplab(
         "classify", study, "--start-from", "others", "--scheme", "subjects", fails=True
     )
