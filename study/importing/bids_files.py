@@ -131,7 +131,9 @@ def exported_motion(root: Path, path: Path) -> tuple[Recording, list[str]]:
 
 
 def _samples(path: Path) -> np.ndarray:
-    table = pd.read_csv(path, sep="\t", header=None, dtype=np.float32, skip_blank_lines=False)
+    """Only in a single column is a blank line a missing sample."""
+    is_wide = pd.read_csv(path, sep="\t", header=None, nrows=1).shape[1] > 1
+    table = pd.read_csv(path, sep="\t", header=None, dtype=np.float32, skip_blank_lines=is_wide)
     return table.to_numpy()
 
 

@@ -255,6 +255,16 @@ def test_uncalibrated_eeg_keeps_its_values(tmp_path):
     np.testing.assert_array_equal(back.data, eeg.data)
 
 
+def test_a_blank_line_in_a_motion_file_shifts_no_sample(tmp_path):
+    hand = stream("kinematics", np.arange(1000.0).reshape(-1, 2), 50)
+    add_run(tmp_path / "a", [hand], [(1, "fist")])
+    export(tmp_path / "a", tmp_path / "bids")
+    (file,) = (tmp_path / "bids").rglob("*_motion.tsv")
+    file.write_bytes(file.read_bytes().replace(b"\n", b"\n\n", 1))
+    (back,) = import_many(tmp_path / "b", tmp_path / "bids").runs[0].streams()
+    np.testing.assert_array_equal(back.data, hand.data)
+
+
 def test_an_export_with_its_emg_as_text_still_imports(tmp_path):
     """The fixture is an export by commit 8c9b2cb, of streams that count in quarters."""
     both, alone = import_many(tmp_path / "a", ROOT / "tests/fixtures/export-text-emg").runs
