@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..events import IN_BAD_SPAN, Event, Marker, Trial
-from ..exporting.bids import ALL_STREAMS, BAD_SPAN, GAP
+from ..exporting.bids_tables import ALL_STREAMS, BAD_SPAN, GAP
 from ..storage.files import read_json
 from ..storage.runs import Condition
 from ..storage.store import natural_order

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..electrodes import standard_names
 from ..errors import InputError
-from ..exporting.bids import GAP
+from ..exporting.bids_tables import GAP
 from ..storage.files import read_json
 from ..streams import KIND_NAMES
 from ..timing.timeline import Timeline
