@@ -30,7 +30,7 @@ def answers(summary: Summary, curve: Curve) -> list[str]:
     found += [RECENTRED] * curve.recentred
     if curve.unit == "block":
         found.append("A block is a fifth of a phase, or of a run that has no cues.")
-    if summary.kind != "reconstruct" and not summary.settings.causal and curve.outlook != "none":
+    if not summary.settings.is_as_live and curve.outlook != "none":
         found.append(
             "A decoder that runs live can need more: ask with Live filters only (--causal)."
         )

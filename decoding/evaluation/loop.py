@@ -62,8 +62,7 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
     progress(analysis.share, "Summing up")
     summary, arrays = analysis.summarise(evidence, portion(progress, analysis.share, 1))
     if any(outcome.recentred for outcome in evidence.outcomes):
-        is_live = analysis.request.causal or analysis.kind == "reconstruct"
-        said = _RECENTRED_LIVE if is_live else _RECENTRED
+        said = _RECENTRED_LIVE if analysis.request.is_as_live else _RECENTRED
         summary = summary.model_copy(
             update={"recentred": True, "method": f"{summary.method} {said}"}
         )

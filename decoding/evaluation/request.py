@@ -43,6 +43,10 @@ class Request(Section):
     save: str | None = None
     decoder: str | None = None
 
+    @property
+    def is_as_live(self) -> bool:
+        return self.causal
+
     @field_validator("subjects", "visits", mode="before")
     @classmethod
     def _one_or_many(cls, codes: Any) -> Any:

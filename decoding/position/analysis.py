@@ -107,7 +107,6 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
             rates: Any = {
                 s: min(layout_of(run, s, channels[s]).sfreq for run in own) for s in channels
             }
-            signed = "emg" in channels and all(is_signed(run, channels["emg"]) for run in own)
             inputs = PositionInputs(
                 channels=channels,
                 cleaner=signals.cleaner,
@@ -119,6 +118,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
                 laplacian=True,
             )
             if affords_long_past(own, joints):
+                signed = "emg" in channels and all(is_signed(run, channels["emg"]) for run in own)
                 longer = {"eeg_seconds": 3, "muscles": "signed" if signed else "envelope"}
                 inputs = inputs.model_copy(update=longer)
             return inputs if self.request.model == "adaptive" else with_rest(inputs, own[0])

@@ -17,6 +17,11 @@ class ReconstructRequest(Request):
     joints: str | tuple[str, ...] | None
     compare: bool
 
+    @property
+    def is_as_live(self) -> bool:
+        """No position model looks past a window's end."""
+        return True
+
     def as_trained(self, trained: Mapping[str, Any]) -> Self:
         fixed = {"model": trained["model"], "split": "blocks", "compare": False}
         return super().as_trained(trained).model_copy(update=fixed)

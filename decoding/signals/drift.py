@@ -15,7 +15,7 @@ _TRUST_S, _TRUST_IN_REST_S = 20.0, 60.0
 
 def rests_beside(run: Run, later_too: bool = False) -> list[Run]:
     """The rest baselines of a run's visit that came before it: live, there are no others yet."""
-    rests = rests_in(Study(run.folder.parents[2]).runs([run.subject]), run.visit)
+    rests = rests_in(Study(run.study_path).runs([run.subject]), run.visit)
     return [rest for rest in rests if later_too or rest.number < run.number]
 
 

@@ -42,7 +42,7 @@ def _find_decoder(setup: Setup, name: str) -> SavedDecoder:
     """A replay is not recorded beside real runs, so its decoder may lie in the study that it plays."""
     study = setup.existing_study()
     if setup.replayed and not (study and name in Shelf.decoders(study).names()):
-        study = Study(setup.replayed.folder.parents[2])
+        study = Study(setup.replayed.study_path)
     return load_decoder(study, name)
 
 

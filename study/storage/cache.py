@@ -18,7 +18,7 @@ MOST_BYTES = 2_000_000_000
 
 def cached(run: Run, settings: object, compute: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
     """Arrays computed from a run with some settings, whose ``repr`` must tell them apart."""
-    folder = run.folder.parents[2] / "cache"
+    folder = run.study_path / "cache"
     touched = sorted((path.name, path.stat().st_mtime_ns) for path in run.folder.glob("*.eeg"))
     key = repr((source_digest(), run.fingerprint, sorted(run.set_aside), touched, settings))
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"

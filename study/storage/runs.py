@@ -97,6 +97,10 @@ class Run:
         return int(self.folder.name.removeprefix("run-"))
 
     @property
+    def study_path(self) -> Path:
+        return self.folder.parents[2]
+
+    @property
     def name(self) -> str:
         """``subject/visit/number``, as commands take it."""
         return f"{self.subject}/{self.visit}/{self.number}"

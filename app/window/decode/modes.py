@@ -208,20 +208,19 @@ def _synergy_mode() -> Mode:
     )
 
 
-def _tests_page(tick: str) -> ResultPage:
-    def tests(result: Result) -> Table:
-        if table := breakdowns.comparison_tests(result.facts):
-            return table
-        raise InputError(f"Tick '{tick}' under Settings, and train again.")
+def _compared(table: Table | None, tick: str) -> Table:
+    if table:
+        return table
+    raise InputError(f"Tick '{tick}' under Settings, and train again.")
 
-    return ResultPage(tests)
+
+def _model_tests(result: Result) -> Table:
+    return _compared(breakdowns.comparison_tests(result.facts), "Compare models")
 
 
 def _feature_sets(result: Result, shown: str) -> Table:
     draw = breakdowns.comparison_tests if shown == "auc" else breakdowns.feature_set_table
-    if table := draw(result.facts):
-        return table
-    raise InputError("Tick 'Compare feature sets' under Settings, and train again.")
+    return _compared(draw(result.facts), "Compare feature sets")
 
 
 def _classifier_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
@@ -309,7 +308,7 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
             {"family": family},
         ),
         "Model traces": compared_page(position.model_traces, run | {"joint": joint}),
-        "Tests": _tests_page("Compare models"),
+        "Tests": ResultPage(_model_tests),
         "Leaky split": ResultPage(position.split_comparison),
         "Chance": ResultPage(chance.permutations),
     }
