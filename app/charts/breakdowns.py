@@ -1,5 +1,7 @@
 """A result's tables: by rival, subject, band and feature set."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...decoding.classes.summary import ClassSummary, RecipeComparison
@@ -51,12 +53,9 @@ def feature_set_table(summary: AnySummary) -> Table | None:
     if not found or not found.figures:
         return None
 
-    def cells(shares: np.ndarray) -> list[str]:
-        """Of (subjects, training and held out, then each kernel before and after)."""
-        texts = [
-            f"{own.mean():.1%}" + (f" ± {100 * own.std(ddof=1):.1f}" if len(own) > 1 else "")
-            for own in shares.T
-        ]
+    def cells(shares: Iterable[float]) -> list[str]:
+        """Of training and held out, then each kernel before and after."""
+        texts = [f"{share:.1%}" for share in shares]
         return [*texts[:2], *map(" → ".join, zip(texts[2::2], texts[3::2], strict=True))]
 
     rows = []
@@ -67,8 +66,12 @@ def feature_set_table(summary: AnySummary) -> Table | None:
             for row in subjects
             if (seen := row.training)
         }
-        rows += [(name, subject, *cells(np.array([own]))) for subject, own in shares.items()]
-        rows += [(name, "Mean ± SD", *cells(np.array([*shares.values()])))] * (len(shares) > 1)
+        rows += [(name, subject, *cells(own)) for subject, own in shares.items()]
+        if len(every := np.array([*shares.values()])) > 1:
+            rows += [
+                (name, "Mean", *cells(every.mean(0))),
+                (name, "SD", *cells(every.std(0, ddof=1))),
+            ]
     first = next(iter(found.figures.values()))[0]
     kernels = (f"{kernel.title()}, training" for kernel in first.kernels or ())
     note = (
