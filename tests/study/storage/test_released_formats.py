@@ -6,12 +6,15 @@ import pytest
 from support import ROOT
 
 from grasplab import decoding
+from grasplab.app.report import report
 from grasplab.decoding.velocity.recipe import Recipe
 from grasplab.hardware.rig import Rig
 from grasplab.protocols.protocol import Protocol
 from grasplab.study import Study, info
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
+SECOND_RELEASE = ROOT / "tests" / "fixtures" / "format-1-660f2db"
+"""The decoders and results that release 660f2db saved from the first visit of the same runs."""
 
 
 @pytest.fixture
@@ -49,6 +52,40 @@ def test_each_decoder_scores_the_later_visit_as_it_did(
 ):
     result = grasplab(command, study, "--decoder", decoder, "--permutations", 0)
     assert result[key] == pytest.approx(when_saved, abs=0.002)
+
+
+@pytest.fixture
+def later_study(tmp_path):
+    bare = shutil.ignore_patterns("results", "decoders")
+    path = shutil.copytree(FORMAT_1 / "study", tmp_path / "study", ignore=bare)
+    return shutil.copytree(SECOND_RELEASE, path, dirs_exist_ok=True)
+
+
+def test_the_second_releases_results_open_whole_and_are_reported(later_study, tmp_path):
+    names = info(later_study)["results"]
+    assert len(names) == 7
+    for name in names:
+        result = decoding.load_result(later_study, name)
+        assert result.facts.as_json() == result.summary
+        assert not result.facts.is_out_of_date(Study(later_study).runs())
+    assert set(report(later_study, tmp_path / "report.html")["results"]) < set(names)
+
+
+@pytest.mark.parametrize(
+    ("command", "decoder", "when_saved"),
+    [
+        ("decode", "velocity", 0.7201284),
+        ("decode", "published", 0.5316618),
+        ("classify", "classes", 0.4534169),
+        ("classify", "maibam", 0.5016606),
+        ("reconstruct", "position", 0.7663917),
+        ("reconstruct", "network", 0.4818284),
+    ],
+)
+def test_the_second_releases_decoders_answer_as_they_did(later_study, command, decoder, when_saved):
+    result = getattr(decoding, command)(later_study, decoder=decoder, permutations=0)
+    now = result.arrays["probability"][:, 0].mean() if command == "classify" else result["r"]
+    assert now == pytest.approx(when_saved, abs=1e-5)
 
 
 def test_settings_load():
