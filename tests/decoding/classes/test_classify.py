@@ -171,7 +171,7 @@ def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources
         over_sources = [name for name in result["electrodes"] if name.rstrip("h")[-1] in "135"]
         count = sum(chosen.get(name, 0) for name in over_sources)
         by_chance = len(over_sources) / len(result["electrodes"])
-        assert binomtest(count, 30, by_chance, "greater").pvalue < 0.05
+        assert binomtest(count, 30, by_chance, "greater").pvalue < 0.01
         assert result.arrays["searches"].shape == (1, 4, 4, 3)
 
 
