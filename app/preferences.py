@@ -62,7 +62,7 @@ def demo_study(progress: Progress) -> Path:
     from ..protocols import simulate
     from ..protocols.protocol import Protocol
     from ..study import Study
-    from ..study.storage.shelf import Shelf
+    from ..study.storage.items import ItemStore
 
     path = home() / "Demo"
     if not (path / "study.json").exists() or not Study(path).subjects():
@@ -73,6 +73,6 @@ def demo_study(progress: Progress) -> Path:
             signals=protocol.signals.model_dump() | {"eeg_rate": 200, "emg_rate": 500},
         )
         simulate(path, protocol=lighter, subjects=2, progress=portion(progress, 0, 0.75))
-    if not Shelf.results(Study(path)).names():
+    if not ItemStore.results(Study(path)).names():
         decode(path, progress=portion(progress, 0.75, 1))
     return path

@@ -10,9 +10,9 @@ import numpy as np
 from _shared import Cost, cost_of, scratch
 
 from grasplab.decoding import decode
-from grasplab.decoding.evaluation.folds import make_folds
-from grasplab.decoding.evaluation.trials import Trials
 from grasplab.decoding.parallel import seeded
+from grasplab.decoding.selection.folds import make_folds
+from grasplab.decoding.selection.trials import Trials
 from grasplab.decoding.velocity.recipe import Recipe
 from grasplab.protocols import simulate
 from grasplab.protocols.protocol import Protocol

@@ -17,11 +17,11 @@ from sklearn.preprocessing import scale
 from support import DATA
 
 from grasplab.decoding import classify
-from grasplab.decoding.evaluation.folds import Validation, make_folds
-from grasplab.decoding.evaluation.trials import Trials
 from grasplab.decoding.parallel import seeded
+from grasplab.decoding.selection.folds import Validation, make_folds
+from grasplab.decoding.selection.trials import Trials
 from grasplab.study import Study, import_many
-from grasplab.study.judging.runs import RunQuality
+from grasplab.study.signal_quality.runs import RunQuality
 from grasplab.study.storage.runs import Run
 
 Scores = Callable[[np.ndarray, np.ndarray], np.ndarray]

@@ -18,7 +18,7 @@ from grasplab.decoding import reconstruct
 from grasplab.decoding.position.examples import PositionExamples
 from grasplab.decoding.position.features import PER_SECOND
 from grasplab.decoding.position.windows import apart_from
-from grasplab.decoding.signals.stretches import stretch_batches
+from grasplab.decoding.signals.epochs import epoch_batches
 from grasplab.study import import_many
 
 BANDS = ((4, 7), (8, 12), (13, 20), (21, 30))
@@ -66,7 +66,7 @@ def plain_features(examples: PositionExamples, past: dict[str, int]) -> Iterator
         parts = []
         for run in examples.group.runs:
             ends, repair = windows.time[windows.blocks.run == run.name], inputs.repair(run, kind)
-            batches = stretch_batches(run, kind, channels, (-1, 0), margins, ends, repair)
+            batches = epoch_batches(run, kind, channels, (-1, 0), margins, ends, repair)
             parts += [measure(batch, inputs.rates[kind]) for batch in batches]
         yield np.vstack(parts)
 

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Generic, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, model_validator
 
+from ..study.storage.items import plain_data
 from ..study.storage.runs import Run
-from ..study.storage.shelf import plain_data
 from ..study.version import build
 
 _LIBRARIES = ("grasplab", "numpy", "scipy", "scikit-learn", "mne")

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from ..study.errors import InputError
-from ..study.storage.shelf import Shelf
+from ..study.storage.items import ItemStore
 from ..study.storage.store import Study, StudyPath
 from .classes.summary import ClassSummary
 from .position.summary import PositionSummary
@@ -27,20 +27,20 @@ def _typed(record: dict[str, Any]) -> AnySummary:
 
 
 def load_result(study: StudyPath | Study, name: str) -> Result[AnySummary]:
-    shelf = Shelf.results(Study(study))
+    shelf = ItemStore.results(Study(study))
     record = shelf.record(name) | {"name": name}
     return Result(record, shelf.arrays(name), _typed(record))
 
 
 def stored_results(study: Study) -> list[AnySummary]:
-    return _newest_first(Shelf.results(study), _typed)
+    return _newest_first(ItemStore.results(study), _typed)
 
 
 def stored_decoders(study: Study) -> list[dict[str, Any]]:
-    return _newest_first(Shelf.decoders(study), dict)
+    return _newest_first(ItemStore.decoders(study), dict)
 
 
-def _newest_first(shelf: Shelf, read: Callable[[dict[str, Any]], Item]) -> list[Item]:
+def _newest_first(shelf: ItemStore, read: Callable[[dict[str, Any]], Item]) -> list[Item]:
     found = []
     for name in shelf.names():
         with suppress(InputError):  # A damaged one hides no other.

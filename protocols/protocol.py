@@ -9,8 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ..hardware.emulators.limbs import Intent
 from ..study.errors import InputError
-from ..study.judging.artefacts import BLINK_UV, Flag
 from ..study.settings import Section, SettingsFile
+from ..study.signal_quality.artefacts import BLINK_UV, Flag
 from ..study.storage.runs import Condition
 from .stimuli import KINDS, Stimuli, kept_as
 from .timing import Pause, Pauses, Timing, mean, shortest

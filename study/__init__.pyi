@@ -5,7 +5,7 @@ from .exporting.mne_objects import epochs as epochs
 from .fetching.fists import fetch as fetch
 from .importing.batch import import_many as import_many
 from .importing.one_run import import_run as import_run
-from .judging.runs import quality as quality
+from .signal_quality.runs import quality as quality
 from .storage.review import erase_subject as erase_subject
 from .storage.review import relabel_run as relabel_run
 from .storage.review import remove_run as remove_run

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .judging.amplitudes import channel_sd
+from .signal_quality.amplitudes import channel_sd
+from .storage.items import ItemStore
 from .storage.runs import Run
-from .storage.shelf import Shelf
 from .storage.store import Study
 from .storage.stream_files import stored_samples
 from .streams import Stream
@@ -21,8 +21,8 @@ def info(path: str | Path, **options: Any) -> dict[str, Any]:
         study = Study(path)
         return {
             "runs": [run_summary(run) for run in study.runs()],
-            "decoders": Shelf.decoders(study).names(),
-            "results": Shelf.results(study).names(),
+            "decoders": ItemStore.decoders(study).names(),
+            "results": ItemStore.results(study).names(),
         }
     return _file_summary(Path(path), options)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...decoding.classes.summary import ClassSummary, RecipeComparison
-from ...decoding.evaluation.summary import Figures
+from ...decoding.evaluation.summary import Metrics
 from ...decoding.position.summary import PositionSummary
 from ...decoding.stored import AnySummary
 from ...decoding.velocity.summary import VelocitySummary
@@ -82,13 +82,13 @@ def feature_set_table(summary: AnySummary) -> Table | None:
     return Table("Accuracy of both feature sets", note, header, rows)
 
 
-def source_in_words(row: Figures) -> str:
+def source_in_words(row: Metrics) -> str:
     if row.source is None:
         return "yes" if row.credited else "no"
     return f"{'yes' if row.credited else 'no'}: {row.source.replace('emg', 'EMG')}"
 
 
-def rival_table(summary: AnySummary) -> Table | None:
+def confound_table(summary: AnySummary) -> Table | None:
     if not (tracing := summary.tracing):
         return None
     form = ".2f" if tracing.chance else "+.2f"
@@ -130,7 +130,7 @@ def subject_table(summary: AnySummary) -> Table:
 
 def result_tables(summary: AnySummary) -> list[Table]:
     tables = [
-        rival_table(summary),
+        confound_table(summary),
         len(summary.subjects) > 1 and subject_table(summary),
         band_table(summary),
         comparison_tests(summary),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...decoding.classes.summary import ClassSummary
-from ...decoding.evaluation.lending import LENDERS
+from ...decoding.evaluation.transfer import TRANSFER_SOURCES
 from ...decoding.position.summary import PositionSummary
 from ...decoding.stored import AnySummary
 from ...decoding.velocity.summary import VelocitySummary
@@ -43,7 +43,7 @@ def cleaning(summary: AnySummary) -> str:
     return summary.cleaning.text if summary.cleaning else "No automatic cleaning."
 
 
-def predates_rivals(summary: AnySummary) -> bool:
+def predates_confounds(summary: AnySummary) -> bool:
     """Whether a result was credited without the tests that it would now have to pass."""
     return summary.credited and summary.source is None
 
@@ -74,7 +74,7 @@ def about(summary: AnySummary) -> str:
     parts = [
         method,
         f"stored decoder '{settings.decoder}'" if settings.decoder else held_out,
-        settings.start_from and f"starting from {LENDERS[settings.start_from]}",
+        settings.start_from and f"starting from {TRANSFER_SOURCES[settings.start_from]}",
         told,
         (settings.input or "").replace("both", "EEG + EMG").upper(),
         " to ".join(dict.fromkeys([settings.condition, settings.test])),

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...decoding.evaluation.curve_reading import RECENTRED, score_text
-from ...decoding.evaluation.lending import LENDERS
-from ...decoding.evaluation.request import Start
+from ...decoding.evaluation.settings import Start
 from ...decoding.evaluation.summary import Curve, CurvePoint, Summary
-from ...decoding.evaluation.verdict import RIVAL_NAMES
+from ...decoding.evaluation.transfer import TRANSFER_SOURCES
+from ...decoding.evaluation.verdict import CONFOUND_NAMES
 from ...study.errors import counted, listing
 from ...widgets.plots.chart import Chart, Line, Panel, Role, Rule, Table
 
@@ -34,7 +34,7 @@ def answers(summary: Summary, curve: Curve) -> list[str]:
         found.append(
             "A decoder that runs live can need more: ask with Live filters only (--causal)."
         )
-    if rival := RIVAL_NAMES.get(ruling.source or ""):
+    if rival := CONFOUND_NAMES.get(ruling.source or ""):
         found.append(f"{rival.capitalize()} can explain the score, and so the curve too.")
     elif ruling.source == "unclear":
         found.append("The curve is of the plain score, whose source is unclear.")
@@ -59,8 +59,8 @@ def chart(curve: Curve) -> Chart:
 
     own = line(curve.points, f"Own {curve.unit}s alone", "decoded")
     started = {
-        f"Starting from {LENDERS[name]}": [
-            line(start.points, f"With {LENDERS[name]}", _ROLES[name])
+        f"Starting from {TRANSFER_SOURCES[name]}": [
+            line(start.points, f"With {TRANSFER_SOURCES[name]}", _ROLES[name])
         ]
         for name, start in curve.starts.items()
     }
@@ -99,7 +99,9 @@ def point_table(curve: Curve) -> Table:
         return f"{score} ({low} to {high})"
 
     columns = {curve.measure.capitalize(): curve.points}
-    columns |= {f"With {LENDERS[name]}": start.points for name, start in curve.starts.items()}
+    columns |= {
+        f"With {TRANSFER_SOURCES[name]}": start.points for name, start in curve.starts.items()
+    }
     cells = [{point.trials: cell(point) for point in points} for points in columns.values()]
     rows = [(str(n), *(own.get(n, "") for own in cells)) for n in sorted(set().union(*cells))]
     rows.append(("Blind guess", score_text(curve.measure, curve.blind), *[""] * len(curve.starts)))
@@ -108,7 +110,7 @@ def point_table(curve: Curve) -> Table:
 
 def subject_table(curve: Curve) -> Table | None:
     starts: list[Start] = [
-        name for name in LENDERS if any(name in row.starts for row in curve.by_subject)
+        name for name in TRANSFER_SOURCES if any(name in row.starts for row in curve.by_subject)
     ]
     rows = [
         (
@@ -122,6 +124,11 @@ def subject_table(curve: Curve) -> Table | None:
         )
         for row in curve.by_subject
     ]
-    header = ("Subject", "Trained on", "Enough", *(f"Saved by {LENDERS[name]}" for name in starts))
+    header = (
+        "Subject",
+        "Trained on",
+        "Enough",
+        *(f"Saved by {TRANSFER_SOURCES[name]}" for name in starts),
+    )
     note = f"In {curve.unit}s, read from each subject's own curves."
     return Table("Trials needed by each subject", note, header, rows) if rows else None

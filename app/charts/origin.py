@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...decoding.evaluation.summary import Figures, Source, Tracing
+from ...decoding.confounds.patterns import PATTERNS
+from ...decoding.confounds.source import Source, Tracing
+from ...decoding.evaluation.summary import Metrics
 from ...decoding.maps.scalp import can_map
 from ...decoding.results import Result
-from ...decoding.rivals.patterns import PATTERNS
 from ...decoding.stored import AnySummary
 from ...study.errors import InputError
 from ...widgets.plots.chart import Bars, Chart, Line, Panel, Rule, Scale, Scalp
@@ -36,7 +37,7 @@ def whose(result: Result[AnySummary]) -> dict[str, str]:
     return {name: group_title(name) for name in ["*"] * (len(subjects) > 1) + subjects}
 
 
-def _traced(result: Result[AnySummary], subject: str) -> tuple[Figures, Tracing]:
+def _traced(result: Result[AnySummary], subject: str) -> tuple[Metrics, Tracing]:
     row = next((row for row in result.facts.by_subject if row.subject == subject), result.facts)
     if row.tracing is None:
         raise InputError(
@@ -51,7 +52,7 @@ def _y_axis(tracing: Tracing) -> dict:
     return {"y_label": label, "y_range": (0.3 if tracing.chance else -0.2, 1.03)}
 
 
-def _rivals(row: Figures, tracing: Tracing) -> Panel:
+def _rivals(row: Metrics, tracing: Tracing) -> Panel:
     rivals = row.rivals or {}
     places, last = 1 + np.arange(len(rivals)), len(rivals) + 1
     low, high = ([end] for end in tracing.remaining_interval)
@@ -142,7 +143,7 @@ def overview(result: Result[AnySummary], subject: str = "*", pattern: int | None
     return Chart(TITLE, " ".join([_RIVALS_NOTE, _COURSE_NOTE, _PATTERN_NOTE]), panels, len(panels))
 
 
-def rivals_and_course(result: Result[AnySummary]) -> Chart:
+def confounds_and_course(result: Result[AnySummary]) -> Chart:
     row, tracing = _traced(result, "*")
     panels = [_rivals(row, tracing), *_course(result, tracing, "*")]
     return Chart(TITLE, f"{_RIVALS_NOTE} {_COURSE_NOTE}", panels, len(panels))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...decoding.evaluation.trials import distinct
 from ...decoding.position.speed import speed_and_error
 from ...decoding.position.summary import PositionSummary
 from ...decoding.results import Result
+from ...decoding.selection.trials import distinct
 from ...study.errors import InputError
 from ...study.joints import joint_title
 from ...widgets.plots.chart import Bars, Chart, Line, Panel, Span

@@ -8,7 +8,7 @@ from ...decoding.signals.filters import butterworth
 from ...study.errors import counted
 from ...study.events import Trial
 from ...study.joints import TEN_JOINTS, joint_key, joint_title
-from ...study.judging.runs import RunQuality
+from ...study.signal_quality.runs import RunQuality
 from ...study.streams import KIND_NAMES, Stream
 from ...widgets.plots.chart import Chart, Line, Panel, Rule, Span
 

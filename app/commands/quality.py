@@ -9,8 +9,8 @@ from .output import JsonFlag, answer, print_table, progress_bar
 
 def quality(study: StudyArgument, subjects: Subjects = None, json: JsonFlag = False) -> None:
     """Find each run's bad channels, mains hum and artefacts. No run is changed."""
-    from ...study.judging.channels import by_reason
-    from ...study.judging.runs import quality as judged
+    from ...study.signal_quality.channels import by_reason
+    from ...study.signal_quality.runs import quality as judged
 
     with progress_bar() as progress:
         found = judged(study, subjects=subjects, progress=progress)

@@ -15,8 +15,8 @@ from ...decoding.results import Result
 from ...decoding.stored import AnySummary, load_result, stored_results
 from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import InputError
-from ...study.judging.runs import run_quality
 from ...study.progress import Progress, portion
+from ...study.signal_quality.runs import run_quality
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
 from ...widgets.plots.chart import Chart, Table
@@ -145,7 +145,9 @@ def _results(
     latest = {summary.kind: next(s for s in wanted if s.kind == summary.kind) for summary in wanted}
     for kind, summary in (latest or {_fitting_kind(runs): None}).items():
         subjects = set(summary.subjects) if summary else set()
-        stands = summary and not (summary.is_out_of_date(runs) or headline.predates_rivals(summary))
+        stands = summary and not (
+            summary.is_out_of_date(runs) or headline.predates_confounds(summary)
+        )
         if summary and stands and (not subject or subjects == {subject}):
             results.append(load_result(study, summary.name or ""))
             continue
@@ -175,7 +177,7 @@ def _fitting_kind(runs: Sequence[Run]) -> str:
 
 
 def _origin_charts(study: Study, result: Result[AnySummary]) -> Charts:
-    yield partial(origin.rivals_and_course, result)
+    yield partial(origin.confounds_and_course, result)
     yield partial(origin.patterns, result)
     if len(result.facts.subjects) > 1:
         yield partial(breakdowns.subject_table, result.facts)

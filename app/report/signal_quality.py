@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...study.errors import counted, listing
-from ...study.judging.channels import by_reason
-from ...study.judging.runs import RunQuality
+from ...study.signal_quality.channels import by_reason
+from ...study.signal_quality.runs import RunQuality
 from ...study.storage.store import natural_order
 from ...widgets.plots.chart import Table
 

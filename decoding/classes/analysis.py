@@ -8,19 +8,19 @@ import numpy as np
 
 from ...study.electrodes import standard_names
 from ...study.errors import InputError, nearest
-from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, portion, silent
+from ...study.signal_quality.runs import RunQuality
 from ...study.storage.runs import Run
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.evidence import Evidence
-from ..evaluation.folds import Scheme
 from ..evaluation.interface import Analysis, Group, Inputs, Measure
 from ..evaluation.loop import evaluate, gather
-from ..evaluation.request import Input, Moving, Request, Start
+from ..evaluation.pooling import Evaluation
 from ..evaluation.saving_cost import plain_request, saving_notes
-from ..evaluation.selection import layout_of, shared_window
-from ..evaluation.tallies import Tally
+from ..evaluation.settings import Input, Moving, Settings, Start
+from ..losses import Losses
 from ..results import Result
+from ..selection.folds import Scheme
+from ..selection.runs import layout_of, shared_window
 from ..signals.features import Signal
 from ..signals.laplacian import has_laplacian
 from ..signals.settings import Clean, Eyes, band_name
@@ -28,8 +28,8 @@ from .dataset import Parts, class_names, shared_parts
 from .examples import ClassExamples
 from .features import LIVE_WINDOW_S, ClassInputs
 from .recipe import ClassifierRecipe
-from .scores import ClassScores, auc_tally, class_figures, paired_comparison
-from .summary import ClassFigures, ClassifyRequest, ClassSummary, RecipeComparison
+from .scores import ClassPredictions, auc_losses, class_metrics, paired_comparison
+from .summary import ClassifySettings, ClassMetrics, ClassSummary, RecipeComparison
 
 _LIVE_LIMITS = "Live, a classifier sees one second at a time, at any moment."
 _NO_SLOW_POTENTIALS = (
@@ -70,23 +70,23 @@ def classify(
     if electrodes:
         names = electrodes.split(",") if isinstance(electrodes, str) else electrodes
         method = method.changed(electrodes=standard_names([name.strip() for name in names]))
-    runs = [run for run in study.runs(Request.checked(subjects=subjects).subjects) if run.kept]
+    runs = [run for run in study.runs(Settings.checked(subjects=subjects).subjects) if run.kept]
     only_imagery = {run.condition for run in runs} == {"imagery"}
     condition = condition or ("imagery" if only_imagery else "execution")
     given.update(recipe=method.name, condition=condition, test=test or condition)
     given.update(classes=class_names(classes), causal=causal or save is not None)
     return evaluate(
-        ClassAnalysis(study, ClassifyRequest.checked(**given), workers, method), progress
+        ClassAnalysis(study, ClassifySettings.checked(**given), workers, method), progress
     )
 
 
-class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
+class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
     kind, inputs_type = "classify", ClassInputs
     measure = Measure("AUC", ".2f", 0.5, 0.65)
     needs_kinematics = False
 
     def __init__(
-        self, study: Study, request: ClassifyRequest, workers: int | None, recipe: ClassifierRecipe
+        self, study: Study, request: ClassifySettings, workers: int | None, recipe: ClassifierRecipe
     ) -> None:
         super().__init__(study, request, workers)
         self._recipe, self.share = recipe, 1 / 3 if request.compare else self.share
@@ -116,7 +116,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         if not isinstance(recipe.electrodes, int):
             for name in recipe.electrodes:
                 for run in runs if name not in good else ():
-                    if reason := RunQuality(run).spoilt("eeg").get(name):
+                    if reason := RunQuality(run).unusable("eeg").get(name):
                         raise InputError(f"{name} is {reason} in run {run.name}. Choose another.")
                 if name not in good:
                     raise InputError(f"There is no good electrode '{name}'. {nearest(name, good)}")
@@ -144,24 +144,24 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         self.needs_mixed_runs = len(parts) == 1
         return examples
 
-    def figures(self, folds: Sequence[ClassScores], by: str) -> ClassFigures:
-        return class_figures(folds, with_kernels=by in ("", "subject"))
+    def figures(self, folds: Sequence[ClassPredictions], by: str) -> ClassMetrics:
+        return class_metrics(folds, with_kernels=by in ("", "subject"))
 
-    def gain(self, overall: ClassFigures) -> tuple[float, str]:
+    def gain(self, overall: ClassMetrics) -> tuple[float, str]:
         right, chance = overall.accuracy, overall.chance
         return (
             right - chance,
             f"{right:.0%} were classified rightly, against {chance:.0%} by guessing",
         )
 
-    def blind_score(self, overall: ClassFigures) -> float:
+    def blind_score(self, overall: ClassMetrics) -> float:
         return overall.chance
 
-    def tally(self, targets: np.ndarray, departures: np.ndarray, guesses: np.ndarray) -> Tally:
-        return auc_tally(targets > 0, guesses)
+    def tally(self, targets: np.ndarray, departures: np.ndarray, guesses: np.ndarray) -> Losses:
+        return auc_losses(targets > 0, guesses)
 
     def summarise(
-        self, evidence: Evidence, progress: Progress
+        self, evidence: Evaluation, progress: Progress
     ) -> tuple[ClassSummary, dict[str, Any]]:
         inputs, folds = evidence.inputs, evidence.folds
         labels = np.concatenate([fold.labels for fold in folds])
@@ -200,7 +200,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
             arrays["searches"] = np.array(searches)
         return summary, arrays
 
-    def _saving_notes(self, evidence: Evidence, progress: Progress) -> list[str]:
+    def _saving_notes(self, evidence: Evaluation, progress: Progress) -> list[str]:
         if self.request.save is None or not self.is_adaptive:
             return []
         request = plain_request(self, causal=False)
@@ -208,7 +208,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifyRequest]):
         why = _LIVE_LIMITS + _NO_SLOW_POTENTIALS * ("eeg" in evidence.inputs.channels)
         return saving_notes(evidence, offline, why, progress)
 
-    def _compare(self, evidence: Evidence, progress: Progress) -> RecipeComparison:
+    def _compare(self, evidence: Evaluation, progress: Progress) -> RecipeComparison:
         plain = plain_request(self, input="eeg", clean=self._published_clean)
         figures = {}
         for place, name in enumerate(_PUBLISHED):

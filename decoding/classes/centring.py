@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...study.storage.runs import Run
-from ..evaluation.folds import Fold
 from ..evaluation.saving import Model
-from ..evaluation.trials import FEWEST_TO_CENTRE, groups_of
-from ..signals.drift import FEWEST_REST_WINDOWS, Drift, latest_with
+from ..selection.folds import Fold
+from ..selection.trials import FEWEST_TO_CENTRE, groups_of
+from ..signals.recentring import FEWEST_REST_WINDOWS, Drift, latest_with
 from .dataset import Dataset, windows_throughout
 from .features import ClassInputs
 

@@ -8,11 +8,11 @@ import numpy as np
 from ...study.errors import InputError, counted, listing
 from ...study.progress import Progress
 from ...study.storage.runs import Run, Window
-from ..evaluation.selection import layout_of
-from ..evaluation.trials import Trials
+from ..selection.runs import layout_of
+from ..selection.trials import Trials
+from ..signals.epochs import measured
 from ..signals.features import Features
 from ..signals.filters import sliding
-from ..signals.stretches import measured
 from .features import ClassInputs
 
 Parts = tuple[tuple[str, float, float], ...]

@@ -11,19 +11,19 @@ import numpy as np
 from ...study.electrodes import sensorimotor
 from ...study.errors import InputError, listing
 from ...study.progress import Checkpoint, Progress
-from ..evaluation.folds import Fold, draw_pairings
+from ..confounds.epochs import ProbeEpochs
 from ..evaluation.interface import Examples, Group, Region
-from ..evaluation.questions import Questions
-from ..evaluation.trials import can_centre, distinct, groups_of
-from ..signals.drift import rests_beside
+from ..selection.folds import Fold, draw_pairings
+from ..selection.trials import can_centre, distinct, groups_of
 from ..signals.features import Features
+from ..signals.recentring import rests_beside
 from .adaptive import AdaptiveClassifier
 from .centring import Baselines, Centring
 from .dataset import Parts, load_examples
 from .features import ClassInputs, covariances
 from .maibam import MaibamClassifier
-from .scores import ClassScores, area_under_curve, misranked_pairs, training_of
-from .summary import ClassifyRequest
+from .scores import ClassPredictions, area_under_curve, misranked_pairs, training_of
+from .summary import ClassifySettings
 
 Classifier = AdaptiveClassifier | MaibamClassifier
 _ENOUGH_ROWS = 2500
@@ -36,9 +36,9 @@ class Details(NamedTuple):
     searches: np.ndarray | None
 
 
-class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
+class ClassExamples(Examples[ClassInputs, ClassifySettings]):
     def __init__(
-        self, group: Group[ClassInputs], request: ClassifyRequest, parts: Parts, progress: Progress
+        self, group: Group[ClassInputs], request: ClassifySettings, parts: Parts, progress: Progress
     ) -> None:
         super().__init__(group, request)
         self._parts, self._is_ours = parts, group.inputs.recipe.features == "adaptive"
@@ -142,7 +142,7 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
         )
         return classifier.fit(*self._taught(fold, features), checkpoint)
 
-    def score(self, estimator: Classifier, fold: Fold, checkpoint: Checkpoint) -> ClassScores:
+    def score(self, estimator: Classifier, fold: Fold, checkpoint: Checkpoint) -> ClassPredictions:
         labels, by_kernel = self.data.labels[fold.test], None
         stored, training = self.group.stored, None
         if isinstance(estimator, MaibamClassifier) and not stored:
@@ -151,7 +151,7 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
             chosen = [self.inputs.channels["eeg"][n] for n in estimator.electrodes_]
             self._choices[fold.number] = chosen, estimator.searches_
             training = training_of(estimator.training_shares(), estimator.kernel_)
-        return ClassScores(
+        return ClassPredictions(
             self.trials[np.repeat(fold.test, labels.shape[1])],
             fold.number,
             tuple(estimator.classes_.tolist()),
@@ -197,15 +197,15 @@ class ClassExamples(Examples[ClassInputs, ClassifyRequest]):
         area = area_under_curve(self.data.labels[fold.test].ravel(), classifier.classes_, scores)
         return (1 - area, 1) if np.isfinite(area) else (0, 0)
 
-    def questions(self) -> Questions:
+    def questions(self) -> ProbeEpochs:
         labels, starts = self.data.labels.ravel(), [start for _, start, _ in self._parts]
         trial = np.repeat(np.arange(len(self.trials)), len(starts))
         cues, targets = self.cues()[trial], np.equal.outer(labels, np.unique(labels)).astype(float)
         seconds = min(end - start for _, start, end in self._parts)
         begin = cues + np.resize(starts, len(cues))
-        return Questions(trial, begin, cues, targets, np.zeros((len(cues), 0)), seconds)
+        return ProbeEpochs(trial, begin, cues, targets, np.zeros((len(cues), 0)), seconds)
 
-    def outputs(self, folds: Sequence[Fold], scores: Sequence[ClassScores]) -> np.ndarray:
+    def outputs(self, folds: Sequence[Fold], scores: Sequence[ClassPredictions]) -> np.ndarray:
         classes = np.unique(self.data.labels)
         found = np.full((*self.data.labels.shape, len(classes)), np.nan)
         for fold, own in zip(folds, scores, strict=True):

@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ...study.judging.artefacts import Flag
 from ...study.settings import SettingsFile
-from ..evaluation.folds import Validation
+from ...study.signal_quality.artefacts import Flag
+from ..selection.folds import Validation
 from ..signals.settings import Band, Order
 
 

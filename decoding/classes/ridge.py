@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..evaluation.trials import groups_of
+from ..selection.trials import groups_of
 from ..signals.kernel_views import PENALTIES, KernelView
 
 

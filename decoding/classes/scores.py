@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.stats import rankdata, ttest_rel
 
 from ..evaluation.interface import Scores
-from ..evaluation.tallies import Tally
-from .summary import ClassFigures, RecipeComparison, Training, Tuning
+from ..losses import Losses
+from .summary import ClassMetrics, RecipeComparison, Training, Tuning
 from .svm import KERNELS
 
 
 @dataclass(frozen=True)
-class ClassScores(Scores):
+class ClassPredictions(Scores):
     """``by_kernel`` is (examples, kernels, before and after tuning), true where it was right."""
 
     classes: tuple[str, ...]
@@ -35,15 +35,15 @@ class ClassScores(Scores):
         return self.labels != self.predicted, np.ones(len(self))
 
     @property
-    def tested(self) -> Tally:
-        return auc_tally(np.equal.outer(self.labels, self.classes), self.probabilities)
+    def tested(self) -> Losses:
+        return auc_losses(np.equal.outer(self.labels, self.classes), self.probabilities)
 
     def in_terms_of(self, other: Scores) -> Self:
         """Errors need no scale, and another fit may know other classes."""
         return self
 
 
-def auc_tally(members: np.ndarray, scores: np.ndarray) -> Tally:
+def auc_losses(members: np.ndarray, scores: np.ndarray) -> Losses:
     """Each example's part in a fold's AUC, from its placement among the other side's (DeLong et
     al. 1988). They sum to 1 − AUC, and vary as it does. Both are (examples, classes)."""
     count, sizes = len(members), members.sum(axis=0)
@@ -59,12 +59,12 @@ def auc_tally(members: np.ndarray, scores: np.ndarray) -> Tally:
     return parts.mean(axis=1), np.full(count, 1 / count)
 
 
-def class_figures(folds: Sequence[ClassScores], with_kernels: bool) -> ClassFigures:
+def class_metrics(folds: Sequence[ClassPredictions], with_kernels: bool) -> ClassMetrics:
     labels = np.concatenate([fold.labels for fold in folds])
     right = sum((fold.labels == fold.predicted).sum() for fold in folds)
     guessed = sum((fold.labels == fold.blind).sum() for fold in folds)
     areas = [area_under_curve(fold.labels, fold.classes, fold.probabilities) for fold in folds]
-    figures = ClassFigures(
+    figures = ClassMetrics(
         accuracy=right / len(labels),
         # Always naming one class scores its share, so chance is never less than the largest share.
         chance=max(guessed, *Counter(labels.tolist()).values()) / len(labels),

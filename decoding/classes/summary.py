@@ -6,14 +6,14 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from ..evaluation.request import Request
-from ..evaluation.summary import Figures, Summary
+from ..evaluation.settings import Settings
+from ..evaluation.summary import Metrics, Summary
 from ..results import Facts, Number
 from ..signals.settings import Clean
 from .recipe import ClassifierRecipe
 
 
-class ClassifyRequest(Request):
+class ClassifySettings(Settings):
     recipe: str
     classes: dict[str, str] | None
     compare: bool
@@ -36,7 +36,7 @@ class Training(Facts, frozen=True):
     kernels: dict[str, Tuning]
 
 
-class ClassFigures(Figures, frozen=True):
+class ClassMetrics(Metrics, frozen=True):
     accuracy: float
     auc: float | None
     chance: Number = nan  # Some stored results lack it for their folds.
@@ -56,10 +56,10 @@ class RecipeComparison(Facts, frozen=True):
     t: float | None
     p: float | None
     clean: Clean | None = None
-    figures: dict[str, Sequence[ClassFigures]] = Field(default_factory=dict)
+    figures: dict[str, Sequence[ClassMetrics]] = Field(default_factory=dict)
 
 
-class ClassSummary(Summary[ClassifyRequest, ClassFigures], ClassFigures, frozen=True):
+class ClassSummary(Summary[ClassifySettings, ClassMetrics], ClassMetrics, frozen=True):
     """``chosen`` counts, for each group, the folds that chose each electrode."""
 
     recipe: ClassifierRecipe

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 
 from ...study.errors import counted, listing
-from ...study.judging.channels import HUM, by_reason, spoils
-from ...study.judging.runs import RunQuality
+from ...study.signal_quality.channels import HUM, by_reason, makes_unusable
+from ...study.signal_quality.runs import RunQuality
 from ...study.streams import KIND_NAMES
+from ..selection.preparing import eog_channels
 from .interface import Group
-from .preparing import eog_channels
-from .request import Request
+from .settings import Settings
 from .summary import CleaningRecord
 
 ByPlace = dict[str, dict[str, str]]
@@ -32,7 +32,7 @@ def _hertz(frequencies: Iterable[float]) -> str:
     return f"{listing((f'{own:g}' for own in sorted(set(frequencies))), 12)} Hz"
 
 
-def _eyes(request: Request, groups: Sequence[Group]) -> list[str]:
+def _eyes(request: Settings, groups: Sequence[Group]) -> list[str]:
     if request.eyes == "keep":
         return []
     eyes = groups[0].inputs.cleaner.eyes
@@ -43,7 +43,7 @@ def _eyes(request: Request, groups: Sequence[Group]) -> list[str]:
     return [f"Eye activity was removed {how}, fitted on the training trials."]
 
 
-def record_cleaning(request: Request, groups: Sequence[Group]) -> tuple[CleaningRecord, list[str]]:
+def record_cleaning(request: Settings, groups: Sequence[Group]) -> tuple[CleaningRecord, list[str]]:
     """The record, and the warnings that go with it."""
     notch = {run.name: hz for g in groups for run in g.runs if (hz := g.inputs.notch(run))}
     left_out: ByPlace = {}
@@ -64,7 +64,9 @@ def record_cleaning(request: Request, groups: Sequence[Group]) -> tuple[Cleaning
                         replaced.setdefault(run.name, {})[name] = reason
                     elif name not in channels and not group.stored and reason != HUM:
                         left_out.setdefault(run.subject, {})[name] = reason
-                    elif name in channels and (spoils(reason) or (reason == HUM and keeps_hum)):
+                    elif name in channels and (
+                        makes_unusable(reason) or (reason == HUM and keeps_hum)
+                    ):
                         kept.setdefault(run.name, {})[name] = reason
     runs = [run for group in groups for run in group.runs]
     subjects, rejected = len({run.subject for run in runs}), sum(len(r.set_aside) for r in runs)

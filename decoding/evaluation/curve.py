@@ -16,15 +16,15 @@ import numpy as np
 from ...study.errors import InputError
 from ...study.progress import Checkpoint, Progress, portion
 from ...study.storage.runs import Run
+from ..losses import Estimates, LossTable, bootstrap
 from ..parallel import map_in_parallel, single_threaded_algebra
+from ..selection.folds import FEWEST_TRAINING_TRIALS, Fold, Scheme
+from ..selection.trials import Trials, distinct, groups_of
 from .curve_reading import Course, read_curve
-from .folds import FEWEST_TRAINING_TRIALS, Fold, Scheme
 from .groups import groups_to_fit
 from .interface import Analysis, Examples, Group, Scores
-from .lending import LENDERS, runs_to_lend, with_lent
 from .summary import Curve
-from .tallies import Estimates, Tallies, bootstrap
-from .trials import Trials, distinct, groups_of
+from .transfer import TRANSFER_SOURCES, runs_to_lend, with_lent
 
 _ALL = -1
 _DRAWS_OF_FEW = 3
@@ -102,7 +102,7 @@ def _own_folds(examples: Examples) -> tuple[Scheme, list[Fold]]:
 def _measure(
     analysis: Analysis, group: Group, workers: int | None, progress: Progress
 ) -> _Measured:
-    lent = {start: runs_to_lend(analysis, group, start) for start in LENDERS}
+    lent = {start: runs_to_lend(analysis, group, start) for start in TRANSFER_SOURCES}
     group = with_lent(group, [run for runs in lent.values() for run in runs])
     examples = analysis.examples(group, portion(progress, 0, _READING))
     trials, (scheme, folds) = examples.trials, _own_folds(examples)
@@ -184,8 +184,8 @@ def _summarised(analysis: Analysis, subjects: Sequence[_Measured]) -> Curve:
     for own in subjects:
         trials = Trials.joined([scores.trials for scores in own.full])
         found: Any = {str(step): both[tally].T for step, both in own.tallies.items()}
-        tables.append(Tallies.of(trials.subject, trials.identity, found, [*map(str, steps)]))
-    everyone, each = bootstrap(Tallies.joined(tables), analysis.request.seed)
+        tables.append(LossTable.of(trials.subject, trials.identity, found, [*map(str, steps)]))
+    everyone, each = bootstrap(LossTable.joined(tables), analysis.request.seed)
 
     def curve(whose: Sequence[_Measured], estimates: Estimates) -> Curve:
         most, courses = round(np.mean([own.most for own in whose])), dict[str, Course]()

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...study.errors import counted
-from .lending import LENDERS
-from .request import Start
+from ..losses import Estimate
+from .settings import Start
 from .summary import Curve, CurvePoint, Outlook, StartCurve
-from .tallies import Estimate
+from .transfer import TRANSFER_SOURCES
 
 Course = dict[int, Estimate]
 """The score with each number of own trials, from the fewest up."""
@@ -32,7 +32,7 @@ def read_curve(courses: Mapping[str, Course], **about: Any) -> Curve:
     outlook, enough = _outlook(own, blind)
     starts: dict[Start, StartCurve] = {
         start: _start_curve(lenders, courses[start], own, enough, blind, unit, about["measure"])
-        for start, lenders in LENDERS.items()
+        for start, lenders in TRANSFER_SOURCES.items()
         if courses.get(start)
     }
     said = _answer(outlook, enough, own, blind, unit, about["measure"])

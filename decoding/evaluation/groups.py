@@ -5,11 +5,8 @@ from collections.abc import Sequence
 from ...study.errors import InputError, listing
 from ...study.storage.runs import Run
 from ...study.streams import Kind
-from .interface import Analysis, Channels, Group, Inputs
-from .lending import latest_visit, started
-from .preparing import check_eyes, signals_to_use, without_flagged
-from .saving import EVERYONE, SavedDecoder
-from .selection import (
+from ..selection.preparing import check_eyes, signals_to_use, without_flagged
+from ..selection.runs import (
     by_subject,
     complete_subjects,
     having,
@@ -17,6 +14,9 @@ from .selection import (
     shared_channels,
     shared_joints,
 )
+from .interface import Analysis, Channels, Group, Inputs
+from .saving import EVERYONE, SavedDecoder
+from .transfer import latest_visit, started
 
 
 def groups_to_fit(analysis: Analysis, of_one_visit: bool = False) -> list[Group]:
@@ -35,7 +35,7 @@ def groups_to_fit(analysis: Analysis, of_one_visit: bool = False) -> list[Group]
     inputs_of, groups = analysis.plan(runs), []
     for name, own in ({EVERYONE: runs} if request.pools_subjects else by_subject(runs)).items():
         channels: Channels = {s: shared_channels(own, s, warnings, request.clean) for s in signals}
-        channels, cleaner = signals_to_use(own, channels, request)
+        channels, cleaner = signals_to_use(own, channels, request.clean)
         inputs = inputs_of(own, Inputs(channels=channels, cleaner=cleaner))
         if request.eyes != "keep":
             check_eyes(own, inputs.channels.get("eeg"), warnings)

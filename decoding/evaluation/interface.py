@@ -1,14 +1,14 @@
 """All that the evaluation knows of an analysis: its examples, estimator, score and chance.
 
 Chance and the artefact check are given as a *tally*: an error, and the amount that it is a share
-of. Tallies add up over folds and subjects, and 1 − error / amount is then the score.
+of. LossTable add up over folds and subjects, and 1 − error / amount is then the score.
 """
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -18,19 +18,19 @@ from ...study.errors import InputError
 from ...study.progress import Checkpoint, Progress, silent
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
+from ..confounds.epochs import ProbeEpochs
+from ..losses import Losses, Measure
 from ..parallel import seeded
+from ..selection.folds import Fold, Scheme, Validation, make_folds
+from ..selection.preparing import EpochTimes, with_eyes_fitted
+from ..selection.runs import shared_window
+from ..selection.trials import Columns, Trials
 from ..signals.cleaning import Cleaner, Repair
 from ..signals.features import Signal
-from .folds import Fold, Scheme, Validation, make_folds
-from .preparing import Moments, with_eyes_fitted
-from .questions import Questions
-from .request import Request
+from ..statistics import squared_error
 from .saving import Model
-from .selection import shared_window
-from .statistics import squared_error
-from .summary import Figures, Summary
-from .tallies import Tally
-from .trials import Columns, Trials
+from .settings import Settings
+from .summary import Metrics, Summary
 
 Channels = dict[Signal, tuple[str, ...]]
 Region = Callable[[str], bool]
@@ -54,7 +54,7 @@ class Inputs(BaseModel, frozen=True):
 
 
 SomeInputs = TypeVar("SomeInputs", bound=Inputs)
-SomeRequest = TypeVar("SomeRequest", bound=Request)
+SomeRequest = TypeVar("SomeRequest", bound=Settings)
 
 
 @dataclass(frozen=True)
@@ -85,11 +85,11 @@ class Scores(Columns, ABC):
 
     @property
     @abstractmethod
-    def errors(self) -> Tally:
+    def errors(self) -> Losses:
         """Each example's tally, from which the interval is drawn."""
 
     @property
-    def tested(self) -> Tally:
+    def tested(self) -> Losses:
         """A second tally, whose gain must be sure too."""
         return self.errors
 
@@ -129,13 +129,13 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
     def read(self, progress: Progress) -> None:
         """Make the examples from the runs, as ``inputs`` say."""
 
-    def moments(self, fold: Fold) -> Moments:
+    def moments(self, fold: Fold) -> EpochTimes:
         """The stretches of signal that train in a fold."""
         taught, times = self.trials[fold.train], {}
         for run in self.group.runs:
             numbers = taught.number[taught.run == run.name]
             times[run.name] = np.array([t.onset for t in run.kept if t.number in numbers])
-        return Moments(times, shared_window(self.group.runs, []))
+        return EpochTimes(times, shared_window(self.group.runs, []))
 
     def cleaned_for(self, fold: Fold) -> Self:
         """The same examples, after whatever cleaning must be fitted on a fold's training trials."""
@@ -149,7 +149,8 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
             self.group.runs,
             inputs.channels["eeg"],
             self.moments(fold),
-            self.request,
+            self.request.eyes,
+            self.request.seed,
         )
         own.inputs, own.warnings = inputs.model_copy(update={"cleaner": cleaner}), []
         own.read(silent)
@@ -182,7 +183,7 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
         """The tally of a fit on some electrodes; zeros without any. ``main`` saw all, or is None."""
 
     @abstractmethod
-    def questions(self) -> Questions:
+    def questions(self) -> ProbeEpochs:
         """The same examples, or some of them, for the rivals' probe."""
 
     @abstractmethod
@@ -209,15 +210,6 @@ class Examples(ABC, Generic[SomeInputs, SomeRequest]):
 
     def trials_used(self, folds: Sequence[Fold]) -> int:
         return len(self.trials)
-
-
-class Measure(NamedTuple):
-    """The score that tallies give: its value at chance, and from which the eyes are warned of."""
-
-    name: str
-    form: str
-    chance: float
-    warning: float
 
 
 class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
@@ -256,7 +248,7 @@ class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
     def examples(self, group: Group[SomeInputs], progress: Progress) -> Examples: ...
 
     @abstractmethod
-    def figures(self, folds: Sequence[Any], by: str) -> Figures:
+    def figures(self, folds: Sequence[Any], by: str) -> Metrics:
         """Of all scores, or of one "subject", "visit", "task" or "fold", as ``by`` then says."""
 
     @abstractmethod
@@ -271,7 +263,7 @@ class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
         """Which of the scores' tallies the rivals are set against, and in what measure."""
         return "tested", self.measure
 
-    def tally(self, targets: np.ndarray, departures: np.ndarray, guesses: np.ndarray) -> Tally:
+    def tally(self, targets: np.ndarray, departures: np.ndarray, guesses: np.ndarray) -> Losses:
         """Of the probe's guesses at how far targets depart from the blind guess."""
         return squared_error(departures, guesses), np.vecdot(departures, departures)
 

@@ -12,22 +12,23 @@ import numpy as np
 
 from ...study.errors import InputError
 from ...study.progress import Checkpoint, Progress, portion
-from ...study.storage.shelf import Shelf
+from ...study.storage.items import ItemStore
 from ...study.storage.spool import Arrays
 from ...study.storage.store import Study
+from ..confounds.check import ConfoundCheck, check_confounds
+from ..confounds.reading import Probe
 from ..parallel import map_in_parallel, single_threaded_algebra
 from ..results import Result, provenance, result_of
+from ..selection.folds import Fold
+from ..selection.preparing import for_saving
 from .curve import learning_curve
 from .curve_reading import RECENTRED
-from .evidence import Evidence, Outcome
-from .folds import Fold
 from .groups import groups_to_fit, groups_to_score
 from .interface import Analysis, Examples, Group, Scores
-from .lending import LENDERS
-from .preparing import for_saving
-from .rivalry import Rivalry, try_rivals
+from .pooling import Evaluation, Outcome
 from .saving import Model, SavedDecoder, load_decoder, save_decoder
 from .summary import Summary
+from .transfer import TRANSFER_SOURCES
 
 _READING, _RIVALS, _BEFORE_CURVE = 0.2, 0.3, 0.3
 _RECENTRED = (
@@ -44,7 +45,7 @@ _HEADLINE = ("r", "r_blind", "skill", "accuracy", "chance", "auc", "p", "verdict
 def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
     study, request = analysis.study, analysis.request
     if request.save is not None:  # A name that is taken is refused now, not after the work.
-        Shelf.decoders(study).check_free(request.save)
+        ItemStore.decoders(study).check_free(request.save)
     if saved := load_decoder(study, request.decoder, analysis.kind) if request.decoder else None:
         analysis.request = request.as_trained(saved.record["settings"])
         if request.eyes not in ("keep", analysis.request.eyes):
@@ -67,7 +68,8 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
             update={"recentred": True, "method": f"{summary.method} {said}"}
         )
     if request.start_from:
-        said = f"Every model also trained on trials of {LENDERS[request.start_from]}, which were never tested."
+        source = TRANSFER_SOURCES[request.start_from]
+        said = f"Every model also trained on trials of {source}, which were never tested."
         summary = summary.model_copy(update={"method": f"{summary.method} {said}".strip()})
     if request.curve:
         summary = _with_curve(analysis, evidence, summary, curving)
@@ -83,7 +85,7 @@ def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
 
 
 def _with_curve(
-    analysis: Analysis, evidence: Evidence, summary: Summary, progress: Progress
+    analysis: Analysis, evidence: Evaluation, summary: Summary, progress: Progress
 ) -> Summary:
     curve, runs, warnings = learning_curve(analysis, progress)
     about = provenance([*evidence.runs, *runs])
@@ -93,12 +95,12 @@ def _with_curve(
     return summary.model_copy(update={"curve": curve, **notes, **rests_on})
 
 
-def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = None) -> Evidence:
+def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = None) -> Evaluation:
     groups = groups_to_score(analysis, saved) if saved else groups_to_fit(analysis)
     work = partial(_test_group, analysis, analysis.workers if len(groups) == 1 else 1)
     with single_threaded_algebra():
         outcomes = map_in_parallel(work, groups, analysis.workers, progress)
-    return Evidence(analysis, outcomes, saved)
+    return Evaluation(analysis, outcomes, saved)
 
 
 def _test_group(
@@ -169,12 +171,25 @@ def _rivalry(
     scores: Sequence[Scores],
     workers: int | None,
     progress: Progress,
-) -> Rivalry | None:
+) -> ConfoundCheck | None:
     test = analysis.request.test
     with suppress(InputError):  # A stored decoder's new trials can be too few to train on.
         own = examples.folds("repetitions", test, test) if examples.group.stored else folds
         outputs = examples.outputs(folds, scores)
-        return try_rivals(analysis, examples, own, outputs, workers, progress)
+        if examples.validation.train_fraction and examples.request.scheme == "repetitions":
+            own = own[:4]  # Further ones would test the same trials again.
+        probe = Probe(examples.group.runs, examples.inputs.channels, examples.inputs.cleaner)
+        return check_confounds(
+            probe,
+            examples.questions(),
+            examples.trials,
+            own,
+            outputs,
+            analysis.tally,
+            analysis.measure.chance,
+            workers,
+            progress,
+        )
 
 
 def _summed_by_subject(folds: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -232,7 +247,7 @@ def _store(study: Study, summary: Summary, arrays: Mapping[str, Any]) -> Result[
     name = f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
     result = result_of(summary.model_copy(update={"name": name}), Arrays(arrays))
     try:
-        Shelf.results(study).save(name, result.summary, arrays)
+        ItemStore.results(study).save(name, result.summary, arrays)
     except OSError as error:
         warnings = (
             *summary.warnings,

@@ -10,11 +10,11 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ...study.errors import InputError, listing
+from ...study.storage.items import ItemStore
 from ...study.storage.runs import Run
-from ...study.storage.shelf import Shelf
 from ...study.storage.store import Study
 from ..results import provenance
-from .selection import layout_of
+from ..selection.runs import layout_of
 
 _MODULE_OF = {
     "AdaptiveClassifier": "classes.adaptive",
@@ -124,7 +124,9 @@ def save_decoder(
     arrays: dict[str, np.ndarray] = {}
     packed = {subject: _pack(vars(model), arrays) for subject, model in models.items()}
     try:
-        Shelf.decoders(study).save(name, {**about, **provenance(runs), "models": packed}, arrays)
+        ItemStore.decoders(study).save(
+            name, {**about, **provenance(runs), "models": packed}, arrays
+        )
     except OSError as error:
         raise InputError(
             f"The decoder cannot be saved: {error.strerror}. Check the disk."
@@ -133,9 +135,9 @@ def save_decoder(
 
 def load_decoder(study: Study | None, name: str, kind: str | None = None) -> SavedDecoder:
     """A decoder of this study by its name, or any decoder by the path of its folder."""
-    shelf = Shelf.decoders(study) if study else None
+    shelf = ItemStore.decoders(study) if study else None
     if (shelf is None or name not in shelf.names()) and (Path(name) / "decoder.json").is_file():
-        shelf, name = Shelf.holding(Path(name), "decoder")
+        shelf, name = ItemStore.holding(Path(name), "decoder")
     if shelf is None:
         raise InputError(f"There is no decoder '{name}'. Train and save one first.")
     record, arrays = shelf.record(name), shelf.arrays(name)

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ...study.progress import Progress
-from .evidence import Evidence
 from .interface import Analysis
 from .loop import gather
+from .pooling import Evaluation
 
 _WORTH_A_WORD = 0.02
 
@@ -15,7 +15,7 @@ def plain_request(analysis: Analysis, **changes: Any) -> Any:
     return analysis.request.model_copy(update={"permutations": 0, "save": None} | changes)
 
 
-def saving_notes(live: Evidence, offline: Analysis, why: str, progress: Progress) -> list[str]:
+def saving_notes(live: Evaluation, offline: Analysis, why: str, progress: Progress) -> list[str]:
     """``offline`` is the same analysis without the limits of live use, which ``why`` names."""
     offline.regions, (name, form, *_) = {}, offline.measure
     with_limits = getattr(live.overall, name.lower())

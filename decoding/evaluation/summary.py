@@ -2,42 +2,15 @@
 
 from typing import Any, Generic, Literal, TypeVar
 
+from ..confounds.source import Confound, Source, Tracing
 from ..results import Facts, Finding, Number
-from .folds import Scheme
-from .request import Request, Start
+from ..selection.folds import Scheme
+from .settings import Settings, Start
 
-Source = Literal["sensorimotor", "other cortex", "emg", "eyes", "muscle", "drift", "unclear"]
 Outlook = Literal["enough", "rising", "unsure", "none"]
 
 
-class Rival(Facts, frozen=True):
-    """The probe's score from a rival ``alone``, and ``without`` it."""
-
-    alone: Number
-    without: Number
-    implicated: bool
-
-
-class Tracing(Facts, frozen=True):
-    """Scores in one ``measure``: the analysis's own, what remains of it, and each part's alone."""
-
-    measure: str
-    chance: float
-    score: Number
-    remaining: Number
-    remaining_interval: tuple[Number, Number]
-    sensorimotor: float | None = None
-    elsewhere: float | None = None
-    emg: float | None = None
-    eeg_adds: float | None
-    has_eog: bool
-    sees_eyes: bool
-    sees_muscle: bool
-    is_placed: bool
-    lacks_baseline: bool
-
-
-class Figures(Facts, frozen=True):
+class Metrics(Facts, frozen=True):
     """Base of an analysis's scores. The first fields say of which held-out examples, if not all.
     Those from ``p`` on are given for all examples, and for each subject's."""
 
@@ -49,7 +22,7 @@ class Figures(Facts, frozen=True):
     credited: bool = False
     verdict: str = ""
     source: Source | None = None
-    rivals: dict[str, Rival] | None = None
+    rivals: dict[str, Confound] | None = None
     tracing: Tracing | None = None
 
 
@@ -112,17 +85,17 @@ class Curve(Facts, frozen=True):
     recentred: bool = False
 
 
-Settings = TypeVar("Settings", bound=Request, covariant=True)
-Row = TypeVar("Row", bound=Figures, covariant=True)
+SomeSettings = TypeVar("SomeSettings", bound=Settings, covariant=True)
+Row = TypeVar("Row", bound=Metrics, covariant=True)
 
 
-class Summary(Finding, Figures, Generic[Settings, Row], frozen=True):
+class Summary(Finding, Metrics, Generic[SomeSettings, Row], frozen=True):
     """``name`` is None where the result could not be stored. ``recentred`` says that the signals
     of held-out runs, but not their labels, were used to centre them."""
 
     name: str | None
     kind: str
-    settings: Settings
+    settings: SomeSettings
     trials: int
     artefact_check: ArtefactCheck = ArtefactCheck()
     cleaning: CleaningRecord | None = None

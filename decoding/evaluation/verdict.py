@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...study.errors import listing
-from .source import Trace
-from .statistics import SIGNIFICANCE
-from .summary import Source, Tracing
+from ..confounds.source import Source, Trace, Tracing
+from ..statistics import SIGNIFICANCE
 
 CREDITED = ("sensorimotor", "other cortex", "emg")
-RIVAL_NAMES = {"eyes": "eye movement", "muscle": "scalp muscle", "drift": "drift"}
+CONFOUND_NAMES = {"eyes": "eye movement", "muscle": "scalp muscle", "drift": "drift"}
 _REMEDIES = {
     "eyes": "give a cross to fixate",
     "muscle": "ask the subject to relax face, jaw and neck",
@@ -47,11 +46,11 @@ class Case:
     @property
     def source(self) -> Source | None:
         found = self.trace.source if self.trace else "unclear"
-        if found in RIVAL_NAMES and any(self.subjects) and len(self.subjects) > 1:
+        if found in CONFOUND_NAMES and any(self.subjects) and len(self.subjects) > 1:
             found = "unclear"
         elif found in CREDITED and self.leans_on_rival:
             found = self.trained_on
-        if self.is_significant and (self.is_sure or found in RIVAL_NAMES):
+        if self.is_significant and (self.is_sure or found in CONFOUND_NAMES):
             return found
         return "unclear" if self.one_task_a_run and self.is_sure else None
 
@@ -113,7 +112,7 @@ def _joined(words: Sequence[str]) -> str:
 
 def _without(rivals: Sequence[str], tracing: Tracing) -> str:
     doubtful = {"eyes": not tracing.sees_eyes, "muscle": not tracing.sees_muscle}
-    names = ["what may be " * doubtful.get(name, False) + RIVAL_NAMES[name] for name in rivals]
+    names = ["what may be " * doubtful.get(name, False) + CONFOUND_NAMES[name] for name in rivals]
     return f"without {_joined(names)}, which follow{'s' * (len(names) == 1)} the task,"
 
 
@@ -164,8 +163,8 @@ def _not_credited(case: Case, trace: Trace, names: str) -> list[str]:
     tracing, implicated, source = trace.tracing, trace.implicated, case.source or ""
     left, whole = (_figure(tracing, score) for score in (tracing.remaining, tracing.score))
     score = f"{tracing.measure} ({whole})"
-    if source in RIVAL_NAMES:
-        lead = f"{RIVAL_NAMES[source].capitalize()} can explain the {score}, so the {names} gets no credit"
+    if source in CONFOUND_NAMES:
+        lead = f"{CONFOUND_NAMES[source].capitalize()} can explain the {score}, so the {names} gets no credit"
         if trace.source in CREDITED:
             return [
                 f"{lead}: the stored decoder learnt nothing else.",

@@ -15,12 +15,12 @@ from ...study.timing.ring import Ring
 from ..classes.centring import RunningCentre
 from ..classes.features import ClassInputs
 from ..evaluation.saving import Model, SavedDecoder
-from ..evaluation.selection import is_same_rate
 from ..position.centring import RunningMuscles
 from ..position.features import PER_SECOND, PositionInputs
+from ..selection.runs import is_same_rate
 from ..signals.cleaning import Cleaner
+from ..signals.epochs import measure_batches
 from ..signals.features import Features
-from ..signals.stretches import measure_batches
 from ..velocity.centring import RunningLevel
 from ..velocity.dataset import VelocityInputs
 from .signal import LiveSignal

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...study.judging.channels import spoils
-from ...study.judging.eyes import eog_beside
-from ...study.judging.watch import Watch
+from ...study.signal_quality.channels import makes_unusable
+from ...study.signal_quality.eyes import eog_beside
+from ...study.signal_quality.watch import Watch
 from ...study.streams import Layout
 from ...study.timing.ring import Ring
 from ..signals.features import Signal
@@ -66,8 +66,10 @@ class LiveSignal:
     def _adapt(self) -> None:
         found, inputs, sfreq = self._watch.findings, self._inputs, self.ring.layout.sfreq
         bad = found.bad if inputs.cleaner.auto else {}
-        spoilt = {name: bad[name] for name in self.channels if name in bad and spoils(bad[name])}
-        # What spoils much of a cap at once, such as a clenched jaw, cannot be interpolated away.
+        spoilt = {
+            name: bad[name] for name in self.channels if name in bad and makes_unusable(bad[name])
+        }
+        # What makes_unusable much of a cap at once, such as a clenched jaw, cannot be interpolated away.
         is_local = len(spoilt | self._dead_until) <= _MOST_LOST * len(self.channels)
         self.lost = dict.fromkeys(self._dead_until, "dead") | (spoilt if is_local else {})
         if (state := (set(self.lost), found.lines, found.mains)) != self._state:

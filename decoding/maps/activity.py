@@ -14,13 +14,13 @@ from ...study.progress import Progress, silent
 from ...study.storage.cache import cached
 from ...study.storage.runs import Run, Window
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.request import Request
-from ..evaluation.selection import layout_of, shared_window
+from ..evaluation.settings import Settings
 from ..results import Result, provenance, result_of
+from ..selection.runs import layout_of, shared_window
 from ..signals.cleaning import Repair, repair_of
+from ..signals.epochs import epoch_batches, measure_batches
 from ..signals.filters import BandFilter, notch, window_means
 from ..signals.settings import RHYTHMS, Cleaning
-from ..signals.stretches import measure_batches, stretch_batches
 from .findings import ElectrodeActivity, ScalpActivity
 from .left_out import Electrodes, electrodes_to_map
 from .scalp import with_gaps_filled
@@ -81,7 +81,7 @@ class _Scope:
     def batches(self, run: Run, margins: tuple[int, int], repair: Repair) -> Iterator[np.ndarray]:
         good, onsets = self.good(run), self.onsets(run)
         average = (good / max(good.sum(), 1)).astype(np.float32)[:, None]
-        for batch in stretch_batches(run, "eeg", self.channels, self.span, margins, onsets, repair):
+        for batch in epoch_batches(run, "eeg", self.channels, self.span, margins, onsets, repair):
             yield batch - batch @ average if self.averaged else batch
 
     def facts(self) -> dict[str, Any]:
@@ -96,7 +96,7 @@ class _Scope:
 
 
 def eeg_runs(study: StudyPath | Study, subjects: Sequence[str] | str | None) -> list[Run]:
-    runs = Study(study).runs(Request.checked(subjects=subjects).subjects)
+    runs = Study(study).runs(Settings.checked(subjects=subjects).subjects)
     if not (runs := [r for r in runs if r.layout("eeg") and (r.kept or r.condition == "rest")]):
         raise InputError("These subjects have no EEG. Import or record some to see this view.")
     return runs

@@ -8,18 +8,18 @@ import numpy as np
 from scipy import signal
 
 from ...study.errors import InputError
-from ...study.judging.channels import by_reason
-from ...study.judging.eyes import eog_beside
-from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, silent
+from ...study.signal_quality.channels import by_reason
+from ...study.signal_quality.eyes import eog_beside
+from ...study.signal_quality.runs import RunQuality
 from ...study.storage.cache import cached
 from ...study.storage.files import patiently, write_json
+from ...study.storage.items import plain_data
 from ...study.storage.runs import Run
-from ...study.storage.shelf import plain_data
 from ...study.storage.store import Study, StudyPath
 from ...study.streams import Kind
-from ..evaluation.selection import shared_channels
 from ..results import Result, provenance, result_of
+from ..selection.runs import shared_channels
 from ..signals.eyes import eye_components
 from ..signals.filters import butterworth
 from ..signals.ica import patterns_of, unmix
@@ -36,7 +36,7 @@ def _usable(
 ) -> tuple[tuple[str, ...], dict[str, str]]:
     """A bad channel would take components for itself, and spoil the maps of the others."""
     shared = shared_channels(runs, kind, notes, "none")
-    bad = {name: reason for run in runs for name, reason in RunQuality(run).spoilt(kind).items()}
+    bad = {name: reason for run in runs for name, reason in RunQuality(run).unusable(kind).items()}
     notes += [f"Bad channels are left out ({'; '.join(by_reason(bad))})."] * bool(bad)
     return tuple(name for name in shared if name not in bad), bad
 

@@ -7,12 +7,12 @@ from sklearn.linear_model import RidgeCV
 
 from ...study.electrodes import placed, positions
 from ...study.errors import InputError, listing
-from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, portion, silent
+from ...study.signal_quality.runs import RunQuality
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.selection import having, layout_of, shared_joints, shared_window
-from ..evaluation.trials import distinct, groups_of
 from ..results import Result, provenance, result_of
+from ..selection.runs import having, layout_of, shared_joints, shared_window
+from ..selection.trials import distinct, groups_of
 from ..signals.cleaning import Cleaner
 from ..signals.ica import patterns_of
 from ..signals.settings import RHYTHMS, band_name

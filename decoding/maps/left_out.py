@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...study.errors import InputError, listing
-from ...study.judging.channels import by_reason, spoils
-from ...study.judging.runs import RunQuality
+from ...study.signal_quality.channels import by_reason, makes_unusable
+from ...study.signal_quality.runs import RunQuality
 from ...study.storage.runs import Run
-from ..evaluation.selection import layout_of
+from ..selection.runs import layout_of
 from ..signals.stand_ins import within_reach
 
 _WIDESPREAD = 0.25
@@ -16,7 +16,7 @@ _WIDESPREAD = 0.25
 def left_off_map(bad: Mapping[str, str], electrodes: Sequence[str]) -> dict[str, str]:
     """The bad ones. Hum or bridges over much of a cap are borne, or little would be left to draw."""
     bad = {name: bad[name] for name in electrodes if name in bad}
-    spoilt = {name: reason for name, reason in bad.items() if spoils(reason)}
+    spoilt = {name: reason for name, reason in bad.items() if makes_unusable(reason)}
     return spoilt if len(bad) - len(spoilt) > _WIDESPREAD * len(electrodes) else bad
 
 
@@ -45,7 +45,9 @@ def electrodes_to_map(
     bad = {n: reason for n, reason in ever.items() if all(n in own for own in found.values())}
     for own in found.values() if fitting else ():
         reached = within_reach(list(own), [name for name in common if name not in own])
-        bad |= {name: why for name, why in own.items() if spoils(why) and name not in reached}
+        bad |= {
+            name: why for name, why in own.items() if makes_unusable(why) and name not in reached
+        }
     if not (usable := tuple(name for name in common if name not in bad)):
         raise InputError(
             f"Runs {listing(found)} have no good electrode in common. Look at runs of one montage "

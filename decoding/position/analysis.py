@@ -10,26 +10,26 @@ from ...study.errors import InputError, listing
 from ...study.progress import Progress, silent
 from ...study.storage.runs import Run
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.evidence import Evidence
-from ..evaluation.folds import Scheme
 from ..evaluation.interface import Analysis, Group, Inputs, Measure
 from ..evaluation.loop import evaluate
-from ..evaluation.request import Input, Start
-from ..evaluation.selection import layout_of, shared_joints
-from ..evaluation.statistics import skill
+from ..evaluation.pooling import Evaluation
+from ..evaluation.settings import Input, Start
 from ..evaluation.verdict import error_comparison
 from ..parallel import seeded
 from ..results import Result
+from ..selection.folds import Scheme
+from ..selection.runs import layout_of, shared_joints
 from ..signals.laplacian import has_laplacian
 from ..signals.settings import Clean, Eyes
+from ..statistics import skill
 from . import leaky
 from .comparison import comparisons
 from .examples import Details, PositionExamples
 from .features import PositionInputs
 from .networks import EIGHT, model_name, signals_needed
 from .speed import speed_against_error
-from .summary import JointFigures, Leaky, PositionFigures, PositionSummary, ReconstructRequest
-from .training import PositionScores
+from .summary import JointMetrics, Leaky, PositionMetrics, PositionSummary, ReconstructSettings
+from .training import PositionPredictions
 from .windows import affords_long_past, is_signed, with_rest
 
 _OUR_FEATURES = {
@@ -74,15 +74,15 @@ def reconstruct(
     progress: Progress = silent,
 ) -> Result[PositionSummary]:
     """Reconstruct position continuously. Arguments are those of ``grasplab reconstruct``."""
-    request = ReconstructRequest.checked(**locals() | {"model": model_name(model)})
+    request = ReconstructSettings.checked(**locals() | {"model": model_name(model)})
     return evaluate(PositionAnalysis(Study(study), request, workers), progress)
 
 
-class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
+class PositionAnalysis(Analysis[PositionInputs, ReconstructSettings]):
     kind, inputs_type = "reconstruct", PositionInputs
     needs_cues = needs_mixed_runs = False
 
-    def __init__(self, study: Study, request: ReconstructRequest, workers: int | None) -> None:
+    def __init__(self, study: Study, request: ReconstructSettings, workers: int | None) -> None:
         super().__init__(study, request, workers)
         self.is_adaptive = request.model == "adaptive"
 
@@ -128,32 +128,32 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
     def examples(self, group: Group[PositionInputs], progress: Progress) -> PositionExamples:
         return PositionExamples(group, self.request, progress)
 
-    def figures(self, folds: Sequence[PositionScores], by: str) -> PositionFigures:
+    def figures(self, folds: Sequence[PositionPredictions], by: str) -> PositionMetrics:
         # A fold may hold little of a visit, so a visit's r is over all its folds together.
-        parts = [PositionScores.joined(folds)] if by == "visit" else folds
+        parts = [PositionPredictions.joined(folds)] if by == "visit" else folds
         r = float(np.mean([part.r.mean() for part in parts]))
         blind = [replace(part, estimates=part.mean_trial).r.mean() for part in parts]
-        return PositionFigures(
+        return PositionMetrics(
             r=r,
             r_blind=max(float(np.mean(blind)), 0.0),
             skill=skill(*np.hstack([fold.errors for fold in folds])),
             skill_over_mean_trial=skill(*np.hstack([fold.tested for fold in folds])),
         )
 
-    def gain(self, overall: PositionFigures) -> tuple[float | None, str]:
+    def gain(self, overall: PositionMetrics) -> tuple[float | None, str]:
         if overall.skill is None:
             return None, "the position never changes where the model was trained"
         if (harder := _over_mean_trial(overall)) is not None:
             return harder, error_comparison(harder, "replaying the run's average trial")
         return overall.skill, error_comparison(overall.skill, "holding the average position")
 
-    def traced(self, overall: PositionFigures) -> tuple[str, Measure]:
+    def traced(self, overall: PositionMetrics) -> tuple[str, Measure]:
         if _over_mean_trial(overall) is None:
             return "errors", self.measure
         return "tested", self.measure._replace(name="skill over the mean trial")
 
     def summarise(
-        self, evidence: Evidence, progress: Progress
+        self, evidence: Evaluation, progress: Progress
     ) -> tuple[PositionSummary, dict[str, Any]]:
         inputs, folds, tested = evidence.inputs, evidence.folds, len(evidence.null) > 1
         details: list[Details] = evidence.details
@@ -163,7 +163,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         facts = evidence.facts(*[leaky.WARNING] * bool(medians))
         if new_run and facts["credited"] and (self.gain(new_run)[0] or 0) <= 0:
             facts["warnings"] = (_FAILS_ON_NEW_RUN, *facts["warnings"])
-        honest = PositionFigures(r=facts["r"], skill=facts["skill"], p=facts["p"])
+        honest = PositionMetrics(r=facts["r"], skill=facts["skill"], p=facts["p"])
         if medians:
             facts["r"], facts["skill"], chance = np.mean(medians, axis=0)
             published = Leaky(r=facts["r"], skill=facts["skill"], r_time_shifted=chance)
@@ -188,7 +188,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
             windows=len(arrays["times"]),
             features=len(inputs.columns),
             by_joint=[
-                JointFigures(joint=joint, unit=unit, r=r[n], rmse=rmse[n])
+                JointMetrics(joint=joint, unit=unit, r=r[n], rmse=rmse[n])
                 for n, (joint, unit) in enumerate(zip(inputs.joints, inputs.units, strict=True))
             ],
             importance={o.group.name: o.details.importance for o in evidence.outcomes},
@@ -200,7 +200,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructRequest]):
         ), arrays
 
 
-def _over_mean_trial(figures: PositionFigures) -> float | None:
+def _over_mean_trial(figures: PositionMetrics) -> float | None:
     """The skill over the mean trial, where that is the harder of the two blind guesses."""
     harder, plain = figures.skill_over_mean_trial, figures.skill
     return harder if harder is not None and plain is not None and harder < plain - 0.005 else None

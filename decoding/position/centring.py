@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...study.storage.runs import Run
-from ..signals.drift import Drift, latest_with, rests_beside
+from ..signals.recentring import Drift, latest_with, rests_beside
 from .features import PER_SECOND, PositionInputs
 from .windows import features_at
 

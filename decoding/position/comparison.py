@@ -9,15 +9,15 @@ import numpy as np
 from scipy import stats
 
 from ...study.progress import Checkpoint, Progress
-from ..evaluation.folds import Fold
-from ..evaluation.trials import distinct
 from ..parallel import seeded
+from ..selection.folds import Fold
+from ..selection.trials import distinct
 from .features import PositionInputs
 from .leaky import published_split
 from .model import PositionModel
 from .networks import EIGHT, FEEDBACKS, TUNED, NetworkModel
-from .summary import ModelComparison, ModelScore, PairTest, ReconstructRequest
-from .training import PositionScores, estimate, train
+from .summary import ModelComparison, ModelScore, PairTest, ReconstructSettings
+from .training import PositionPredictions, estimate, train
 from .windows import Windows
 
 COMPARED = (*EIGHT, "TCPS0", "TSMR0")
@@ -31,7 +31,7 @@ Scores = dict[str, dict[str, list[float]]]
 class Contest:
     """The compared models on one group, whose ``windows`` the ``traces`` line up with."""
 
-    request: ReconstructRequest
+    request: ReconstructSettings
     windows: Windows
     honest: Scores = field(default_factory=dict)
     leaky: Scores = field(default_factory=dict)
@@ -103,7 +103,7 @@ def _family(
             yield model.name, model
 
 
-def _note(found: Scores, name: str, scores: PositionScores) -> None:
+def _note(found: Scores, name: str, scores: PositionPredictions) -> None:
     for subject in distinct(scores.trials.subject):
         r = scores[scores.trials.subject == subject].r.mean()
         found.setdefault(name, {}).setdefault(subject, []).append(float(r))

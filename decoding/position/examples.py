@@ -13,13 +13,13 @@ import numpy as np
 from ...study.errors import InputError, listing
 from ...study.progress import Checkpoint, Progress, portion
 from ...study.storage.runs import Run
-from ..evaluation.folds import Fold, Validation
+from ..confounds.epochs import ProbeEpochs
 from ..evaluation.interface import Examples, Group, Region
-from ..evaluation.preparing import Moments
-from ..evaluation.questions import Questions
-from ..evaluation.statistics import correlation
-from ..evaluation.trials import groups_of
-from ..signals.drift import rests_beside
+from ..selection.folds import Fold, Validation
+from ..selection.preparing import EpochTimes
+from ..selection.trials import groups_of
+from ..signals.recentring import rests_beside
+from ..statistics import correlation
 from .adaptive import AdaptivePositionModel
 from .centring import Course, RunningMuscles, centre_of, lowered
 from .comparison import COMPARED, Contest
@@ -28,8 +28,8 @@ from .importance import Reliance, importance_of, reliance
 from .leaky import leaky_scores
 from .model import PositionModel
 from .networks import signals_needed
-from .summary import Importance, ReconstructRequest
-from .training import PositionScores, estimate, train
+from .summary import Importance, ReconstructSettings
+from .training import PositionPredictions, estimate, train
 from .windows import FOLDS, apart_from, load_windows, with_rest
 
 _SHIFTS_AT_ONCE, _MOST_QUESTIONS, _MOST_NEW_RUN_FOLDS = 50, 1200, 3
@@ -41,17 +41,17 @@ class Details:
     importance: Importance
     leaky: tuple[float, float, float] | None
     compared: Contest
-    new_runs: list[PositionScores]
+    new_runs: list[PositionPredictions]
     new_runs_centred: bool
 
 
-class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
+class PositionExamples(Examples[PositionInputs, ReconstructSettings]):
     """Its trials are the blocks that windows are held out in."""
 
     validation = Validation(folds=FOLDS)
 
     def __init__(
-        self, group: Group[PositionInputs], request: ReconstructRequest, progress: Progress
+        self, group: Group[PositionInputs], request: ReconstructSettings, progress: Progress
     ) -> None:
         super().__init__(group, request)
         self.read(progress)
@@ -71,10 +71,10 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
             self.group.runs, self.inputs, self.warnings, progress, self.group.own
         )
 
-    def moments(self, fold: Fold) -> Moments:
+    def moments(self, fold: Fold) -> EpochTimes:
         taught = self.windows[self.split(fold).train[::PER_SECOND]]
         times = {run.name: taught.time[taught.blocks.run == run.name] for run in self.group.runs}
-        return Moments(times, (-WINDOW_S, 0))
+        return EpochTimes(times, (-WINDOW_S, 0))
 
     def recentres(self, fold: Fold) -> bool:
         is_new = not np.isin(self.trials.run[fold.test], self.trials.run[fold.train]).all()
@@ -148,7 +148,9 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
             request.model, self.inputs, self.windows, self.split(fold), request.seed, checkpoint
         )
 
-    def score(self, estimator: PositionModel, fold: Fold, checkpoint: Checkpoint) -> PositionScores:
+    def score(
+        self, estimator: PositionModel, fold: Fold, checkpoint: Checkpoint
+    ) -> PositionPredictions:
         split = self.split(fold)
         self._reliance[fold.number] = reliance(estimator, self.inputs, self.windows[split.test])
         return estimate(estimator, self.windows, split)
@@ -210,27 +212,27 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
     def _asked(self) -> slice:
         return slice(None, None, max(PER_SECOND // 2, -(-len(self.windows) // _MOST_QUESTIONS)))
 
-    def questions(self) -> Questions:
+    def questions(self) -> ProbeEpochs:
         asked, block = self.windows[self._asked], self._block[self._asked]
         targets = asked.target / np.where((sd := asked.target.std(axis=0)) > 1e-9, sd, np.inf)
         # So few windows give a mean trial only in coarser steps.
         known = np.round(asked.known / [1, PER_SECOND / 2])
         sees_past = self.inputs.features == "adaptive" and "eeg" in self.inputs.channels
         past = (self.inputs.eeg_seconds - WINDOW_S) * sees_past
-        return Questions(
+        return ProbeEpochs(
             block, asked.time - WINDOW_S, asked.cue, targets, known, WINDOW_S, slide=True, past=past
         )
 
-    def outputs(self, folds: Sequence[Fold], scores: Sequence[PositionScores]) -> np.ndarray:
+    def outputs(self, folds: Sequence[Fold], scores: Sequence[PositionPredictions]) -> np.ndarray:
         return (self._decoded(scores) / self.windows.target.std(axis=0).clip(1e-9))[self._asked]
 
-    def _decoded(self, scores: Sequence[PositionScores]) -> np.ndarray:
+    def _decoded(self, scores: Sequence[PositionPredictions]) -> np.ndarray:
         decoded = np.full(self.windows.target.shape, np.nan, np.float32)
         for own in scores:
             decoded[own.rows] = own.estimates
         return decoded
 
-    def _on_new_runs(self, checkpoint: Checkpoint) -> list[PositionScores]:
+    def _on_new_runs(self, checkpoint: Checkpoint) -> list[PositionPredictions]:
         """Beside held-out blocks, the scores of the subject's own runs, dealt out to a few folds."""
         trials, lent = np.flatnonzero(~self.is_lent), np.flatnonzero(self.is_lent)
         runs = np.unique(self.trials.run[trials], return_inverse=True)[1]
@@ -255,7 +257,7 @@ class PositionExamples(Examples[PositionInputs, ReconstructRequest]):
         return sum(len(run.kept) for run in self.group.runs)
 
     def details(
-        self, folds: Sequence[Fold], scores: Sequence[PositionScores], progress: Progress
+        self, folds: Sequence[Fold], scores: Sequence[PositionPredictions], progress: Progress
     ) -> Details:
         request, windows, leaky = self.request, self.windows, None
         decoded, new_runs = (

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ...study.storage.runs import Run
-from ..evaluation.selection import layout_of
-from ..evaluation.statistics import correlation
-from ..evaluation.trials import distinct
+from ..selection.runs import layout_of
+from ..selection.trials import distinct
+from ..signals.epochs import epoch_batches
 from ..signals.filters import BandFilter
 from ..signals.settings import Cleaning
-from ..signals.stretches import stretch_batches
+from ..statistics import correlation
 from .features import PER_SECOND, WINDOW_S, PositionInputs
 from .model import PositionModel
 from .networks import NetworkModel
@@ -97,7 +97,7 @@ def spoc_weights(run: Run, inputs: PositionInputs, windows: Windows) -> np.ndarr
     channels, repair = inputs.channels["eeg"], inputs.repair(run, "eeg")
     sfreq = layout_of(run, "eeg", channels).sfreq
     band = BandFilter(sfreq, WINDOW_S, Cleaning(), [_SPOC_BAND], 4, False, keep_rate=True)
-    batches = stretch_batches(
+    batches = epoch_batches(
         run, "eeg", channels, (-WINDOW_S, 0), (band.before, band.after), windows.time[rows], repair
     )
     signals = np.concatenate(

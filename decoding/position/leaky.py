@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...study.progress import Progress
-from ..evaluation.folds import Fold
-from ..evaluation.statistics import skill
-from ..evaluation.trials import groups_of
+from ..selection.folds import Fold
+from ..selection.trials import groups_of
+from ..statistics import skill
 from .features import PositionInputs
-from .summary import ReconstructRequest
+from .summary import ReconstructSettings
 from .training import estimate, train
 from .windows import Windows
 
@@ -36,7 +36,7 @@ def published_split(
 
 
 def leaky_scores(
-    request: ReconstructRequest,
+    request: ReconstructSettings,
     inputs: PositionInputs,
     windows: Windows,
     rng: np.random.Generator,

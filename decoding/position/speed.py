@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..evaluation.statistics import permutation_p
-from ..evaluation.trials import groups_of
+from ..selection.trials import groups_of
+from ..statistics import permutation_p
 from .summary import SpeedError
 
 _SHIFTS = 199

@@ -5,12 +5,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field
 
-from ..evaluation.request import Request
-from ..evaluation.summary import Figures, Summary
+from ..evaluation.settings import Settings
+from ..evaluation.summary import Metrics, Summary
 from ..results import Facts, Number
 
 
-class ReconstructRequest(Request):
+class ReconstructSettings(Settings):
     model: str
     split: Literal["blocks", "random"]
     fits: int = Field(ge=1, le=1000)
@@ -27,18 +27,18 @@ class ReconstructRequest(Request):
         return super().as_trained(trained).model_copy(update=fixed)
 
 
-class PositionFigures(Figures, frozen=True):
+class PositionMetrics(Metrics, frozen=True):
     r: Number
     skill: float | None
     r_blind: Number = 0.0
     skill_over_mean_trial: float | None = None
 
 
-class Leaky(PositionFigures, frozen=True):
+class Leaky(PositionMetrics, frozen=True):
     r_time_shifted: Number
 
 
-class JointFigures(Facts, frozen=True):
+class JointMetrics(Facts, frozen=True):
     joint: str
     unit: str
     r: Number
@@ -99,19 +99,19 @@ class ModelComparison(Facts, frozen=True):
     sources: PairTest | None = None
 
 
-class PositionSummary(Summary[ReconstructRequest, PositionFigures], PositionFigures, frozen=True):
+class PositionSummary(Summary[ReconstructSettings, PositionMetrics], PositionMetrics, frozen=True):
     """``r`` and ``skill`` are those of ``leaky`` where there is one, and else those of ``honest``."""
 
-    honest: PositionFigures
+    honest: PositionMetrics
     leaky: Leaky | None
-    new_run: PositionFigures | None = None
+    new_run: PositionMetrics | None = None
     mean_trial_interval: tuple[Number, Number] | None = None
     r_time_shifted: float | None
     tested_skill: float | None
     skill_interval: tuple[Number, Number] | None
     windows: int
     features: int
-    by_joint: Sequence[JointFigures]
+    by_joint: Sequence[JointMetrics]
     importance: dict[str, Importance]
     comparison: ModelComparison | None
     leaky_comparison: ModelComparison | None = None

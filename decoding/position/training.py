@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...study.progress import Checkpoint
-from ..evaluation.folds import Fold
+from ..confounds.epochs import baseline_prediction
 from ..evaluation.interface import Scores
-from ..evaluation.questions import blind_guess
-from ..evaluation.statistics import correlation
+from ..selection.folds import Fold
+from ..statistics import correlation
 from .adaptive import AdaptivePositionModel
 from .features import PositionInputs
 from .model import PositionModel
@@ -19,7 +19,7 @@ LANDMARKS = {"adaptive": 1000, "quick": 200}
 
 
 @dataclass(frozen=True)
-class PositionScores(Scores):
+class PositionPredictions(Scores):
     """Held-out windows, by their ``rows``. ``mean`` and ``sd`` are those of the training positions.
 
     ``mean_trial`` is their mean in the same run, and at the same time after the cue.
@@ -74,7 +74,7 @@ def train(
 
 def estimate(
     model: PositionModel, windows: Windows, split: Fold, scattered: bool = False
-) -> PositionScores:
+) -> PositionPredictions:
     """``scattered`` windows have no past of their own, so feedback runs through all of them."""
     test = windows[split.test]
     if scattered and model.feedback:
@@ -84,6 +84,6 @@ def estimate(
     scaling = tuple(model.target_mean_), tuple(model.target_sd_)
     # A stored model's training runs are gone, so it meets the mean trial of the new ones.
     taught = split.train if len(split.train) else split.test
-    mean_trial = blind_guess(windows.target, windows.known, taught)[split.test]
+    mean_trial = baseline_prediction(windows.target, windows.known, taught)[split.test]
     positions = test.target, estimates, mean_trial
-    return PositionScores(test.blocks, split.number, split.test, *positions, *scaling)
+    return PositionPredictions(test.blocks, split.number, split.test, *positions, *scaling)

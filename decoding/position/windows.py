@@ -12,11 +12,11 @@ from ...study.errors import InputError
 from ...study.progress import Progress
 from ...study.storage.runs import Run
 from ...study.streams import LOWEST_RAW_EMG_RATE
-from ..evaluation.selection import layout_of, resting_run
-from ..evaluation.trials import Columns, Trials
+from ..selection.runs import layout_of, resting_run
+from ..selection.trials import Columns, Trials
+from ..signals.epochs import epoch_batches, measured
 from ..signals.features import Signal
 from ..signals.movement import positions_at
-from ..signals.stretches import measured, stretch_batches
 from .features import (
     EEG_BANDS,
     PER_SECOND,
@@ -92,7 +92,7 @@ def resting_levels(run: Run, signal: Signal, inputs: PositionInputs) -> list:
     ).tolist()
     repair = inputs.repair(source, signal)
     seconds = np.concatenate(
-        list(stretch_batches(source, signal, channels, (0, WINDOW_S), (0, 0), onsets, repair))
+        list(epoch_batches(source, signal, channels, (0, WINDOW_S), (0, 0), onsets, repair))
     )
     seconds = seconds[np.isfinite(seconds).all(axis=(1, 2))].transpose(0, 2, 1)
     if not len(seconds):

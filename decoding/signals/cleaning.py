@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ...study.judging.channels import DEAD
-from ...study.judging.runs import RunQuality
+from ...study.signal_quality.channels import DEAD
+from ...study.signal_quality.runs import RunQuality
 from ...study.storage.runs import Run
 from ...study.streams import Kind
 from .stand_ins import standing_in
@@ -130,7 +130,7 @@ class Cleaner(BaseModel, frozen=True):
 
     def lost_in(self, run: Run, kind: Kind, channels: Sequence[str]) -> dict[str, str]:
         """The channels that are replaced in a run, with reasons; none if that would be all."""
-        spoilt = RunQuality(run).spoilt(kind) if self.auto or self.revives else {}
+        spoilt = RunQuality(run).unusable(kind) if self.auto or self.revives else {}
         lost = {n: spoilt[n] for n in channels if n in spoilt and (self.auto or spoilt[n] in DEAD)}
         return lost if len(lost) < len(channels) else {}
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from ...study.electrodes import faces_eyes
-from ...study.judging.eyes import eye_axes
+from ...study.signal_quality.eyes import eye_axes
 from .cleaning import EyeRemoval
 from .filters import butterworth
 from .ica import patterns_of, unmix

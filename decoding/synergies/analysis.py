@@ -11,12 +11,12 @@ from ...study.joints import joint_key
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
 from ...study.units import kinematic_unit
-from ..evaluation.request import Request
-from ..evaluation.selection import having, shared_joints, shared_window
-from ..evaluation.statistics import correlation
+from ..evaluation.settings import Settings
 from ..results import Facts, Result, result_of
+from ..selection.runs import having, shared_joints, shared_window
 from ..signals.movement import run_movements, trial_movements
 from ..signals.settings import Movement
+from ..statistics import correlation
 from .model import Synergies, principal_axes
 
 _MOST_SHOWN = 20
@@ -81,7 +81,7 @@ def find_synergies(
     simulated = False
     if isinstance(source, Study) or Path(source).is_dir():
         study = Study(source)
-        runs = Request.checked(subjects=subjects).runs(study, ["execution"])
+        runs = Settings.checked(subjects=subjects).runs(study, ["execution"])
         runs = having(runs, ["kinematics"], warnings)
         simulated = any(run.description.simulated for run in runs)
         names, units = shared_joints(runs, joints, warnings)

@@ -11,24 +11,24 @@ from ...study.progress import Progress, silent
 from ...study.storage.runs import Run
 from ...study.storage.spool import Spool
 from ...study.storage.store import Study, StudyPath
-from ..evaluation.evidence import Evidence
-from ..evaluation.folds import Scheme
 from ..evaluation.interface import Analysis, Group, Inputs
 from ..evaluation.loop import evaluate
-from ..evaluation.request import Input, Moving, Start
+from ..evaluation.pooling import Evaluation
 from ..evaluation.saving_cost import plain_request, saving_notes
-from ..evaluation.selection import by_subject, shared_joints, shared_window
-from ..evaluation.trials import Trials
+from ..evaluation.settings import Input, Moving, Start
 from ..evaluation.verdict import error_comparison
 from ..results import Result
+from ..selection.folds import Scheme
+from ..selection.runs import by_subject, shared_joints, shared_window
+from ..selection.trials import Trials
 from ..signals.features import Signal
 from ..signals.settings import Clean, Eyes
-from .borrowing import borrow, runs_to_borrow
 from .dataset import VelocityInputs
 from .examples import TRACES, Details, VelocityExamples, plot_step
 from .recipe import Recipe
-from .scores import VelocityScores, band_table, by_joint
-from .summary import DecodeRequest, Execution, VelocityFigures, VelocitySummary
+from .scores import VelocityPredictions, band_table, by_joint
+from .summary import DecodeSettings, Execution, VelocityMetrics, VelocitySummary
+from .surrogates import borrow, runs_to_borrow
 
 
 def decode(
@@ -60,15 +60,15 @@ def decode(
     """Decode joint velocities from EEG or EMG. Arguments are those of ``grasplab decode``."""
     given, method = dict(locals()), Recipe.load(recipe)
     given.update(recipe=method.name, task=task or method.task, test=test or condition)
-    request = DecodeRequest.checked(**given | {"causal": causal or save is not None})
+    request = DecodeSettings.checked(**given | {"causal": causal or save is not None})
     return evaluate(VelocityAnalysis(Study(study), request, workers, method), progress)
 
 
-class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
+class VelocityAnalysis(Analysis[VelocityInputs, DecodeSettings]):
     kind, inputs_type = "decode", VelocityInputs
 
     def __init__(
-        self, study: Study, request: DecodeRequest, workers: int | None, recipe: Recipe
+        self, study: Study, request: DecodeSettings, workers: int | None, recipe: Recipe
     ) -> None:
         super().__init__(study, request, workers)
         self._recipe, self._to_borrow = recipe, dict[str, list[Run]]()
@@ -112,10 +112,10 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
         borrowed = borrow(self._to_borrow[group.name], group.inputs) if self._to_borrow else None
         return VelocityExamples(group, self.request, borrowed, self._traces, progress)
 
-    def figures(self, folds: Sequence[VelocityScores], by: str) -> VelocityFigures:
-        return VelocityScores.joined(folds).figures(self.request.has_baseline)
+    def figures(self, folds: Sequence[VelocityPredictions], by: str) -> VelocityMetrics:
+        return VelocityPredictions.joined(folds).figures(self.request.has_baseline)
 
-    def gain(self, overall: VelocityFigures) -> tuple[float | None, str]:
+    def gain(self, overall: VelocityMetrics) -> tuple[float | None, str]:
         if overall.skill is None:
             return None, (
                 "the movement to be decoded is the known task's average, which a blind guess gives too"
@@ -123,7 +123,7 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
         whose = "the task's" if self.request.task == "known" else "the"
         return overall.skill, error_comparison(overall.skill, f"guessing {whose} average movement")
 
-    def _saving_notes(self, evidence: Evidence, progress: Progress) -> list[str]:
+    def _saving_notes(self, evidence: Evaluation, progress: Progress) -> list[str]:
         if self.request.save is None:
             return []
         request = plain_request(self, causal=False, compare_bands=False)
@@ -132,9 +132,9 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeRequest]):
         return saving_notes(evidence, offline, why, progress)
 
     def summarise(
-        self, evidence: Evidence, progress: Progress
+        self, evidence: Evaluation, progress: Progress
     ) -> tuple[VelocitySummary, dict[str, Any]]:
-        inputs, scores = evidence.inputs, VelocityScores.joined(evidence.folds)
+        inputs, scores = evidence.inputs, VelocityPredictions.joined(evidence.folds)
         details: list[Details] = evidence.details
         executed = [own.execution for own in details if own.execution is not None]
         execution = np.concatenate(executed).mean(axis=0) if executed else None

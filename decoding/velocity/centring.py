@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...study.storage.runs import Run
-from ..evaluation.folds import Fold
-from ..evaluation.trials import FEWEST_TO_CENTRE, Trials, groups_of
-from ..signals.drift import FEWEST_REST_WINDOWS, Drift, latest_with
+from ..selection.folds import Fold
+from ..selection.trials import FEWEST_TO_CENTRE, Trials, groups_of
 from ..signals.features import Features
+from ..signals.recentring import FEWEST_REST_WINDOWS, Drift, latest_with
 from .dataset import VelocityInputs, run_features
 
 _MOST_EMG_SHIFT = 0.5

@@ -7,17 +7,17 @@ from typing import Self
 import numpy as np
 
 from ...study.errors import InputError, counted, listing
-from ...study.judging.runs import RunQuality
 from ...study.progress import Progress, silent
+from ...study.signal_quality.runs import RunQuality
 from ...study.storage.runs import Run, Window
 from ..evaluation.interface import Inputs
-from ..evaluation.selection import layout_of, resting_run
-from ..evaluation.trials import Trials, groups_of
+from ..selection.runs import layout_of, resting_run
+from ..selection.trials import Trials, groups_of
+from ..signals.epochs import measured
 from ..signals.features import EegFeatures, EmgFeatures, Extractor, Features, Signal, power_spans
 from ..signals.filters import tiles
 from ..signals.movement import run_movements
 from ..signals.settings import Band
-from ..signals.stretches import measured
 from .recipe import Recipe
 
 

@@ -11,24 +11,24 @@ import numpy as np
 from ...study.errors import InputError
 from ...study.progress import Checkpoint, Progress
 from ...study.storage.spool import Spool
-from ..evaluation.folds import Fold, draw_pairings
+from ..confounds.epochs import ProbeEpochs
 from ..evaluation.interface import Examples, Group, Region
-from ..evaluation.questions import Questions
-from ..evaluation.statistics import correlation, squared_error
-from ..evaluation.trials import Trials, can_centre, groups_of
-from ..signals.drift import rests_beside
+from ..selection.folds import Fold, draw_pairings
+from ..selection.trials import Trials, can_centre, groups_of
 from ..signals.features import Features
+from ..signals.recentring import rests_beside
 from ..signals.settings import Band, band_name
+from ..statistics import correlation, squared_error
 from ..synergies.analysis import SynergySet, describe_synergies
 from ..synergies.model import Synergies
 from .adaptive import AdaptiveDecoder
-from .borrowing import Borrowed
 from .centring import levels, lowered, rest_level, visit_shifts
 from .dataset import VelocityInputs, load_dataset, mean_executed
 from .least_squares import LeastSquaresDecoder
 from .recipe import COMPARED_BANDS
-from .scores import VelocityScores
-from .summary import DecodeRequest
+from .scores import VelocityPredictions
+from .summary import DecodeSettings
+from .surrogates import Borrowed
 from .synergy_decoder import SynergyDecoder, group_means
 
 TRACES = ("recorded", "decoded", "blind", "posture", "r")
@@ -51,11 +51,11 @@ def plot_step(inputs: VelocityInputs) -> int:
     return max(1, int(movement.rate / movement.lowpass / _PLOTTED_SAMPLES_PER_CYCLE))
 
 
-class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
+class VelocityExamples(Examples[VelocityInputs, DecodeSettings]):
     def __init__(
         self,
         group: Group[VelocityInputs],
-        request: DecodeRequest,
+        request: DecodeSettings,
         borrowed: Borrowed | None,
         traces: Mapping[str, Spool],
         progress: Progress,
@@ -191,7 +191,7 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
 
     def score(
         self, estimator: SynergyDecoder, fold: Fold, checkpoint: Checkpoint
-    ) -> VelocityScores:
+    ) -> VelocityPredictions:
         test, recorded = fold.test, self.data.movements[fold.test]
         decoded = self._decode(estimator, self.data.features, test)
         blind = self._blind(estimator, test)
@@ -204,7 +204,7 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         axes = estimator.synergies_.components_.astype(np.float32)
         ceiling, shape = recorded @ axes.T @ axes, (len(test), *self.data.velocities.shape[1:])
         self._by_fold[fold.number] = decoded.reshape(shape), blind.reshape(shape), len(axes)
-        return VelocityScores(
+        return VelocityPredictions(
             self.trials[test],
             fold.number,
             samples=shape[2],
@@ -280,13 +280,13 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
             total -= 2 * np.take_along_axis(with_mean, tested, axis=1).sum(axis=1)
         return total
 
-    def questions(self) -> Questions:
+    def questions(self) -> ProbeEpochs:
         # The movements have far more samples than there are trials; no distance changes.
         energies, axes = np.linalg.eigh(self._gram)
         kept, cues = energies > 1e-6 * energies.max(), self.cues()
         targets, rows = (axes * np.sqrt(energies.clip(0)))[:, kept], np.arange(len(cues))
         known = self.trials.task[:, None][:, : self.request.task == "known"]
-        return Questions(
+        return ProbeEpochs(
             rows, cues + self.inputs.window[0], cues, targets, known, self.inputs.seconds
         )
 
@@ -308,7 +308,7 @@ class VelocityExamples(Examples[VelocityInputs, DecodeRequest]):
         return {"posture": self.data.postures[rows].mean(axis=0), "task_movements": means}
 
     def details(
-        self, folds: Sequence[Fold], scores: Sequence[VelocityScores], progress: Progress
+        self, folds: Sequence[Fold], scores: Sequence[VelocityPredictions], progress: Progress
     ) -> Details:
         """Each trial is plotted as decoded by the first fold that held it out."""
         data, step = self.data, plot_step(self.inputs)

@@ -4,9 +4,9 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from ...study.judging.artefacts import Flag
 from ...study.settings import Section, SettingsFile
-from ..evaluation.folds import Validation
+from ...study.signal_quality.artefacts import Flag
+from ..selection.folds import Validation
 from ..signals.settings import Band, Cleaning, Movement, Power
 
 COMPARED_BANDS: tuple[Band, ...] = ((8, 13), (13, 30), (8, 30), (8, 58))

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..evaluation.interface import Scores
-from ..evaluation.statistics import friedman_p, skill
-from ..evaluation.trials import groups_of
+from ..selection.trials import groups_of
 from ..signals.settings import band_name
+from ..statistics import friedman_p, skill
 from .dataset import VelocityInputs
 from .recipe import COMPARED_BANDS
-from .summary import Accuracy, Bands, Ceiling, JointFigures, SubjectBands, VelocityFigures
+from .summary import Accuracy, Bands, Ceiling, JointMetrics, SubjectBands, VelocityMetrics
 
 
 @dataclass(frozen=True)
-class VelocityScores(Scores):
+class VelocityPredictions(Scores):
     """``joint_`` columns are (trials, joints), and ``bands`` (trials, bands, r and squared error)."""
 
     samples: int
@@ -36,8 +36,8 @@ class VelocityScores(Scores):
         rmse = np.sqrt(error.mean() / self.samples)
         return Accuracy(r=r.mean(), published_error=1 - abs(r).mean(), rmse=rmse)
 
-    def figures(self, has_baseline: bool) -> VelocityFigures:
-        return VelocityFigures(
+    def figures(self, has_baseline: bool) -> VelocityMetrics:
+        return VelocityMetrics(
             **dict(self.accuracy(self.r, self.joint_error)),
             r_sd=self.r.std(),
             r_blind=self.r_blind.mean(),
@@ -49,13 +49,13 @@ class VelocityScores(Scores):
         return Ceiling(r=self.r_ceiling.mean(), skill=gain)
 
 
-def by_joint(scores: VelocityScores, inputs: VelocityInputs) -> list[JointFigures]:
+def by_joint(scores: VelocityPredictions, inputs: VelocityInputs) -> list[JointMetrics]:
     def accuracy(joint: int, rows: np.ndarray | slice) -> Accuracy:
         return scores.accuracy(scores.joint_r[rows, joint], scores.joint_error[rows, joint])
 
     tasks = {task: scores.trials.task == task for task in np.unique(scores.trials.task).tolist()}
     return [
-        JointFigures(
+        JointMetrics(
             **dict(accuracy(joint, slice(None))),
             joint=name,
             unit=f"{unit}/s",
@@ -65,7 +65,7 @@ def by_joint(scores: VelocityScores, inputs: VelocityInputs) -> list[JointFigure
     ]
 
 
-def band_table(scores: VelocityScores) -> Bands:
+def band_table(scores: VelocityPredictions) -> Bands:
     (r, errors), tested, subjects = scores.bands.T, scores.trials, []
     for rows in groups_of(tested.subject):
         per_trial = [r[:, rows[same]].mean(axis=1) for same in groups_of(tested[rows].identity)]

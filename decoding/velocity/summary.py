@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
 from ...study.storage.runs import Window
-from ..evaluation.request import Request
-from ..evaluation.summary import Figures, Summary
+from ..evaluation.settings import Settings
+from ..evaluation.summary import Metrics, Summary
 from ..results import Facts, Number
 from .recipe import Recipe
 
 
-class DecodeRequest(Request):
+class DecodeSettings(Settings):
     recipe: str
     task: Literal["known", "unknown"]
     joints: str | tuple[str, ...] | None
@@ -32,13 +32,13 @@ class Accuracy(Facts, frozen=True):
     rmse: Number
 
 
-class VelocityFigures(Figures, Accuracy, frozen=True):
+class VelocityMetrics(Metrics, Accuracy, frozen=True):
     r_sd: Number
     r_blind: Number
     skill: float | None
 
 
-class JointFigures(Accuracy, frozen=True):
+class JointMetrics(Accuracy, frozen=True):
     joint: str
     unit: str
     by_task: dict[str, Accuracy]
@@ -71,7 +71,7 @@ class Bands(Facts, frozen=True):
     subjects: Sequence[SubjectBands]
 
 
-class VelocitySummary(Summary[DecodeRequest, VelocityFigures], VelocityFigures, frozen=True):
+class VelocitySummary(Summary[DecodeSettings, VelocityMetrics], VelocityMetrics, frozen=True):
     recipe: Recipe
     window: Window
     r_abs: Number
@@ -80,7 +80,7 @@ class VelocitySummary(Summary[DecodeRequest, VelocityFigures], VelocityFigures, 
     ceiling: Ceiling
     execution: Execution | None
     synergies: float
-    by_task: Sequence[VelocityFigures]
-    by_subject_and_task: Sequence[VelocityFigures]
-    by_joint: Sequence[JointFigures]
+    by_task: Sequence[VelocityMetrics]
+    by_subject_and_task: Sequence[VelocityMetrics]
+    by_joint: Sequence[JointMetrics]
     bands: Bands | None

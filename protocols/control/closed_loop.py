@@ -12,7 +12,7 @@ from ...decoding.evaluation.saving import EVERYONE, SavedDecoder, load_decoder
 from ...decoding.live.decoder import Answer, LiveDecoder
 from ...decoding.parallel import single_threaded_algebra
 from ...decoding.position.features import PER_SECOND
-from ...decoding.signals.drift import rests_beside, rests_in
+from ...decoding.signals.recentring import rests_beside, rests_in
 from ...hardware.feed import Delivery
 from ...hardware.hand_driver import HandDriver, pose_of
 from ...hardware.outputs.interface import HandSettings
@@ -21,9 +21,9 @@ from ...study.errors import InputError, listing
 from ...study.events import Trial
 from ...study.joints import TEN_JOINTS
 from ...study.log import log_fault
+from ...study.storage.items import ItemStore, plain_data
 from ...study.storage.joining import holding
 from ...study.storage.runs import read_left_out
-from ...study.storage.shelf import Shelf, plain_data
 from ...study.storage.store import Study
 from ...study.streams import LOWEST_RAW_EMG_RATE
 from ..session.block import Block
@@ -41,7 +41,7 @@ _HAND_LAG_S = 0.2
 def _find_decoder(setup: Setup, name: str) -> SavedDecoder:
     """A replay is not recorded beside real runs, so its decoder may lie in the study that it plays."""
     study = setup.existing_study()
-    if setup.replayed and not (study and name in Shelf.decoders(study).names()):
+    if setup.replayed and not (study and name in ItemStore.decoders(study).names()):
         study = Study(setup.replayed.study_path)
     return load_decoder(study, name)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...decoding.classes.dataset import window_offsets
 from ...decoding.classes.scores import area_under_curve
-from ...decoding.evaluation.statistics import correlation, skill, squared_error
 from ...decoding.live.decoder import Answer, LiveDecoder
 from ...decoding.position.features import PER_SECOND, WINDOW_S
 from ...decoding.position.windows import hamming_mean, target_times
 from ...decoding.signals.movement import positions_at, trial_movements
+from ...decoding.statistics import correlation, skill, squared_error
 from ...study.errors import InputError, listing
 from ...study.joints import TEN_JOINTS, joint_key
 from ...study.storage.runs import Condition

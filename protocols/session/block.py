@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from ...hardware.clips import Clip
 from ...hardware.sound import Cue
 from ...study.events import Event, Trial
-from ...study.judging.channels import spoils
+from ...study.signal_quality.channels import makes_unusable
 from ...study.storage.recorder import Recorder
 from ...study.storage.runs import Run
 from ..protocol import Flag, intent_for
@@ -165,7 +165,9 @@ class Block:
             {name: tap.feed.description.full_scale for name, tap in taps.items()},
             self._connection.resting_emg,
             moves_once=protocol.limb == "hand" and not protocol.parts,
-            bad=[name for name, reason in self._signals.lasting().items() if spoils(reason)],
+            bad=[
+                name for name, reason in self._signals.lasting().items() if makes_unusable(reason)
+            ],
             accepted=self._bad_at_start,
         )
 

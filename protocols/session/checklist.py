@@ -5,7 +5,7 @@ from typing import Literal
 
 from ...hardware.devices.lsl_markers import marker_news
 from ...study.errors import counted
-from ...study.judging.channels import by_reason
+from ...study.signal_quality.channels import by_reason
 from .plan import Setup
 from .status import Status, StreamStatus
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ...study.judging.artefacts import Flag, find_artefacts
-from ...study.judging.seconds import RAILING
+from ...study.signal_quality.artefacts import Flag, find_artefacts
+from ...study.signal_quality.seconds import RAILING
 from ...study.storage.runs import Condition, Window
 from ...study.streams import Stream
 from ..protocol import Checks

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...hardware.feed import Delivery
 from ...hardware.station import Station
-from ...study.judging.channels import Findings
-from ...study.judging.watch import Watch
+from ...study.signal_quality.channels import Findings
+from ...study.signal_quality.watch import Watch
 from ...study.storage.recorder import Recorder
 from .status import StreamStatus
 

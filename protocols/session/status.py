@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from ...study.errors import counted
 from ...study.events import Trial
-from ...study.judging.channels import Findings, by_reason, spoils
+from ...study.signal_quality.channels import Findings, by_reason, makes_unusable
 from ...study.storage.runs import Condition, Run
 from ...study.streams import Layout
 from ..protocol import Display, Protocol
@@ -47,7 +47,7 @@ class StreamStatus:
     def faults(self) -> dict[str, str]:
         """Each bad channel's reason: the judge's, the gravest first, or else its impedance."""
         kohm, found = self.impedances_kohm, self.findings.bad if self.findings else {}
-        return dict(sorted(found.items(), key=lambda fault: not spoils(fault[1]))) | {
+        return dict(sorted(found.items(), key=lambda fault: not makes_unusable(fault[1]))) | {
             name: HIGH_IMPEDANCE
             for name in self.layout.channels
             if kohm.get(name, 0) > _HIGH_KOHM and name not in found

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..storage.shelf import Shelf
+from ..storage.items import ItemStore
 from ..storage.store import Study
 from .spreadsheet import csv_bytes
 
@@ -27,7 +27,7 @@ def write_results(folder: Path, study: Study) -> int:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(csv_bytes([columns, *([row.get(key) for key in columns] for row in rows)]))
 
-    shelf = Shelf.results(study)
+    shelf = ItemStore.results(study)
     summaries = {name: shelf.record(name) for name in shelf.names()}
     for name, summary in summaries.items():
         for key, rows in summary.items():

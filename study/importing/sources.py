@@ -13,9 +13,9 @@ import numpy as np
 from ..electrodes import placed
 from ..errors import AmbiguousInput, InputError, listing
 from ..events import Marker
-from ..judging.amplitudes import dead_channels, typical_amplitudes
-from ..judging.channels import by_reason
-from ..judging.runs import judge_stream
+from ..signal_quality.amplitudes import dead_channels, typical_amplitudes
+from ..signal_quality.channels import by_reason
+from ..signal_quality.runs import judge_stream
 from ..streams import KIND_NAMES, MICROVOLT, Kind, Stream
 from .alignment import align, has_sync_channel
 from .choices import SLOTS, Choices, overridden

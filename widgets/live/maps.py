@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QToolTip, QWidget
 
 from ...decoding.maps.scalp import scalp_layout
 from ...protocols.session.status import HIGH_IMPEDANCE
-from ...study.judging import channels
+from ...study.signal_quality import channels
 from ..basics import draw_rgba, tooltip
 from ..plots.chart import Chart, Panel, Scale, Scalp
 from ..plots.head import electrode_at, paint_outline, paint_scalp, placing

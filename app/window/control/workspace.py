@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from .... import decoding
-from ....decoding.evaluation.lending import LENDERS, NothingToStartFrom
+from ....decoding.evaluation.transfer import TRANSFER_SOURCES, NothingToStartFrom
 from ....decoding.results import Result
 from ....decoding.stored import stored_decoders
 from ....protocols.session.plan import Options
@@ -32,7 +32,7 @@ _INVITATION = (
 )
 _NO_START = " No runs that fit were found to start from, so it learnt from today's alone."
 _CALIBRATIONS: dict[Any, str] = {None: "Calibrate a new one"} | {
-    (start,): f"Calibrate from {words}" for start, words in LENDERS.items()
+    (start,): f"Calibrate from {words}" for start, words in TRANSFER_SOURCES.items()
 }
 """A saved decoder is chosen by its name, so a start is wrapped to be told from one."""
 _SIGNAL_SECONDS = 8.0
@@ -130,7 +130,7 @@ class ControlWorkspace(SessionWorkspace):
         if decoder is None and self._calibrating:
             return
         if decoder is None:
-            also = f" and on {LENDERS[start]}" if (start := self._start_from()) else ""
+            also = f" and on {TRANSFER_SOURCES[start]}" if (start := self._start_from()) else ""
             self.about.say(
                 f"Start records a short block, trains a decoder on it{also}, and goes live.", "note"
             )

@@ -7,11 +7,11 @@ from typing import Any, get_args
 
 from PySide6.QtWidgets import QTabWidget
 
-from ....decoding.evaluation.lending import LENDERS
+from ....decoding.confounds.patterns import PATTERNS
+from ....decoding.evaluation.transfer import TRANSFER_SOURCES
 from ....decoding.results import Result
-from ....decoding.rivals.patterns import PATTERNS
 from ....study.errors import InputError
-from ....study.judging.artefacts import Flag
+from ....study.signal_quality.artefacts import Flag
 from ....widgets.fields import Choice, Field, Form, Number, Options, Several, Text, Tick
 from ....widgets.movement_views import PathView
 from ....widgets.plots.chart import Chart, Table, category
@@ -104,7 +104,8 @@ def _shared_fields() -> dict[str, Field]:
             "Start from",
             "Train on these trials as well as the subject's own. Only the own are tested: with "
             "earlier visits, those of the latest.",
-            {None: "Nothing"} | {start: words.capitalize() for start, words in LENDERS.items()},
+            {None: "Nothing"}
+            | {start: words.capitalize() for start, words in TRANSFER_SOURCES.items()},
         ),
         "permutations": Number(
             "Permutations", "Random pairings behind p; 0 skips the test.", 199, (0, 100_000)

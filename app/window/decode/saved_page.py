@@ -7,7 +7,7 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QApplication, QWidget
 
 from ....decoding.stored import AnySummary
-from ....study.storage.shelf import LONGEST_NAME, Shelf
+from ....study.storage.items import LONGEST_NAME, ItemStore
 from ....study.storage.store import Study
 from ....widgets.basics import button, column, label
 from ....widgets.fields import Choice, Text
@@ -87,8 +87,12 @@ class SavedPage(QWidget):
         if self.shelf.value() == "result" and (name := self._chosen):
             self.opened.emit(next(result for result in self._results if result.name == name))
 
-    def _shelf_of(self, study: Study) -> Shelf:
-        return Shelf.results(study) if self.shelf.value() == "result" else Shelf.decoders(study)
+    def _shelf_of(self, study: Study) -> ItemStore:
+        return (
+            ItemStore.results(study)
+            if self.shelf.value() == "result"
+            else ItemStore.decoders(study)
+        )
 
     def _rename(self) -> None:
         if not (old := self._chosen) or not self._desk.study:

@@ -213,7 +213,7 @@ class DecodeWorkspace(QWidget):
             return
         summary = self.result.facts
         warnings = [_OUT_OF_DATE] * summary.is_out_of_date(runs)
-        warnings += [_UNTRACED] * headline.predates_rivals(summary) + list(summary.warnings)
+        warnings += [_UNTRACED] * headline.predates_confounds(summary) + list(summary.warnings)
         self.card.present(
             headline.about(summary),
             summary.verdict,

@@ -13,8 +13,8 @@ from ....decoding.browsing.happenings import Happenings
 from ....decoding.browsing.lanes import Lanes, amplitude, band_words, lanes_of
 from ....decoding.parallel import single_threaded_algebra
 from ....study.errors import InputError
-from ....study.judging.runs import MARKED, run_quality
 from ....study.progress import Cancelled, Progress
+from ....study.signal_quality.runs import MARKED, run_quality
 from ....study.storage import review
 from ....study.storage.runs import Run
 from ....study.storage.stream_files import stored_samples

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from ....study.errors import listing
 from ....study.events import Trial
-from ....study.judging.runs import RunQuality, run_quality
+from ....study.signal_quality.runs import RunQuality, run_quality
 from ....study.storage import review
 from ....study.storage.runs import Run
 from ....widgets.basics import button, column, framed, label, row

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QDialog, QTabBar, QWidget
 from ....decoding.live.monitor import SECONDS, Monitor
 from ....protocols.session.status import Status, StreamStatus
 from ....study.joints import TEN_JOINTS
-from ....study.judging.channels import by_reason
+from ....study.signal_quality.channels import by_reason
 from ....study.streams import Stream
 from ....widgets.basics import STRETCH, column, framed, label, row, set_role, tooltip
 from ....widgets.fields import Choice, Tick

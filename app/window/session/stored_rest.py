@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ....decoding.live.monitor import Monitor
 from ....decoding.maps.left_out import left_off_map
-from ....study.judging.watch import Watch
+from ....study.signal_quality.watch import Watch
 from ....study.storage.runs import Run
 from ....study.streams import Layout
 

@@ -12,8 +12,8 @@ from grasplab.app.charts.headline import treatment
 from grasplab.decoding import AdaptiveClassifier, classify
 from grasplab.decoding.classes.centring import Centring
 from grasplab.decoding.classes.ridge import Design, ViewRidge
-from grasplab.decoding.evaluation.folds import Fold
 from grasplab.decoding.evaluation.saving import load_decoder
+from grasplab.decoding.selection.folds import Fold
 from grasplab.decoding.signals.kernel_views import PENALTIES, KernelView
 from grasplab.study import Study
 from grasplab.study.events import Trial

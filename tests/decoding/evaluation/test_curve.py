@@ -11,7 +11,7 @@ from support import add_run, stream
 from grasplab import decoding
 from grasplab.decoding.classes.examples import ClassExamples
 from grasplab.decoding.evaluation.curve_reading import read_curve
-from grasplab.decoding.evaluation.tallies import Estimate
+from grasplab.decoding.losses import Estimate
 from grasplab.decoding.position import training
 from grasplab.decoding.position.examples import PositionExamples
 from grasplab.study import InputError, Study

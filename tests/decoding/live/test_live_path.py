@@ -11,11 +11,11 @@ from support import light_protocol
 
 from grasplab import decoding
 from grasplab.decoding.classes.dataset import load_examples
-from grasplab.decoding.evaluation.folds import Fold
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
 from grasplab.decoding.position import networks
 from grasplab.decoding.position.windows import load_windows
+from grasplab.decoding.selection.folds import Fold
 from grasplab.decoding.velocity.centring import levels, lowered, visit_shifts
 from grasplab.decoding.velocity.dataset import load_dataset
 from grasplab.protocols import simulate

@@ -6,8 +6,8 @@ from support import import_fist, light_protocol
 from grasplab import decoding
 from grasplab.app.charts.decoder_maps import decoder_map
 from grasplab.decoding.maps.decoder import component_coefficients, independence_density
+from grasplab.decoding.signals.epochs import epoch_batches
 from grasplab.decoding.signals.ica import patterns_of
-from grasplab.decoding.signals.stretches import stretch_batches
 from grasplab.hardware.emulators.head import CODING_AREAS
 from grasplab.protocols import simulate
 from grasplab.study import Study
@@ -170,7 +170,7 @@ def test_a_pattern_ignores_the_channel_that_only_cancels_noise():
 def test_leaving_the_blink_component_out_removes_blinks_and_is_recorded(own_study):
     def largest_frontal():
         run = Study(own_study).run("01/1/2")
-        batches = stretch_batches(run, "eeg", run.layout("eeg").channels, (-3, 3))
+        batches = epoch_batches(run, "eeg", run.layout("eeg").channels, (-3, 3))
         return max(np.nanmax(batch[..., 4]) for batch in batches)
 
     before, blinking = decoding.decode(own_study, subjects="01", permutations=0), largest_frontal()

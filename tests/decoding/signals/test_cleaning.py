@@ -7,10 +7,10 @@ from spoilt_cap import CAP, FAULTS, RATE, sound_eeg, spoilt
 from support import add_run, import_fist, snapshot, stream
 
 from grasplab import decoding
-from grasplab.decoding.evaluation import preparing
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
 from grasplab.decoding.position import training
+from grasplab.decoding.selection import preparing
 from grasplab.decoding.signals.cleaning import without_hum
 from grasplab.decoding.signals.eyes import fit_eyes
 from grasplab.decoding.signals.stand_ins import standing_in

@@ -49,7 +49,7 @@ def test_the_true_pairing_scores_the_same_by_the_permutation_algebra(
     simulated, monkeypatch, recipe, task
 ):
     seen = []
-    monkeypatch.setattr("grasplab.decoding.evaluation.evidence.permutation_p", seen.append)
+    monkeypatch.setattr("grasplab.decoding.evaluation.pooling.permutation_p", seen.append)
     result = decode(simulated, recipe=recipe, task=task, permutations=3, subjects="01")
     assert seen[0][0] == pytest.approx(result["skill"], abs=1e-5)
 

@@ -8,7 +8,7 @@ from support import add_run, stream
 
 from grasplab.app.charts.trial import trial_chart
 from grasplab.study import InputError, epochs, export, import_many
-from grasplab.study.judging.runs import run_quality
+from grasplab.study.signal_quality.runs import run_quality
 
 RANDOM = np.random.default_rng(0)
 EEG, EMG, HAND = (RANDOM.normal(0, 20, (length, 2)) for length in (1000, 4000, 450))

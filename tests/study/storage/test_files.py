@@ -10,8 +10,8 @@ from support import add_run, stream
 
 from grasplab.study import Study
 from grasplab.study.storage import files
+from grasplab.study.storage.items import ItemStore
 from grasplab.study.storage.review import erase_subject, relabel_run, remove_run
-from grasplab.study.storage.shelf import Shelf
 
 
 def use_every_way_of_writing(path):
@@ -23,7 +23,7 @@ def use_every_way_of_writing(path):
     remove_run(study, moved.name)
     erase_subject(study, "02")
     assert not study.runs()
-    shelf = Shelf.decoders(study)
+    shelf = ItemStore.decoders(study)
     shelf.save("first", {}, {})
     shelf.rename("first", "é" * 30)
     assert shelf.names() == ["é" * 30]

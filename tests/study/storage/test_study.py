@@ -10,7 +10,7 @@ from support import add_run, snapshot, stream
 
 from grasplab.decoding import decode, load_result
 from grasplab.study import InputError, Study, erase_subject, relabel_run, remove_run
-from grasplab.study.storage.shelf import Shelf
+from grasplab.study.storage.items import ItemStore
 from grasplab.study.storage.spool import Arrays, Spool
 
 EEG = np.random.default_rng(0).normal(0, 20, (1000, 3))
@@ -94,7 +94,7 @@ def test_erasing_a_subject_takes_all_that_came_from_them(own_study):
     erase_subject(own_study, "01")
     study = Study(own_study)
     assert study.subjects() == ["02"]
-    assert Shelf.results(study).names() == [kept["name"]]
+    assert ItemStore.results(study).names() == [kept["name"]]
     assert not [*own_study.glob("bin/*"), *own_study.glob("decoders/*"), *own_study.glob("cache/*")]
 
 
@@ -107,7 +107,7 @@ def test_a_result_goes_out_of_date_with_its_trials(own_study):
 
 
 def test_any_name_stays_one_folder_and_no_pickle_is_loaded(run, tmp_path):
-    shelf = Shelf.decoders(Study(tmp_path / "study"))
+    shelf = ItemStore.decoders(Study(tmp_path / "study"))
     shelf.save("../<b>é: CON", {}, {})
     assert shelf.names() == ["../<b>é: CON"]
     np.savez(shelf.place("../<b>é: CON") / "arrays.npz", trap=np.array([{}], object))
@@ -117,7 +117,7 @@ def test_any_name_stays_one_folder_and_no_pickle_is_loaded(run, tmp_path):
 
 def test_a_spool_is_stored_in_order_and_is_never_whole_in_memory(run, tmp_path):
     blocks = np.random.default_rng(0).random((40, 500, 20, 25), np.float32)
-    spool, shelf = Spool(), Shelf.results(Study(tmp_path / "study"))
+    spool, shelf = Spool(), ItemStore.results(Study(tmp_path / "study"))
     tracemalloc.start()
     for place in np.random.default_rng(1).permutation(40):
         spool.put(place, np.asfortranarray(blocks[place]) if place % 2 else blocks[place])

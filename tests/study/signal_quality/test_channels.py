@@ -7,8 +7,8 @@ from spoilt_cap import CAP, FAULTS, RATE, sound_eeg, spoilt
 from support import DATA, add_run, import_fist, snapshot, stream
 
 from grasplab.study import Study, import_run, quality, relabel_run
-from grasplab.study.judging.runs import judge_stream
-from grasplab.study.judging.watch import Watch
+from grasplab.study.signal_quality.runs import judge_stream
+from grasplab.study.signal_quality.watch import Watch
 
 SECONDS = 40
 TIMES = np.arange(SECONDS * RATE) / RATE

@@ -8,12 +8,12 @@ from itertools import chain, zip_longest
 from ...study.errors import InputError
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
+from ..selection.preparing import without_flagged
+from ..selection.runs import by_subject, is_same_rate, layout_of, shared_joints, shared_window
 from .interface import Analysis, Group
-from .preparing import without_flagged
-from .request import Start
-from .selection import by_subject, is_same_rate, layout_of, shared_joints, shared_window
+from .settings import Start
 
-LENDERS: dict[Start, str] = {"earlier": "earlier visits", "others": "other subjects"}
+TRANSFER_SOURCES: dict[Start, str] = {"earlier": "earlier visits", "others": "other subjects"}
 _ENOUGH_TRIALS = 400  # A fit's time grows with their cube.
 
 
@@ -98,7 +98,7 @@ def started(analysis: Analysis, groups: Sequence[Group], start: Start) -> list[G
     """Each subject's group, with the runs that it starts from."""
     found = [with_lent(group, runs_to_lend(analysis, group, start)) for group in groups]
     joints = ", joints" * (analysis.needs_kinematics and analysis.request.condition == "execution")
-    lacks = f"no {LENDERS[start]} with the same tasks, channels, rates{joints} and window"
+    lacks = f"no {TRANSFER_SOURCES[start]} with the same tasks, channels, rates{joints} and window"
     if not any(group.lent for group in found):
         raise NothingToStartFrom(
             f"There are {lacks} to start from. Train on the subject's own trials."
@@ -110,7 +110,7 @@ def started(analysis: Analysis, groups: Sequence[Group], start: Start) -> list[G
     ]
     if not analysis.measure.chance:
         analysis.warnings.append(
-            f"The average movement behind the skill includes {LENDERS[start]}, and so is easier to "
+            f"The average movement behind the skill includes {TRANSFER_SOURCES[start]}, and so is easier to "
             "beat than the subject's own. To see what the start adds, use the curve."
         )
     return found

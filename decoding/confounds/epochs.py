@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...study.storage.runs import Run
-from ..rivals.ridge import Lesson
-from .folds import Fold
-from .trials import Columns
+from ..selection.folds import Fold
+from ..selection.trials import Columns
+from .ridge import FoldRidge
 
 _MOST_TARGETS = 12
 _SHORTEST_BEFORE_S, _USABLE_PAUSE = 0.5, 0.75
 
 
 @dataclass(frozen=True)
-class Questions(Columns):
+class ProbeEpochs(Columns):
     """Each stretch lasts ``seconds`` from ``start``, and belongs to a row of the examples' trials.
 
     ``cue`` is NaN without one. ``known`` is (stretches, factors): what the blind guess is told.
@@ -31,7 +31,7 @@ class Questions(Columns):
     past: float = 0
 
 
-def blind_guess(targets: np.ndarray, known: np.ndarray, train: np.ndarray) -> np.ndarray:
+def baseline_prediction(targets: np.ndarray, known: np.ndarray, train: np.ndarray) -> np.ndarray:
     """For every row, the training mean, and then the mean of what is left at each factor's level."""
     guess = np.tile(targets[train].mean(axis=0, dtype=float), (len(targets), 1))
     for factor in known.T:
@@ -48,10 +48,10 @@ def leading_axes(values: np.ndarray, most: int) -> np.ndarray:
     return axes[:, energies > 1e-9 * energies.max()][:, ::-1][:, :most]
 
 
-class Exam:
+class ProbeFold:
     """One fold of questions. ``departures`` are the tested targets less their blind guess."""
 
-    def __init__(self, questions: Questions, runs: np.ndarray, fold: Fold) -> None:
+    def __init__(self, questions: ProbeEpochs, runs: np.ndarray, fold: Fold) -> None:
         train, test = (np.isin(questions.trial, rows) for rows in (fold.train, fold.test))
         times = questions.start + 1e7 * runs
         tested, reach = np.sort(times[test]), questions.past + questions.seconds - 1e-6
@@ -59,13 +59,15 @@ class Exam:
         # Trials whose windows all overlap a neighbour's must still teach something.
         train = np.flatnonzero(train & apart if (train & apart).sum() > train.sum() / 3 else train)
         self.rows = np.flatnonzero(test)
-        departures = questions.targets - blind_guess(questions.targets, questions.known, train)
+        departures = questions.targets - baseline_prediction(
+            questions.targets, questions.known, train
+        )
         self.departures, self.axes = (
             departures[test],
             leading_axes(departures[train], _MOST_TARGETS),
         )
         taught = departures[train] @ self.axes
-        self.lesson = Lesson(train, self.rows, taught, questions.trial[train])
+        self.ridge = FoldRidge(train, self.rows, taught, questions.trial[train])
 
 
 def pauses(run: Run) -> dict[float, tuple[float, float]]:

@@ -1,46 +1,47 @@
 """Reading a group's signals as the rivals' probe needs them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...study.judging.runs import RunQuality
-from ...study.storage.runs import Window
-from ..rivals.cap import Cap
-from ..rivals.contest import Signals
-from ..rivals.course import Stepper
-from ..rivals.sketch import Sketch, Sketcher, time_bins, usable_bands
+from ...study.signal_quality.runs import RunQuality
+from ...study.storage.runs import Run, Window
+from ..selection.preparing import eog_channels
+from ..selection.runs import layout_of
 from ..signals.cleaning import Cleaner, EyeRemoval
+from ..signals.epochs import measured
 from ..signals.features import EmgFeatures, Signal
-from ..signals.stretches import measured
-from .interface import Group
-from .preparing import eog_channels
-from .selection import layout_of
+from .ablation import Signals
+from .course import Stepper
+from .covariances import BandCovariances, CovarianceExtractor, time_bins, usable_bands
+from .montage import Montage
 
 _MOST_ELECTRODES = 64
 
 
 class Probe:
-    """It reads the whole cap and the EOG, cleaned, whichever electrodes the analysis uses."""
+    """It reads the whole montage and the EOG, cleaned, whichever electrodes the analysis uses."""
 
-    def __init__(self, group: Group) -> None:
-        self.runs, self.channels = group.runs, dict(group.inputs.channels)
-        self.used, self._eog = self.channels.get("eeg", ()), eog_channels(group.runs)
+    def __init__(
+        self, runs: Sequence[Run], channels: Mapping[Signal, tuple[str, ...]], cleaner: Cleaner
+    ) -> None:
+        self.runs, self.channels = runs, dict(channels)
+        self.used, self._eog = self.channels.get("eeg", ()), eog_channels(runs)
         if self.used:
             self.channels["eeg"] = self._electrodes()
-        self.cap = Cap(self.channels.get("eeg", ()), len(self._eog))
+        self.montage = Montage(self.channels.get("eeg", ()), len(self._eog))
         lines = {
             kind: tuple({hz for run in self.runs for hz in RunQuality(run).found(kind).lines})
             for kind in self.channels
             if kind == "emg"  # The EEG's bands keep clear of the mains.
         }
-        eyes, components = EyeRemoval(eog=self._eog), group.inputs.cleaner.components
+        eyes, components = EyeRemoval(eog=self._eog), cleaner.components
         self._cleaner = Cleaner(auto=True, lines=lines, eyes=eyes, components=components)
 
     def _electrodes(self) -> tuple[str, ...]:
         layouts = [layout_of(run, "eeg").channels for run in self.runs]
-        spoilt = [RunQuality(run).spoilt("eeg") for run in self.runs]
+        spoilt = [RunQuality(run).unusable("eeg") for run in self.runs]
         others = [
             name
             for name in layouts[0]
@@ -80,7 +81,10 @@ class Probe:
         found, where = [], (runs, starts, (0, seconds))
         if "eeg" in self.channels:
             found += self._measure(
-                "eeg", *where, lambda rate: Sketcher(rate, seconds, past), ("sketch", past)
+                "eeg",
+                *where,
+                lambda rate: CovarianceExtractor(rate, seconds, past),
+                ("sketch", past),
             )
         if emg := self.channels.get("emg"):
             spans = time_bins(seconds)
@@ -92,15 +96,17 @@ class Probe:
 
     def signals(self, sketches: Sequence[np.ndarray], like: Sequence[np.ndarray]) -> Signals:
         has_eeg, has_emg = (kind in self.channels for kind in ("eeg", "emg"))
-        eeg = Sketch.of(sketches[0], sketches[1], usable_bands(like[1])) if has_eeg else None
+        eeg = (
+            BandCovariances.of(sketches[0], sketches[1], usable_bands(like[1])) if has_eeg else None
+        )
         return Signals(eeg, sketches[-1] if has_emg else None)
 
     def steps(self, runs: np.ndarray, cues: np.ndarray, edges: np.ndarray) -> dict[str, np.ndarray]:
         found, window = {}, (float(edges[2]), float(edges[-1]))
         for kind in self.channels:
-            cap = self.cap if kind == "eeg" else None
+            montage = self.montage if kind == "eeg" else None
             values = self._measure(
-                kind, runs, cues, window, lambda rate, c=cap: Stepper(rate, edges, c), "steps"
+                kind, runs, cues, window, lambda rate, c=montage: Stepper(rate, edges, c), "steps"
             )
-            found |= zip(Stepper.names(cap), values, strict=True)
+            found |= zip(Stepper.names(montage), values, strict=True)
         return found

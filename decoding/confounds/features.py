@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .ridge import Lesson
-from .sketch import Sketch
+from .covariances import BandCovariances
+from .ridge import FoldRidge
 
 _FLOOR = 0.05
 _LANDMARKS = 300
@@ -32,10 +32,10 @@ def evened(features: np.ndarray, train: np.ndarray) -> np.ndarray:
     return (centred / (np.quantile(abs(centred[train]), 0.68, axis=0) + 1e-9)).clip(-3, 3)
 
 
-def slow_views(slow: np.ndarray, lesson: Lesson, shrinkages: Sequence[float]) -> list[np.ndarray]:
+def slow_views(slow: np.ndarray, ridge: FoldRidge, shrinkages: Sequence[float]) -> list[np.ndarray]:
     """Whitened, and each stretch scaled to unit length so that no blink can dominate."""
-    centred = slow - slow[lesson.train].mean(axis=0)
-    covariance = np.tensordot(centred[lesson.train], centred[lesson.train], ([0, 2], [0, 2]))
+    centred = slow - slow[ridge.train].mean(axis=0)
+    covariance = np.tensordot(centred[ridge.train], centred[ridge.train], ([0, 2], [0, 2]))
     views = [(whitening(covariance, s).T @ centred).reshape(len(slow), -1) for s in shrinkages]
     return [view / (np.linalg.norm(view, axis=1, keepdims=True) + 1e-20) for view in views]
 
@@ -60,19 +60,19 @@ def _logarithms(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
     return logs[:, rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
 
 
-def rhythm_views(sketch: Sketch, filters: Sequence[np.ndarray]) -> list[np.ndarray]:
+def rhythm_views(sketch: BandCovariances, filters: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [_logarithms(sketch.rhythms[:, band], own) for band, own in enumerate(filters)]
 
 
-def emg_view(amplitudes: np.ndarray, lesson: Lesson) -> np.ndarray:
+def emg_view(amplitudes: np.ndarray, ridge: FoldRidge) -> np.ndarray:
     """A Gaussian kernel, through landmarks, since muscles map to joints far from linearly."""
-    centred = amplitudes - amplitudes[lesson.train].mean(axis=0)
-    covariance = np.tensordot(centred[lesson.train], centred[lesson.train], ([0, 2], [0, 2]))
+    centred = amplitudes - amplitudes[ridge.train].mean(axis=0)
+    covariance = np.tensordot(centred[ridge.train], centred[ridge.train], ([0, 2], [0, 2]))
     points = (whitening(covariance, 0.4).T @ centred).reshape(len(centred), -1)
     sizes = np.square(points).sum(axis=1)
-    marks = lesson.train[:: 1 + len(lesson.train) // _LANDMARKS]
+    marks = ridge.train[:: 1 + len(ridge.train) // _LANDMARKS]
     distances = sizes[:, None] + sizes[marks] - 2 * points @ points[marks].T
-    likeness = np.exp(-0.75 * distances / (sizes[lesson.train].mean() or 1.0))
+    likeness = np.exp(-0.75 * distances / (sizes[ridge.train].mean() or 1.0))
     return likeness @ whitening(likeness[marks])
 
 

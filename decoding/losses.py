@@ -2,20 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..parallel import seeded
-from .trials import Columns, groups_of
+from .parallel import seeded
+from .selection.trials import Columns, groups_of
 
 _DRAWS = 2000
-Tally = tuple[np.ndarray, np.ndarray]
+Losses = tuple[np.ndarray, np.ndarray]
 """Each example's error, and the amount that it is a share of."""
 
 
+class Measure(NamedTuple):
+    """The score that tallies give: its value at chance, and from which the eyes are warned of."""
+
+    name: str
+    form: str
+    chance: float
+    warning: float
+
+
 @dataclass(frozen=True)
-class Tallies(Columns):
+class LossTable(Columns):
     """Errors and amounts are (examples, ``names``). Examples of one ``unit`` are resampled together."""
 
     subject: np.ndarray
@@ -26,7 +35,11 @@ class Tallies(Columns):
 
     @classmethod
     def of(
-        cls, subject: np.ndarray, unit: np.ndarray, found: Mapping[str, Tally], names: Sequence[str]
+        cls,
+        subject: np.ndarray,
+        unit: np.ndarray,
+        found: Mapping[str, Losses],
+        names: Sequence[str],
     ) -> Self:
         """A name that was not ``found`` has no score."""
         nothing = np.zeros((2, len(unit)))
@@ -59,7 +72,7 @@ class Estimate:
 Estimates = Mapping[str, Estimate]
 
 
-def bootstrap(tallies: Tallies, seed: int) -> tuple[Estimates, dict[str, Estimates]]:
+def bootstrap(tallies: LossTable, seed: int) -> tuple[Estimates, dict[str, Estimates]]:
     """Everyone's estimates, and each subject's. Everyone's draws resample subjects, and trials
     within them, so that neither one strong subject nor two alike can pass for a population."""
     sums = {}

@@ -7,20 +7,21 @@ from functools import partial
 import numpy as np
 
 from ...study.electrodes import placed, sensorimotor
-from ...study.errors import InputError
 from ...study.progress import Progress
+from ..losses import Losses, LossTable
 from ..parallel import map_in_parallel
-from ..rivals.contest import LINE_UPS, Contest, line_ups
-from ..rivals.course import steps_of
-from ..rivals.patterns import scalp_patterns
-from ..rivals.views import clock_views, evened
-from .folds import Fold
-from .interface import Analysis, Examples
-from .probing import Probe
-from .questions import Exam, before_the_cue, leading_axes, pauses
-from .tallies import Tallies, Tally
+from ..selection.folds import Fold
+from ..selection.trials import Trials
+from .ablation import FEATURE_SETS, Ablation, feature_sets
+from .course import steps_of
+from .epochs import ProbeEpochs, ProbeFold, before_the_cue, leading_axes, pauses
+from .features import clock_views, evened
+from .patterns import scalp_patterns
+from .reading import Probe
 
-_CLUSTERED_Z, _MOST_SHUFFLES = 2.0, 4
+LossFunction = Callable[[np.ndarray, np.ndarray, np.ndarray], Losses]
+"""From the targets, their departures from the baseline, and the predicted departures."""
+_CLUSTERED_Z = 2.0
 _UNCUED_TRIAL_S = 5.0
 
 
@@ -48,11 +49,11 @@ def course_arrays(courses: Sequence[Course | None]) -> dict[str, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Rivalry:
+class ConfoundCheck:
     """``tallies`` has each line-up, and ``clock`` where targets cluster in time and no stretch
     before the cue can be set against drift."""
 
-    tallies: Tallies
+    tallies: LossTable
     clusters: bool
     has_eog: bool
     sees_eyes: bool
@@ -64,9 +65,16 @@ class Rivalry:
 
 
 class _Referee:
-    def __init__(self, analysis: Analysis, examples: Examples, folds: Sequence[Fold]) -> None:
-        self._tally, self._trials, self._folds = analysis.tally, examples.trials, folds
-        self.probe, self.asked = Probe(examples.group), examples.questions()
+    def __init__(
+        self,
+        probe: Probe,
+        epochs: ProbeEpochs,
+        trials: Trials,
+        folds: Sequence[Fold],
+        loss: LossFunction,
+    ) -> None:
+        self._tally, self._trials, self._folds = loss, trials, folds
+        self.probe, self.asked = probe, epochs
         places = {run.name: place for place, run in enumerate(self.probe.runs)}
         self.runs = np.array([places[name] for name in self._trials.run[self.asked.trial]])
         self.keep(np.ones(len(self.asked), bool))
@@ -74,17 +82,19 @@ class _Referee:
     def keep(self, rows: np.ndarray) -> None:
         self.asked, self.runs = self.asked[rows], self.runs[rows]
         tested = (fold for fold in self._folds if np.isin(fold.test, self.asked.trial).any())
-        self.exams = [Exam(self.asked, self.runs, fold) for fold in tested]
+        self.exams = [ProbeFold(self.asked, self.runs, fold) for fold in tested]
 
-    def score(self, exam: Exam, guesses: np.ndarray) -> Tally:
+    def score(self, exam: ProbeFold, guesses: np.ndarray) -> Losses:
         return self._tally(self.asked.targets[exam.rows], exam.departures, guesses @ exam.axes.T)
 
-    def table(self, found: Iterable[Mapping[str, Tally]], names: Sequence[str]) -> Tallies:
+    def table(self, found: Iterable[Mapping[str, Losses]], names: Sequence[str]) -> LossTable:
         whose = (self._trials[self.asked.trial[exam.rows]] for exam in self.exams)
         parts = zip(whose, found, strict=True)
-        return Tallies.joined([Tallies.of(t.subject, t.identity, own, names) for t, own in parts])
+        return LossTable.joined(
+            [LossTable.of(t.subject, t.identity, own, names) for t, own in parts]
+        )
 
-    def by_the_clock(self) -> list[Tally]:
+    def by_the_clock(self) -> list[Losses]:
         """What the time of an example gives away, with no signal."""
         starts, cues = self.asked.start, np.unique(self.asked.cue + 1e7 * self.runs)
         apart = np.median(np.diff(cues)) if np.isfinite(cues).all() else _UNCUED_TRIAL_S
@@ -92,9 +102,9 @@ class _Referee:
             [starts[self.runs == run].min(initial=np.inf) for run in range(self.runs.max() + 1)]
         )
         views = clock_views(self.runs, (starts - firsts[self.runs]) / apart)
-        return [self.score(e, e.lesson.stack([*map(e.lesson.guess, views)])) for e in self.exams]
+        return [self.score(e, e.ridge.stack([*map(e.ridge.guess, views)])) for e in self.exams]
 
-    def clusters(self, clock: Sequence[Tally], chance: float) -> bool:
+    def clusters(self, clock: Sequence[Losses], chance: float) -> bool:
         table = self.table(({"": own} for own in clock), [""])
         leads = ((1 - chance) * table.amounts - table.errors).ravel()
         leads = np.bincount(np.unique(table.unit, return_inverse=True)[1], leads)
@@ -108,7 +118,7 @@ class _Referee:
         found = before_the_cue(np.array(free), self.asked.seconds)
         return found and self.probe.sketches(self.runs, *found)
 
-    def course(self, contested: Sequence[Mapping[str, Tally]]) -> Course | None:
+    def course(self, contested: Sequence[Mapping[str, Losses]]) -> Course | None:
         asked = self.asked
         if not np.isfinite(asked.cue).all():
             return None
@@ -122,7 +132,7 @@ class _Referee:
                 sums[name] = np.array([self._sum(partial(evened, step)) for step in steps])
         return Course((edges[1:] + edges[:-1]) / 2, sums)
 
-    def _binned(self, contested: Sequence[Mapping[str, Tally]]) -> Course:
+    def _binned(self, contested: Sequence[Mapping[str, Losses]]) -> Course:
         """At rest there is nothing to decode, so each gain is a share of the largest blind error."""
         asked, sums = self.asked, {}
         since = np.round(2 * (asked.start + asked.seconds / 2 - asked.cue)) / 2
@@ -141,45 +151,46 @@ class _Referee:
         return Course(times, shares)
 
     def _sum(self, view: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        guesses = (e.lesson.stack([e.lesson.guess(view(e.lesson.train))]) for e in self.exams)
+        guesses = (e.ridge.stack([e.ridge.guess(view(e.ridge.train))]) for e in self.exams)
         return np.hstack([*map(self.score, self.exams, guesses)]).sum(axis=1)
 
 
-def try_rivals(
-    analysis: Analysis,
-    examples: Examples,
+def check_confounds(
+    probe: Probe,
+    epochs: ProbeEpochs,
+    trials: Trials,
     folds: Sequence[Fold],
     outputs: np.ndarray,
+    loss: LossFunction,
+    chance: float,
     workers: int | None,
     progress: Progress,
-) -> Rivalry:
+) -> ConfoundCheck | None:
     """``outputs`` are the decoder's own for each question, and NaN where it was not tested."""
     progress(0, "Testing the rivals")
-    if examples.validation.train_fraction and examples.request.scheme == "repetitions":
-        folds = folds[:_MOST_SHUFFLES]  # Further ones would test the same trials again.
-    referee = _Referee(analysis, examples, folds)
+    referee = _Referee(probe, epochs, trials, folds, loss)
     probe, asked, clock = referee.probe, referee.asked, referee.by_the_clock()
-    clusters = referee.clusters(clock, analysis.measure.chance)
+    clusters = referee.clusters(clock, chance)
     during = probe.sketches(referee.runs, asked.start, asked.seconds, asked.past)
     before = referee.before() if clusters else None
     totals = [v.reshape(len(v), -1).sum(axis=1) for v in (*during, *(before or ()))]
     whole = np.isfinite(np.column_stack(totals).sum(axis=1))
     if whole.mean() < 0.5:
-        raise InputError("Too few stretches are whole.")
+        return None
     if not whole.all():
         referee.keep(whole)
         during, before = ([own[whole] for own in part or ()] for part in (during, before))
         clock, outputs = referee.by_the_clock(), outputs[whole]
     signals = probe.signals(during, during)
-    contest = Contest(
-        probe.cap, probe.used, signals, probe.signals(before, during) if before else None
+    ablation = Ablation(
+        probe.montage, probe.used, signals, probe.signals(before, during) if before else None
     )
 
-    def hold(place: int, report: Progress) -> dict[str, Tally]:
+    def hold(place: int, report: Progress) -> dict[str, Losses]:
         report(0, "Testing the rivals")
         exam = referee.exams[place]
-        teams = line_ups(contest.origins(exam.lesson))
-        found = {name: referee.score(exam, exam.lesson.stack(own)) for name, own in teams.items()}
+        teams = feature_sets(ablation.origins(exam.ridge))
+        found = {name: referee.score(exam, exam.ridge.stack(own)) for name, own in teams.items()}
         by_the_clock = ("drift", "clock") if clusters and not before else ("drift",)
         return dict.fromkeys(by_the_clock, clock[place]) | found
 
@@ -189,12 +200,12 @@ def try_rivals(
         centred = outputs[tested] - outputs[tested].mean(axis=0)
         axis = leading_axes(centred, 1)[:, 0]
         output = centred @ axis * np.sign(axis[abs(axis).round(6).argmax()])
-        patterns = scalp_patterns(signals.eeg, tested, output, probe.cap)
-    return Rivalry(
-        referee.table(contested, (*LINE_UPS, "clock")),
+        patterns = scalp_patterns(signals.eeg, tested, output, probe.montage)
+    return ConfoundCheck(
+        referee.table(contested, (*FEATURE_SETS, "clock")),
         clusters,
-        probe.cap.has_eog,
-        probe.cap.sees_eyes,
+        probe.montage.has_eog,
+        probe.montage.sees_eyes,
         not (signals.eeg and signals.eeg.lacks_muscle_band),
         all(map(sensorimotor, probe.used)),
         bool(placed(probe.used)),

@@ -1,4 +1,4 @@
-"""One fold of the contest: each origin's views guess the targets, alone and without one another."""
+"""One fold of the ablation: each origin's views guess the targets, alone and without one another."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import detrend
 
-from . import views
-from .cap import Cap
+from . import features as views
+from .covariances import BandCovariances
 from .eyes import part_eyes
+from .montage import Montage
 from .muscle import Muscles
-from .ridge import Guesses, Lesson
-from .sketch import Sketch
+from .ridge import FoldRidge, Guesses
 
-RIVALS = ("eyes", "muscle", "drift")
-LINE_UPS = (
-    *(*RIVALS, "brain", "sensorimotor", "elsewhere", "emg", "left"),
-    *(f"without {name}" for name in (*RIVALS, "nothing")),
+CONFOUNDS = ("eyes", "muscle", "drift")
+FEATURE_SETS = (
+    *(*CONFOUNDS, "brain", "sensorimotor", "elsewhere", "emg", "left"),
+    *(f"without {name}" for name in (*CONFOUNDS, "nothing")),
 )
 _SHRINKAGES = (0.01, 0.4)
 
@@ -25,37 +25,41 @@ _SHRINKAGES = (0.01, 0.4)
 class Signals:
     """Of every example. ``emg`` is log amplitude, (examples, channels, bins)."""
 
-    eeg: Sketch | None
+    eeg: BandCovariances | None
     emg: np.ndarray | None
 
 
 @dataclass(frozen=True)
-class Contest:
+class Ablation:
     """``used`` are the electrodes that the analysis reads. ``before`` has the stretches before
     the cues, where targets cluster in time."""
 
-    cap: Cap
+    montage: Montage
     used: Sequence[str]
     during: Signals
     before: Signals | None
 
-    def origins(self, lesson: Lesson) -> dict[str, list[Guesses]]:
+    def origins(self, ridge: FoldRidge) -> dict[str, list[Guesses]]:
         """Each origin's guesses. All but drift's see only the change since before the cue."""
         found: dict[str, list[np.ndarray]] = {"drift": []}
         if self.during.eeg:
-            self._add_eeg(found, self.during.eeg, lesson)
+            self._add_eeg(found, self.during.eeg, ridge)
         if (emg := self.during.emg) is not None:
             if self.before and self.before.emg is not None:
                 level = self.before.emg.mean(axis=2, keepdims=True)
-                found["drift"].append(views.emg_view(level, lesson))
+                found["drift"].append(views.emg_view(level, ridge))
                 emg = emg - level
-            found["emg"] = [views.emg_view(emg, lesson)]
-        return {name: [lesson.guess(v) for v in own if v.size] for name, own in found.items()}
+            found["emg"] = [views.emg_view(emg, ridge)]
+        return {name: [ridge.guess(v) for v in own if v.size] for name, own in found.items()}
 
-    def _add_eeg(self, found: dict[str, list[np.ndarray]], sketch: Sketch, lesson: Lesson) -> None:
-        cap, before = self.cap, self.before and self.before.eeg
+    def _add_eeg(
+        self, found: dict[str, list[np.ndarray]], sketch: BandCovariances, ridge: FoldRidge
+    ) -> None:
+        montage, before = self.montage, self.before and self.before.eeg
 
-        def changes(measure: Callable[[Sketch], list[np.ndarray]], tell: bool) -> list[np.ndarray]:
+        def changes(
+            measure: Callable[[BandCovariances], list[np.ndarray]], tell: bool
+        ) -> list[np.ndarray]:
             earlier = measure(before) if before else []
             found["drift"] += earlier * tell
             now = measure(sketch)
@@ -63,19 +67,21 @@ class Contest:
 
         # An electrode that is still settling slopes more, early in a run.
         slow = np.asarray(detrend(sketch.slow)) if before else sketch.slow
-        eyes, rest, locked = part_eyes(sketch, cap, lesson)
-        muscles = Muscles(sketch, cap, lesson)
+        eyes, rest, locked = part_eyes(sketch, montage, ridge)
+        muscles = Muscles(sketch, montage, ridge)
         montages = [own.astype("f4") for own in muscles.montages]
         found["muscle"] = changes(lambda s: [views.log_power(s.high, m) for m in montages], True)
         found["eyes"] = changes(lambda s: [views.log_power(s.low, eyes)], False)
-        if not cap.can_part_eyes:  # Nothing shows the eyes, so any slow potential may be theirs.
-            found["eyes"] += views.slow_views(slow, lesson, _SHRINKAGES)
+        if (
+            not montage.can_part_eyes
+        ):  # Nothing shows the eyes, so any slow potential may be theirs.
+            found["eyes"] += views.slow_views(slow, ridge, _SHRINKAGES)
         elif eyes.size:
-            found["eyes"] += views.slow_views(eyes.T @ slow, lesson, _SHRINKAGES[1:])
+            found["eyes"] += views.slow_views(eyes.T @ slow, ridge, _SHRINKAGES[1:])
         if locked:  # All that is taken out with the eyes counts as theirs.
-            found["with the eyes"] = views.slow_views(slow, lesson, _SHRINKAGES)
-        parts = {"brain": np.isin(cap.electrodes, self.used)}
-        central = cap.is_central & parts["brain"]
+            found["with the eyes"] = views.slow_views(slow, ridge, _SHRINKAGES)
+        parts = {"brain": np.isin(montage.electrodes, self.used)}
+        central = montage.is_central & parts["brain"]
         if 0 < central.sum() < sum(parts["brain"]):
             parts |= {"sensorimotor": central, "elsewhere": ~central & parts["brain"]}
         for name, chosen in parts.items():
@@ -85,18 +91,18 @@ class Contest:
             found[name] = changes(
                 lambda s, own=filters: views.rhythm_views(s, own), name == "brain"
             )
-            if cap.can_part_eyes:
+            if montage.can_part_eyes:
                 cleaned = views.blind_to(locked, rest, chosen).T @ slow
-                found[name] += views.slow_views(cleaned, lesson, _SHRINKAGES)
+                found[name] += views.slow_views(cleaned, ridge, _SHRINKAGES)
 
 
-def line_ups(origins: Mapping[str, Sequence[Guesses]]) -> dict[str, list[Guesses]]:
+def feature_sets(origins: Mapping[str, Sequence[Guesses]]) -> dict[str, list[Guesses]]:
     """The sets of views that are scored. ``left`` is what remains without any rival."""
     teams = {name: list(own) for name, own in origins.items()}
     teams["brain"] = [*origins.get("brain", ()), *origins.get("sensorimotor", ())]
     teams["left"] = [*teams["brain"], *origins.get("emg", ())]
-    for rival in (*RIVALS, "nothing"):
-        others = [view for name in RIVALS if name != rival for view in origins.get(name, ())]
+    for rival in (*CONFOUNDS, "nothing"):
+        others = [view for name in CONFOUNDS if name != rival for view in origins.get(name, ())]
         others += origins.get("with the eyes", ()) if rival != "eyes" else ()
         teams[f"without {rival}"] = teams["left"] + others
-    return {name: own for name in LINE_UPS if (own := teams.get(name))}
+    return {name: own for name in FEATURE_SETS if (own := teams.get(name))}

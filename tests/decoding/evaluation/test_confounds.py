@@ -11,11 +11,11 @@ from support import add_run, import_fist, stream
 
 from grasplab import decoding
 from grasplab.decoding.classes import maibam
-from grasplab.decoding.classes.scores import auc_tally
+from grasplab.decoding.classes.scores import auc_losses
+from grasplab.decoding.confounds import ridge
 from grasplab.decoding.evaluation import loop
-from grasplab.decoding.evaluation.tallies import Tallies, bootstrap
+from grasplab.decoding.losses import LossTable, bootstrap
 from grasplab.decoding.position import training
-from grasplab.decoding.rivals import ridge
 from grasplab.study import Study, import_run, relabel_run
 
 FEW = {"permutations": 39}
@@ -146,7 +146,7 @@ def test_blocks_with_no_rest_before_the_cues_are_unclear_however_well_they_score
 
 
 def test_without_permutations_no_rival_is_tried(tmp_path, monkeypatch):
-    monkeypatch.delattr(loop, "try_rivals")
+    monkeypatch.delattr(loop, "check_confounds")
     result = decoding.classify(plant(tmp_path, "cortex", made_up(1)), permutations=0)
     assert (result["rivals"], result["source"], result["credited"]) == (None, None, False)
 
@@ -232,8 +232,8 @@ def test_the_aucs_interval_covers_the_true_area_as_often_as_it_says():
     rng, covered, members = np.random.default_rng(0), 0, np.arange(80) < 30
     for _ in range(150):
         scores = rng.normal(size=80) + np.sqrt(2) * members  # The true area is Φ(1).
-        tally = auc_tally(np.c_[members, ~members], np.c_[scores, -scores])
-        found = bootstrap(Tallies.of(np.zeros(80), np.arange(80), {"": tally}, [""]), 0)[0][""]
+        tally = auc_losses(np.c_[members, ~members], np.c_[scores, -scores])
+        found = bootstrap(LossTable.of(np.zeros(80), np.arange(80), {"": tally}, [""]), 0)[0][""]
         assert found.value == pytest.approx(roc_auc_score(members, scores))
         covered += found.interval[0] < 0.8413 < found.interval[1]
     assert 135 <= covered <= 148
@@ -246,7 +246,7 @@ def test_the_probes_left_out_guesses_are_those_of_refitting(monkeypatch, each):
     x, y = rng.normal(size=(24, 5)), rng.normal(size=(24, 2))
     x, y = x - x.mean(axis=0), y - y.mean(axis=0)
     x /= np.sqrt(np.square(x).sum(axis=1).mean())
-    found = ridge.Lesson(np.arange(24), np.arange(24), y, trials).guess(x)
+    found = ridge.FoldRidge(np.arange(24), np.arange(24), y, trials).guess(x)
     for out in (trials == trial for trial in range(24 // each)):
         expected = Ridge(0.5 * each).fit(x[~out], y[~out]).predict(x[out]) - y[~out].mean(axis=0)
         np.testing.assert_allclose(found.left_out[out], expected, atol=1e-6)

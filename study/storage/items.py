@@ -35,7 +35,7 @@ def plain_data(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class ItemStore:
     """Named items of one kind. Each appears whole by one rename, so saving needs no lock."""
 
     folder: Path

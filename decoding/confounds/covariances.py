@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import fft, signal
 
-from ...study.judging.hum import free_of_hum
+from ...study.signal_quality.hum import free_of_hum
 from ..signals.features import slow_potentials
 from ..signals.filters import tiles, window_means
 
@@ -20,7 +20,7 @@ def time_bins(seconds: float, most: int = 16) -> np.ndarray:
     return tiles(seconds, int(np.clip(round(4 * seconds), 2, most // 2) * (1 + (seconds > 1))))
 
 
-class Sketcher:
+class CovarianceExtractor:
     """Takes (stretches, samples, channels). Only slow potentials reach into the ``past`` seconds."""
 
     after = 0
@@ -56,7 +56,7 @@ class Sketcher:
 
 
 @dataclass(frozen=True)
-class Sketch:
+class BandCovariances:
     """``slow`` is (stretches, channels, bins). The others are covariances, per hertz."""
 
     slow: np.ndarray

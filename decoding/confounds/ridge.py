@@ -17,7 +17,7 @@ class Guesses(NamedTuple):
     tested: np.ndarray
 
 
-class Lesson:
+class FoldRidge:
     """What one fold teaches. ``targets`` are those of its ``train`` rows, about their mean."""
 
     def __init__(

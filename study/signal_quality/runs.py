@@ -16,7 +16,7 @@ from ..storage.runs import Run
 from ..storage.store import Study, StudyPath
 from ..streams import Kind, Stream
 from .artefacts import find_artefacts
-from .channels import FLAT, Findings, judge, spoils
+from .channels import FLAT, Findings, judge, makes_unusable
 from .seconds import sampled
 
 MARKED = "marked bad"
@@ -72,16 +72,16 @@ class RunQuality:
         reasons = {}
         for name in layout.channels if layout else ():
             if name in marked:
-                is_spoilt = name in found and spoils(found[name])
+                is_unusable = name in found and makes_unusable(found[name])
                 plain = MARKED if by_person.get(name, True) else FLAT
-                reasons[name] = found[name] if is_spoilt else plain
+                reasons[name] = found[name] if is_unusable else plain
             elif name in found and name not in self.run.vouched_channels:
                 reasons[name] = found[name]
         return reasons
 
-    def spoilt(self, kind: Kind) -> dict[str, str]:
+    def unusable(self, kind: Kind) -> dict[str, str]:
         """The bad channels whose signal cannot be used."""
-        return {name: reason for name, reason in self.bad(kind).items() if spoils(reason)}
+        return {name: reason for name, reason in self.bad(kind).items() if makes_unusable(reason)}
 
     @cached_property
     def bad_channels(self) -> dict[str, str]:
@@ -94,7 +94,7 @@ class RunQuality:
         run, (start, end) = self.run, self.run.description.window
         found: list[list[str]] = [[] for _ in run.trials]
         if run.trials and run.layout("eeg"):
-            bad = sorted(self.spoilt("eeg") | self.spoilt("eog"))
+            bad = sorted(self.unusable("eeg") | self.unusable("eog"))
             starts = [trial.onset + start for trial in run.trials]
             checks = (run.description.provenance.get("protocol") or {}).get("checks", {})
             limit = {"blink_uv": checks["blink_microvolts"]} if "blink_microvolts" in checks else {}

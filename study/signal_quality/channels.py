@@ -38,7 +38,7 @@ class Findings:
     bad: dict[str, str] = field(default_factory=dict)
 
 
-def spoils(reason: str) -> bool:
+def makes_unusable(reason: str) -> bool:
     """Whether the channel's signal is lost. Hum can be removed, and a bridge only blurs it."""
     return not reason.startswith((HUM, BRIDGED))
 
@@ -90,7 +90,7 @@ def judge(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findin
         if (~stuck).sum() >= _FEWEST_TO_COMPARE:
             faults[NOISY] = floor > _BEYOND_DOUBT * np.median(floor[~stuck])
         faults[HUM] = hum_now.size > np.median(level[-len(now) :], axis=0)
-    sound = ~np.any([found for reason, found in faults.items() if spoils(reason)], axis=0)
+    sound = ~np.any([found for reason, found in faults.items() if makes_unusable(reason)], axis=0)
     faults[UNRELATED], partners = _relations(seconds[-2 * (recent or 0) :], layout, sound)
     return Findings(hum.mains, hum.lines, partners | _named(faults, layout))
 

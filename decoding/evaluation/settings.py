@@ -6,13 +6,13 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, ValidationError, field_validator
 
 from ...study.errors import InputError, nearest
-from ...study.judging.artefacts import Flag
 from ...study.settings import Section, explain
+from ...study.signal_quality.artefacts import Flag
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
+from ..selection.folds import POOLING_SCHEMES, Scheme
 from ..signals.features import Signal
 from ..signals.settings import Clean, Eyes
-from .folds import POOLING_SCHEMES, Scheme
 
 MOST_PERMUTATIONS = 100_000
 Input = Literal["eeg", "emg", "both"]
@@ -20,7 +20,7 @@ Moving = Literal["execution", "imagery"]
 Start = Literal["earlier", "others"]
 
 
-class Request(Section):
+class Settings(Section):
     """The settings that all analyses share. ``condition`` trains, and ``test`` is tested.
 
     ``clean`` and ``reject`` are None where the recipe is to decide.

@@ -2,16 +2,16 @@
 
 from collections.abc import Collection, Sequence
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..rivals.contest import RIVALS
-from .interface import Measure
-from .rivalry import Rivalry
-from .summary import Rival, Source, Tracing
-from .tallies import Estimate, Estimates
+from ..losses import Estimate, Estimates, Measure
+from ..results import Facts, Number
+from .ablation import CONFOUNDS
+from .check import ConfoundCheck
 
+Source = Literal["sensorimotor", "other cortex", "emg", "eyes", "muscle", "drift", "unclear"]
 _VALUE = attrgetter("value")
 _SHARE_ALONE, _SHARE_LOST, _SHARE_OF_ELSEWHERE = 0.2, 0.1, 2 / 3
 _WORTH_ADDING = _DOUBT_ALONE = 0.01
@@ -20,9 +20,36 @@ _HEAVY_DOUBT = (2.3, 3.1)
 """Standard errors, for skill and for an AUC, which by chance varies more than its draws do."""
 
 
+class Confound(Facts, frozen=True):
+    """The probe's score from a rival ``alone``, and ``without`` it."""
+
+    alone: Number
+    without: Number
+    implicated: bool
+
+
+class Tracing(Facts, frozen=True):
+    """Scores in one ``measure``: the analysis's own, what remains of it, and each part's alone."""
+
+    measure: str
+    chance: float
+    score: Number
+    remaining: Number
+    remaining_interval: tuple[Number, Number]
+    sensorimotor: float | None = None
+    elsewhere: float | None = None
+    emg: float | None = None
+    eeg_adds: float | None
+    has_eog: bool
+    sees_eyes: bool
+    sees_muscle: bool
+    is_placed: bool
+    lacks_baseline: bool
+
+
 class Trace(NamedTuple):
     source: Source
-    rivals: dict[str, Rival]
+    rivals: dict[str, Confound]
     tracing: Tracing
 
     @property
@@ -40,25 +67,25 @@ def _without(name: str, own: Estimate, probe: Estimates, chance: float) -> Estim
     return min(own, measured, key=_VALUE)
 
 
-def _rival(name: str, own: Estimate, probe: Estimates, chance: float, suspected: bool) -> Rival:
+def _rival(name: str, own: Estimate, probe: Estimates, chance: float, suspected: bool) -> Confound:
     gain, lost = own.value - chance, probe["without nothing"] - probe[f"without {name}"]
     alone = probe.get(name) or Estimate(chance, np.full(1, chance))
     knows = alone.at_least(_DOUBT_ALONE) > chance and alone.value - chance > _SHARE_ALONE * gain
     costs = lost.value > _SHARE_LOST * gain and (lost.at_least() > 0 or suspected)
     without = _without(name, own, probe, chance).value
-    return Rival(alone=alone.value, without=without, implicated=knows or costs)
+    return Confound(alone=alone.value, without=without, implicated=knows or costs)
 
 
 def trace(
     own: Estimate,
     probe: Estimates,
-    rivalries: Sequence[Rivalry],
+    rivalries: Sequence[ConfoundCheck],
     measure: Measure,
     suspects: Collection[str] = (),
 ) -> Trace:
     """``own`` is the analysis's score. ``suspects`` are the rivals implicated in some subject."""
     chance, left, has_eeg = measure.chance, probe["left"], "brain" in probe
-    names, clock, emg = RIVALS if has_eeg else ("drift",), probe.get("clock"), probe.get("emg")
+    names, clock, emg = CONFOUNDS if has_eeg else ("drift",), probe.get("clock"), probe.get("emg")
     rivals = {name: _rival(name, own, probe, chance, name in suspects) for name in names}
     implicated = [name for name, found in rivals.items() if found.implicated]
     sees_eyes, clusters = all(r.sees_eyes for r in rivalries), any(r.clusters for r in rivalries)
@@ -106,7 +133,7 @@ def trace(
     return Trace(source, rivals, tracing)
 
 
-def _region(probe: Estimates, rivalries: Sequence[Rivalry], measure: Measure) -> Source:
+def _region(probe: Estimates, rivalries: Sequence[ConfoundCheck], measure: Measure) -> Source:
     if "sensorimotor" not in probe:
         return "sensorimotor" if all(r.is_central for r in rivalries) else "other cortex"
     central, elsewhere = (

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...study.errors import listing
+from ..confounds.check import ConfoundCheck, course_arrays
+from ..confounds.source import trace
+from ..losses import Estimates, LossTable, bootstrap
 from ..results import provenance
+from ..selection.trials import groups_of
+from ..statistics import permutation_p
 from .cleaning_record import record_cleaning
 from .interface import Analysis, Group, Scores
-from .rivalry import Rivalry, course_arrays
 from .saving import Model, SavedDecoder
-from .source import trace
-from .statistics import permutation_p
 from .summary import ArtefactCheck
-from .tallies import Estimates, Tallies, bootstrap
-from .trials import groups_of
 from .verdict import CREDITED, Case, verdict
 
 _BOTH_SIGNALS = (
@@ -36,14 +36,14 @@ class Outcome:
     chance: np.ndarray
     chance_by_subject: Mapping[str, np.ndarray]
     alone: np.ndarray
-    rivalry: Rivalry | None
+    rivalry: ConfoundCheck | None
     details: Any
     model: Model | None
     warnings: list[str]
     recentred: bool
 
 
-class Evidence:
+class Evaluation:
     """``null`` is the score for the truth, and then for each draw of chance."""
 
     def __init__(
@@ -77,7 +77,7 @@ class Evidence:
     @cached_property
     def _own(self) -> tuple[Estimates, dict[str, Estimates]]:
         tallies = [
-            Tallies.of(
+            LossTable.of(
                 s.trials.subject,
                 s.trials.identity,
                 {"errors": s.errors, "tested": s.tested},
@@ -85,13 +85,15 @@ class Evidence:
             )
             for s in self.folds
         ]
-        return bootstrap(Tallies.joined(tallies), self._analysis.request.seed)
+        return bootstrap(LossTable.joined(tallies), self._analysis.request.seed)
 
     @cached_property
     def _probe(self) -> tuple[Estimates, dict[str, Estimates]]:
         tallies = [outcome.rivalry.tallies for outcome in self.outcomes if outcome.rivalry]
         return (
-            bootstrap(Tallies.joined(tallies), self._analysis.request.seed) if tallies else ({}, {})
+            bootstrap(LossTable.joined(tallies), self._analysis.request.seed)
+            if tallies
+            else ({}, {})
         )
 
     def interval(self, name: str = "errors") -> tuple[float, float] | None:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..signals.laplacian import laplacian
-from .cap import Cap
-from .ridge import Lesson
-from .sketch import Sketch
-from .views import whitening
+from .covariances import BandCovariances
+from .features import whitening
+from .montage import Montage
+from .ridge import FoldRidge
 
 _COMPONENTS, _MOST_AT_THE_RIM = 8, 6
 _OF_A_RHYTHM, _OF_ITSELF = 0.1, 0.15
@@ -18,17 +18,17 @@ class Muscles:
     """How the muscles' band changes with the targets. ``electrodes`` are those at which that
     change is not the tail of a far larger one in a rhythm."""
 
-    def __init__(self, sketch: Sketch, cap: Cap, lesson: Lesson) -> None:
-        high, targets, count = sketch.high[lesson.train], lesson.targets, len(cap.electrodes)
+    def __init__(self, sketch: BandCovariances, montage: Montage, ridge: FoldRidge) -> None:
+        high, targets, count = sketch.high[ridge.train], ridge.targets, len(montage.electrodes)
         scaled = (targets / (np.linalg.norm(targets) * np.sqrt(len(targets)) or 1.0)).astype("f4")
-        self._bands = sketch.rhythms[lesson.train].mean(axis=0, dtype=float)
+        self._bands = sketch.rhythms[ridge.train].mean(axis=0, dtype=float)
         self._high, self._changes = (
             high.mean(axis=0, dtype=float),
             np.tensordot(scaled, high, (0, 0)),
         )
         self._lacks_band = sketch.lacks_muscle_band
-        rim = cap.at_rim | (cap.at_sides & self._lacks_band)
-        powers = np.einsum("nbii->nbi", sketch.rhythms)[lesson.train, :, :count]
+        rim = montage.at_rim | (montage.at_sides & self._lacks_band)
+        powers = np.einsum("nbii->nbi", sketch.rhythms)[ridge.train, :, :count]
         below = np.linalg.norm(np.tensordot(scaled, powers, (0, 0)), axis=0)
         below *= below * np.sqrt(len(targets)) > _SURE_Z * powers.std(axis=0)
         above = np.linalg.norm(np.einsum("kii->ki", self._changes), axis=0)[:count]
@@ -42,7 +42,7 @@ class Muscles:
         self._tolerated = _OF_A_RHYTHM / (_CAUTION if (is_sure & self.electrodes).any() else 1)
         if (
             is_sure[peak]
-            and (rim | cap.in_front)[peak]
+            and (rim | montage.in_front)[peak]
             and below[-1, peak] > _IN_BETA * above[peak]
         ):
             self.electrodes[peak], self._bands = True, self._bands[:1]
@@ -52,9 +52,9 @@ class Muscles:
         at_rim = [own for own in patterns if rim[abs(own[:count]).argmax()]]
         self.patterns = at_rim[: min(_MOST_AT_THE_RIM, count // 2)]
 
-        sharp = scalp @ laplacian(cap.electrodes).T
+        sharp = scalp @ laplacian(montage.electrodes).T
         plain = scalp[:, self.electrodes]
-        # Faint muscle shows first where the cap is quietest, which no one electrode is.
+        # Faint muscle shows first where the montage is quietest, which no one electrode is.
         self.montages = [
             plain,
             sharp[:, self.electrodes],

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...study.judging.eyes import eog_beside
+from ...study.signal_quality.eyes import eog_beside
 from ...study.storage.cache import cached
 from ...study.storage.runs import Run, Window
 from ...study.storage.stream_files import remapped
@@ -15,7 +15,7 @@ from .cleaning import Cleaner, Repair
 _VALUES_PER_BATCH = 700_000
 
 
-def stretch_batches(
+def epoch_batches(
     run: Run,
     kind: Kind,
     channels: Sequence[str],
@@ -94,7 +94,7 @@ def measured(
 
     def compute() -> list[np.ndarray]:
         margins = (extractor.before, extractor.after)
-        batches = stretch_batches(run, kind, channels, window, margins, onsets, repair)
+        batches = epoch_batches(run, kind, channels, window, margins, onsets, repair)
         return measure_batches(
             batches if level is None else (b - level for b in batches), extractor
         )

@@ -8,7 +8,7 @@ from ...study.joints import TEN_JOINTS, joint_key
 from ...study.storage.runs import Run, Window
 from ...study.streams import KIND_NAMES, Kind, Layout
 from ...study.units import kinematic_unit
-from ..signals.drift import latest_with, rests_beside
+from ..signals.recentring import latest_with, rests_beside
 from ..signals.settings import Clean
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cap import Cap
-from .ridge import Lesson
-from .sketch import Sketch
+from .covariances import BandCovariances
+from .montage import Montage
+from .ridge import FoldRidge
 
 _LOCKED_Z = 2.5
 
@@ -20,29 +20,29 @@ class Parted(NamedTuple):
     locked: list[np.ndarray]
 
 
-def part_eyes(sketch: Sketch, cap: Cap, lesson: Lesson) -> Parted:
+def part_eyes(sketch: BandCovariances, montage: Montage, ridge: FoldRidge) -> Parted:
     """Regression leaves a trace, which a decoder finds. So whatever else shares the time course
     with which the eyes follow the task must go too."""
-    slow = sketch.slow[lesson.train].astype(float)
-    field = np.einsum("ncb,nk->cbk", slow, lesson.targets, optimize=True).reshape(slow.shape[1], -1)
+    slow = sketch.slow[ridge.train].astype(float)
+    field = np.einsum("ncb,nk->cbk", slow, ridge.targets, optimize=True).reshape(slow.shape[1], -1)
     axes, locked = [], []
-    for axis in cap.axes.T:
-        if _follows_task(axis @ slow, lesson):
+    for axis in montage.axes.T:
+        if _follows_task(axis @ slow, ridge):
             pattern = field @ (axis @ field)
-            if not cap.looks_like_eyes(pattern):  # The brain, seen from afar.
+            if not montage.looks_like_eyes(pattern):  # The brain, seen from afar.
                 continue
             locked.append(pattern)
         axes.append(axis)
-    eyes, low = np.reshape(axes, (-1, len(field))).T, sketch.low[lesson.train].mean(axis=0)
+    eyes, low = np.reshape(axes, (-1, len(field))).T, sketch.low[ridge.train].mean(axis=0)
     rest = np.eye(len(field)) - eyes @ np.linalg.pinv(eyes.T @ low @ eyes) @ eyes.T @ low
-    rest = rest[:, : len(cap.electrodes)]
+    rest = rest[:, : len(montage.electrodes)]
     return Parted(eyes, rest, locked)
 
 
-def _follows_task(course: np.ndarray, lesson: Lesson) -> bool:
+def _follows_task(course: np.ndarray, ridge: FoldRidge) -> bool:
     """Whether trials agree in how a signal, (rows, bins), goes with the targets."""
     course = course - course.mean(axis=0)
-    products = lesson.by_trial(course[:, :, None] * lesson.targets[:, None]).sum(axis=1)
+    products = ridge.by_trial(course[:, :, None] * ridge.targets[:, None]).sum(axis=1)
     products = products.reshape(len(products), -1)
     products /= np.sqrt(np.linalg.norm(products, axis=1, keepdims=True)) + 1e-20
     agreement = np.triu(products @ products.T, 1)

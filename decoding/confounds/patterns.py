@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from .cap import Cap
-from .sketch import Sketch
-from .views import log_power
+from .covariances import BandCovariances
+from .features import log_power
+from .montage import Montage
 
 PATTERNS = ("Slow potentials", "8–13 Hz", "Beta", "Muscle band")
 
 
 def scalp_patterns(
-    sketch: Sketch, rows: np.ndarray, output: np.ndarray, cap: Cap
+    sketch: BandCovariances, rows: np.ndarray, output: np.ndarray, montage: Montage
 ) -> dict[str, np.ndarray]:
     """``values`` is (patterns, electrodes): each measure's correlation with a centred output.
     Slow potentials take the one time course with which they follow it best."""
-    count, output = len(cap.electrodes), output / np.linalg.norm(output)
+    count, output = len(montage.electrodes), output / np.linalg.norm(output)
     slow = sketch.slow[rows, :count]
     slow = slow - slow.mean(axis=1, keepdims=True) * (count >= 8)
     course = np.linalg.svd(np.tensordot(output, slow, 1) / (slow.std(axis=(0, 2))[:, None] + 1e-9))[
@@ -29,5 +29,5 @@ def scalp_patterns(
     values = [output @ own[:, :count] / (own[:, :count].std(axis=0) + 1e-9) for own in measures]
     return {
         "values": np.array(values) / np.sqrt(len(output)),
-        "electrodes": np.array(cap.electrodes),
+        "electrodes": np.array(montage.electrodes),
     }

@@ -1,14 +1,14 @@
-"""Where on a cap the eyes and the muscles show."""
+"""Where on a montage the eyes and the muscles show."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...study.electrodes import faces_eyes, placed, positions, sensorimotor
-from ...study.judging.eyes import eye_axes
+from ...study.signal_quality.eyes import eye_axes
 
 
-class Cap:
+class Montage:
     """The channels of a sketch are the ``electrodes`` and then ``eog`` channels. ``axes`` is
     (channels, signals) for the eyes; one EOG channel shows only one way of looking."""
 

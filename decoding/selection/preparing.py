@@ -8,23 +8,23 @@ import numpy as np
 
 from ...study.electrodes import faces_eyes
 from ...study.errors import InputError, counted, listing
-from ...study.judging.eyes import eye_axes
-from ...study.judging.runs import RunQuality
+from ...study.signal_quality.eyes import eye_axes
+from ...study.signal_quality.runs import RunQuality
 from ...study.storage.runs import Run, Window
 from ...study.streams import LOWEST_RAW_EMG_RATE, Kind
 from ..signals.cleaning import Cleaner, EyeRemoval
+from ..signals.epochs import epoch_batches
 from ..signals.eyes import fit_eyes
 from ..signals.features import Signal
+from ..signals.settings import Clean, Eyes
 from ..signals.stand_ins import find_twins, within_reach
-from ..signals.stretches import stretch_batches
 from .folds import FEWEST_TRAINING_TRIALS
-from .request import Request
-from .selection import by_subject, layout_of
+from .runs import by_subject, layout_of
 
 _MOST_SECONDS = 300
 
 
-class Moments(NamedTuple):
+class EpochTimes(NamedTuple):
     """Stretches of signal: a window around each of some times, by the run's name."""
 
     times: Mapping[str, np.ndarray]
@@ -64,10 +64,10 @@ def without_flagged(
 
 
 def signals_to_use(
-    runs: Sequence[Run], channels: Mapping[Signal, Sequence[str]], request: Request
+    runs: Sequence[Run], channels: Mapping[Signal, Sequence[str]], clean: Clean | None
 ) -> tuple[dict[Signal, tuple[str, ...]], Cleaner]:
     """The channels that are used, and their cleaning. Hum in one run is removed from all alike."""
-    if request.clean != "auto":
+    if clean != "auto":
         return {kind: tuple(names) for kind, names in channels.items()}, Cleaner()
     lines = {
         str(kind): tuple(
@@ -83,7 +83,7 @@ def signals_to_use(
 
 def _sound_channels(runs: Sequence[Run], kind: Kind, channels: Sequence[str]) -> tuple[str, ...]:
     """Without those that are spoilt in every run, or in a run that cannot interpolate them."""
-    spoilt = [RunQuality(run).spoilt(kind).keys() & channels for run in runs]
+    spoilt = [RunQuality(run).unusable(kind).keys() & channels for run in runs]
     left_out = set.intersection(*spoilt)
     for own in spoilt:
         good = [name for name in channels if name not in own]
@@ -97,7 +97,7 @@ def _sound_channels(runs: Sequence[Run], kind: Kind, channels: Sequence[str]) ->
 def eog_channels(runs: Sequence[Run]) -> tuple[str, ...]:
     """The EOG channels that are alive in every run."""
     layouts = [run.layout("eog") for run in runs]
-    dead = {name for run in runs for name in RunQuality(run).spoilt("eog")}
+    dead = {name for run in runs for name in RunQuality(run).unusable("eog")}
     return tuple(
         name
         for name in (layouts[0].channels if layouts[0] else ())
@@ -128,7 +128,7 @@ def _read(
     kind: Kind,
     channels: Sequence[str],
     cleaner: Cleaner,
-    moments: Moments,
+    moments: EpochTimes,
 ) -> list[np.ndarray]:
     """Batches of some of the stretches, cleaned, without those that have a gap."""
     seconds = moments.window[1] - moments.window[0]
@@ -137,19 +137,24 @@ def _read(
         batch[np.isfinite(batch).all(axis=(1, 2))]
         for run in runs
         if len(times := moments.times.get(run.name, np.zeros(0))[::every])
-        for batch in stretch_batches(
+        for batch in epoch_batches(
             run, kind, channels, moments.window, (0, 0), times, cleaner.of_run(run, kind, channels)
         )
     ]
 
 
 def with_eyes_fitted(
-    cleaner: Cleaner, runs: Sequence[Run], eeg: Sequence[str], moments: Moments, request: Request
+    cleaner: Cleaner,
+    runs: Sequence[Run],
+    eeg: Sequence[str],
+    moments: EpochTimes,
+    how: Eyes,
+    seed: int,
 ) -> Cleaner:
     eog = eog_channels(runs)
     beside = cleaner.model_copy(update={"eyes": EyeRemoval(eog=eog)})
     batches, seconds = _read(runs, "eeg", eeg, beside, moments), np.ptp(moments.window)
-    eyes = fit_eyes(request.eyes, batches, seconds, eeg, eog, request.seed)
+    eyes = fit_eyes(how, batches, seconds, eeg, eog, seed)
     return cleaner.model_copy(update={"eyes": eyes})
 
 
@@ -157,7 +162,7 @@ def for_saving(
     cleaner: Cleaner,
     runs: Sequence[Run],
     channels: Mapping[Signal, Sequence[str]],
-    moments: Moments,
+    moments: EpochTimes,
 ) -> Cleaner:
     """With what a decoder must know of its training runs once they are gone."""
     twins = {}
