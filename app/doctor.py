@@ -8,8 +8,8 @@ from ..hardware.devices.interface import DeviceSettings, open_serial, serial_por
 from ..hardware.devices.lsl import list_streams
 from ..hardware.loopback import measure_delay
 from ..hardware.outputs.interface import HandSettings
-from ..hardware.rig import Rig, Sound, Trigger
-from ..hardware.sound import Speaker
+from ..hardware.rig import Rig, Trigger
+from ..hardware.sound import Sound, Speaker
 from ..hardware.tryout import try_out
 from ..study.errors import InputError, listing
 from ..study.progress import silent

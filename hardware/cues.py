@@ -8,8 +8,8 @@ from .clips import Clip
 from .clock import Clock
 from .devices.interface import DeviceError, open_serial
 from .outputs.lsl_cues import CueOutlet, LslCuesSettings
-from .rig import Sound, Trigger
-from .sound import Cue, Speaker, find_devices_again
+from .rig import Trigger
+from .sound import Cue, Sound, Speaker, find_devices_again
 
 TRIGGER_CODES = {"prepare": 1, "switch": 2, "stop": 3}
 FIRST_GO_CODE = 11

@@ -9,8 +9,7 @@ import numpy as np
 from ..study.progress import Progress, silent
 from .clips import Clip
 from .devices.interface import DeviceError
-from .rig import Sound
-from .sound import Cue, SampleClock, Speaker, load_sounddevice, open_stream, tone
+from .sound import Cue, SampleClock, Sound, Speaker, load_sounddevice, open_stream, tone
 
 _APART_S, _TONES_PER_ROUND, _MOST_ROUNDS, _AGREEMENT_S = 0.6, 8, 10, 0.0003
 

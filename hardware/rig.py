@@ -11,15 +11,7 @@ from .devices import DEVICES
 from .devices.interface import DeviceSettings
 from .outputs import OUTPUTS
 from .outputs.interface import OutputSettings
-
-
-class Sound(Section):
-    cues: Literal["tones", "visual"] = "tones"
-    device: str = ""
-    volume: float = Field(default=0.4, gt=0, le=1, title="Volume (0 to 1)")
-    delay: float = Field(
-        default=0, ge=-1, le=1, title="Delay (s)", description="How late tones are heard."
-    )
+from .sound import Sound
 
 
 class Trigger(Section):

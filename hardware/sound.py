@@ -5,14 +5,15 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 from weakref import WeakSet
 
 import numpy as np
+from pydantic import Field
 
+from ..study.settings import Section
 from .clips import Clip
 from .devices.interface import DeviceError
-from .rig import Sound
 
 # Each differs in pitch and in rhythm: Hz, and the start and length of each beep in seconds.
 _TONES = {
@@ -26,6 +27,17 @@ BUFFER_S = 0.15
 _RAMP_S = 0.003
 _ESTIMATES_KEPT = 80
 _speakers: "WeakSet[Speaker]" = WeakSet()
+
+
+class Sound(Section):
+    """The ``[sound]`` table of a rig."""
+
+    cues: Literal["tones", "visual"] = "tones"
+    device: str = ""
+    volume: float = Field(default=0.4, gt=0, le=1, title="Volume (0 to 1)")
+    delay: float = Field(
+        default=0, ge=-1, le=1, title="Delay (s)", description="How late tones are heard."
+    )
 
 
 class NoSound(DeviceError):

@@ -13,6 +13,7 @@ from ..study.settings import Section, SettingsFile
 from ..study.signal_quality.artefacts import BLINK_UV, Flag
 from ..study.storage.runs import Condition
 from .stimuli import KINDS, Stimuli, kept_as
+from .tasks import Task
 from .timing import Pause, Pauses, Timing, mean, shortest
 
 _CONDITIONS = ("rest", "execution", "imagery")
@@ -22,14 +23,6 @@ class Montage(SettingsFile):
     folder: ClassVar[str] = "montages"
 
     electrodes: tuple[str, ...] = Field(min_length=1, max_length=512)
-
-
-class Task(Section):
-    name: str = Field(min_length=1, max_length=100)
-    object: str = Field(default="", max_length=100)
-    seconds: float | None = Field(default=None, ge=0.2, le=600)
-    picture: str | None = Field(default=None, max_length=1000)
-    sound: str | None = Field(default=None, max_length=1000)
 
 
 class Instructions(Section):

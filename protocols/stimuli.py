@@ -4,14 +4,11 @@ import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..hardware.clips import Clip, read_clip
 from ..study.errors import InputError
 from ..study.storage.files import new_folder, replace_file
-
-if TYPE_CHECKING:
-    from .protocol import Task
+from .tasks import Task
 
 FOLDER = "stimuli"
 KINDS = ("picture", "sound")
@@ -26,7 +23,7 @@ def kept_as(number: int, kind: str, path: str) -> str:
 class Stimuli:
     """Held in memory, so that a session does not depend on the originals staying where they are."""
 
-    def __init__(self, tasks: "Sequence[Task]") -> None:
+    def __init__(self, tasks: Sequence[Task]) -> None:
         self.clips: dict[str, Clip] = {}
         self._files: dict[str, bytes] = {}
         for number, task in enumerate(tasks, 1):

@@ -294,7 +294,7 @@ class SteppedWindow:
 
     def run(self, seconds):
         """Let some seconds pass, and then one frame; or enough to show the subject each cue."""
-        frames = math.ceil(seconds / 0.2) if self._link.display.isVisible() else 1
+        frames = math.ceil(seconds / 0.2) if self._window.desk.display.isVisible() else 1
         for _ in range(frames):
             self._clock.sleep(seconds / frames)
             self._link._timer.timeout.emit()

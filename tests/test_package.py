@@ -1,3 +1,4 @@
+import graphlib
 import json
 import os
 import shutil
@@ -6,6 +7,7 @@ import sys
 import sysconfig
 import tomllib
 
+import grimp
 import pytest
 from support import ROOT
 
@@ -43,6 +45,14 @@ def test_every_package_is_listed():
     ]
     folders = {file.parent.relative_to(ROOT) for top in tops for file in top.rglob("*.py")}
     assert set(listed) == {"grasplab", *(".".join(("grasplab", *f.parts)) for f in folders)}
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    graph = grimp.build_graph("grasplab", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert "grasplab.protocols.stimuli" in imports["grasplab.protocols.protocol"]
+    graphlib.TopologicalSorter(imports).prepare()  # Its CycleError names the circle.
 
 
 def test_the_wheel_decodes_and_opens_the_window_outside_the_checkout(tmp_path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ from .session.link import SessionLink
 
 if TYPE_CHECKING:
     from ...protocols.session.plan import Plan
+    from .session.display import SessionDisplay
 
 
 def explanation(error: BaseException) -> str:
@@ -47,6 +49,13 @@ class Desk(QObject):
         self.study: Study | None = None
         self.runs: list[Run] = []
         self.unfinished: Plan | None = None
+
+    @cached_property
+    def display(self) -> "SessionDisplay":
+        """One for Record and Control, since there is one subject."""
+        from .session.display import SessionDisplay  # Slow to import.
+
+        return SessionDisplay(self.session)
 
     @property
     def subjects(self) -> list[str]:

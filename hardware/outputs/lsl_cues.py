@@ -2,16 +2,14 @@
 
 import uuid
 from collections import deque
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
 from ..clock import TICK_S, Clock
 from ..devices.lsl import OWN_SOURCE, clock_offset, load_lsl
+from ..sound import Cue
 from .interface import OutputSettings
-
-if TYPE_CHECKING:
-    from ..sound import Cue
 
 _SLEPT_S = 0.03
 """The last of a wait is slept, which is more exact than a wait that can be woken."""
@@ -34,7 +32,7 @@ class CueOutlet:
         self._waiting: deque[tuple[Cue, str]] = deque()
         self._worker = clock.repeat("cue markers", self._step, last=self._send_due)
 
-    def send(self, cue: "Cue", label: str) -> None:
+    def send(self, cue: Cue, label: str) -> None:
         self._waiting.append((cue, label))
         self._worker.wake()
 
@@ -42,7 +40,7 @@ class CueOutlet:
         self._worker.close(2)
         self._outlet = None
 
-    def _onset(self, cue: "Cue") -> float | None:
+    def _onset(self, cue: Cue) -> float | None:
         """A tone's is known once it is on its way to the loudspeaker."""
         is_planned = cue.onset is None and self._are_visual and not cue.cancelled
         return cue.planned if is_planned else cue.onset

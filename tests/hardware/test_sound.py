@@ -8,7 +8,7 @@ import pytest
 
 from grasplab.hardware import cues, loopback, sound
 from grasplab.hardware.clips import Clip
-from grasplab.hardware.rig import Sound
+from grasplab.hardware.sound import Sound
 
 
 @pytest.mark.parametrize("clip", [None, Clip("word", np.full(11_025, 0.5), 44_100)])

@@ -76,12 +76,12 @@ class RecordWorkspace(SessionWorkspace):
         from .live_views import LiveViews
 
         self.views = LiveViews(self.link)
-        self.views.stage.window_opened.connect(self._lend_keys)
+        self.views.stage.window_opened.connect(self._share_keys)
         return self.beside_panel(self.views, self.views.stage.aside)
 
-    def _lend_keys(self, window: QWidget) -> None:
+    def _share_keys(self, window: QWidget) -> None:
         """The session's keys work in a view's own window as they do on the subject's display."""
         for key in (Qt.Key.Key_Space, Qt.Key.Key_P, Qt.Key.Key_R):
             press = QKeyEvent(QEvent.Type.KeyPress, key, Qt.KeyboardModifier.NoModifier)
             shortcut = QShortcut(QKeySequence(key), window, autoRepeat=False)
-            shortcut.activated.connect(partial(self.link.display.keyPressEvent, press))
+            shortcut.activated.connect(partial(self.desk.display.keyPressEvent, press))

@@ -30,7 +30,7 @@ class ChecklistDialog(Dialog):
         self._remedies = {
             SOUND: button("Play the tones", lambda: self._link.send("sound_check")),
             GLOVE: button("Calibrate…", lambda: CalibrationDialog(desk).open()),
-            DISPLAY: button("Show", lambda: self._link.display.bring_up(desk.window)),
+            DISPLAY: button("Show", lambda: desk.display.bring_up(desk.window)),
         }
         self._heading, self._first = label(role="figure"), label(role="note", wrap=True)
         self.lay_out(self._heading, self._grid, self._first)
@@ -45,7 +45,7 @@ class ChecklistDialog(Dialog):
         self._start()
 
     def _show(self) -> None:
-        status, setup, display = self._link.status, self._link.setup, self._link.display
+        status, setup, display = self._link.status, self._link.setup, self.desk.display
         if status is None or setup is None:
             self.reject()
             return

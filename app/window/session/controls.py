@@ -129,7 +129,7 @@ class RunPanel(QWidget):
     def __init__(self, desk: Desk, start: Callable[[], object], keys_within: QWidget) -> None:
         super().__init__()
         self._desk, self._link, self._start = desk, desk.session, start
-        self.card, self.display = CueCard(), self._link.display
+        self.card, self.display = CueCard(), desk.display
         self.go = button(
             "Start", self._go, "primary", "Start, continue, or give the next trial (Space)."
         )

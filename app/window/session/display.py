@@ -1,22 +1,17 @@
 """The subject's display as a part of the session: where it opens, its keys, and its loss."""
 
-from typing import TYPE_CHECKING
-
 from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
 from ....widgets.live.subject_display import SubjectDisplay
-
-if TYPE_CHECKING:
-    from .link import SessionLink
-
+from .link import SessionLink
 
 _ON_TOP = Qt.WindowType.WindowStaysOnTopHint
 
 
 class SessionDisplay(SubjectDisplay):
-    def __init__(self, link: "SessionLink") -> None:
+    def __init__(self, link: SessionLink) -> None:
         super().__init__()
         self._link, self._was_seen = link, False
         link.changed.connect(self._follow)

@@ -1,7 +1,6 @@
 """The window's link to the recorder's process: its status, its samples, and commands to it."""
 
 from collections import deque
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from ....protocols.session.plan import Setup
     from ....protocols.session.remote import RemoteSession
     from ....protocols.session.status import Status
-    from .display import SessionDisplay
 
 FRAME_MS = 22
 _USUAL_BANDS = {"eeg": (1.0, 40.0), "emg": (20.0, 450.0)}
@@ -57,13 +55,6 @@ class SessionLink(QObject):
     @property
     def is_recording(self) -> bool:
         return bool(self.status and self.status.is_recording)
-
-    @cached_property
-    def display(self) -> "SessionDisplay":
-        """One for Record and Control, since there is one subject."""
-        from .display import SessionDisplay
-
-        return SessionDisplay(self)
 
     def connect_devices(self, setup: "Setup") -> None:
         from ....protocols.session.remote import RemoteSession

@@ -9,7 +9,8 @@ from PySide6.QtWidgets import QListWidget, QMenu, QStackedWidget
 
 from ....hardware.devices import DEVICES
 from ....hardware.outputs import OUTPUTS
-from ....hardware.rig import Rig, Sound, Trigger, Virtual, load_rig
+from ....hardware.rig import Rig, Trigger, Virtual, load_rig
+from ....hardware.sound import Sound
 from ....study.errors import InputError
 from ....widgets.basics import button, column, row
 from ....widgets.fields import Text

@@ -7,8 +7,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QWidget
 
-from ....hardware.rig import Sound
-from ....hardware.sound import Cue, NoSound, load_sounddevice, play_now
+from ....hardware.sound import Cue, NoSound, Sound, load_sounddevice, play_now
 from ....protocols.protocol import Protocol, Task
 from ....protocols.sequencer import Sequencer
 from ....protocols.session.status import Scene, Status, trial_progress
