@@ -66,11 +66,6 @@ def _spans(texts: Sequence[str] | None, mark: str) -> dict[tuple[float, float], 
     return spans
 
 
-def _without(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    """A command's other options are the arguments of the function behind it."""
-    return {name: value for name, value in options.items() if name not in names}
-
-
 def _print_runs(runs: Sequence[Mapping[str, Any]]) -> None:
     rows = []
     for run in runs:
@@ -118,12 +113,20 @@ def simulate(
     json: JsonFlag = False,
 ) -> None:
     """Make a study of virtual participants."""
-    settings = _without(locals(), "json")
     from ...protocols import simulate
     from ...study import info
 
     with progress_bar() as progress:
-        simulate(**settings, progress=progress)
+        simulate(
+            study,
+            protocol=protocol,
+            subjects=subjects,
+            coupling=coupling,
+            hand=hand,
+            seed=seed,
+            repetitions=repetitions,
+            progress=progress,
+        )
     summary = info(study)
     answer(summary, json, lambda: _print_runs(summary["runs"]))
 
@@ -171,33 +174,68 @@ def import_run(
     json: JsonFlag = False,
 ) -> None:
     """Add one run, or many, to a study, which is created if need be."""
-    settings = _without(locals(), "json", "label", "save_choices")
     from ...study import import_many, import_run
     from ...study.importing.batch import names_many
-    from ...study.importing.choices import SLOTS, Choices
+    from ...study.importing.choices import Choices
     from ...study.summary import run_summary
 
-    settings |= {"labels": _pairs(label, "CODE=TASK"), "pick": _pairs(pick, "NAME=ROLE")}
-    settings["per_file"] = _per_file(per_file or ())
+    files = {"file": file, "kinematics": kinematics, "emg": emg, "events": events}
+    how_to_read: dict[str, Any] = {
+        "labels": _pairs(label, "CODE=TASK"),
+        "window": window,
+        "parts": parts,
+        "rate": rate,
+        "time_unit": time_unit,
+        "unit": unit,
+        "encoding": encoding,
+        "pick": _pairs(pick, "NAME=ROLE"),
+        "scale": scale,
+        "sync": sync,
+        "offset": offset,
+        "per_file": _per_file(per_file or ()),
+        "choices": choices,
+    }
 
     def keep_choices() -> None:
         if save_choices:
-            files = {slot: settings[slot] for slot in SLOTS if settings[slot]}
-            said = _without(settings, *SLOTS, "study", "subject", "visit", "condition", "again")
-            Choices.of(**said).save(save_choices, files)
+            given_files = {slot: path for slot, path in files.items() if path}
+            Choices.of(**how_to_read).save(save_choices, given_files)
 
     if save_choices and not save_choices.absolute().parent.is_dir():
         raise InputError(f"The folder {save_choices.parent} does not exist. Create it first.")
     if names_many(file or emg or kinematics):
         with progress_bar() as progress:
-            done = import_many(**settings, progress=progress)
+            done = import_many(
+                study,
+                file,
+                kinematics=kinematics,
+                emg=emg,
+                events=events,
+                subject=subject,
+                visit=visit,
+                condition=condition,
+                again=again,
+                progress=progress,
+                **how_to_read,
+            )
         keep_choices()
         runs = [run_summary(run) for run in done.runs]
         answer({"runs": runs, "warnings": done.warnings}, json, lambda: _print_runs(runs))
         return
     if not subject:
         raise InputError("Say whose run this is with --subject CODE, such as --subject 01.")
-    run = import_run(**settings)
+    run = import_run(
+        study,
+        file,
+        kinematics=kinematics,
+        emg=emg,
+        events=events,
+        subject=subject,
+        visit=visit,
+        condition=condition,
+        again=again,
+        **how_to_read,
+    )
     keep_choices()
     found = run.description.provenance
     summary = run_summary(run) | {"channels": found["channels"], "warnings": found["warnings"]}
@@ -284,9 +322,6 @@ def relabel(
     json: JsonFlag = False,
 ) -> None:
     """Correct a run, review its trials, channels and spans, or describe its subject."""
-    settings = _without(
-        locals(), "json", "task", "reject", "restore", "bad", "good", "bad_span", "good_span"
-    )
     from ...study import relabel_run
     from ...study.summary import run_summary
 
@@ -294,7 +329,15 @@ def relabel(
     if not all(number.isdecimal() for number in reasons):
         raise InputError("--reject takes a trial's number and a reason, as in --reject 7=blink.")
     changed = relabel_run(
-        **settings,
+        study,
+        run,
+        subject=subject,
+        visit=visit,
+        condition=condition,
+        window=window,
+        parts=parts,
+        hand=hand,
+        affected_side=affected_side,
         tasks=_pairs(task, "OLD=NEW"),
         trials={int(n): reason for n, reason in reasons.items()} | dict.fromkeys(restore or ()),
         channels=dict.fromkeys(bad or (), "bad") | dict.fromkeys(good or (), "good"),

@@ -1,6 +1,6 @@
 """Commands that use hardware."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -43,17 +43,35 @@ def record(
     json: JsonFlag = False,
 ) -> None:
     """Run a session, with or without a live decoder."""
-    settings = {key: value for key, value in locals().items() if key not in ("json", "condition")}
     from ...hardware.computer import closing_interrupts
     from ...protocols import record
     from ..preferences import settings_files
     from .attendant import Attendant
 
-    settings["conditions"] = condition or ()
-    for kind in ("protocol", "rig"):  # The window's editors save under the user's own folder.
-        settings[kind] = settings_files(f"{kind}s").get(settings[kind], settings[kind])
+    # The window's editors save under the user's own folder.
+    protocol_source = settings_files("protocols").get(protocol, protocol) if protocol else protocol
+    rig_source = settings_files("rigs").get(rig, rig)
+    conditions: Any = condition or ()  # Any text may be typed; the session checks it.
     with closing_interrupts():
-        summary = record(**settings, attend=Attendant(unattended, arm))
+        summary = record(
+            study,
+            subject=subject,
+            protocol=protocol_source,
+            rig=rig_source,
+            visit=visit,
+            conditions=conditions,
+            repetitions=repetitions,
+            seed=seed,
+            unattended=unattended,
+            paced=paced,
+            resume=resume,
+            visual_cues=visual_cues,
+            decoder=decoder,
+            threshold=threshold,
+            dwell=dwell,
+            arm=arm,
+            attend=Attendant(unattended, arm),
+        )
 
     def describe() -> None:
         runs = ", ".join(summary["runs"]) or "none"
