@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..hardware.devices.interface import DeviceSettings, open_serial, serial_ports
+from ..hardware.devices.interface import DeviceSettings, PartError, open_serial, serial_ports
 from ..hardware.devices.lsl import list_streams
 from ..hardware.loopback import measure_delay
 from ..hardware.outputs.interface import HandSettings
@@ -50,8 +50,8 @@ def _loopback(settings: Sound) -> str:
 def _part(settings: DeviceSettings | HandSettings) -> str:
     try:
         outcome = try_out(settings, silent)
-    except InputError as error:
-        raise InputError(str(error).removeprefix(f"{settings.title}: ")) from None
+    except PartError as error:
+        raise InputError(error.cause) from None
     if outcome.doubtful:
         raise InputError(outcome.text)
     return outcome.text

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..study.errors import InputError
 from .clock import Clock
-from .devices.interface import Device, DeviceError, DeviceSettings
+from .devices.interface import Device, DeviceError, DeviceSettings, PartError
 from .rate_meter import RateMeter
 
 _SILENCE_BEFORE_RECONNECTING_S = 1.0
@@ -46,7 +46,7 @@ class Feed:
             self.own_names, self.description = tuple(own.channels), settings.applied_to(own)
         except (InputError, OSError) as error:
             self._let_go()
-            raise DeviceError(f"{settings.title}: {error}") from error
+            raise PartError(settings.title, str(error)) from error
         self._meter, self._newest = RateMeter(self.description.sfreq, clock.speed), -np.inf
         self._first_second: list[np.ndarray] = []
         self._unit_doubt = ""

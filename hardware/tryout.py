@@ -12,7 +12,7 @@ from ..study.errors import counted, listing
 from ..study.progress import Progress, silent
 from ..study.streams import KIND_NAMES
 from .clock import Clock
-from .devices.interface import Description, DeviceError, DeviceSettings, open_serial
+from .devices.interface import Description, DeviceError, DeviceSettings, PartError, open_serial
 from .devices.lsl import LslSettings
 from .devices.lsl_markers import MarkerInlets, marker_news
 from .feed import Delivery, Feed
@@ -50,11 +50,11 @@ def try_device(settings: DeviceSettings, clock: Clock, progress: Progress = sile
         start = clock.real()
         while feed.rate is None and (share := (clock.real() - start) / _LONGEST_S) < 1:
             if silence := feed.silence:
-                raise DeviceError(f"{settings.title}: {silence}")
+                raise PartError(settings.title, silence)
             progress(share, f"Testing {settings.title}")
             clock.sleep(0.05)
     if not heard:
-        raise DeviceError(f"{settings.title}: No samples are arriving. Check its cable.")
+        raise PartError(settings.title, "No samples are arriving. Check its cable.")
     about, doubts = feed.description, [feed.doubt] * bool(feed.doubt)
     if heard[-1].segment != heard[0].segment:
         doubts.append("Samples were lost on the way.")

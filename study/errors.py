@@ -9,6 +9,31 @@ class InputError(Exception):
     """Bad input. The message names the cause and the fix, and is shown without a traceback."""
 
 
+class Advice(str):
+    """A warning, or an error's message, whose remedy is an option of the command.
+
+    As a text it ends in ``command``. The window has a control instead, and shows ``in_window``.
+    """
+
+    in_window: str
+
+    def __new__(cls, opening: str, command: str = "", window: str = "") -> Self:
+        advice = super().__new__(cls, opening + command)
+        advice.in_window = opening + window
+        return advice
+
+
+def window_wording(message: str | Exception) -> str:
+    """A warning or an error, naming the window's controls where it has such a wording."""
+    text = message.args[0] if isinstance(message, Exception) and message.args else message
+    return text.in_window if isinstance(text, Advice) else str(message)
+
+
+def quoting(opening: str, error: Exception, closing: str = "") -> Advice:
+    """An error within a longer message, which keeps both of its wordings."""
+    return Advice(opening, command=f"{error}{closing}", window=window_wording(error) + closing)
+
+
 class AmbiguousInput(InputError):
     """Input with several readings. The window asks; the command line names the option."""
 

@@ -75,7 +75,7 @@ class ChannelTable(QWidget):
                 c.unit,
                 f"{c.rate:.5g} Hz" if c.rate else "?",
                 "",
-                c.why,
+                c.why.value,
             )
             for c in channels
         ]

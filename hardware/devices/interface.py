@@ -25,6 +25,18 @@ class DeviceError(InputError):
     """A device cannot be reached, or misbehaves. The message says what to check."""
 
 
+class PartError(DeviceError):
+    """Of one part of a rig. Where the part is already named, ``cause`` is shown alone."""
+
+    def __init__(self, part: str, cause: str) -> None:
+        super().__init__(part, cause)  # Both, so that it can be sent between processes.
+        self.part = part
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.part}: {self.cause}"
+
+
 @dataclass(frozen=True)
 class Description:
     """What a device delivers. Every channel has a kind and a unit; voltages are in µV.

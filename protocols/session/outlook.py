@@ -21,6 +21,7 @@ class Outlook:
         self._first: dict[str, Any] = {}
         self._counts: dict[str, Any] = {}
         self._resumed_after = self._stopped_after = self._last_trial = ""
+        self._last_trial_rejected = False
         self._trials_before, self._break_ends = 0, 0.0
 
     def forget_plan(self) -> None:
@@ -40,8 +41,10 @@ class Outlook:
     def follow(self, block: Block) -> None:
         if block.trials:
             self._last_trial = trial_news(block.trials[-1])
+            self._last_trial_rejected = bool(block.trials[-1].rejected)
         else:
             self._last_trial = practice_news(block.practised) if block.practised else ""
+            self._last_trial_rejected = False
 
     def ended(self, block: Block) -> None:
         shown = trial_progress(block.sequencer, 0)
@@ -54,6 +57,7 @@ class Outlook:
     def rejected(self, plan: Plan, trial: Trial) -> None:
         """One of a run that has ended."""
         self._last_trial, self._counts = trial_news(trial), _counts_so_far(plan)
+        self._last_trial_rejected = bool(trial.rejected)
 
     def finished(self, plan: Plan) -> None:
         self._first = _first_trial(plan, plan.remaining())
@@ -82,6 +86,7 @@ class Outlook:
             progress |= self._first
         return progress | {
             "last_trial": self._last_trial,
+            "last_trial_rejected": self._last_trial_rejected,
             "trials_written": self._trials_before + (block.recorder.trials_written if block else 0),
             "resumed_after": self._resumed_after,
             "stopped_after": self._stopped_after,

@@ -133,6 +133,7 @@ class Status:
     countdown: float = 0.0
     seconds_left: float = 0.0
     last_trial: str = ""
+    last_trial_rejected: bool = False
     trials_written: int = 0
     run_folder: Path | None = None
     saved: tuple[str, ...] = ()

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..errors import AmbiguousInput, InputError, counted, listing
+from ..errors import Advice, AmbiguousInput, InputError, counted, listing
 from .readers.recording import Recording
 
 MOST_DRIFT = 0.005
@@ -37,7 +37,11 @@ def align(
     for name, times in zip(names, (fixed, moving), strict=True):
         if not len(times):
             raise InputError(
-                f"{name} has no pulse in '{sync}' and no marker. Give --offset instead."
+                Advice(
+                    f"{name} has no pulse in '{sync}' and no marker. ",
+                    command="Give --offset instead.",
+                    window="Give 'Offset' instead.",
+                )
             )
     fits = _fits(fixed, moving)
     if near is not None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import AmbiguousInput, InputError
+from ..errors import AmbiguousInput, InputError, quoting
 from ..progress import Progress, silent
 from ..storage.files import undone_on_failure
 from ..storage.runs import Condition, Run
@@ -164,4 +164,4 @@ def _naming(place: str) -> Iterator[None]:
     except AmbiguousInput:
         raise
     except InputError as error:
-        raise InputError(f"{place}: {error} Nothing was imported.") from error
+        raise InputError(quoting(f"{place}: ", error, " Nothing was imported.")) from error

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import Advice, InputError, listing
 from ..events import IN_BAD_SPAN, Event, Marker, Trial
 from ..exporting.bids_tables import ALL_STREAMS, BAD_SPAN, GAP
 from ..storage.files import read_json
@@ -288,7 +288,13 @@ def _offset(
     if stated:
         notes.append(f"{other.name} starts {stated:g} s after {first.name}, to the second only.")
     elif stated is None:
-        notes.append(f"{other.name} was taken to start with {first.name}. --offset corrects that.")
+        notes.append(
+            Advice(
+                f"{other.name} was taken to start with {first.name}. ",
+                command="--offset corrects that.",
+                window="'Offset' corrects that.",
+            )
+        )
     return stated or 0.0
 
 

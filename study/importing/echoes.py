@@ -10,6 +10,7 @@ from ..errors import listing
 from ..events import Trial
 from ..storage.runs import Window
 from ..streams import KIND_NAMES, Stream
+from .readers.why import Why
 from .sources import Content, uniquely_named
 
 _INPUTS = ("eeg", "eog", "emg")
@@ -33,7 +34,7 @@ def without_echoes(content: Content, trials: Sequence[Trial], window: Window) ->
         return content
     channels = {
         slot: [
-            replace(c, role="markers", why="it repeats the labels")
+            replace(c, role="markers", why=Why.REPEATS_LABELS)
             if c.role in (moved.get(c.name), moved.get(standard_name(c.name) or ""))
             else c
             for c in own

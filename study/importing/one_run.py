@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ..errors import AmbiguousInput, InputError, counted, nearest
+from ..errors import Advice, AmbiguousInput, InputError, counted, nearest
 from ..events import Event, Trial
 from ..storage.runs import Condition, Parts, Run, RunDescription, Window
 from ..storage.store import FIRST_VISIT, Study, StudyPath, check_code
@@ -58,7 +58,13 @@ def plan_import(
         zeros = content.zeros if "0" in map(str, labels or ()) else ()
         trials, used, warnings = label_trials([*content.markers, *zeros], labels)
         if not trials:
-            warnings.append("There are no markers, so the run has no trials. Give --events FILE.")
+            warnings.append(
+                Advice(
+                    "There are no markers, so the run has no trials. ",
+                    command="Give --events FILE.",
+                    window="Choose a file under 'Events'.",
+                )
+            )
     window = check_window(window) if window else default_window(used)
     divided = check_parts(parts or (), window) if condition != "rest" else ()
     starts, ends = zip(window, *(part[1:] for part in divided), strict=True)
@@ -73,9 +79,13 @@ def plan_import(
     if lost := sum(trial.rejected is not None for trial in trials):
         if lost == len(trials):
             raise InputError(
-                f"No trial's window ({start:g} to {end:g} s) was recorded whole: the markers lie "
-                f"at {trials[0].onset:.1f} to {trials[-1].onset:.1f} s, and {spans_in_words(signals)}. "
-                "Check --window, and the unit of the times (--time-unit)."
+                Advice(
+                    f"No trial's window ({start:g} to {end:g} s) was recorded whole: the markers "
+                    f"lie at {trials[0].onset:.1f} to {trials[-1].onset:.1f} s, and "
+                    f"{spans_in_words(signals)}. ",
+                    command="Check --window, and the unit of the times (--time-unit).",
+                    window="Check the window, and the unit of the times ('Time unit').",
+                )
             )
         warnings.append(f"Rejected {counted(lost, 'trial')} whose window was not recorded whole.")
     content = without_echoes(content, [t for t in trials if t.rejected is None], (start, end))

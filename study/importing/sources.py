@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..electrodes import placed
-from ..errors import AmbiguousInput, InputError, listing
+from ..errors import Advice, AmbiguousInput, InputError, listing
 from ..events import Marker
 from ..signal_quality.amplitudes import dead_channels, typical_amplitudes
 from ..signal_quality.channels import by_reason
@@ -22,7 +22,7 @@ from .choices import SLOTS, Choices, overridden
 from .readers import read_file, read_markers
 from .readers.options import ReadOptions
 from .readers.recording import Channel, Recording, share_clock
-from .readers.roles import PICKED
+from .readers.why import Why
 
 _LATE_S = 1.0
 _SCALP = ("eeg", "eog")
@@ -134,7 +134,7 @@ def glimpse(path: Path, options: ReadOptions) -> Recording:
 
 def _leave_out(recording: Recording, kinds: Collection[str]) -> None:
     """A file that is given for one kind is the only source of it, and of nothing else unless picked."""
-    kinds = set(kinds) - {channel.role for channel in recording.channels if channel.why == PICKED}
+    kinds = set(kinds) - {c.role for c in recording.channels if c.why is Why.PICKED}
     recording.streams = [s for s in recording.streams if s.layout.kind not in kinds]
     recording.channels = [
         replace(c, role="ignored", why=f"{KIND_NAMES[c.role]} is not taken from this file")
@@ -161,13 +161,22 @@ def _align_to_first(sources: Sources, recordings: Mapping[str, Recording]) -> li
                 for r in (recordings[first], other)
             ]
             if abs(late := starts[1] - starts[0]) > _LATE_S and other.origin is None:
+                order = "after" if late > 0 else "before"
                 notes.append(
-                    f"By its times, {names[1]} starts {abs(late):.4g} s {'after' if late > 0 else 'before'} "
-                    f"{names[0]}. If they started together, give --offset {-late:.4f}."
+                    Advice(
+                        f"By its times, {names[1]} starts {abs(late):.4g} s {order} {names[0]}. "
+                        "If they started together, ",
+                        command=f"give --offset {-late:.4f}.",
+                        window=f"give 'Offset' {-late:.4f}.",
+                    )
                 )
         else:
             notes.append(
-                f"{names[1]} has a channel '{channel}'. To align by it, give it as --sync."
+                Advice(
+                    f"{names[1]} has a channel '{channel}'. To align by it, ",
+                    command="give it as --sync.",
+                    window="give it as 'Align by'.",
+                )
             )
     return notes
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from ..errors import InputError, listing
+from ..errors import Advice, InputError, listing
 from ..events import Epoch, Marker, Trial
 from ..storage.runs import Run, Window
 
@@ -91,8 +91,16 @@ def label_trials(
         unmatched += [] if found else [repr(code)]
     present = listing((f"'{label}' ({count})" for label, count in counts.items()), 12)
     if labels and not tasks:
-        fix = f"The markers are: {present}." if counts else "There are none: give --events FILE."
-        raise InputError(f"No marker matches {listing(unmatched)}. {fix}")
+        problem = f"No marker matches {listing(unmatched)}."
+        if counts:
+            raise InputError(f"{problem} The markers are: {present}.")
+        raise InputError(
+            Advice(
+                f"{problem} There are none: ",
+                command="give --events FILE.",
+                window="choose a file under 'Events'.",
+            )
+        )
     warnings = [f"No marker matches {listing(unmatched)}; found {present}."] if unmatched else []
     # The same moment and task twice would put one trial on both sides of a split.
     used = {(m.time, tasks[m.label]): m for m in markers if m.label in tasks}

@@ -38,18 +38,27 @@ class Findings:
     bad: dict[str, str] = field(default_factory=dict)
 
 
+def fault_of(reason: str) -> str:
+    """A stored reason without the partner that a bridge names. No other code takes one apart."""
+    return BRIDGED if reason.startswith(BRIDGED) else reason
+
+
 def makes_unusable(reason: str) -> bool:
     """Whether the channel's signal is lost. Hum can be removed, and a bridge only blurs it."""
-    return not reason.startswith((HUM, BRIDGED))
+    return fault_of(reason) not in (HUM, BRIDGED)
+
+
+def channels_by_fault(bad: Mapping[str, str]) -> dict[str, list[str]]:
+    """From each bad channel's reason to each fault's channels."""
+    channels: dict[str, list[str]] = {}
+    for name, reason in bad.items():
+        channels.setdefault(fault_of(reason), []).append(name)
+    return channels
 
 
 def by_reason(bad: Mapping[str, str], most: int = 8) -> list[str]:
     """Lines such as ``C1, C2: flat``."""
-    reasons = {name: BRIDGED if own.startswith(BRIDGED) else own for name, own in bad.items()}
-    return [
-        f"{listing((name for name in bad if reasons[name] == reason), most)}: {reason}"
-        for reason in dict.fromkeys(reasons.values())
-    ]
+    return [f"{listing(names, most)}: {fault}" for fault, names in channels_by_fault(bad).items()]
 
 
 def judge(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findings:

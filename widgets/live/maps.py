@@ -24,6 +24,7 @@ _LETTERS = {
     channels.RAILING: "R",
     channels.JUMPING: "J",
     channels.LARGE: "L",
+    channels.LARGE_AND_NOISY: "L",
     channels.NOISY: "N",
     channels.UNRELATED: "U",
     channels.HUM: "M",
@@ -33,7 +34,7 @@ _LETTERS = {
 
 
 def fault_letter(reason: str) -> str:
-    return next((letter for start, letter in _LETTERS.items() if reason.startswith(start)), "!")
+    return _LETTERS.get(channels.fault_of(reason), "!")
 
 
 def draw_colour_bar(painter: QPainter, bar: QRectF, scale: Scale) -> None:

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QDialog, QTabBar, QWidget
 from ....decoding.live.monitor import SECONDS, Monitor
 from ....protocols.session.status import Status, StreamStatus
 from ....study.joints import TEN_JOINTS
-from ....study.signal_quality.channels import by_reason
+from ....study.signal_quality.channels import by_reason, channels_by_fault
 from ....study.streams import Stream
 from ....widgets.basics import STRETCH, column, framed, label, row, set_role, tooltip
 from ....widgets.fields import Choice, Tick
@@ -42,9 +42,8 @@ def _stream_line(stream: StreamStatus, recording: bool) -> str:
 
 def _fault_lines(faults: dict[str, str], most: int) -> list[str]:
     """The map's key: each letter, with the channels that carry it and why."""
-    return [
-        f"{fault_letter(line.rpartition(': ')[2])}  ·  {line}" for line in by_reason(faults, most)
-    ]
+    lines = zip(channels_by_fault(faults), by_reason(faults, most), strict=True)
+    return [f"{fault_letter(fault)}  ·  {line}" for fault, line in lines]
 
 
 class LiveViews(QWidget):

@@ -108,7 +108,7 @@ class Rhythms(QObject):
             averages.note_counts(status.run_folder, status.good)
             if status.task and "go" in status.cues and not status.practice_left:
                 averages.note_trial(status.condition, status.task, status.cues["go"])
-            if status.run_folder is None and ": rejected (" in status.last_trial:
+            if status.run_folder is None and status.last_trial_rejected:
                 averages.reject_last()
             averages.measure(_left_out(status, averages.monitor))
 

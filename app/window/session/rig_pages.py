@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from PySide6.QtWidgets import QFrame
 
 from ....hardware.devices import DEVICES
-from ....hardware.devices.interface import DeviceSettings, serial_ports
+from ....hardware.devices.interface import DeviceSettings, PartError, serial_ports
 from ....hardware.devices.lsl import list_streams
 from ....hardware.loopback import measure_delay
 from ....hardware.outputs import OUTPUTS
@@ -135,7 +135,7 @@ class Page(QFrame):
         try:
             return self._section.model_validate(self.table())
         except ValidationError as error:
-            raise InputError(f"{self.name.text()}: {explain(error)}") from None
+            raise PartError(self.name.text(), explain(error)) from None
 
     def stop(self) -> None:
         self._desk.jobs.cancel(self._job)
@@ -173,8 +173,7 @@ class Page(QFrame):
         self._desk.start(self._job, step, work, partial(end, done), partial(end, self._fail))
 
     def _fail(self, error: Exception) -> None:
-        said = explanation(error).removeprefix(f"{self.name.text()}: ")
-        self.result.say(said.removeprefix(f"{self.title}: "))
+        self.result.say(error.cause if isinstance(error, PartError) else explanation(error))
 
     def _forget(self) -> None:
         self.result.say("")

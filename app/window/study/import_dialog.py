@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
-from ....study.errors import AmbiguousInput, InputError, counted
+from ....study.errors import AmbiguousInput, InputError, counted, window_wording
 from ....study.importing.parts import parts_text
 from ....study.importing.trial_labels import DEFAULT_WINDOW, default_window, labels_used, tasks_of
 from ....study.progress import Progress
@@ -48,23 +48,6 @@ _ELIDE = Qt.TextElideMode.ElideMiddle
 _WHICH = (
     "Nothing in the file says what the selected channels are. Choose their role below the table."
 )
-_CONTROLS = {
-    "Give --events FILE": "Choose a file under 'Events'",
-    "give --events FILE": "choose a file under 'Events'",
-    "--pick corrects that": "Select them to change that",
-    "--window": "the window",
-    "--time-unit": "'Time unit'",
-    "--sync": "'Align by'",
-    "--rate": "'Rate'",
-    "--offset": "'Offset'",
-}
-
-
-def _in_the_window(message: str) -> str:
-    """A message names the command's options; here it must name the controls."""
-    for option, control in _CONTROLS.items():
-        message = message.replace(option, control)
-    return message
 
 
 class ImportDialog(Dialog):
@@ -293,7 +276,7 @@ class ImportDialog(Dialog):
             slot for slot, own in content.channels.items() if not all(c.settled for c in own)
         ]
         self.warnings.say(
-            "" if unsettled else "\n".join(map(_in_the_window, self._plan.warnings[:4]))
+            "" if unsettled else "\n".join(map(window_wording, self._plan.warnings[:4]))
         )
         self.problem.say(_WHICH if unsettled else "")
         self.ok.setEnabled(not unsettled)
@@ -309,8 +292,8 @@ class ImportDialog(Dialog):
         elif isinstance(error, AmbiguousInput):
             self.tabs.setCurrentWidget(page := self.pages[error.slot])
             self.problem.say(page.ask(error))
-        else:
-            self.problem.say(_in_the_window(self.problem.text()))
+        elif isinstance(error, InputError):
+            self.problem.say(window_wording(error))
 
     def submit(self) -> None:
         plan, values, study = self._plan, self.form.values(), Path(self.study.value() or "")

@@ -7,23 +7,14 @@ from itertools import groupby
 import numpy as np
 
 from ...electrodes import standard_name, standard_names
-from ...errors import AmbiguousInput, InputError, listing
+from ...errors import Advice, AmbiguousInput, InputError, listing
 from ...streams import KIND_NAMES, MICROVOLT, Kind, Layout, Stream
 from ...units import TO_MICROVOLTS, UNCALIBRATED, is_kinematic, known_unit
 from .codes import add_best_markers, code_channel
 from .options import ReadOptions, Role
 from .recording import Channel, Recording, Signals
-from .roles import (
-    ASSUMED,
-    LIKE_CODES,
-    NAMELESS,
-    OPEN,
-    PICKED,
-    Guess,
-    guess_roles,
-    is_housekeeping,
-    kind_of,
-)
+from .roles import Guess, guess_roles, is_housekeeping, kind_of
+from .why import OPEN, Why
 
 _OTHER_TYPES = ("stim", "misc", "ecg", "aux", "trigger", "marker", "markers", "counter")
 _KIND_OF_TYPE: dict[str, Kind] = {
@@ -44,9 +35,9 @@ def sort_channels(recording: Recording, options: ReadOptions, assuming: bool = F
         settled = [first + c in picks or g.why not in OPEN for c, g in enumerate(guesses)]
         for column, guess in enumerate(guesses):
             if first + column in picks:
-                guesses[column] = Guess(picks[first + column], PICKED)
-            elif guess.why == NAMELESS and assuming:
-                guesses[column] = Guess("kinematics", ASSUMED)
+                guesses[column] = Guess(picks[first + column], Why.PICKED)
+            elif guess.why is Why.NAMELESS and assuming:
+                guesses[column] = Guess("kinematics", Why.ASSUMED)
         signals = _with_unit(signals, guesses, settled, given)
         for column, (role, why) in enumerate(guesses):
             unit = signals.units[column] if role in KIND_NAMES else ""
@@ -116,24 +107,29 @@ def _trace(signals: Signals, column: int, role: Role) -> np.ndarray:
 
 
 def _say_what_was_guessed(recording: Recording) -> None:
-    def those(*reasons: str) -> list[str]:
+    def those(*reasons: Why) -> list[str]:
         return [channel.name for channel in recording.channels if channel.why in reasons]
 
-    if names := those(ASSUMED):
+    if names := those(Why.ASSUMED):
         recording.warnings.append(
-            f"Assumed to be kinematics: {listing(names)}. --pick corrects that."
+            Advice(
+                f"Assumed to be kinematics: {listing(names)}. ",
+                command="--pick corrects that.",
+                window="Select them to change that.",
+            )
         )
-    if names := those(LIKE_CODES):
+    if names := those(Why.LIKE_CODES):
         recording.warnings.append(
             f"Taken for codes, and kept out of the signals: {listing(names)}."
         )
     if names := those(*OPEN):
-        runs = [
-            list(own)
-            for is_open, own in groupby(recording.channels, lambda c: c.why in OPEN)
-            if is_open
-        ]
-        span = ",".join("-".join(dict.fromkeys([own[0].name, own[-1].name])) for own in runs)
+        ranges = []
+        for is_open, neighbours in groupby(recording.channels, lambda c: c.why in OPEN):
+            if is_open:
+                in_range = [channel.name for channel in neighbours]
+                first, last = in_range[0], in_range[-1]
+                ranges.append(first if first == last else f"{first}-{last}")
+        span = ",".join(ranges)
         question = f"Nothing says what these are, so they count as other signals: {listing(names)}."
         form = f"'{span}=eeg' or emg, eog, kinematics"
         recording.questions.append(AmbiguousInput(f"{question} What are they?", "pick", form=form))

@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 from ...events import Marker
 from ...timing.timeline import Timeline
 from .recording import Recording, Signals
-from .roles import LABELS, LIKE_CODES, PICKED
 from .values import holds_codes
+from .why import Why
 
 _MOST_TRIGGER_CODES = 1000
 _TRIAL_COUNT = re.compile(r"(?i)(trial|repetition)(.?(id|no|number))?")
 
 
 class CodeChannel(NamedTuple):
-    """``why`` is the reason for its role, and ``zeros`` are the stretches that hold 0."""
+    """``why`` is the reason for its role, and ``zeros`` are the segments that hold 0."""
 
     name: str
-    why: str
+    why: Why
     is_text: bool
     markers: list[Marker]
     zeros: list[Marker]
@@ -32,7 +32,7 @@ class CodeChannel(NamedTuple):
         return {marker.label for marker in self.markers}
 
 
-def code_channel(signals: Signals, column: int, why: str) -> CodeChannel:
+def code_channel(signals: Signals, column: int, why: Why) -> CodeChannel:
     codes, words = signals.codes.get(column, signals.data[:, column]), signals.words.get(column, ())
     if not (words or holds_codes(codes)):  # An analogue line: its pulses are all of one code.
         low, high = np.nanmedian(codes), codes[np.nanargmax(abs(codes - np.nanmedian(codes)))]
@@ -50,23 +50,42 @@ def code_channel(signals: Signals, column: int, why: str) -> CodeChannel:
 def add_best_markers(recording: Recording, channels: Sequence[CodeChannel]) -> None:
     """Those that were picked; else every trigger; else one column of labels; else one of codes."""
     channels = [channel for channel in channels if channel.markers]
-    picked, labels, codes = (
-        [c for c in channels if c.why == why] for why in (PICKED, LABELS, LIKE_CODES)
-    )
-    triggers = [channel for channel in channels if channel.why not in (PICKED, LABELS, LIKE_CODES)]
-    best = picked or triggers or labels or ([] if recording.markers else codes)
-    if best is not triggers and len(best) > 1:
-        if all(len(channel.labels) == 1 and not channel.is_text for channel in best):
-            # A column for each class.
-            recording.markers += [replace(m, label=c.name) for c in best for m in c.markers]
-            return
-        if best is not picked:
-            best = [max(best, key=lambda c: (c.is_text, 1 < len(c.labels) < len(c.markers)))]
-            recording.warnings.append(
-                f"Of several columns of codes, {best[0].name} gives the markers."
-            )
-    recording.markers += [marker for channel in best for marker in channel.markers]
-    recording.zeros = best[0].zeros if len(best) == 1 else []
+    picked = [channel for channel in channels if channel.why is Why.PICKED]
+    labels = [channel for channel in channels if channel.why is Why.LABELS]
+    codes = [channel for channel in channels if channel.why is Why.LIKE_CODES]
+    triggers = [c for c in channels if c.why not in (Why.PICKED, Why.LABELS, Why.LIKE_CODES)]
+    if picked:
+        _add_columns(recording, picked, keep_all=True)
+    elif triggers:
+        _add_markers(recording, triggers)
+    elif labels:
+        _add_columns(recording, labels, keep_all=False)
+    else:  # Codes that were only guessed yield to the file's own markers.
+        _add_columns(recording, [] if recording.markers else codes, keep_all=False)
+
+
+def _add_columns(recording: Recording, columns: Sequence[CodeChannel], keep_all: bool) -> None:
+    """Several columns may stand for a class each. If not, the likeliest is used, or all."""
+    are_several = len(columns) > 1
+    if are_several and all(len(c.labels) == 1 and not c.is_text for c in columns):
+        for column in columns:
+            recording.markers += [replace(marker, label=column.name) for marker in column.markers]
+    elif are_several and not keep_all:
+        best = max(columns, key=_likeness_to_labels)
+        recording.warnings.append(f"Of several columns of codes, {best.name} gives the markers.")
+        _add_markers(recording, [best])
+    else:
+        _add_markers(recording, columns)
+
+
+def _likeness_to_labels(column: CodeChannel) -> tuple[bool, bool]:
+    """Words come first, and then a column whose codes differ and recur."""
+    return column.is_text, 1 < len(column.labels) < len(column.markers)
+
+
+def _add_markers(recording: Recording, channels: Sequence[CodeChannel]) -> None:
+    recording.markers += [marker for channel in channels for marker in channel.markers]
+    recording.zeros = channels[0].zeros if len(channels) == 1 else []
 
 
 def code_markers(

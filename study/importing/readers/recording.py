@@ -8,12 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...errors import AmbiguousInput, InputError
+from ...errors import Advice, AmbiguousInput, InputError
 from ...events import Marker
 from ...streams import Kind, Stream
 from ...text import marked_encoding
 from ...timing.timeline import Timeline
 from .options import HIGHEST_RATE, Role
+from .why import Why
 
 MOST_FILE_BYTES = 32_000_000_000
 MOST_TEXT_BYTES = 2_000_000_000
@@ -56,13 +57,18 @@ class Channel:
     role: Role
     unit: str
     rate: float
-    why: str
+    why: Why
     settled: bool
     trace: np.ndarray
 
     def as_json(self) -> dict[str, Any]:
-        about = {key: getattr(self, key) for key in ("name", "role", "unit", "why")}
-        return about | {"rate": self.rate or None}
+        return {
+            "name": self.name,
+            "role": self.role,
+            "unit": self.unit,
+            "why": self.why.value,
+            "rate": self.rate or None,
+        }
 
 
 @dataclass
@@ -102,8 +108,11 @@ def check_times(path: Path, recording: Recording) -> Recording:
             raise InputError(f"{path.name} has times that do not rise. Copy or export it again.")
         if (days := (end - start) / 86_400) > LONGEST_STREAM_DAYS:
             raise InputError(
-                f"{path.name} spans {days:.3g} days, and the limit is {LONGEST_STREAM_DAYS}. Check "
-                "the unit of its times (--time-unit), or export it again."
+                Advice(
+                    f"{path.name} spans {days:.3g} days, and the limit is {LONGEST_STREAM_DAYS}. ",
+                    command="Check the unit of its times (--time-unit), or export it again.",
+                    window="Check the unit of its times ('Time unit'), or export it again.",
+                )
             )
     if not np.isfinite([marker.time for marker in recording.markers]).all():
         raise InputError(f"{path.name} has a marker with no valid time. Copy or export it again.")

@@ -22,6 +22,7 @@ from .values import (
     rising_steps,
     sizes,
 )
+from .why import Why
 
 _TRIGGER = re.compile(
     r"(?i)(status|trig(ger)?s?|stim(ulus)?|sti|markers?|events?)[ _]?(\d*|channel|code|id)"
@@ -51,17 +52,7 @@ _NUMBERED_EEG = re.compile(r"(?i)eeg[ _.]?(ch\w*? ?)?\d+")
 
 class Guess(NamedTuple):
     role: Role
-    why: str
-
-
-PICKED = "as you said"
-NAMELESS = "its heading settles nothing"
-NOISY = "it is no movement: EEG or EMG?"
-ASSUMED = "assumed, as it moves smoothly"
-UNKNOWN = "it is unlike the channels beside it"
-LIKE_CODES = "it holds a few repeated codes"
-LABELS = "its name says labels"
-OPEN = (NAMELESS, NOISY, UNKNOWN)
+    why: Why
 
 
 def is_trigger(name: str) -> bool:
@@ -81,17 +72,17 @@ def kind_of(name: str, unit: str, otherwise: Kind) -> Kind:
 
 def _by_name(name: str, unit: str) -> Guess | None:
     if is_trigger(name):
-        return Guess("markers", "by its name")
+        return Guess("markers", Why.NAME)
     if _EYES.search(name):
-        return Guess("eog", "by its name")
+        return Guess("eog", Why.NAME)
     if "emg" in name.rpartition(":")[2].lower() and not re.search(r"(?i)acc|gyro|sync", name):
-        return Guess("emg", "by its name")
+        return Guess("emg", Why.NAME)
     if _AUXILIARY.search(name):
-        return Guess("other", "by its name")
+        return Guess("other", Why.NAME)
     if is_kinematic(unit):
-        return Guess("kinematics", "by its unit")
+        return Guess("kinematics", Why.UNIT)
     if known_unit(unit) not in (None, UNCALIBRATED, MICROVOLT, "mV", "V", "nV"):
-        return Guess("other", "by its unit")
+        return Guess("other", Why.UNIT)
     return None
 
 
@@ -108,7 +99,7 @@ def guess_roles(signals: Signals, said_to_move: bool) -> list[Guess]:
             # A position may keep its distance too, but it moves smoothly.
             named = any(_MOVING.search(signals.names[column]) for column in three)
             if measure_gravity(signals, three) and (not named or is_noise(signals, three)):
-                found |= dict.fromkeys(three, Guess("other", "it measures gravity"))
+                found |= dict.fromkeys(three, Guess("other", Why.GRAVITY))
     found |= _by_company(signals, [c for c in left if c not in found], found, said_to_move)
     return [found[column] for column in range(len(units))]
 
@@ -121,17 +112,17 @@ def _by_itself(signals: Signals, column: int, unit: str) -> Guess | None:
         column in signals.words,
     )
     if (stated or (named and named.role)) == "markers" and not (is_text or holds_codes(values)):
-        return Guess("other", "a trigger by name, but analogue")
+        return Guess("other", Why.ANALOGUE_TRIGGER)
     if stated:
-        return Guess(stated, "as the file states")
+        return Guess(stated, Why.STATED)
     if _LABEL.search(name) and (is_text or holds_codes(values)):
-        return Guess("markers", LABELS)
+        return Guess("markers", Why.LABELS)
     if is_text and not is_trigger(name):
-        return Guess("markers", LIKE_CODES) if are_codes(values) else Guess("ignored", "it is text")
+        return Guess("markers", Why.LIKE_CODES) if are_codes(values) else Guess("ignored", Why.TEXT)
     if named and named.role != "emg":
         return named
     if joint_key(name) in GLOVE_22 and signals.usual in (None, "kinematics") and unit != MICROVOLT:
-        return Guess("kinematics", "by its name")
+        return Guess("kinematics", Why.NAME)
     if standard_name(name):
         return None
     # Alone beside EEG or EMG, 'hand' or 'y' may be a label. Among its like it is movement.
@@ -147,8 +138,8 @@ def _by_itself(signals: Signals, column: int, unit: str) -> Guess | None:
         or (is_count(steps) and not measured)
         or (_GENERIC.fullmatch(name) and is_even(steps))
     ):
-        return Guess("time", "it counts, or is a clock")
-    return Guess("markers", LIKE_CODES) if are_codes(values) else named
+        return Guess("time", Why.CLOCK)
+    return Guess("markers", Why.LIKE_CODES) if are_codes(values) else named
 
 
 def _by_company(
@@ -158,35 +149,37 @@ def _by_company(
     names, units, found = signals.names, signals.units, dict[int, Guess]()
     if any(map(is_kinematic, units)) and signals.usual in (None, "kinematics"):
         unitless = [c for c in columns if units[c] == UNCALIBRATED and not _MOVING.search(names[c])]
-        found = dict.fromkeys(unitless, Guess("other", "it has no unit, unlike the joints"))
+        found = dict.fromkeys(unitless, Guess("other", Why.UNITLESS))
     columns = [column for column in columns if column not in found]
     if signals.usual or not columns:
-        return found | dict.fromkeys(columns, Guess(signals.usual or "other", "by the file's kind"))
+        return found | dict.fromkeys(columns, Guess(signals.usual or "other", Why.FILE_KIND))
     electrodes = [
         c for c in columns if standard_name(names[c]) or _NUMBERED_EEG.fullmatch(names[c])
     ]
     moving = [c for c in columns if _MOVING.search(names[c]) and units[c] != MICROVOLT]
     most = 2 * len(electrodes) >= len(columns) - len(moving)
     if electrodes and (most or is_noise(signals, electrodes)):
-        found |= dict.fromkeys(electrodes, Guess("eeg", "by its name"))
+        found |= dict.fromkeys(electrodes, Guess("eeg", Why.NAME))
     # Beside EMG, a noisy 'flexor' or 'wrist' is a muscle.
     if any(guess.role == "emg" for guess in others.values()):
         moving = [column for column in moving if not is_noise(signals, [column])]
-    found |= dict.fromkeys(moving, Guess("kinematics", "by its name"))
+    found |= dict.fromkeys(moving, Guess("kinematics", Why.NAME))
     if not (columns := [column for column in columns if column not in found]):
         return found
     if said_to_move:
-        return found | dict.fromkeys(columns, Guess("kinematics", "by its unit"))
+        return found | dict.fromkeys(columns, Guess("kinematics", Why.UNIT))
     beside: dict[int, Role] = {column: guess.role for column, guess in {**others, **found}.items()}
     voltages: dict[int, Role] = {c: role for c, role in beside.items() if role in ("eeg", "emg")}
     if voltages:
         return found | {column: _beside_voltages(signals, column, voltages) for column in columns}
     noise = is_noise(signals, columns)
     if "kinematics" in beside.values() and not (noise and len(columns) > 2):
-        return found | dict.fromkeys(columns, Guess("kinematics", "like the channels beside it"))
+        return found | dict.fromkeys(columns, Guess("kinematics", Why.LIKE_NEIGHBOURS))
     for column in columns:
-        nameless = Guess("other", NAMELESS) if _GENERIC.fullmatch(names[column]) else None
-        found[column] = Guess("other", NOISY) if noise else nameless or Guess("kinematics", ASSUMED)
+        nameless = Guess("other", Why.NAMELESS) if _GENERIC.fullmatch(names[column]) else None
+        found[column] = (
+            Guess("other", Why.NOISY) if noise else nameless or Guess("kinematics", Why.ASSUMED)
+        )
     return found
 
 
@@ -196,6 +189,6 @@ def _beside_voltages(signals: Signals, column: int, voltages: Mapping[int, Role]
     role, *rivals = set(voltages.values())
     alike = 0.1 * np.median(theirs) < size < 10 * np.median(theirs) and is_noise(signals, [column])
     if alike and not rivals and (role == "emg" or _ELECTRODE_LIKE.fullmatch(signals.names[column])):
-        return Guess(role, "like the channels beside it")
+        return Guess(role, Why.LIKE_NEIGHBOURS)
     still = not np.nanmax(abs(np.diff(np.nan_to_num(signals.data[:, column]))), initial=0)
-    return Guess("other", "it never changes" if still else UNKNOWN)
+    return Guess("other", Why.CONSTANT if still else Why.UNKNOWN)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...errors import InputError, counted, listing
+from ...errors import InputError, counted, listing, quoting
 from ...events import Marker
 from ...streams import Kind
 from ...timing.arrivals import fit_arrivals
@@ -63,7 +63,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         except (InputError, ValueError) as error:
             if name == main or picked:
                 raise
-            recording.warnings.append(f"The stream '{name}' was left out: {error}")
+            recording.warnings.append(quoting(f"The stream '{name}' was left out: ", error))
             signals.pop(name, None)
             del filled[name]
     recording.signals = [signals[name] for name in roles if name in signals]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import AmbiguousInput, InputError, counted
+from ....errors import Advice, AmbiguousInput, InputError, counted
 from ....timing.timeline import Timeline
 from ..options import ReadOptions
 from .clocks import overflows, sample_numbers
@@ -105,14 +105,18 @@ def _sample_rows(
     steps, span = np.diff(times[rows]), np.ptp(times[rows])
     if (back := steps < -min(LONGEST_STEP_BACK_S, span / 10)).any():
         raise InputError(
-            f"{table.source}, line {table.cells.index[rows[1:][back][0]]}: time runs "
-            "backwards. If the rows are out of order, sort them. If the clock restarts there, split "
-            "the file, or pick that column as ignored and give --rate."
+            Advice(
+                f"{table.source}, line {table.cells.index[rows[1:][back][0]]}: time runs "
+                "backwards. If the rows are out of order, sort them. If the clock restarts there, "
+                "split the file, or pick that column as ignored and ",
+                command="give --rate.",
+                window="give 'Rate'.",
+            )
         )
     if not len(shared := np.flatnonzero(steps == 0)):
         return rows
-    judged = shared[:: len(shared) // 2000 + 1]
-    first, second = rows[judged], rows[judged + 1]
+    compared = shared[:: len(shared) // 2000 + 1]
+    first, second = rows[compared], rows[compared + 1]
     alike = (np.nan_to_num(data[first]) == np.nan_to_num(data[second])).all(axis=1)
     if counts is not None:
         alike &= ~(abs(counts[first] - counts[second]) > 0)
