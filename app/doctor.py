@@ -28,8 +28,8 @@ def _sound(settings: Sound) -> str:
     except InputError as error:
         raise InputError(f"{error} Connect one, or record with --visual-cues.") from None
     speaker.close()
-    doubt = "" if speaker.trusts_driver else " The driver gives no timing: run --loopback."
-    return f"Tones play at {speaker.rate:.0f} Hz.{doubt}"
+    caveat = "" if speaker.trusts_driver else " The driver gives no timing: run --loopback."
+    return f"Tones play at {speaker.rate:.0f} Hz.{caveat}"
 
 
 def _ports() -> str:
@@ -71,8 +71,10 @@ def _checks_of(rig: Rig) -> dict[str, Callable[[], str]]:
     parts = [*rig.devices, *(output for output in rig.outputs if isinstance(output, HandSettings))]
     titles = [part.title for part in parts]
     for place, part in enumerate(parts):
-        number = f" {titles[: place + 1].count(part.title)}" * (titles.count(part.title) > 1)
-        checks[part.title + number] = partial(_part, part)
+        name = part.title
+        if titles.count(part.title) > 1:
+            name += f" {titles[: place + 1].count(part.title)}"
+        checks[name] = partial(_part, part)
     if rig.trigger:
         checks["trigger box"] = partial(_trigger, rig.trigger)
     return checks

@@ -43,8 +43,8 @@ def note_opened(study: Path) -> None:
 
 def settings_files(kind: str) -> dict[str, Path]:
     """The shipped protocols or rigs, and those that the user saved from the window, by name."""
-    own = {path.stem: path for path in sorted((home() / kind).glob("*.toml"))}
-    return resources.shipped(kind) | own
+    saved = {path.stem: path for path in sorted((home() / kind).glob("*.toml"))}
+    return resources.shipped(kind) | saved
 
 
 def own_settings_file(kind: str, name: str) -> Path:

@@ -54,7 +54,9 @@ def desktop_entries(desktop: Path, python: Path) -> list[Path]:
         "Categories": "Science;",
     }
     text = "".join(f"{key}={value}\n" for key, value in keys.items()).replace("\\", "\\\\")
-    folders = [platformdirs.user_data_path() / "applications", *[desktop] * desktop.is_dir()]
+    folders = [platformdirs.user_data_path() / "applications"]
+    if desktop.is_dir():
+        folders.append(desktop)
     return [_program(folder / "grasplab.desktop", f"[Desktop Entry]\n{text}") for folder in folders]
 
 

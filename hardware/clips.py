@@ -78,7 +78,9 @@ def read_clip(name: str, content: bytes) -> Clip:
         raise InputError(f"{name} lasts {seconds:.1f} s. Cut it to {LONGEST_S:g} s or less.")
     samples = data.astype(np.float64)
     if data.dtype.kind != "f":
-        samples = samples / 2 ** (8 * data.itemsize - 1) - (data.dtype.kind == "u")
+        samples /= 2 ** (8 * data.itemsize - 1)
+    if data.dtype.kind == "u":  # Unsigned samples rest at the middle of their range.
+        samples -= 1
     if not _SILENT < (peak := abs(samples).max(initial=0)) < np.inf:
         raise InputError(f"{name} is silent or damaged. Record or export it again.")
     samples = samples.mean(axis=1) if samples.ndim > 1 else samples

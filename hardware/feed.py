@@ -13,7 +13,8 @@ from .rate_meter import RateMeter
 
 _SILENCE_BEFORE_RECONNECTING_S = 1.0
 _RETRY_S = 0.5
-_DOUBTFUL_RATE, _WRONG_RATE = 0.02, 0.1
+_DOUBTFUL_RATE = 0.02  # Off by this share of the stated rate, the user is warned.
+_WRONG_RATE = 0.1  # Off by this share for long, no trial is recorded.
 _CREDIBLE_EEG_UV = (0.1, 10_000)
 _LEAST_STEP_S = 1e-5
 
@@ -42,8 +43,9 @@ class Feed:
         self._device: Device | None = settings.device()
         self.delivered, self._segment, self._fault = 0, 0, ""
         try:
-            own = self._device.open(clock)
-            self.own_names, self.description = tuple(own.channels), settings.applied_to(own)
+            as_sent = self._device.open(clock)
+            self.own_names = tuple(as_sent.channels)
+            self.description = settings.applied_to(as_sent)
         except (InputError, OSError) as error:
             self._let_go()
             raise PartError(settings.title, str(error)) from error
@@ -82,7 +84,7 @@ class Feed:
     def problem(self) -> str:
         """Why no trial can be recorded from it."""
         is_lasting = self._heard - self._rate_was_right > self.settings.patience
-        return self.silence or self._rate_doubt * is_lasting
+        return self.silence or (self._rate_doubt if is_lasting else "")
 
     @property
     def silence(self) -> str:
@@ -137,7 +139,8 @@ class Feed:
         chunk, now = device.read(), self._clock.real()
         overdue = now - self._waiting_since - self.settings.patience
         if len(chunk.data):
-            self._segment += chunk.after_gap or overdue > 0
+            if chunk.after_gap or overdue > 0:
+                self._segment += 1
             self._heard = self._waiting_since = now
             self._fault, arrived = "", now * self._clock.speed
             stamp = arrived if chunk.stamp is None else chunk.stamp

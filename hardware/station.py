@@ -89,7 +89,8 @@ class Station:
                 elif isinstance(failure, DeviceError):
                     causes.append(str(failure))
             if causes:  # All at once, or each would cost another try.
-                raise DeviceError("\n".join("• " * (len(causes) > 1) + c for c in causes))
+                bullet = "• " if len(causes) > 1 else ""
+                raise DeviceError("\n".join(bullet + cause for cause in causes))
             self.feeds = [attempt.result() for attempt in attempts]
             self.markers = [
                 opened.enter_context(closing(MarkerInlets(device, clock)))

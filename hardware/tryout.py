@@ -55,7 +55,8 @@ def try_device(settings: DeviceSettings, clock: Clock, progress: Progress = sile
             clock.sleep(0.05)
     if not heard:
         raise PartError(settings.title, "No samples are arriving. Check its cable.")
-    about, doubts = feed.description, [feed.doubt] * bool(feed.doubt)
+    about = feed.description
+    doubts = [feed.doubt] if feed.doubt else []
     if heard[-1].segment != heard[0].segment:
         doubts.append("Samples were lost on the way.")
     if all(np.isnan(delivery.data).all() for delivery in heard):
@@ -66,10 +67,13 @@ def try_device(settings: DeviceSettings, clock: Clock, progress: Progress = sile
 
 
 def _by_kind(about: Description) -> list[str]:
-    names: dict[Any, list[str]] = {}
+    names_by_kind: dict[Any, list[str]] = {}
     for name, kind in zip(about.channels, about.kinds, strict=True):
-        names.setdefault(KIND_NAMES.get(kind, kind), []).append(name)
-    return [f"{kind[0].upper()}{kind[1:]}: {listing(own, 6)}." for kind, own in names.items()]
+        names_by_kind.setdefault(KIND_NAMES.get(kind, kind), []).append(name)
+    return [
+        f"{kind[0].upper()}{kind[1:]}: {listing(names, 6)}."
+        for kind, names in names_by_kind.items()
+    ]
 
 
 def _try_markers(settings: LslSettings, clock: Clock) -> Outcome:

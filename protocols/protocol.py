@@ -34,7 +34,8 @@ class Instructions(Section):
     imagery: str = Field(default="", max_length=1000)
 
     def before(self, condition: Condition, is_first: bool) -> str:
-        return f"{self.general * is_first}\n\n{getattr(self, condition)}".strip()
+        general = self.general if is_first else ""
+        return f"{general}\n\n{getattr(self, condition)}".strip()
 
 
 class Display(Section):
@@ -168,7 +169,8 @@ class Protocol(SettingsFile):
 
     def pauses(self, condition: Condition, seed: int, trial: int) -> Pauses:
         """Each trial has its own draw, so resuming changes none. Practice counts up from below 0."""
-        return self.timing.draw([seed, _CONDITIONS.index(condition), 1 + (trial < 0), abs(trial)])
+        series = 2 if trial < 0 else 1  # Practice has draws of its own.
+        return self.timing.draw([seed, _CONDITIONS.index(condition), series, abs(trial)])
 
     @property
     def presenting_cue(self) -> str:

@@ -106,7 +106,8 @@ class Sequencer:
     def seconds_left(self) -> float:
         current = self.attempt.ends - self._now if self.attempt else 0.0
         every, done = self.protocol.break_every, max(self._number, 0)
-        last = self._number + bool(self.attempt) + len(self.queue) - 1
+        to_come = len(self.queue) + (1 if self.attempt else 0)
+        last = self._number + to_come - 1
         breaks = max(last // every - done // every, 0) if every else 0
         resting = (
             self._rest_left + self.break_left + breaks * mean(self.protocol.timing.short_break)

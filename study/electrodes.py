@@ -34,8 +34,8 @@ def _banked_positions() -> dict[str, np.ndarray]:
 
     found = {}
     for size in _CAP_SIZES.values():
-        cap = mne.channels.make_standard_montage(f"biosemi{size}").get_positions()["ch_pos"]
-        for label, (x, y, z) in cap.items():
+        montage = mne.channels.make_standard_montage(f"biosemi{size}").get_positions()["ch_pos"]
+        for label, (x, y, z) in montage.items():
             down, around = np.arctan2(np.hypot(x, y), z) * 72 / 92, np.arctan2(y, x)
             flat = np.sin(down) * np.array([np.cos(around), np.sin(around)])
             found[f"{label}/{size}"] = np.append(flat, np.cos(down))
@@ -64,8 +64,9 @@ def _banked_names(names: Sequence[str]) -> list[str | None]:
     if len(beyond_10_05) < _FEWEST_IN_BANKS or beyond_10_05 == labels:
         return [None] * len(names)
     size = _CAP_SIZES.get(max(labels)[0], 0)
-    cap = size if len(labels) > 0.8 * size > 0 else "?"
-    return [match and f"{match[1].upper()}{match[2]}/{cap}" for match in found]
+    is_nearly_whole = size > 0 and len(labels) > 0.8 * size
+    montage = size if is_nearly_whole else "?"
+    return [f"{match[1].upper()}{match[2]}/{montage}" if match else None for match in found]
 
 
 @cache

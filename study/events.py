@@ -56,7 +56,8 @@ def append_events(folder: Path, events: Iterable[Event]) -> None:
     path = folder / LOG_NAME
     torn = path.exists() and path.read_bytes()[-1:] not in (b"", b"\n")
     with closing(AppendOnlyFile(path)) as log:
-        log.append(b"\n" * torn + encode(events))
+        end_of_torn_line = b"\n" if torn else b""
+        log.append(end_of_torn_line + encode(events))
         log.sync()
 
 

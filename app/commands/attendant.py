@@ -103,38 +103,40 @@ class Attendant:
             case _:
                 _say(_KEYS)
 
-    def _report(self, status: Status, parts: tuple[str, ...], faults: str) -> None:
-        step = ""
+    def _step(self, status: Status, parts: tuple[str, ...]) -> str:
+        """What happens now, or next."""
         if status.state == "between":
-            step = f"Next: {status.condition}." + " Enter continues." * self._has_keyboard
-            step += f" Break: {minutes(60 * (status.countdown // 60 + 1))} left." * (
-                status.countdown > 0
-            )
-        elif status.phase == "break":
-            step = "A short break." + " Enter skips it." * self._has_keyboard
-        elif status.phase == "place":
-            step = (
-                f"{'Practice' if status.practice_left else status.condition.title()}: {status.task}"
-                + f"; place the {status.object}" * bool(status.object)
-            )
-        elif status.phase in ("rest", "paused") or (status.visual and status.state == "running"):
-            step = f"  {instruction(status, parts)}"
-        alarm = status.alarm and f"\aALARM: {status.alarm}"
+            step = f"Next: {status.condition}."
+            if self._has_keyboard:
+                step += " Enter continues."
+            if status.countdown > 0:
+                whole_minutes = status.countdown // 60 + 1
+                step += f" Break: {minutes(60 * whole_minutes)} left."
+            return step
+        if status.phase == "break":
+            return "A short break. Enter skips it." if self._has_keyboard else "A short break."
+        if status.phase == "place":
+            stage = "Practice" if status.practice_left else status.condition.title()
+            placing = f"; place the {status.object}" if status.object else ""
+            return f"{stage}: {status.task}{placing}"
+        if status.phase in ("rest", "paused") or (status.visual and status.state == "running"):
+            return f"  {instruction(status, parts)}"
+        return ""
+
+    def _report(self, status: Status, parts: tuple[str, ...], faults: str) -> None:
+        alarm = f"\aALARM: {status.alarm}" if status.alarm else ""
         hand = ""
         if (control := status.control) and control.hands:
             hand = "The hand is ARMED. Enter stops it." if control.armed else _HAND_KEYS
-            hand = (
-                f"The hand has stopped: {control.stopped_by}. {hand}"
-                if control.stopped_by
-                else hand
-            )
+            if control.stopped_by:
+                hand = f"The hand has stopped: {control.stopped_by}. {hand}"
         news = {
             "hand": hand,
             "alarm": alarm,
             "faults": faults,
             "trial": status.last_trial,
             "message": status.message,
-            "step": step,
+            "step": self._step(status, parts),
         }
         for topic, text in news.items():
             if text and text != self._said.get(topic):

@@ -43,8 +43,9 @@ def components(
     ]
 
     def describe() -> None:
+        simulated = "Simulated data. " if found.simulated else ""
         print(
-            f"{'Simulated data. ' * found.simulated}"
+            f"{simulated}"
             f"Suggested as blinks or gaze: {listing(found.suggested) or 'none'}. "
             f"Left out of analyses: {listing(found.left_out, 20) or 'none'}."
         )
@@ -53,8 +54,8 @@ def components(
                 row["number"],
                 f"{row['variance']:.1%}",
                 listing(row["strongest"]),
-                "eyes" * (row["number"] in found.suggested),
-                "yes" * (row["number"] in found.left_out),
+                "eyes" if row["number"] in found.suggested else "",
+                "yes" if row["number"] in found.left_out else "",
             )
             for row in listed
         ]

@@ -69,7 +69,7 @@ def _spans(texts: Sequence[str] | None, mark: str) -> dict[tuple[float, float], 
 def _print_runs(runs: Sequence[Mapping[str, Any]]) -> None:
     rows = []
     for run in runs:
-        condition = run["condition"] + " (simulated)" * run["simulated"]
+        condition = run["condition"] + (" (simulated)" if run["simulated"] else "")
         streams = (f"{s['name']} {len(s['channels'])} × {s['rate']:.5g} Hz" for s in run["streams"])
         rows.append((run["run"], condition, run["trials"], run["rejected"], ", ".join(streams)))
     print_table(("Run", "Condition", "Trials", "Rejected", "Streams"), rows)
@@ -93,10 +93,12 @@ def _per_file(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
     for text in texts:
         if not (parts := re.fullmatch(r"(.+?):([\w-]+)=(.+)", text)):
             raise InputError(f"'{text}' is not of the form FILE:OPTION=VALUE, as in emg:unit=mV.")
-        own, option, value = found.setdefault(Path(parts[1]).name, {}), parts[2], parts[3]
-        own[option] = (
-            own.get("pick", {}) | _pairs([value], "NAME=ROLE") if option == "pick" else value
-        )
+        file, option, value = parts.groups()
+        options = found.setdefault(Path(file).name, {})
+        if option == "pick":  # Picks add up.
+            options["pick"] = options.get("pick", {}) | _pairs([value], "NAME=ROLE")
+        else:
+            options[option] = value
     return found
 
 

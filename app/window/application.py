@@ -34,8 +34,12 @@ def run_window(study: Path | None) -> int:
         log_fault(error)
         window.desk.complain(error)
 
+    def report_from_thread(raised: threading.ExceptHookArgs) -> None:
+        if raised.exc_value:
+            log_fault(raised.exc_value)
+
     sys.excepthook = report
-    threading.excepthook = lambda raised: raised.exc_value and log_fault(raised.exc_value)
+    threading.excepthook = report_from_thread
     log(f"Started {exact_version()} on {platform.platform()}, Python {platform.python_version()}")
     signal.signal(signal.SIGINT, lambda *_: window.close())
     # At the screen's own size, a title bar would push the status bar off it.

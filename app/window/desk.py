@@ -45,7 +45,7 @@ class Desk(QObject):
         self.start = self.jobs.start
         self.session = SessionLink(self)
         self.session.runs_changed.connect(self.refresh)
-        self.session.refused.connect(lambda text: text and log(text))
+        self.session.refused.connect(lambda text: log(text) if text else None)
         self.study: Study | None = None
         self.runs: list[Run] = []
         self.unfinished: Plan | None = None

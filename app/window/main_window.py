@@ -143,7 +143,7 @@ class MainWindow(QMainWindow):
 
     def _report(self) -> None:
         shown = getattr(self._stack.currentWidget(), "result", None)
-        ReportDialog(self.desk, shown and shown.facts.name).open()
+        ReportDialog(self.desk, shown.facts.name if shown else None).open()
 
     def _export_study(self) -> None:
         title, source = "Name the export's folder", self.desk.study

@@ -23,7 +23,7 @@ def _heading(text: str) -> QWidget:
 def _recent(desk: Desk, path: Path, was_cut_short: bool) -> QLayout:
     note = "Its session was cut short. Open it to resume." if was_cut_short else str(path.parent)
     return row(
-        button(path.name, partial(desk.open, path), "primary" * was_cut_short),
+        button(path.name, partial(desk.open, path), "primary" if was_cut_short else ""),
         (label(note, "caption", shrinks=True), 1),
     )
 

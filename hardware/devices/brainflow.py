@@ -73,8 +73,8 @@ class BrainFlowSettings(DeviceSettings):
 def load_brainflow() -> Any:
     with _loading:
         # ./run names its constraints, and so allows installing into the environment that it made.
-        if not find_spec("brainflow") and (tested := os.environ.get("GRASPLAB_CONSTRAINTS")):
-            _install(tested)
+        if not find_spec("brainflow") and (constraints := os.environ.get("GRASPLAB_CONSTRAINTS")):
+            _install(constraints)
         try:
             shim: Any = importlib.import_module("brainflow.board_shim")
             # It asks for a module's files, which before Python 3.12 only a package has.
@@ -134,11 +134,10 @@ class BrainFlow:
             self._board = board  # Only now, or closing would end another's session with the board.
             board.start_stream()
         except shim.BrainFlowError as error:
+            port = f" The port is {self._settings.port}." if self._settings.port else ""
             raise DeviceError(
                 f"The {name} does not start ({str(error).partition(':')[0]}). Check that it is on, "
-                "that no other program has it, and its port or address in the rig."
-                + f" The port is {self._settings.port}."
-                * bool(self._settings.port)
+                f"that no other program has it, and its port or address in the rig.{port}"
             ) from None
         channels = _channels(about)
         self._rows, self._counter = list(channels), Counter(name)

@@ -83,30 +83,30 @@ class Gtec:
 
     def _configure(self, amplifier: Any, nautilus: int) -> None:
         rate, count = self._settings.rate, len(self._settings.channels)
-        inputs = [(own, channel) for own in amplifier.Configs for channel in own.Channels]
+        inputs = [(config, channel) for config in amplifier.Configs for channel in config.Channels]
         if count > len(inputs):
             raise DeviceError(
                 f"It has {len(inputs)} inputs, and the rig names {count}. For stacked amplifiers, "
                 "list every serial number in 'serial'."
             )
-        for own, scans in zip(
+        for config, scans in zip(
             amplifier.Configs, amplifier.GetSupportedSamplingRates(), strict=True
         ):
             if rate not in scans:
                 raise DeviceError(
                     f"It cannot do {rate} Hz. Choose from {listing(sorted(scans), 20)}."
                 )
-            own.SamplingRate, own.NumberOfScans = rate, scans[rate]
-            own.Trigger = own.CounterEnabled = False  # The counter would replace a signal.
-            if hasattr(own, "CommonGround"):
-                own.CommonGround = own.CommonReference = [True] * 4
-                own.ShortCutEnabled = False
-        for place, (own, channel) in enumerate(inputs):
+            config.SamplingRate, config.NumberOfScans = rate, scans[rate]
+            config.Trigger = config.CounterEnabled = False  # The counter would replace a signal.
+            if hasattr(config, "CommonGround"):
+                config.CommonGround = config.CommonReference = [True] * 4
+                config.ShortCutEnabled = False
+        for place, (config, channel) in enumerate(inputs):
             channel.Acquire = place < count
             # A derivation left in its settings would be recorded under an electrode's name.
             for derivation in ("BipolarChannel", "ReferenceChannel"):
                 if hasattr(channel, derivation):  # A g.Nautilus counts its channels from 0.
-                    setattr(channel, derivation, -1 if own.DeviceType == nautilus else 0)
+                    setattr(channel, derivation, -1 if config.DeviceType == nautilus else 0)
             channel.BandpassFilterIndex = channel.NotchFilterIndex = -1
         amplifier.SetConfiguration()
 
@@ -118,7 +118,7 @@ class Gtec:
             return {}
         # A g.USBamp lists its references after its inputs.
         stack = zip(self._amplifier.Configs, measured, strict=False)
-        ohms = [value for own, values in stack for value in values[: len(own.Channels)]]
+        ohms = [value for config, values in stack for value in values[: len(config.Channels)]]
         named = zip(self._settings.channels, ohms, strict=False)
         return {name: value / 1000 for name, value in named if value >= 0}
 

@@ -103,7 +103,7 @@ def load_lsl(peers: Sequence[str] = ()) -> Any:
             f"LSL cannot be loaded ({error}). Install liblsl and set PYLSL_LIB."
         ) from None
     if not _configured and not os.path.isfile(os.environ.get("LSLAPICFG", "")):  # noqa: PTH113
-        loopback = "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n" * (not peers)
+        loopback = "" if peers else "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
         pylsl.set_config_content(
             f"[multicast]\nResolveScope = machine\nMachineAddresses = {{127.0.0.1}}\n{loopback}"
             f"[lab]\nKnownPeers = {{{', '.join(['127.0.0.1', *peers])}}}\n"
@@ -230,8 +230,8 @@ class LslInlet:
         names, units, kinds = stream_channels(entries, count, kind, settings.channels)
         given, chosen = known_unit(settings.unit), settings.kinds_of(names, kinds)
         units = [
-            given if given and _may_replace(unit, given, own, kind) else unit
-            for unit, own in zip(units, chosen, strict=True)
+            given if given and _may_replace(unit, given, channel_kind, kind) else unit
+            for unit, channel_kind in zip(units, chosen, strict=True)
         ]
         needs_unit = {"eeg", "emg", *({"eog"} & {kind})}
         channels = list(zip(names, units, chosen, strict=True))

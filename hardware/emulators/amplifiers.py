@@ -15,7 +15,7 @@ class BioSemiEmulator(DeviceEmulator):
         self._channels, self._port = list(channels), TcpPort()
         # ActiveTwo is coupled to DC, so every electrode sits at an offset of its own.
         offsets = rng_for("electrode offsets").uniform(-8000, 8000, len(channels))
-        self._offsets = offsets * (np.array(channels) != "counter")
+        self._offsets = np.where(np.array(channels) == "counter", 0.0, offsets)
         super().__init__(sampler, self._port)
 
     def settings(self) -> dict:

@@ -53,7 +53,9 @@ class Wiring:
 
     def _wire_up(self) -> list[DeviceEmulator]:
         plan, person = self._plan, self._person
-        signals, virtual, extra = plan.signals, plan.virtual, ["counter"] * plan.virtual["counter"]
+        signals = plan.signals
+        virtual = plan.virtual
+        extra = ["counter"] if virtual["counter"] else []
         amplifier = LslEmulator if virtual["eeg"] == "lsl" else BioSemiEmulator
         eeg = person.eeg(tuple(plan.electrodes), signals["eeg_rate"], signals["mains"])
         wired: list[DeviceEmulator] = [

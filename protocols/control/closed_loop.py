@@ -199,12 +199,14 @@ class ClosedLoop:
 
     def status(self) -> ControlStatus:
         lost = [name for signal in self.decoder.signals.values() for name in signal.lost]
+        caption = self.controller.caption
+        if lost:
+            caption += f"  ·  without {listing(lost, 3)}"
         return ControlStatus(
             decoder=self.saved.name,
             output=self.controller.output,
             units=self.controller.units,
-            caption=self._fault
-            or self.controller.caption + f"  ·  without {listing(lost, 3)}" * bool(lost),
+            caption=self._fault or caption,
             score=self.summary(),
             hands=tuple(
                 f"{hand.settings.title} ({hand.settings.safe_state} when stopped)"

@@ -125,20 +125,21 @@ class SynergyController(Controller):
             recorded = model.extras["task_movements"][task]
         else:
             return
-        blind = model.estimator.blind(1, [task] if self.decoder.is_told_the_task else None)[0]
-        # With the task known, imagery's target is the blind guess itself, so it adds nothing to skill.
-        counts = not (condition == "imagery" and self.decoder.is_told_the_task)
+        tasks = [task] if self.decoder.is_told_the_task else None
+        baseline = model.estimator.blind(1, tasks)[0]
         if np.isfinite(recorded).all():
-            guesses = np.array([decoded, blind])
-            self._scores.append(
-                [*correlation(guesses, recorded), *(counts * squared_error(guesses, recorded))]
-            )
+            estimates = np.array([decoded, baseline])
+            errors = squared_error(estimates, recorded)
+            if condition == "imagery" and self.decoder.is_told_the_task:
+                # The target is then the baseline itself, so the trial adds nothing to skill.
+                errors = np.zeros_like(errors)
+            self._scores.append([*correlation(estimates, recorded), *errors])
 
     def score(self) -> dict[str, Any]:
         if not self._scores:
             return {}
-        r, r_blind, error, blind_error = np.transpose(self._scores)
-        return {"r": r.mean(), "r_blind": r_blind.mean(), "skill": skill(error, blind_error)}
+        r, r_baseline, error, baseline_error = np.transpose(self._scores)
+        return {"r": r.mean(), "r_blind": r_baseline.mean(), "skill": skill(error, baseline_error)}
 
 
 class ClassController(Controller):
@@ -186,7 +187,7 @@ class ClassController(Controller):
         protocol, seconds = self._protocol, self.decoder.inputs.seconds
         parts = protocol.part_spans() or ((self.class_of.get(task, task), *protocol.window),)
         first = go + parts[0][1]
-        self._answers = {time: own for time, own in self._answers.items() if time >= first}
+        self._answers = {time: answer for time, answer in self._answers.items() if time >= first}
         if not len(times := np.array(list(self._answers))):
             return
         for name, start, _ in parts:

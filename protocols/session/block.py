@@ -124,8 +124,10 @@ class Block:
         files = {}
         if attempt and cue.name == protocol.presenting_cue:
             task = protocol.as_kept().task(attempt.task.name)
-            named = {"picture": task.picture, "sound": cue.clip and cues.speaker and task.sound}
-            files = {kind: path for kind, path in named.items() if path}
+            if task.picture:
+                files["picture"] = task.picture
+            if task.sound and cue.clip and cues.speaker:
+                files["sound"] = task.sound
         name = _logged_name(attempt, cue.name)
         self.log("cue", cue=name, time=cue.onset, given=cues.manner, **files)
 

@@ -105,8 +105,10 @@ class Connection:
 
     def _glove_model(self) -> str | None:
         glove = self.station.glove
-        bits = glove and getattr(glove.feed.settings, "bits", 8)
-        return glove and f"{len(glove.columns)} sensors, {bits} bits"
+        if not glove:
+            return None
+        bits = getattr(glove.feed.settings, "bits", 8)
+        return f"{len(glove.columns)} sensors, {bits} bits"
 
     def _start_bench(self, virtual: dict) -> Bench:
         setup, signals = self._setup, self._setup.protocol.signals

@@ -98,10 +98,12 @@ class Space:
 
     @property
     def problem(self) -> str:
+        if self.free >= self.needed:
+            return ""
         return (
             f"The session needs about {self.needed / 1e6:,.0f} MB, and {self.folder} has "
             f"{self.free / 1e6:,.0f} MB free. Free some space, or keep the study on another disk."
-        ) * (self.free < self.needed)
+        )
 
 
 @dataclass(frozen=True)
@@ -195,11 +197,13 @@ def last_session(runs: Sequence[Run], visit: str | None = None) -> Plan | None:
         return None
     last = max(recorded, key=lambda run: run.description.provenance["started"])
     about = last.description.provenance
-    own = [run for run in recorded if run.description.provenance["session"] == about["session"]]
+    session_runs = [
+        run for run in recorded if run.description.provenance["session"] == about["session"]
+    ]
     # A crash may have come before the last run had its copies.
-    keeper = next((run for run in reversed(own) if (run.folder / FOLDER).is_dir()), last)
+    keeper = next((run for run in reversed(session_runs) if (run.folder / FOLDER).is_dir()), last)
     protocol = Protocol.load(about["protocol"]).found_from(keeper.folder)
-    return Plan(protocol, last.visit, about["seed"], about["session"], own)
+    return Plan(protocol, last.visit, about["seed"], about["session"], session_runs)
 
 
 def load_or_recall(source: str | Path | Protocol, earlier: Sequence[Run]) -> Protocol:
@@ -227,7 +231,7 @@ def unfinished_session(runs: Sequence[Run]) -> Plan | None:
 
 
 def make_plan(setup: Setup, options: Options, warnings: list[str], seed: int | None = None) -> Plan:
-    visit = options.visit and check_code(options.visit, "visit")
+    visit = check_code(options.visit, "visit") if options.visit else options.visit
     if setup.replayed and (
         options.resume or options.paced or options.conditions or options.repetitions is not None
     ):

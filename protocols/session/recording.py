@@ -102,7 +102,7 @@ def record(
         "trials": sum(len(run.kept) for run in runs),
         "rejected": sum(len(run.trials) - len(run.kept) for run in runs),
         "runs": [run.name for run in runs],
-        "seed": session.plan and session.plan.seed,
+        "seed": session.plan.seed if session.plan else None,
         "simulated": setup.rig.is_rehearsal,
         **({"live": session.loop.summary()} if session.loop else {}),
         "warnings": session.all_warnings,

@@ -95,7 +95,8 @@ class Server:
                 session.station.listeners.append(self._add_samples)
                 has_window, reported = True, 0.0
                 while has_window or session.state not in ("ready", "finished"):
-                    has_window = has_window and self._obey(session)
+                    if has_window:
+                        has_window = self._obey(session)
                     session.tick()
                     if session.clock.real() - reported > _SEND_EVERY_S:
                         reported = session.clock.real()

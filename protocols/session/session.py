@@ -50,11 +50,10 @@ class Session:
 
     @property
     def all_warnings(self) -> list[str]:
-        return (
-            self.warnings
-            + self.station.doubts
-            + [fault_news(self.found_bad)] * bool(self.found_bad)
-        )
+        warnings = self.warnings + self.station.doubts
+        if self.found_bad:
+            warnings.append(fault_news(self.found_bad))
+        return warnings
 
     @property
     def saved(self) -> list[Run]:
@@ -308,7 +307,7 @@ class Session:
         if self.loop:
             self.loop.attach(None)
         self.block, self.message = None, ""
-        rests = sequencer.pauses.between_conditions * (sequencer.condition != "rest")
+        rests = 0.0 if sequencer.condition == "rest" else sequencer.pauses.between_conditions
         self._outlook.ended(block)
         self._outlook.expect(self._so_far(), self._to_do, self.clock() + rests)
         self._saver.save(block)

@@ -72,8 +72,11 @@ class SignalWatch:
 
     def _judge(self) -> float:
         for name, watch in self._watches.items():
-            if count := len(waiting := self._waiting[name]):
-                watch.add(samples := np.concatenate([waiting.popleft() for _ in range(count)]))
+            waiting = self._waiting[name]
+            if waiting:
+                # By count, since a device's thread may add to it meanwhile.
+                samples = np.concatenate([waiting.popleft() for _ in range(len(waiting))])
+                watch.add(samples)
                 self._heard_s[name] += len(samples) / watch.layout.sfreq
                 if self._heard_s[name] >= LISTENING_S:
                     self._publish(name, watch.findings)

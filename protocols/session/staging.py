@@ -47,7 +47,8 @@ class Staging:
         recorder = self._open_run(study, condition, options.decoder)
         station, seed = self._connection.station, self._plan.seed
         # Making the files can take a while, and samples are kept only from here on.
-        begins, lead = station.clock() + _LEAD_IN_S * (condition != "rest"), station.cues.lead
+        begins = station.clock() + (0.0 if condition == "rest" else _LEAD_IN_S)
+        lead = station.cues.lead
         sequencer = (
             self._replay(self._plan.replayed, recorder.origin)
             if self._plan.replayed

@@ -99,7 +99,8 @@ class Scene:
         is_presenting = sequencer.phase in phases
         # The name would give away what the picture or the sound is timed to tell.
         hides_task = bool(task and (task.picture or task.sound)) and not is_presenting
-        return cls(protocol.display, "", (task and task.picture) or "", is_presenting, hides_task)
+        picture = task.picture if task and task.picture else ""
+        return cls(protocol.display, "", picture, is_presenting, hides_task)
 
 
 @dataclass(frozen=True)
@@ -185,7 +186,9 @@ class Status:
 
 
 def fault_news(faults: Mapping[str, str]) -> str:
-    return f"Channels found bad in this session. {'; '.join(by_reason(faults))}." * bool(faults)
+    if not faults:
+        return ""
+    return f"Channels found bad in this session. {'; '.join(by_reason(faults))}."
 
 
 def minutes(seconds: float) -> str:
@@ -228,9 +231,14 @@ def trial_progress(sequencer: Sequencer, later: float) -> dict[str, Any]:
     """The fields of a status that the sequencer knows; ``later`` is the seconds that follow it."""
     attempt, protocol = sequencer.attempt, sequencer.protocol
     tasks = () if sequencer.condition == "rest" else protocol.tasks
-    relaxing = sequencer.phase == "relax"
-    line = [*([attempt.task] if attempt and not relaxing else []), *list(sequencer.queue)[:2]]
-    current, following = [None, *line, None][:2] if relaxing else [*line, None, None][:2]
+    queued = iter(sequencer.queue)
+    if sequencer.phase == "relax":
+        current = None
+    elif attempt:
+        current = attempt.task
+    else:
+        current = next(queued, None)
+    following = next(queued, None)
     return {
         "condition": sequencer.condition,
         "phase": sequencer.phase,

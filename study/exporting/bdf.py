@@ -50,15 +50,30 @@ def write(
     path: Path, data: np.ndarray, sfreq: float, labels: Sequence[str], units: Sequence[str]
 ) -> int:
     """Returns the number of samples written. Zeros stand for NaN, and fill the last record."""
-    (each, seconds), ranges, count = _record(sfreq, len(data)), _ranges(data), len(labels)
-    records, tops = -(-len(data) // each), [np.format_float_positional(r, trim="-") for r in ranges]
-    fields = [
-        *((["BIOSEMI"], 7), (["X X X X"], 80), (["Startdate X X X X"], 80)),
-        *((["01.01.85", "00.00.00", 256 * (count + 1)], 8), (["24BIT"], 44)),
-        *(([records, seconds], 8), ([count], 4), (labels, 16), ([""] * count, 80)),
+    each, seconds = _record(sfreq, len(data))
+    ranges = _ranges(data)
+    count = len(labels)
+    records = -(-len(data) // each)  # Rounded up.
+    tops = [np.format_float_positional(r, trim="-") for r in ranges]
+    fields = [  # The values, and the width of each in bytes.
+        (["BIOSEMI"], 7),
+        (["X X X X"], 80),  # Subject
+        (["Startdate X X X X"], 80),  # Recording
+        (["01.01.85", "00.00.00"], 8),  # Start date and time
+        ([256 * (count + 1)], 8),  # Bytes in the header
+        (["24BIT"], 44),
+        ([records, seconds], 8),
+        ([count], 4),
+        (labels, 16),
+        ([""] * count, 80),  # Transducers
         ([unit.replace("µ", "u") for unit in units], 8),
-        ([*(f"-{top}" for top in tops), *tops, *[-_FULL_SCALE] * count, *[_FULL_SCALE] * count], 8),
-        *(([""] * count, 80), ([each] * count, 8), ([""] * count, 32)),
+        ([f"-{top}" for top in tops], 8),  # Physical minima
+        (tops, 8),  # Physical maxima
+        ([-_FULL_SCALE] * count, 8),  # Digital minima
+        ([_FULL_SCALE] * count, 8),  # Digital maxima
+        ([""] * count, 80),  # Filters
+        ([each] * count, 8),  # Samples in a record
+        ([""] * count, 32),  # Reserved
     ]
     header = "".join(str(value)[:size].ljust(size) for values, size in fields for value in values)
     with path.open("wb") as file:

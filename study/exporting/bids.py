@@ -84,16 +84,16 @@ def _describe(root: Path, study: Study, runs: Sequence[Run]) -> None:
     path = root / "dataset_description.json"
     about = read_json(path) if path.exists() else {"DatasetType": "raw"}
     about.pop("Authors", None)
-    title = study.path.name + " (simulated)" * bool(simulated)
+    title = f"{study.path.name} (simulated)" if simulated else study.path.name
     made_by = {"Name": "Grasplab", "Version": version("grasplab")}
     write_json(path, about | {"Name": title, "BIDSVersion": "1.11.1", "GeneratedBy": [made_by]})
-    (root / "README").write_text(
+    readme = (
         "Exported from Grasplab. Each run's task is its condition, and its events file lists the "
         "trials, rejected ones included. Kinematics are in the motion files. EOG is in the physio "
         "files, and so is EMG that BDF cannot hold. The events of an EMG or motion file count from "
         "its own first sample. StartTime is on one clock for all of a run's files, in seconds from "
         "the start of its EEG if it has any.\n"
-        + "The participants marked as simulated are computer models, not people.\n"
-        * bool(simulated),
-        encoding="utf-8",
     )
+    if simulated:
+        readme += "The participants marked as simulated are computer models, not people.\n"
+    (root / "README").write_text(readme, encoding="utf-8")

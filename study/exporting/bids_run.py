@@ -55,7 +55,7 @@ def write_run(root: Path, run: Run) -> None:
     if not all(bdf.holds(stream.data) for stream in emg):
         emg = []  # All or none, so that they come back in their order.
     motion = [stream for stream in others if stream.layout.kind == "kinematics"]
-    physio = [stream for stream in others if all(stream is not own for own in emg + motion)]
+    physio = [stream for stream in others if all(stream is not placed for placed in emg + motion)]
     home, events = root / f"sub-{subject}" / f"ses-{visit}", run_events(run, in_file)
     zero = 0.0 if eeg or (physio and not emg) or not others else (emg or motion)[0].start
     # A physio file shares its events with the one main file beside it.

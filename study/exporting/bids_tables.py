@@ -58,9 +58,9 @@ def run_events(run: Run, in_file: TimeMap) -> Rows:
     parts = ";".join(f"{name}:{a:.10g}:{b:.10g}" for name, a, b in run.description.parts)
     shared = {"duration": max(end, 0), "window_start": start, "window_end": end, "parts": parts}
     for trial in run.trials:
-        own = {"onset": float(in_file(trial.onset)), "trial_type": trial.task}
+        timing = {"onset": float(in_file(trial.onset)), "trial_type": trial.task}
         review = {"trial": trial.number, "rejected": trial.rejected, "flags": ";".join(trial.flags)}
-        events.append(own | shared | review)
+        events.append(timing | shared | review)
     for first, last in (in_file(np.array(span)).clip(0).tolist() for span in run.bad_spans):
         marked = {"trial_type": BAD_SPAN, "bad_in": ALL_STREAMS}
         events.append({"onset": first, "duration": last - first} | marked)

@@ -46,7 +46,7 @@ def align(
     fits = _fits(fixed, moving)
     if near is not None:
         fits = [min(fits, key=lambda fit: abs(fit[1] - near))]
-    (count, offset, scale, residuals), *rivals = fits
+    (count, offset, scale, residuals), *other_fits = fits
     if count * 2 <= min(len(fixed), len(moving)):
         raise InputError(
             f"Only {count} of the pulses in {names[0]} ({len(fixed)}) and {names[1]} "
@@ -54,7 +54,8 @@ def align(
         )
     # Even pulses also fit when shifted by one, unless both files hold just the same ones.
     complete = count == len(fixed) == len(moving)
-    if tied := [fit[1] for fit in rivals if fit[0] >= max(count - 1 + complete, min(count, 2))]:
+    enough_to_tie = max(count if complete else count - 1, min(count, 2))
+    if tied := [fit[1] for fit in other_fits if fit[0] >= enough_to_tie]:
         raise AmbiguousInput(
             f"The pulses fit at several offsets. About how many seconds after {names[0]} does "
             f"{names[1]} start?",

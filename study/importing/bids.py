@@ -70,17 +70,20 @@ class BidsRun:
 
     @property
     def subject(self) -> str:
-        return (self._is_own and self._person.get("code")) or self.entity("sub")
+        code = self._person.get("code") if self._is_own else None
+        return code or self.entity("sub")
 
     @property
     def visit(self) -> str:
-        return (self._is_own and self._session.get("code")) or self.entity("ses")
+        code = self._session.get("code") if self._is_own else None
+        return code or self.entity("ses")
 
     @property
     def details(self) -> dict[str, str]:
         hand = self._person.get("handedness") or self._person.get("hand") or ""
         side = {"l": "left", "r": "right"}.get(hand[:1].lower())
-        found = {"hand": side, "affected_side": self._is_own and self._person.get("affected_side")}
+        affected = self._person.get("affected_side") if self._is_own else None
+        found = {"hand": side, "affected_side": affected}
         return {key: value for key, value in found.items() if value}
 
     @property
@@ -144,7 +147,8 @@ class BidsRun:
 
     def read(self) -> Content:
         found = [self._read_file(path) for path in self.files]
-        recordings, bad = [own for own, _ in found], [name for _, own in found for name in own]
+        recordings = [recording for recording, _ in found]
+        bad = [name for _, bad_in_file in found for name in bad_in_file]
         self.options.check_picks()
         notes = [] if self._is_own else self._align(recordings)  # An export states each start.
         markers = next((recording.markers for recording in recordings if recording.markers), [])
@@ -257,12 +261,15 @@ def _by_run(paths: Iterable[Path]) -> list[list[Path]]:
         kinds = {(path.parent, acq) for path, acq in acquired.items()}
         several = len(kinds) > len({folder for folder, _ in kinds})
         for path in files:
-            runs.setdefault((key, several and acquired[path]), []).append(path)
+            acquisition = acquired[path] if several else None
+            runs.setdefault((key, acquisition), []).append(path)
     return list(runs.values())
 
 
 def _run_number(named: Mapping[str, str]) -> str:
-    return named["run"].lstrip("0") or "0" if "run" in named else ""
+    if "run" not in named:
+        return ""
+    return named["run"].lstrip("0") or "0"
 
 
 def _order(path: Path) -> tuple[int, Any, str]:

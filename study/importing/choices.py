@@ -46,12 +46,12 @@ class Choices:
     ) -> Self:
         """From an import's arguments, which override those that the file ``choices`` keeps."""
         saved = cls.load(Path(choices)) if choices else cls()
-        own = dict(saved.per_file)
+        by_file = dict(saved.per_file)
         for key, given in (per_file or {}).items():
-            own[key] = overridden(own.get(key, ReadOptions()), ReadOptions.from_text(given))
+            by_file[key] = overridden(by_file.get(key, ReadOptions()), ReadOptions.from_text(given))
         shared = overridden(saved.options, ReadOptions.from_text(options))
         return cls(
-            labels or saved.labels, window or saved.window, shared, own, parts or saved.parts
+            labels or saved.labels, window or saved.window, shared, by_file, parts or saved.parts
         )
 
     @classmethod
@@ -63,12 +63,12 @@ class Choices:
                 content.pop("window", None)
             )
             parts = TypeAdapter(GivenParts | None).validate_python(content.pop("parts", None))
-            own = {
+            per_file = {
                 slot: ReadOptions.from_text(dict(content.pop(slot)))
                 for slot in SLOTS
                 if slot in content
             }
-            return cls(labels, window, ReadOptions.from_text(content), own, parts)
+            return cls(labels, window, ReadOptions.from_text(content), per_file, parts)
         except (ValidationError, TypeError, ValueError):
             raise InputError(
                 f"{path.name}: 'window' takes two numbers, 'parts' a text, and 'labels' and each "
@@ -91,7 +91,7 @@ class Choices:
 
     def save(self, path: Path, paths: Mapping[str, Path]) -> None:
         """By slot and never by name, so that the file serves for other runs."""
-        content = {"window": self.window and list(self.window), "parts": self.parts}
+        content = {"window": list(self.window) if self.window else None, "parts": self.parts}
         content |= self.options.answers()
         content |= {slot: options.answers() for slot, options in self.by_slot(paths).items()}
         content["labels"] = {str(code): task for code, task in (self.labels or {}).items()}

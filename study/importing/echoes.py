@@ -37,9 +37,9 @@ def without_echoes(content: Content, trials: Sequence[Trial], window: Window) ->
             replace(c, role="markers", why=Why.REPEATS_LABELS)
             if c.role in (moved.get(c.name), moved.get(standard_name(c.name) or ""))
             else c
-            for c in own
+            for c in file_channels
         ]
-        for slot, own in content.channels.items()
+        for slot, file_channels in content.channels.items()
     }
     kinds = " or ".join(dict.fromkeys(KIND_NAMES[kind] for kind in moved.values()))
     warning = (

@@ -111,7 +111,11 @@ def add_plan(study: Study, plan: ImportPlan, subject: str, visit: str, again: bo
     content, digest = plan.content, _digest(plan.content)
     if not again:
         _refuse_a_copy(study, digest, plan)
-    roles = {slot: [c.as_json() for c in own] for slot, own in content.channels.items() if own}
+    roles = {
+        slot: [channel.as_json() for channel in channels]
+        for slot, channels in content.channels.items()
+        if channels
+    }
     files = {role: path.name for role, path in content.sources.paths().items()}
     description = RunDescription(
         condition=plan.condition,

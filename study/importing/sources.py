@@ -75,9 +75,11 @@ def read_sources(sources: Sources) -> Content:
     recordings = {slot: _read(sources, slot) for slot in slots}
     for slot, recording in recordings.items():
         _leave_out(recording, slots[1:] if slot == "file" else KIND_NAMES.keys() - {slot, "other"})
-    if not (streams := [stream for own in recordings.values() for stream in own.streams]):
+    streams = [stream for recording in recordings.values() for stream in recording.streams]
+    if not streams:
         raise InputError("These files hold no samples. Give a table of events as --events.")
-    marked = next((own for own in recordings.values() if own.markers), recordings[slots[0]])
+    with_markers = [recording for recording in recordings.values() if recording.markers]
+    marked = with_markers[0] if with_markers else recordings[slots[0]]
     if sources.events:
         marked = recordings["events"] = _read(sources, "events", streams[0].layout.sfreq)
         marked.streams, marked.channels, marked.questions = [], [], []
@@ -101,8 +103,8 @@ def _read(sources: Sources, slot: str, signal_rate: float | None = None) -> Reco
         raise question.about(slot, len(sources.paths()) > 1) from None
     recording.questions = [q.about(slot, len(sources.paths()) > 1) for q in recording.questions]
     sources.options.offered.update(options.offered)
-    if own := sources.per_file.get(slot):
-        replace(own, offered=options.offered).check_picks()
+    if file_options := sources.per_file.get(slot):
+        replace(file_options, offered=options.offered).check_picks()
     kinds = [stream.layout.kind for stream in recording.streams]
     if slot in KIND_NAMES and slot not in kinds:
         found = listing(KIND_NAMES[kind] for kind in kinds) or "nothing"

@@ -88,7 +88,8 @@ def label_trials(
     for code, task in (labels or {}).items():
         found = _matches(str(code).strip(), list(counts))
         tasks |= dict.fromkeys(found, task)
-        unmatched += [] if found else [repr(code)]
+        if not found:
+            unmatched.append(repr(code))
     present = listing((f"'{label}' ({count})" for label, count in counts.items()), 12)
     if labels and not tasks:
         problem = f"No marker matches {listing(unmatched)}."

@@ -40,4 +40,5 @@ def typical_amplitudes(stream: Stream) -> np.ndarray:
     starts = np.linspace(0, max(len(stream.data) - length, 0), 25).astype(int)
     with np.errstate(all="ignore"):
         sds = np.array([stream.data[at : at + length].std(axis=0, dtype=float) for at in starts])
-    return np.sort([np.median(own[own > 0]) for own in sds.T if (own > 0).any()])
+    live = [channel_sds[channel_sds > 0] for channel_sds in sds.T]
+    return np.sort([np.median(channel_sds) for channel_sds in live if len(channel_sds)])

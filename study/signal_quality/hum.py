@@ -49,7 +49,7 @@ def find_hum(power: np.ndarray, sfreq: float) -> Hum:
         for line in range(mains, max(top, _ALIASED_HARMONICS * mains + 1), mains)
     }
     found = {line: excess(line) for line in sorted(candidates)}
-    lines = {line for line, own in found.items() if own.any()}
+    lines = {line for line, line_power in found.items() if line_power.any()}
     size, mains = (
         np.sqrt(sum(found.values(), np.zeros(len(shape)))),
         max(MAINS, key=strength.__getitem__),

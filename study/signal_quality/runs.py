@@ -104,8 +104,11 @@ class RunQuality:
                 return find_artefacts(run.signal("eeg"), starts, end - start, bad, eog, **limit)
 
             found = self._kept((starts, bad), compute)
-        merged = (dict.fromkeys([*t.flags, *own]) for t, own in zip(run.trials, found, strict=True))
-        return {t.number: tuple(own) for t, own in zip(run.trials, merged, strict=True) if own}
+        flags = {}
+        for trial, artefacts in zip(run.trials, found, strict=True):
+            if merged := tuple(dict.fromkeys([*trial.flags, *artefacts])):
+                flags[trial.number] = merged
+        return flags
 
     def as_json(self) -> dict[str, Any]:
         flagged = [trial for trial in self.run.trials if trial.number in self.flags]

@@ -102,16 +102,18 @@ def measure(seconds: np.ndarray, layout: Layout, full_scale: float = np.inf) -> 
     alone = jumped & (company <= 2)
     slope = abs(traces @ np.linspace(-6, 6, traces.shape[-1], dtype="f4")) / traces.shape[-1]
     lowest, shared = traces.min(axis=-1), waves[..., _SHARED_BAND]
-    own = _own_power(waves, ~(flat | railing)) if layout.kind == "eeg" else power
-    return Seconds(flat, railing, alone, lowest, slope, power, shared, own)
+    referenced_power = _own_power(waves, ~(flat | railing)) if layout.kind == "eeg" else power
+    return Seconds(flat, railing, alone, lowest, slope, power, shared, referenced_power)
 
 
 def _own_power(waves: np.ndarray, live: np.ndarray) -> np.ndarray:
     """Against the median, to which one bad electrode adds nothing."""
     common = np.zeros_like(waves[:, :1])
     for second in np.flatnonzero(live.sum(axis=1) >= _FEWEST_TO_REFERENCE):
-        cap = waves[second, live[second]]
-        common[second] = np.median(cap.real, axis=0) + 1j * np.median(cap.imag, axis=0)
+        live_waves = waves[second, live[second]]
+        common[second] = np.median(live_waves.real, axis=0) + 1j * np.median(
+            live_waves.imag, axis=0
+        )
     return np.square(abs(waves - common))
 
 

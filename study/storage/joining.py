@@ -29,7 +29,7 @@ def holding(layouts: Sequence[Layout], channels: Sequence[str] | None) -> list[L
         return list(layouts)
     key = joint_key if layouts[0].kind == "kinematics" else str
     wanted, layouts = set(map(key, channels or ())), told_apart(layouts)
-    return [own for own in layouts if wanted & set(map(key, own.channels))] or layouts
+    return [layout for layout in layouts if wanted & set(map(key, layout.channels))] or layouts
 
 
 def joined_layout(layouts: Sequence[Layout]) -> Layout:
@@ -107,6 +107,6 @@ def _interpolate(stream: Stream, times: np.ndarray, out: np.ndarray) -> None:
 def _of_rows(timeline: Timeline, rows: np.ndarray) -> Timeline:
     """The timeline of some samples, with a gap wherever others were left out."""
     ends = np.flatnonzero((np.diff(rows) > 1) | (np.diff(timeline.stretch_of(rows)) != 0))
-    own = np.flatnonzero(np.isin(rows, timeline.samples))
-    knots = np.unique(np.r_[0, own, ends, ends + 1, len(rows) - 1])
+    stamped = np.flatnonzero(np.isin(rows, timeline.samples))
+    knots = np.unique(np.r_[0, stamped, ends, ends + 1, len(rows) - 1])
     return Timeline(knots, timeline.time_of(rows[knots]), np.isin(knots[:-1], ends))

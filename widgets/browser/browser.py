@@ -36,28 +36,30 @@ class RunBrowser(QWidget):
 
     def present(self, lanes: Sequence[Lanes]) -> None:
         """The panes stay as they were scrolled and sized, if the channels are the same."""
-        if [own.names for own in lanes] != [pane.lanes.names for pane in self.panes]:
+        if [group.names for group in lanes] != [pane.lanes.names for pane in self.panes]:
             self._build(lanes)
-        for pane, own in zip(self.panes, lanes, strict=True):
-            pane.present(own)
-        starts, ends = zip(*(own.raw.timeline.span for own in lanes), strict=True)
+        for pane, group in zip(self.panes, lanes, strict=True):
+            pane.present(group)
+        starts, ends = zip(*(group.raw.timeline.span for group in lanes), strict=True)
         self.axis.extent = min(starts), max(ends)
-        self.overview.gaps = sorted({gap for own in lanes for gap in own.raw.timeline.gaps})
+        self.overview.gaps = sorted({gap for group in lanes for gap in group.raw.timeline.gaps})
 
     def _build(self, lanes: Sequence[Lanes]) -> None:
         for pane in self.panes:
             pane.setParent(None)
             pane.deleteLater()
-        self.panes = [Pane(self.axis, own) for own in lanes]
+        self.panes = [Pane(self.axis, group) for group in lanes]
         for pane in self.panes:
             pane.channel_clicked.connect(self.channel_clicked)
             pane.span_marked.connect(self.span_marked)
             self._stack.addWidget(pane)
         # Less than in proportion, so that a few channels stay readable beside a large cap.
-        counts = [len(own.names) / (2 if own.raw.layout.kind != "eeg" else 1) for own in lanes]
+        counts = [
+            len(group.names) / (2 if group.raw.layout.kind != "eeg" else 1) for group in lanes
+        ]
         self._stack.setSizes([round(100 * (2 * HEAD + 30 * count**0.6)) for count in counts])
         width = QFontMetrics(small_font()).horizontalAdvance
-        names = (f"✕ {joint_title(name)}" for own in lanes for name in own.names)
+        names = (f"✕ {joint_title(name)}" for group in lanes for name in group.names)
         self.axis.left = min(max(map(width, ["No trials", *names])) + 12, 130)
 
     def choose(self, signal: str, lane_height: int) -> None:
@@ -68,14 +70,13 @@ class RunBrowser(QWidget):
 
     def lacking(self) -> list[tuple[Trace, int, int]]:
         """In order of time, so that all streams fill together."""
-        found = {
-            (trace, *work): place / len(own)
-            for pane in self.panes
-            for trace in pane.traces.values()
-            for own in [trace.lacking(pane.view)]
-            for place, work in enumerate(own)
-        }
-        return sorted(found, key=lambda work: found[work])
+        places: dict[tuple[Trace, int, int], float] = {}
+        for pane in self.panes:
+            for trace in pane.traces.values():
+                chunks = trace.lacking(pane.view)
+                for place, chunk in enumerate(chunks):
+                    places[(trace, *chunk)] = place / len(chunks)
+        return sorted(places, key=lambda work: places[work])
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.axis.moved.emit()  # Another width may need another level of detail.
@@ -89,38 +90,42 @@ class RunBrowser(QWidget):
                 axis.scroll(0.1 if event.key() == key.Key_Right else -0.1)
             case key.Key_PageUp | key.Key_PageDown:
                 axis.scroll(1 if event.key() == key.Key_PageDown else -1)
-            case key.Key_Home | key.Key_End:
-                axis.show(axis.extent[event.key() == key.Key_End])
+            case key.Key_Home:
+                axis.show(axis.extent[0])
+            case key.Key_End:
+                axis.show(axis.extent[1])
             case key.Key_Up | key.Key_Down:
                 step = max(len(pane.rows) // 2, 1) * (1 if event.key() == key.Key_Down else -1)
                 pane.bar.setValue(pane.bar.value() + step)
             case key.Key_Plus | key.Key_Equal | key.Key_Minus:
                 step = -1 if event.key() == key.Key_Minus else 1
-                axis.zoom(2.0**-step) if is_control else pane.magnify(step)
+                if is_control:
+                    axis.zoom(2.0**-step)
+                else:
+                    pane.magnify(step)
             case _:
                 super().keyPressEvent(event)
 
     def rows(self) -> Iterator[list[object]]:
         """What is drawn, under a header: a row for each time, and a column for each channel."""
-        titles = [
-            [f"{layout.channels[n]} ({layout.units[n]})" for n in columns]
-            for pane in self.panes
-            for layout in [pane.lanes.raw.layout]
-            for columns in [pane.lanes.columns[pane.rows.start : pane.rows.stop]]
-        ]
-        yield ["stream", "signal", "value", "time (s)", *(t for own in titles for t in own)]
+        titles = []
+        for pane in self.panes:
+            layout = pane.lanes.raw.layout
+            columns = pane.lanes.columns[pane.rows.start : pane.rows.stop]
+            titles.append([f"{layout.channels[n]} ({layout.units[n]})" for n in columns])
+        channels = [title for pane_titles in titles for title in pane_titles]
+        yield ["stream", "signal", "value", "time (s)", *channels]
         for place, pane in enumerate(self.panes):
-            before, after = (
-                [""] * sum(map(len, part)) for part in (titles[:place], titles[place + 1 :])
-            )
+            before = [""] * sum(map(len, titles[:place]))
+            after = [""] * sum(map(len, titles[place + 1 :]))
             for name, (times, values, thinned) in pane.points():
                 drawn = np.isfinite(values).any(axis=1)
                 cells = values[drawn].astype(float).round(6).tolist()
-                for n, (time, own) in enumerate(
+                for n, (time, row) in enumerate(
                     zip(times[drawn].round(6).tolist(), cells, strict=True)
                 ):
                     what = ("least", "greatest")[n % 2] if thinned else "sample"
-                    yield [pane.lanes.title, name, what, time, *before, *own, *after]
+                    yield [pane.lanes.title, name, what, time, *before, *row, *after]
 
 
 class BrowserFigure(Figure):

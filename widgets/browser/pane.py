@@ -157,12 +157,14 @@ class Pane(AlongTime):
             box = QRectF(0, self._middle(row) - 7, self.axis.left - 8, 14)
             name, is_bad = joint_title(self.lanes.names[row]), bool(self._reason(row))
             colour = theme.colours.warning if is_bad else theme.colours.text
-            write(painter, box, "✕ " * is_bad + name, colour, RIGHT_ALIGNED)
+            write(painter, box, f"✕ {name}" if is_bad else name, colour, RIGHT_ALIGNED)
 
     def _paint_head(self, painter: QPainter) -> None:
         area, colours, rows, names = self.area, theme.colours, self.rows, self.lanes.names
         painter.fillRect(QRectF(0, 0, self.width(), 1), QColor(colours.line))
-        some = f"channels {rows.start + 1}–{rows.stop} of {len(names)}" * (len(rows) < len(names))
+        some = ""
+        if len(rows) < len(names):
+            some = f"channels {rows.start + 1}–{rows.stop} of {len(names)}"
         title = ", ".join(filter(None, (self.lanes.title, self.lanes.filtered, some)))
         box = QRectF(area.left(), 1, area.width(), HEAD - 1)
         write(painter, box, title, colours.text)
@@ -171,7 +173,7 @@ class Pane(AlongTime):
         for row, name in enumerate(names):
             if reason := self._reason(row):
                 bad.setdefault(reason, []).append(joint_title(name))
-        told = (f"✕ {', '.join(own)}: {reason}" for reason, own in bad.items())
+        told = (f"✕ {', '.join(channels)}: {reason}" for reason, channels in bad.items())
         write(painter, box, "    ".join(told), colours.warning)
 
     def _paint_scale(self, painter: QPainter) -> None:
@@ -213,7 +215,9 @@ class Pane(AlongTime):
             label = f"{name}, cleaned" if which == "cleaned" else name
             parts.append(f"{label}: {value} {unit}" if value else f"{label}: no data")
         parts += self.axis.happenings.told_at(time)
-        return parts + ["marked bad; right-click to unmark"] * bool(self._span_at(position))
+        if self._span_at(position):
+            parts.append("marked bad; right-click to unmark")
+        return parts
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         at, self._pressed = event.position(), None

@@ -39,7 +39,8 @@ class EventStrip(AlongTime):
             sign, colour = look_of(trial)
             painter.fillRect(_apart(box), faded(colour, 40 if box.width() > 8 else 130))
             if box.width() > 24:
-                text = f"{sign} {trial.name}{': ' * bool(sign)}{trial.remark}".strip()
+                separator = ": " if sign else ""
+                text = f"{sign} {trial.name}{separator}{trial.remark}".strip()
                 write(painter, box.adjusted(4, 0, 0, 0), text, colour if sign else colours.text)
             elif sign and box.width() > 8:
                 write(painter, box.adjusted(-4, 0, 4, 0), sign, colour, CENTRE)

@@ -32,9 +32,10 @@ class CueCard(QFrame):
         stage = {"running": status.condition.title(), "between": f"Next: {status.condition}"}
         if status.practice_left:
             stage["running"] = f"Practice ({status.practice_left} to go)"
-        left = f"  ·  {minutes(status.seconds_left)} left" * (status.state in stage)
-        left += " in all" * (status.condition == "rest")
-        task = f"  ·  {status.task}" * bool(status.object)
+        left = f"  ·  {minutes(status.seconds_left)} left" if status.state in stage else ""
+        if status.condition == "rest":
+            left += " in all"
+        task = f"  ·  {status.task}" if status.object else ""
         so_far = status.resumed_after if status.resumes else status.stopped_after
         idle = f"After {so_far}" if so_far else "Not recording"
         self.stage.setText(stage.get(status.state, idle) + left + task)
@@ -69,7 +70,7 @@ class CueCard(QFrame):
         for task, (bar, count) in self._bars.items():
             bar.setRange(0, target)
             bar.setValue(good[task])
-            count.setText(f"{good[task]}/{target}" * bool(status.good))
+            count.setText(f"{good[task]}/{target}" if status.good else "")
 
     def _build_bars(self, tasks: list[str]) -> None:
         clear(self._grid)

@@ -117,7 +117,8 @@ class SubjectDisplay(QWidget):
         colour = DARK.accent if shown.acting else DARK.text
         self._write(painter, shown.words, self._area(14, 1.6, y=-apart), 1.0, colour)
         self._write(painter, shown.task, self._area(14, 1.2, y=apart - 0.2), 0.55, DARK.muted)
-        self._write(painter, "Practice" * shown.practice, self._area(8, 1, y=5.2), 0.45, DARK.muted)
+        practice = "Practice" if shown.practice else ""
+        self._write(painter, practice, self._area(8, 1, y=5.2), 0.45, DARK.muted)
         self._paint_fixation(painter, colour)
 
     def _paint_fixation(self, painter: QPainter, colour: str) -> None:
@@ -137,10 +138,8 @@ class SubjectDisplay(QWidget):
     def _paint_patch(self, painter: QPainter) -> None:
         if (corner := self.shown.scene.display.photodiode) != "none":
             side = round(1.2 * self._unit)
-            x, y = (
-                (self.width() - side) * ("right" in corner),
-                (self.height() - side) * ("bottom" in corner),
-            )
+            x = self.width() - side if corner in ("top right", "bottom right") else 0
+            y = self.height() - side if corner in ("bottom left", "bottom right") else 0
             painter.fillRect(
                 x, y, side, side, "white" if self.shown.scene.is_presenting else "black"
             )

@@ -218,7 +218,8 @@ class TraceView(QWidget):
     def _scale_text(self, layout: Layout) -> str:
         if self._is_angles:
             low, high = (_MIDDLE_DEG + side * self.spacing / 2 for side in (-1, 1))
-            key = "  ·  MCP in colour, next joint grey" * (len(self._names) < len(self._lanes))
+            joints_share_lanes = len(self._names) < len(self._lanes)
+            key = "  ·  MCP in colour, next joint grey" if joints_share_lanes else ""
             return f"{low:.0f}° to {high:.0f}°{key}".replace("-", "−")
         return self._spacing_text(layout)
 

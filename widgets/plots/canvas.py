@@ -233,7 +233,8 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
         metrics = QFontMetrics(small_font())
         texts = [_shortened(text) for p in stacked for text in p.y_categories or ["−0000"]]
         labelled = left.labelText or (chart.columns == 1 and any(p.y_label for p in stacked))
-        left.setWidth(max(map(metrics.horizontalAdvance, texts)) + 14 + 14 * bool(labelled))
+        margin = 28 if labelled else 14
+        left.setWidth(max(map(metrics.horizontalAdvance, texts)) + margin)
         plot.invertY(bool(panel.y_categories))
         if chart.link_x:
             self._cursors.append(pg.InfiniteLine(pen=pg.mkPen(theme.colours.muted)))
@@ -244,12 +245,12 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
         if not self.chart:
             return
         bounds = [plot.vb.childrenBounds() for plot in self.plots]
-        for plot, panel, own in zip(self.plots, self.chart.panels, bounds, strict=True):
+        for plot, panel, plot_bounds in zip(self.plots, self.chart.panels, bounds, strict=True):
             if panel.is_image:
                 plot.vb.setRange(xRange=(-EXTENT, EXTENT), yRange=(-EXTENT, EXTENT), padding=0)
                 continue
             x, y = (
-                _union([b[axis] for b in bounds] if linked else [own[axis]])
+                _union([b[axis] for b in bounds] if linked else [plot_bounds[axis]])
                 for axis, linked in enumerate((self.chart.link_x, self.chart.link_y))
             )
             tight = any(isinstance(mark, Heat) for mark in panel.marks)

@@ -137,7 +137,7 @@ class ControlWorkspace(SessionWorkspace):
         elif decoder["settings"].get("task") == "known":
             self.about.say("This decoder is told the answer: it gets each trial's task.", "warning")
         else:
-            alone = _NO_START * (decoder["name"] == self._lacks_start)
+            alone = _NO_START if decoder["name"] == self._lacks_start else ""
             self.about.say(f"Offline: {decoder['scores']['verdict']}{alone}", "note")
 
     def _start_from(self) -> Any:
@@ -219,7 +219,8 @@ class ControlWorkspace(SessionWorkspace):
         self._show_control(status.control, status.state == "running")
 
     def _show_control(self, control: ControlStatus | None, running: bool) -> None:
-        if (score := control and control.score) != self._shown_score:
+        score = control.score if control else None
+        if score != self._shown_score:
             self._shown_score = score
             self.score.present(live_figures(score) if score else ())
         has_hand = bool(control and control.hands and running)

@@ -116,7 +116,7 @@ class ExplorePage(ResultPage):
 
 
 def of_subjects(choices: Mapping[str, Any]) -> dict[str, Any]:
-    return {"subjects": choices["subject"] and [choices["subject"]]}
+    return {"subjects": [choices["subject"]] if choices["subject"] else None}
 
 
 def at_electrode(choices: Mapping[str, Any]) -> dict[str, Any]:
@@ -170,11 +170,10 @@ class ScalpPage(ExplorePage):
 
     def _pick(self, panel: int, x: float, y: float) -> None:
         chart = self.figure.canvas.chart
-        if (
-            chart
-            and isinstance(mark := chart.panels[panel].marks[0], Scalp)
-            and (name := electrode_at(mark.electrodes, x, y))
-        ):
+        if not chart:
+            return
+        mark = chart.panels[panel].marks[0]
+        if isinstance(mark, Scalp) and (name := electrode_at(mark.electrodes, x, y)):
             self.picked.emit(name)
 
 
@@ -211,9 +210,8 @@ class ComponentsPage(ExplorePage):
         )
         self.list.clear()
         for number, share in enumerate(result.arrays["variance"], 1):
-            item = QListWidgetItem(
-                f"Component {number}:  {share:.0%}" + ", eyes" * (number in suggested)
-            )
+            suggestion = ", eyes" if number in suggested else ""
+            item = QListWidgetItem(f"Component {number}:  {share:.0%}{suggestion}")
             item.setCheckState(
                 Qt.CheckState.Checked
                 if number in result.facts.left_out

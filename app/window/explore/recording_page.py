@@ -142,7 +142,8 @@ class RecordingPage(QWidget):
             [stored_samples(run.folder, s.layout) for s in run.description.streams],
         )
         marks = (run.fingerprint, run.vouched_channels)
-        self._start(_OPENING, (samples, band, signal != "raw" and marks), read, self._show)
+        marks_that_matter = None if signal == "raw" else marks  # Only cleaning depends on them.
+        self._start(_OPENING, (samples, band, marks_that_matter), read, self._show)
         self._start(
             _JUDGING,
             marks,
@@ -170,9 +171,9 @@ class RecordingPage(QWidget):
         if self._is_drawn and (run := self._run):
             signal = self.form["signal"].value()
             self.browser.choose(signal, self.form["lanes"].value())
-            legend = [Rule(0, "Raw", "recorded"), Rule(0, "Cleaned", "decoded")] * (
-                signal == "both"
-            )
+            legend = []
+            if signal == "both":
+                legend = [Rule(0, "Raw", "recorded"), Rule(0, "Cleaned", "decoded")]
             title = f"Run {run.name}, {run.condition}: {_SIGNALS[signal].lower()}"
             self.figure.present(
                 Chart(title, _NOTE, [Panel(legend)], hint=_HINT), run.description.simulated

@@ -96,11 +96,13 @@ class TrialsPage(QWidget):
         self.figure.say("Nothing to show here", explanation(error))
 
     def _list_judged(self, judged: RunQuality) -> None:
-        if (chosen := self._chosen()) is None or chosen[0] is not judged.run:
+        chosen = self._chosen()
+        if chosen is None or chosen[0] is not judged.run:
             return
-        self._judged, (run, trial) = judged, chosen
+        self._judged = judged
+        run, trial = chosen
         self._allow_review(True)
-        flags = {number: ", ".join(own) for number, own in judged.flags.items()}
+        flags = {number: ", ".join(names) for number, names in judged.flags.items()}
         rows = [
             (t.number, t.task, f"✕ {t.rejected}" if t.rejected else flags.get(t.number, ""))
             for t in run.trials
@@ -117,7 +119,9 @@ class TrialsPage(QWidget):
         self._draw()
 
     def _draw(self) -> None:
-        if (chosen := self._chosen()) and (judged := self._judged) and judged.run is chosen[0]:
+        chosen = self._chosen()
+        judged = self._judged
+        if chosen and judged and judged.run is chosen[0]:
 
             def build(_: object) -> Any:
                 from ...charts.trial import trial_chart

@@ -91,11 +91,9 @@ class ExploreWorkspace(QWidget):
     def page(self, title: str) -> Any:
         """Bring a page to the front, making it when it is first wanted."""
         place = list(self._makers).index(title)
-        if (
-            title not in self._pages
-            and (holder := self.tabs.widget(place))
-            and (layout := holder.layout())
-        ):
+        holder = self.tabs.widget(place)
+        layout = holder.layout() if holder else None
+        if title not in self._pages and layout:
             self._pages[title] = self._makers[title]()
             layout.addWidget(self._pages[title])
         self.tabs.setCurrentIndex(place)

@@ -37,7 +37,8 @@ def _stream_line(stream: StreamStatus, recording: bool) -> str:
     if stream.lost:
         return f"⚠ {stream.device}: no samples"
     rate = f"{stream.rate:.1f} Hz" if stream.rate else "measuring the rate"
-    return f"{stream.device}  ·  {rate}" + f"  ·  {stream.written:,} written" * recording
+    written = f"  ·  {stream.written:,} written" if recording else ""
+    return f"{stream.device}  ·  {rate}{written}"
 
 
 def _fault_lines(faults: dict[str, str], most: int) -> list[str]:
@@ -99,7 +100,9 @@ class LiveViews(QWidget):
             self.stage.arrange(LAYOUTS[name])
 
     def _freeze(self, card: Card) -> None:
-        if (chart := card.view.chart()) and (setup := self._link.setup):
+        chart = card.view.chart()
+        setup = self._link.setup
+        if chart and setup:
             dialog, figure = QDialog(self.window()), Figure()
             dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
             dialog.setWindowTitle("Frozen view")
@@ -145,7 +148,9 @@ class LiveViews(QWidget):
         if not step:
             rhythms.note_rest(status)
         for stream in status.streams:
-            if (view := self.traces.get(kind := stream.layout.name)) is None:
+            kind = stream.layout.name
+            view = self.traces.get(kind)
+            if view is None:
                 continue
             if view.isVisible():
                 self._show_traces(monitors[kind], view)

@@ -142,7 +142,9 @@ class Rhythms(QObject):
         self.maps.present(eeg.layout.channels, maps, tuple(self.chosen()))
 
     def show_average(self, _: Status) -> None:
-        if not (averages := self._averages) or not (setup := self._link.setup):
+        averages = self._averages
+        setup = self._link.setup
+        if not averages or not setup:
             return
         eeg, band = averages.monitor, self.band.value()
         names = [name for name in self.chosen() if self._sources[name] is eeg]

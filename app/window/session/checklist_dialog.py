@@ -58,8 +58,10 @@ class ChecklistDialog(Dialog):
         self._remedies[SOUND].setEnabled(not status.visual)
         self._remedies[DISPLAY].setEnabled(not display.isVisible())
         self._heading.setText(f"Subject {setup.subject}  ·  {setup.protocol.name}")
-        first = status.next_task + f", with the {status.next_object}" * bool(status.next_object)
-        resuming = f"Resumes after {status.resumed_after}. " * status.resumes
+        first = status.next_task
+        if status.next_object:
+            first += f", with the {status.next_object}"
+        resuming = f"Resumes after {status.resumed_after}. " if status.resumes else ""
         self._first.setText(f"{resuming}{'Next' if resuming else 'First'} trial: {first}.")
         self._first.setVisible(bool(first))
         levels = {check.level for check in checks}

@@ -234,7 +234,7 @@ class RunPanel(QWidget):
             )
         else:
             text = {"running": "Recording", "saving": "Saving…"}.get(status.state, "Start")
-        self.go.setText(text + "  (Space)" * status.can_proceed)
+        self.go.setText(f"{text}  (Space)" if status.can_proceed else text)
         blocked = any(stream.blocks for stream in status.streams)
         self.go.setEnabled(not status.is_recording or (status.can_proceed and not blocked))
         self.pause.setEnabled(status.can_pause)

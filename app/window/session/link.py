@@ -120,7 +120,7 @@ class SessionLink(QObject):
 
         before, self.status = self.status, status
         if self.setup and status.is_recording != bool(before and before.is_recording):
-            preferences.remember("recording", str(self.setup.study) * status.is_recording)
+            preferences.remember("recording", str(self.setup.study) if status.is_recording else "")
         if status.alarm and not (before and before.alarm):
             log(f"Alarm: {status.alarm}")
         layouts = {stream.layout.name: stream.layout for stream in status.streams}

@@ -30,7 +30,9 @@ def recording_badge(status: "Status | None") -> tuple[str, str]:
         return "● Recording  ·  ⚠ safety stop", "recording"
     if status.is_armed:
         return "● Recording  ·  hand armed: Esc stops it", "recording"
-    return "● Recording" + "  ·  trials paused" * (status.phase == "paused"), "recording"
+    if status.phase == "paused":
+        return "● Recording  ·  trials paused", "recording"
+    return "● Recording", "recording"
 
 
 def _news(status: "Status") -> str:
@@ -38,11 +40,13 @@ def _news(status: "Status") -> str:
         return status.message
     if status.resumes:
         return f"Start resumes the session after {status.resumed_after}."
-    stopped = f"Stopped after {status.stopped_after}. " * bool(status.stopped_after)
-    earlier = f", besides the {status.resumed_after} from before" * bool(status.resumed_after)
-    return stopped + f"Saved and read back: {', '.join(status.saved)}{earlier}." * bool(
-        status.saved
-    )
+    news = f"Stopped after {status.stopped_after}. " if status.stopped_after else ""
+    if status.saved:
+        earlier = (
+            f", besides the {status.resumed_after} from before" if status.resumed_after else ""
+        )
+        news += f"Saved and read back: {', '.join(status.saved)}{earlier}."
+    return news
 
 
 class SessionNotice(Notice):

@@ -84,7 +84,12 @@ class Electrodes(Suggestion):
         return _names(text) if "," in text else text
 
     def set(self, value: Any) -> None:
-        super().set(value if isinstance(value, str) else ", ".join(value) + "," * (len(value) == 1))
+        if isinstance(value, str):
+            super().set(value)
+        elif len(value) == 1:
+            super().set(f"{value[0]},")  # Without a comma it would be read as a montage's name.
+        else:
+            super().set(", ".join(value))
 
 
 class Flags(Field):
@@ -105,7 +110,8 @@ def _choice(caption: str, tip: str, *options: str) -> Choice:
 
 
 def _number(caption: str, tip: str, low: float, high: float, unit: str = "") -> Number:
-    return Number(caption, tip, low, (low, high), 2 * isinstance(low, float), unit)
+    decimals = 2 if isinstance(low, float) else 0
+    return Number(caption, tip, low, (low, high), decimals, unit)
 
 
 def _pause(caption: str, tip: str, low: float, high: float = 600) -> Span:

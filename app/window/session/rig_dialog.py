@@ -86,8 +86,10 @@ class RigDialog(Dialog):
     def _number_twins(self) -> None:
         kinds = self._kinds()
         for place, page in enumerate(self.pages):
-            number = f" {kinds[: place + 1].count(page.kind)}" * (kinds.count(page.kind) > 1)
-            page.name.setText(page.title + number)
+            name = page.title
+            if kinds.count(page.kind) > 1:
+                name += f" {kinds[: place + 1].count(page.kind)}"
+            page.name.setText(name)
             self.list.item(place).setText(page.name.text())
 
     def _show(self) -> None:

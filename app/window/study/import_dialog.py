@@ -142,8 +142,8 @@ class ImportDialog(Dialog):
             except InputError as error:
                 return self.fail(error)
             for slot, page in self.pages.items():
-                own = loaded.per_file[slot].answers() if slot in loaded.per_file else {}
-                page.set(loaded.options.answers() | {"pick": {}} | own)
+                file_answers = loaded.per_file[slot].answers() if slot in loaded.per_file else {}
+                page.set(loaded.options.answers() | {"pick": {}} | file_answers)
             given = loaded.parts or ""
             items = [given] if isinstance(given, str) else given
             with QSignalBlocker(self.form):
@@ -239,11 +239,12 @@ class ImportDialog(Dialog):
         for stream in content.streams:
             layout, gaps = stream.layout, len(stream.timeline.gaps)
             size = f"{counted(len(layout.channels), 'channel')}, {len(stream.data) / layout.sfreq:.1f} s"
-            parts.append(
-                f"{ROLE_NAMES[layout.kind]}: {size}" + f", {counted(gaps, 'pause')}" * bool(gaps)
-            )
+            pauses = f", {counted(gaps, 'pause')}" if gaps else ""
+            parts.append(f"{ROLE_NAMES[layout.kind]}: {size}{pauses}")
         subjects = counted(len({run.subject for run in self._runs}), "subject")
-        many = f"{len(self._runs)} runs of {subjects}; this is the first.  " * (len(self._runs) > 1)
+        many = ""
+        if len(self._runs) > 1:
+            many = f"{len(self._runs)} runs of {subjects}; this is the first.  "
         self.streams.setText(many + "   ·   ".join(parts))
 
     def _tasks(self) -> dict[str, str]:
@@ -273,7 +274,9 @@ class ImportDialog(Dialog):
             listed += "".join(f"; {name} {a:g} to {b:g} s" for name, a, b in self._plan.parts)
         self.outcome.setText(counted(tasks.total(), "trial") + (f": {listed}" if listed else ""))
         unsettled = [
-            slot for slot, own in content.channels.items() if not all(c.settled for c in own)
+            slot
+            for slot, channels in content.channels.items()
+            if not all(c.settled for c in channels)
         ]
         self.warnings.say(
             "" if unsettled else "\n".join(map(window_wording, self._plan.warnings[:4]))

@@ -54,14 +54,14 @@ class StudyPanel(QFrame):
         self._size.setText(size if runs else "No runs yet. Import one, or record a session.")
         self.tree.clear()
         for subject in self._desk.subjects:
-            own = [run for run in runs if run.subject == subject]
+            subject_runs = [run for run in runs if run.subject == subject]
             parent = top = QTreeWidgetItem(self.tree, [f"Subject {subject}"])
             top.setData(0, _WHAT, subject)
-            for visit in (visits := dict.fromkeys(run.visit for run in own)):
+            for visit in (visits := dict.fromkeys(run.visit for run in subject_runs)):
                 if len(visits) > 1:
                     parent = QTreeWidgetItem(top, [f"Visit {visit}"])
                     parent.setExpanded(True)
-                for run in (run for run in own if run.visit == visit):
+                for run in (run for run in subject_runs if run.visit == visit):
                     self._add_run(parent, run)
             top.setExpanded(len(runs) <= 40)
         self._offer_actions()

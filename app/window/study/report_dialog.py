@@ -43,7 +43,10 @@ class ReportDialog(Dialog):
         """Unless the user has typed one."""
         if self.file.value() == self._suggested:
             study, subject = self.desk.study, self.subject.value()
-            words = (study and study.path.name, subject and f"subject {subject}", "report.pdf")
+            words = [study.path.name] if study else []
+            if subject:
+                words.append(f"subject {subject}")
+            words.append("report.pdf")
             folder = Path(preferences.recall("folder", str(Path.home())))
             folder = folder if folder.is_dir() else Path.home()
             self._suggested = str(folder / " ".join(filter(None, words)))

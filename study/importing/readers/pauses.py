@@ -62,11 +62,10 @@ def pauses_in_words(name: str, pauses: Mapping[int, float]) -> list[str]:
     if not pauses:
         return []
     unknown = sum(not seconds for seconds in pauses.values())
-    return [
-        f"{name} has {counted(len(pauses), 'pause')}, {sum(pauses.values()):.1f} s in all"
-        + f" ({unknown} of unknown length, counted as 0 s)" * bool(unknown)
-        + ". Times in other files must run on through them."
-    ]
+    news = f"{name} has {counted(len(pauses), 'pause')}, {sum(pauses.values()):.1f} s in all"
+    if unknown:
+        news += f" ({unknown} of unknown length, counted as 0 s)"
+    return [f"{news}. Times in other files must run on through them."]
 
 
 def laid_out(labels: Sequence[str], starts: Sequence[float], ends: Sequence[float]) -> list[Epoch]:

@@ -106,12 +106,11 @@ def guess_roles(signals: Signals, said_to_move: bool) -> list[Guess]:
 
 def _by_itself(signals: Signals, column: int, unit: str) -> Guess | None:
     name, values = signals.names[column], signals.codes.get(column, signals.data[:, column])
-    stated, named, is_text = (
-        signals.stated.get(column),
-        _by_name(name, unit),
-        column in signals.words,
-    )
-    if (stated or (named and named.role)) == "markers" and not (is_text or holds_codes(values)):
+    stated = signals.stated.get(column)
+    named = _by_name(name, unit)
+    is_text = column in signals.words
+    claimed = stated or (named.role if named else None)
+    if claimed == "markers" and not (is_text or holds_codes(values)):
         return Guess("other", Why.ANALOGUE_TRIGGER)
     if stated:
         return Guess(stated, Why.STATED)
@@ -186,9 +185,13 @@ def _by_company(
 def _beside_voltages(signals: Signals, column: int, voltages: Mapping[int, Role]) -> Guess:
     """One more of the EEG or the EMG, if it is noise of their size."""
     size, *theirs = sizes(signals, [column, *voltages])
-    role, *rivals = set(voltages.values())
+    role, *other_roles = set(voltages.values())
     alike = 0.1 * np.median(theirs) < size < 10 * np.median(theirs) and is_noise(signals, [column])
-    if alike and not rivals and (role == "emg" or _ELECTRODE_LIKE.fullmatch(signals.names[column])):
+    if (
+        alike
+        and not other_roles
+        and (role == "emg" or _ELECTRODE_LIKE.fullmatch(signals.names[column]))
+    ):
         return Guess(role, Why.LIKE_NEIGHBOURS)
     still = not np.nanmax(abs(np.diff(np.nan_to_num(signals.data[:, column]))), initial=0)
     return Guess("other", Why.CONSTANT if still else Why.UNKNOWN)

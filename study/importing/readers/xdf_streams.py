@@ -55,24 +55,26 @@ def stream_roles(
     for role in _BY_WEIGHT:
         group = [name for name, found in known.items() if found == role and role != "other"]
         pairs = [
-            p for p in combinations(group, 2) if _are_rivals(*map(streams.__getitem__, p), role)
+            p
+            for p in combinations(group, 2)
+            if _may_be_duplicates(*map(streams.__getitem__, p), role)
         ]
-        if not (rivals := [name for name in group if any(name in pair for pair in pairs)]):
+        if not (duplicates := [name for name in group if any(name in pair for pair in pairs)]):
             continue
         if role == main:
             raise options.asking(f"{path.name} has several streams of one name or kind.", sizes)
         if role == "markers":
-            rivals.remove(max(rivals, key=lambda name: streams[name].samples))
-            known = {name: found for name, found in known.items() if name not in rivals}
+            duplicates.remove(max(duplicates, key=lambda name: streams[name].samples))
+            known = {name: found for name, found in known.items() if name not in duplicates}
             fate = "Left out, since a longer stream of markers has the same name"
         else:
-            known |= dict.fromkeys(rivals, "other")
+            known |= dict.fromkeys(duplicates, "other")
             fate = "Kept as other signals, since nothing tells them apart"
-        asked.append(options.asking(f"{fate}: {listing(rivals)}.", sizes))
+        asked.append(options.asking(f"{fate}: {listing(duplicates)}.", sizes))
     return known
 
 
-def _are_rivals(a: Outline, b: Outline, role: str) -> bool:
+def _may_be_duplicates(a: Outline, b: Outline, role: str) -> bool:
     """Whether two streams of a kind may be one thing twice, or two people's."""
     if role == "markers":  # A program that was started again gives a second stream after the first.
         return a[:2] == b[:2] and a.span[0] <= b.span[1] and b.span[0] <= a.span[1]

@@ -42,7 +42,10 @@ def _moment(stamp: str) -> float:
 
 def lacks_samples(header: Path, data: Path, channels: int, samples: int) -> bool:
     """Whether the data ends within a sample, or before the length that the header states."""
-    row = _BYTES.get(_setting(header, "BinaryFormat"), 0) * (channels + (header.suffix == ".ahdr"))
+    columns = channels + 1 if header.suffix == ".ahdr" else channels
+    row = _BYTES.get(_setting(header, "BinaryFormat"), 0) * columns
     stated = _setting(header, "DataPoints")
-    ragged = _setting(header, "DataFormat") == "BINARY" and row and data.stat().st_size % row
-    return bool(ragged) or (stated.isdecimal() and int(stated) > samples)
+    is_binary = _setting(header, "DataFormat") == "BINARY"
+    if is_binary and row and data.stat().st_size % row:
+        return True
+    return stated.isdecimal() and int(stated) > samples

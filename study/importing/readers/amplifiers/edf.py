@@ -67,7 +67,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         # What is sampled at another rate than the EEG is seldom more of it.
         found.usual = options.kind or ("eeg" if group is groups[0] or _electrodes(group) else None)
     warnings, end = pauses_in_words(path.name, pauses), signals[0].timeline.span[1]
-    warnings += [cut_short_in_words(path, len(channels[0].cells) * seconds)] * cut_short
+    if cut_short:
+        warnings.append(cut_short_in_words(path, len(channels[0].cells) * seconds))
     markers = [marker for marker in markers if marker.time <= end + seconds]
     return with_gaps(Recording(signals, markers, warnings, _date(head)))
 
@@ -175,8 +176,12 @@ def _annotations(channels: list[_Channel]) -> tuple[dict[int, float], list[Marke
                     else:
                         found.append((float(time[1]), text, float(time[2] or 0)))
     # MNE writes an annotation once for each channel that it concerns.
-    own = dict.fromkeys((t, text.partition("@@")[0], d) for t, text, d in found if "@@" in text)
-    found = sorted([*(note for note in found if "@@" not in note[1]), *own], key=lambda n: n[0])
+    of_channels = dict.fromkeys(
+        (t, text.partition("@@")[0], d) for t, text, d in found if "@@" in text
+    )
+    found = sorted(
+        [*(note for note in found if "@@" not in note[1]), *of_channels], key=lambda n: n[0]
+    )
     return stamps, [Marker(time - stamps.get(0, 0.0), *rest) for time, *rest in found]
 
 

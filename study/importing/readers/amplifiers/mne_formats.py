@@ -61,6 +61,7 @@ def _opened(reader: Callable[..., Any], path: Path, hints: Mapping[str, Any]) ->
     try:
         return reader(path, verbose="warning", **hints)
     except (TypeError, ValueError) as error:
+        # MNE has no exception type for a file of epochs, and says so only in words.
         if trials := re.search(r"number of trials is (\d+)", str(error)):
             # MNE's own labels would join all the events of an epoch, so they are found later.
             events = np.arange(int(trials[1]))[:, None] * [1, 0, 0] + [0, 0, 1]
@@ -117,8 +118,8 @@ def from_raw(raw: Any, path: Path, options: ReadOptions) -> Recording:
         dict(zip(raw.ch_names, raw.get_channel_types(), strict=True)),
     )
     for signals in recording.signals:
-        own = [types.get(name, "eeg") for name in signals.names]
-        signals.stated = {**signals.stated, **_stated_roles(signals, own)}
+        channel_types = [types.get(name, "eeg") for name in signals.names]
+        signals.stated = {**signals.stated, **_stated_roles(signals, channel_types)}
     recording.markers += [marker for marker in markers if not pauses.is_cue(marker.label)]
     return pauses.with_gaps(recording)
 
@@ -156,7 +157,7 @@ def _eeglab_labels(path: Path, count: int, seconds: float, start: float, sfreq: 
         epoch = int((marker.time + 0.5 / sfreq) // seconds)
         if 0 <= epoch < count and pauses.is_cue(marker.label):
             events[epoch].append((abs(marker.time - epoch * seconds + start), marker.label))
-    return [min(own, key=lambda event: event[0])[1] if own else "" for own in events]
+    return [min(in_epoch, key=lambda event: event[0])[1] if in_epoch else "" for in_epoch in events]
 
 
 def _date(source: Any) -> Any:

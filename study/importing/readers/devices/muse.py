@@ -30,11 +30,11 @@ def read(path: Path, options: ReadOptions) -> Recording:
     names = [re.sub(r"(?i)^RAW_", "", name) for name in table.names]
     from_monitor, notes = names != table.names, []
     voltage = known_unit(options.unit or "") in ("V", "mV", "nV")  # For a file that was rescaled.
-    units = [
-        unit.replace(UNCALIBRATED, "")
-        or MICROVOLT * (not voltage and (name.upper() in _ELECTRODES or "AUX" in name.upper()))
-        for name, unit in zip(names, table.units, strict=True)
-    ]
+    units = []
+    for name, stated in zip(names, table.units, strict=True):
+        unit = stated.replace(UNCALIBRATED, "")
+        is_electrode = name.upper() in _ELECTRODES or "AUX" in name.upper()
+        units.append(MICROVOLT if is_electrode and not unit and not voltage else unit)
     table = replace(table, names=names, units=units)
     if from_monitor:
         table, notes = _without_notes(table)

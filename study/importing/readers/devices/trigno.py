@@ -52,8 +52,10 @@ def read(path: Path, options: ReadOptions) -> Recording:
         names = [channel.name for channel in channels]
         kinds = ["emg" if re.search(r"(?i)EMG[^:]*$", name) else "other" for name in names]
         unstated = known_unit(options.unit or "") or ("" if from_discover else "V")
-        units = [c.unit or unstated * (k == "emg") for c, k in zip(channels, kinds, strict=True)]
-        units = [unit or UNCALIBRATED for unit in units]
+        units = [
+            channel.unit or (unstated if kind == "emg" else "") or UNCALIBRATED
+            for channel, kind in zip(channels, kinds, strict=True)
+        ]
         part = Recording([Signals.even(data, names, units, sfreq, stated=dict(enumerate(kinds)))])
         part.shift(start)
         streams += part.signals

@@ -80,7 +80,8 @@ def _array_trials(
 
     def fit(order: tuple[int, int, int]) -> tuple[int, int]:
         trials, samples, channels = (shape[side] for side in order)
-        return bool(names[channels]) + bool(labelled[trials]) + bool(times[samples]), samples
+        clues = (names[channels], labelled[trials], times[samples])
+        return sum(1 for clue in clues if clue), samples
 
     order = max(_ORDERS, key=fit)
     count, length, width = (shape[side] for side in order)

@@ -37,7 +37,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
             unlabelled.add(name)
         # A rigid body's own markers are worked out from its pose, and say nothing more.
         kept = name not in unlabelled and not kind.endswith(" Marker")
-        label = f"{name} {'rotation ' * (quantity == 'Rotation')}{axis.lower()}"
+        rotation = "rotation " if quantity == "Rotation" else ""
+        label = f"{name} {rotation}{axis.lower()}"
         names.append(label if kept and quantity in ("Position", "Rotation") else "")
         units.append(unit if quantity == "Position" else "")
     table = text.table((names, units, axes + 1))

@@ -104,7 +104,9 @@ def _columns(
     # Bodies have an empty column between them, and markers may have their type.
     for spare in (_BODY_CHECKS, _BODY_CHECKS + 1) if "BODY_NAMES" in about else (0, 1):
         columns = [column for item in items for column in (*item, *[("", "")] * spare)]
-        extra = width - len(columns) + (spare > _BODY_CHECKS)
+        extra = width - len(columns)
+        if spare > _BODY_CHECKS:  # No empty column follows the last body.
+            extra += 1
         typed = any(cell[:1].isalpha() and not _is_value(cell) for cell in data[-1])
         if extra in (0, 2) and typed == (spare == 1):
             return lead[:extra] + columns

@@ -42,7 +42,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     closed_up = any(labels[1::3]) or any(labels[2::3])  # Some programs omit the empty cells.
     labels = [label for label in labels if label] if closed_up else labels[::3]
     markers = marker_names(labels, text.warnings)
-    names = ["Frame", "Time", *(name and f"{name} {axis}" for name in markers for axis in AXES)]
+    coordinates = [f"{name} {axis}" if name else "" for name in markers for axis in AXES]
+    names = ["Frame", "Time", *coordinates]
     if 3 * (number(about.get("nummarkers", "")) or 0) > len(names):  # Unnamed markers follow.
         names += [""] * (max(map(len, text.rows[first:]), default=0) - len(names))
     if not any(markers):

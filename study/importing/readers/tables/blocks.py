@@ -45,11 +45,13 @@ def parse_block(
             low_memory=False,
         ).iloc[1:]
     except (pd.errors.ParserError, ValueError, OverflowError) as error:
-        cause = re.sub(
-            r"(line|row) (\d+)",
-            lambda found: f"line {int(found[2]) + line - 1 - (found[1] == 'line')}",
-            str(error).split(":")[-1].strip(),
-        )
+
+        def in_the_file(found: re.Match[str]) -> str:
+            """pandas counts within the block: lines from 1, and rows from 0."""
+            row = int(found[2]) - 1 if found[1] == "line" else int(found[2])
+            return f"line {line + row - 1}"
+
+        cause = re.sub(r"(line|row) (\d+)", in_the_file, str(error).split(":")[-1].strip())
         raise InputError(
             f"{source} has a broken row ({cause}). Mend that line, or export the table again."
         ) from None

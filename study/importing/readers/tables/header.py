@@ -86,7 +86,8 @@ def _is_setting(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
 
 def _numbers_columns(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """Whether a row is 0, 1, 2… or 1, 2, 3…, as programs head columns that have no names."""
-    cells = list(_trimmed(row)[not row[0] :])
+    first = 0 if row[0] else 1  # A column of row numbers has no heading.
+    cells = list(_trimmed(row)[first:])
     counts = any(cells == [str(n + start) for n in range(len(cells))] for start in (0, 1))
     # Three small whole numbers may well be a first sample.
     unlike = any(not cell.isdecimal() for other in below for cell in _trimmed(other))
