@@ -1,7 +1,7 @@
 """A device's rate, measured from when its samples come.
 
 Delivery can only add delay, so the promptest chunk of each block of time is taken. A hold-up and
-the burst after it then spoil a step or two between blocks, and never all of the last few.
+the burst after it then distort a step or two between blocks, and never all of the last few.
 """
 
 from collections import deque
@@ -9,7 +9,7 @@ from collections import deque
 import numpy as np
 
 _BLOCK_S = 0.7
-_STEPS_TO_JUDGE, _STEPS_KEPT = 3, 60
+_FEWEST_STEPS, _STEPS_KEPT = 3, 60
 
 
 class RateMeter:
@@ -32,16 +32,16 @@ class RateMeter:
             promptest = np.array(min(self._block, key=lambda at: at[1] - at[0] / self._stated))
             if self._before is not None and promptest[1] > self._before[1]:
                 self._steps.append(promptest - self._before)
-                self._judge()
+                self._estimate()
             self._block, self._before = [], promptest
         self._block.append((count, time))
 
-    def _judge(self) -> None:
-        if len(self._steps) < _STEPS_TO_JUDGE:
+    def _estimate(self) -> None:
+        if len(self._steps) < _FEWEST_STEPS:
             return
         samples, seconds = np.transpose(list(self._steps))
         rates = samples / seconds
-        latest = rates[-_STEPS_TO_JUDGE:]
+        latest = rates[-_FEWEST_STEPS:]
         alike = abs(rates / np.median(latest) - 1) < 0.1
         self.rate = float(samples[alike].sum() / seconds[alike].sum())
         errors = np.append(latest, self.rate) / self._stated - 1

@@ -82,9 +82,9 @@ class ReplaySequencer(Sequencer):
         # Where trials follow without a pause, this go cue is already past.
         return self._attempt_at(self._onsets[0], self._onsets[0])
 
-    def judge(self, good: bool) -> None:
+    def end_attempt(self, good: bool) -> None:
         self._onsets.popleft()
-        super().judge(good)
+        super().end_attempt(good)
         self._relaxed = -math.inf
 
     def proceed(self) -> None:

@@ -18,7 +18,7 @@ SETTLING_S = 0.3
 
 @dataclass(frozen=True)
 class Attempt:
-    """One trial as planned: its cues by name, and when it can be judged."""
+    """One trial as planned: its cues by name, and when it can be checked."""
 
     task: Task
     cues: dict[str, float]
@@ -140,7 +140,7 @@ class Sequencer:
     def awaits_verdict(self) -> bool:
         return self.attempt is not None and self._now >= self.attempt.ends
 
-    def judge(self, good: bool) -> None:
+    def end_attempt(self, good: bool) -> None:
         """End the attempt, early if need be. A bad one is queued again."""
         assert self.attempt
         if not self.attempt.is_practice:

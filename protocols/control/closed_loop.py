@@ -137,7 +137,7 @@ class ClosedLoop:
             self._arrived = 0.0
             self.decoder.forget()
             if self._block:
-                self._block.on_verdict, origin = self._judge, self._block.recorder.origin
+                self._block.on_verdict, origin = self._score_trial, self._block.recorder.origin
                 # Just after connecting, a window would reach back to before the first sample.
                 signals = self.decoder.signals.values()
                 lacking = max(s.seconds - (s.ring.count - 1) / s.ring.layout.sfreq for s in signals)
@@ -309,7 +309,7 @@ class ClosedLoop:
                 block.log("fault", text=text)
         return fault
 
-    def _judge(self, trial: Trial) -> None:
+    def _score_trial(self, trial: Trial) -> None:
         with self._lock:
             if (block := self._block) and trial.rejected is None:
                 self._decode_safely(block)  # The trial's last window may still be unanswered.

@@ -189,7 +189,7 @@ class Block:
             return
         self.trials.append(trial)
         self.recorder.add_event(trial.event())
-        self.sequencer.judge(reason is None)
+        self.sequencer.end_attempt(reason is None)
         self.rejected_in_a_row = self.rejected_in_a_row + 1 if reason and not self._rejection else 0
         self.on_verdict(trial)
         self.onsets = {}
@@ -199,5 +199,5 @@ class Block:
         # Some analyses read a run's whole signal, and not only its trials.
         relaxed = attempt.cues["stop"] + shortest(self.sequencer.protocol.timing.relax) / 2
         self._mark_bad(self.recorder.origin, min(self._station.clock(), relaxed))
-        self.sequencer.judge(True)
+        self.sequencer.end_attempt(True)
         self.practised, self.onsets = trial, {}

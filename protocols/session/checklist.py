@@ -54,12 +54,12 @@ def _device(stream: StreamStatus) -> Check:
 
 
 def _electrodes(status: Status) -> Check:
-    judged = [stream for stream in status.streams if stream.layout.kind in ("eeg", "emg", "eog")]
+    checked = [stream for stream in status.streams if stream.layout.kind in ("eeg", "emg", "eog")]
     if status.faults:
         return Check("Electrodes", "doubt", "\n".join(by_reason(status.faults)))
-    if any(stream.findings is None for stream in judged):
+    if any(stream.findings is None for stream in checked):
         return Check("Electrodes", "open", "Checking…")
-    return Check("Electrodes", "good", "All look good." if judged else "This rig has none.")
+    return Check("Electrodes", "good", "All look good." if checked else "This rig has none.")
 
 
 def _sound(status: Status, setup: Setup) -> Check:

@@ -57,7 +57,7 @@ def check_trial(
     flags: list[Flag] = []
     for name, stream in streams.items():
         layout = stream.layout
-        if layout.kind in ("eog", "other"):  # No analysis reads them, so they spoil no trial.
+        if layout.kind in ("eog", "other"):  # No analysis reads them, so they make no trial bad.
             continue
         samples = stream.cut(window[0], window[1] - window[0])
         if samples is not None and layout.kind == "kinematics":

@@ -31,12 +31,12 @@ class Outlook:
         self._opening = Scene.before(plan.protocol, plan.remaining(), is_first=True)
         self._first, self._space = _first_trial(plan, plan.remaining()), space
         if is_first_start:
-            self._resumed_after = plan.tally() if plan.earlier else ""
+            self._resumed_after = plan.progress_in_words() if plan.earlier else ""
             self._counts = _counts_so_far(plan)
 
     def started(self, plan: Plan) -> None:
         self._trials_before, self._stopped_after = 0, ""
-        self._resumed_after = plan.tally() if plan.earlier else ""
+        self._resumed_after = plan.progress_in_words() if plan.earlier else ""
 
     def follow(self, block: Block) -> None:
         if block.trials:
@@ -61,7 +61,7 @@ class Outlook:
 
     def finished(self, plan: Plan) -> None:
         self._first = _first_trial(plan, plan.remaining())
-        self._stopped_after = plan.tally() if plan.remaining() else ""
+        self._stopped_after = plan.progress_in_words() if plan.remaining() else ""
 
     def fields(
         self,

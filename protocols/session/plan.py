@@ -140,7 +140,7 @@ class Plan:
         )
         return next((queue[0] for queue in queues if queue), None)
 
-    def tally(self) -> str:
+    def progress_in_words(self) -> str:
         """How far the session has come, as in ``8 of 18 trials``."""
         cued = [condition for condition in self.protocol.conditions if condition != "rest"]
         wanted = len(cued) * len(self.protocol.tasks) * self.protocol.repetitions

@@ -69,7 +69,7 @@ def record(
     session, armed_for = Session(setup), None
     resuming = "" if replayed else " --resume carries {} on."
     try:
-        _wait(session, lambda: session.signals.has_judged, _FIRST_SAMPLES_S + LISTENING_S)
+        _wait(session, lambda: session.signals.are_checked, _FIRST_SAMPLES_S + LISTENING_S)
         if attend:
             attend(session)
         _wait(session, lambda: not session.station.problems, _FIRST_SAMPLES_S)

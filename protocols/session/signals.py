@@ -1,4 +1,4 @@
-"""Judging the connected signals, on a thread of its own so that no cue or device waits for it."""
+"""The quality check of the connected signals, on a thread of its own so that no cue or device waits for it."""
 
 from collections import deque
 from dataclasses import replace
@@ -13,14 +13,14 @@ from ...study.storage.recorder import Recorder
 from .status import StreamStatus
 
 LISTENING_S = 4.0
-"""How much of a stream is heard before it is judged. In less, one blink would pass for a fault."""
+"""How much of a stream is heard before it is checked. In less, one blink would pass for a fault."""
 _LASTING_S = 8.0
 _EVERY_S = 0.25
 _MOST_CHUNKS = 5000
 
 
 class SignalWatch:
-    """``findings`` has those of each judged stream, by its name."""
+    """``findings`` has those of each checked stream, by its name."""
 
     def __init__(self, station: Station) -> None:
         self._station, self._clock = station, station.clock
@@ -34,10 +34,10 @@ class SignalWatch:
         self._bad_since: dict[str, dict[str, float]] = {}
         self.findings: dict[str, Findings] = {}
         station.listeners.append(self._hear)
-        self.close = self._clock.repeat("judge", self._judge).close
+        self.close = self._clock.repeat("quality check", self._check).close
 
     @property
-    def has_judged(self) -> bool:
+    def are_checked(self) -> bool:
         return len(self.findings) == len(self._watches)
 
     def lasting(self) -> dict[str, str]:
@@ -70,7 +70,7 @@ class SignalWatch:
         if stream in self._waiting:
             self._waiting[stream].append(delivery.data)
 
-    def _judge(self) -> float:
+    def _check(self) -> float:
         for name, watch in self._watches.items():
             waiting = self._waiting[name]
             if waiting:

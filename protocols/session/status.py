@@ -29,7 +29,7 @@ STOP_KEY, STOPPED = "the stop key was pressed", "the session was stopped"
 class StreamStatus:
     """``written`` counts the samples of the current run that are on the disk.
 
-    ``findings`` is None for the first seconds, and for a stream that is not judged. ``doubt`` is
+    ``findings`` is None for the first seconds, and for a stream that is not checked. ``doubt`` is
     about its rate or unit. One that ``blocks`` is lost, or so far off its rate that no trial can be recorded.
     """
 
@@ -45,7 +45,7 @@ class StreamStatus:
 
     @property
     def faults(self) -> dict[str, str]:
-        """Each bad channel's reason: the judge's, the gravest first, or else its impedance."""
+        """Each bad channel's reason: the quality check's, the gravest first, or else its impedance."""
         kohm, found = self.impedances_kohm, self.findings.bad if self.findings else {}
         return dict(sorted(found.items(), key=lambda fault: not makes_unusable(fault[1]))) | {
             name: HIGH_IMPEDANCE

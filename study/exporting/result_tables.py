@@ -27,13 +27,13 @@ def write_results(folder: Path, study: Study) -> int:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(csv_bytes([columns, *([row.get(key) for key in columns] for row in rows)]))
 
-    shelf = ItemStore.results(study)
-    summaries = {name: shelf.record(name) for name in shelf.names()}
+    store = ItemStore.results(study)
+    summaries = {name: store.record(name) for name in store.names()}
     for name, summary in summaries.items():
         for key, rows in summary.items():
             if isinstance(rows, list) and rows and isinstance(rows[0], dict) and key.isidentifier():
                 marked = [_flat(row) | {"simulated": summary["simulated"]} for row in rows]
-                write(folder / shelf.place(name).name / f"{key}.csv", marked)
+                write(folder / store.place(name).name / f"{key}.csv", marked)
     if summaries:
         write(folder / "results.csv", [_headline(summary) for summary in summaries.values()])
     return len(summaries)

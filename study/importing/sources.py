@@ -15,7 +15,7 @@ from ..errors import Advice, AmbiguousInput, InputError, listing
 from ..events import Marker
 from ..signal_quality.amplitudes import dead_channels, typical_amplitudes
 from ..signal_quality.channels import by_reason
-from ..signal_quality.runs import judge_stream
+from ..signal_quality.runs import check_stream
 from ..streams import KIND_NAMES, MICROVOLT, Kind, Stream
 from .alignment import align, has_sync_channel
 from .choices import SLOTS, Choices, overridden
@@ -206,7 +206,7 @@ def gather(
                 f"Flat or empty {KIND_NAMES[stream.layout.kind]} channels, which analyses will "
                 f"leave out: {listing(dead)}."
             )
-        found = judge_stream(stream).bad
+        found = check_stream(stream).bad
         if bad := by_reason({n: why for n, why in found.items() if n not in bad_channels}, 20):
             warnings.append(f"Bad {KIND_NAMES[stream.layout.kind]} channels. {'. '.join(bad)}.")
         if stream.layout.kind == "eeg":

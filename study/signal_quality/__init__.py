@@ -1,1 +1,1 @@
-"""The one judge of signal quality: live, on import, in analyses and in the report."""
+"""The one check of signal quality: live, on import, in analyses and in the report."""

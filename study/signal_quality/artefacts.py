@@ -42,10 +42,10 @@ def find_artefacts(
     )
     margin, whole, eyes, muscles = _MARGIN_STEPS * step, list[int](), [], []
     for number, start in enumerate(starts if good else ()):
-        stretch = remapped(eeg).cut(start, seconds, margin, margin)
-        if stretch is None or len(stretch) < 2 * margin + 3 * step:
+        epoch = remapped(eeg).cut(start, seconds, margin, margin)
+        if epoch is None or len(epoch) < 2 * margin + 3 * step:
             continue
-        traces = np.nan_to_num(stretch.T[columns])
+        traces = np.nan_to_num(epoch.T[columns])
         window = traces[:, margin:-margin]
         jumped, company = jumps(window[None], layout)
         halves = _blocks(window, min(round(layout.sfreq / 2), window.shape[1]))
@@ -58,7 +58,7 @@ def find_artefacts(
         around = np.vstack([axes[:, 0].clip(0), axes.T]) @ traces
         if eog and eog_columns:
             first = start - margin / layout.sfreq
-            beside = eog_beside(eog, eog_columns, first, layout.sfreq, len(stretch))
+            beside = eog_beside(eog, eog_columns, first, layout.sfreq, len(epoch))
             around = np.vstack([around, beside.T])
         whole.append(number)
         eyes.append(_blocks(around, step).mean(axis=-1, dtype=float))

@@ -61,8 +61,8 @@ def by_reason(bad: Mapping[str, str], most: int = 8) -> list[str]:
     return [f"{listing(names, most)}: {fault}" for fault, names in channels_by_fault(bad).items()]
 
 
-def judge(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findings:
-    """With ``recent``, lasting faults are judged on that many last seconds, as the state now."""
+def check_channels(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findings:
+    """With ``recent``, lasting faults are checked on that many last seconds, as the state now."""
     is_slow_emg = layout.kind == "emg" and layout.sfreq < LOWEST_RAW_EMG_RATE
     if is_slow_emg and (seconds.lowest >= 0).all():  # An envelope rests on its floor.
         return Findings()
@@ -90,7 +90,7 @@ def judge(seconds: Seconds, layout: Layout, recent: int | None = None) -> Findin
         faults[NOISY] = noisy > often
         faults[LARGE_AND_NOISY] = faults[LARGE] & faults[NOISY]
         # Hum that the whole cap shares, as against BioSemi's CMS, is no electrode's fault.
-        own_hum = find_hum(now.own_power, layout.sfreq)
+        own_hum = find_hum(now.referenced_power, layout.sfreq)
         faults[HUM] = np.minimum(hum_now.size, own_hum.size) > _HUM_UV
     else:
         level = _band(seconds, 20, np.inf)

@@ -40,7 +40,7 @@ def eye_axes(channels: Sequence[str]) -> np.ndarray:
 def eog_beside(
     eog: Stream, columns: Sequence[int], first: float, sfreq: float, length: int
 ) -> np.ndarray:
-    """The EOG at the times of a stretch of EEG, (samples, columns); held where none was recorded."""
+    """The EOG at the times of an epoch of EEG, (samples, columns); held where none was recorded."""
     values = eog.resampled(first + np.arange(length) / sfreq, columns)
     for trace in values.T:
         known = np.flatnonzero(np.isfinite(trace))

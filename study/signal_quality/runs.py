@@ -16,7 +16,7 @@ from ..storage.runs import Run
 from ..storage.store import Study, StudyPath
 from ..streams import Kind, Stream
 from .artefacts import find_artefacts
-from .channels import FLAT, Findings, judge, makes_unusable
+from .channels import FLAT, Findings, check_channels, makes_unusable
 from .seconds import sampled
 
 MARKED = "marked bad"
@@ -24,13 +24,13 @@ _MOST_SECONDS = 150
 _KINDS: tuple[Kind, ...] = ("eeg", "emg", "eog")
 
 
-def judge_stream(stream: Stream) -> Findings:
+def check_stream(stream: Stream) -> Findings:
     seconds = sampled(stream, _MOST_SECONDS) if stream.layout.kind in _KINDS else None
-    return judge(seconds, stream.layout) if seconds else Findings()
+    return check_channels(seconds, stream.layout) if seconds else Findings()
 
 
 class RunQuality:
-    """What the judge finds in a run, under a person's marks. Channels are named as in ``signal``."""
+    """What the quality check finds in a run, under a person's marks. Channels are named as in ``signal``."""
 
     def __init__(self, run: Run) -> None:
         # A run is as it was when first read, so it can hold its findings for the next to ask.
@@ -43,12 +43,12 @@ class RunQuality:
         return json.loads(arrays[0].item())
 
     def found(self, kind: Kind) -> Findings:
-        """The judge's own findings in a kind's streams."""
+        """The findings in a kind's streams, before a person's marks."""
 
         def compute() -> list[dict[str, Any]]:
             layouts = [s.layout for s in self.run.description.streams if s.kind == kind]
             streams = (self.run.signal(kind, layout.channels) for layout in told_apart(layouts))
-            return [asdict(judge_stream(stream)) for stream in streams]
+            return [asdict(check_stream(stream)) for stream in streams]
 
         if kind not in self._found:
             parts = self._kept(kind, compute) if self.run.layout(kind) else []
@@ -90,7 +90,7 @@ class RunQuality:
 
     @cached_property
     def flags(self) -> dict[int, tuple[str, ...]]:
-        """Of each flagged trial, by its number: those given while recording, and the judge's."""
+        """Of each flagged trial, by its number: those given while recording, and those found now."""
         run, (start, end) = self.run, self.run.description.window
         found: list[list[str]] = [[] for _ in run.trials]
         if run.trials and run.layout("eeg"):
@@ -126,9 +126,9 @@ class RunQuality:
 
 def run_quality(run: Run) -> RunQuality:
     """With all its work done, so that reading it blocks nothing."""
-    judged = RunQuality(run)
-    _ = judged.bad_channels, judged.flags
-    return judged
+    checked = RunQuality(run)
+    _ = checked.bad_channels, checked.flags
+    return checked
 
 
 def quality(
@@ -136,8 +136,8 @@ def quality(
 ) -> dict[str, Any]:
     """Each run's mains frequency, bad channels and flagged trials. It changes no run."""
     runs = Study(study).runs([subjects] if isinstance(subjects, str) else subjects or None)
-    judged = []
+    checked = []
     for done, run in enumerate(runs):
-        progress(done / len(runs), f"Judging run {run.name}")
-        judged.append(RunQuality(run).as_json())
-    return {"runs": judged}
+        progress(done / len(runs), f"Checking run {run.name}")
+        checked.append(RunQuality(run).as_json())
+    return {"runs": checked}

@@ -1,4 +1,4 @@
-"""What the judge measures of each second of a stream."""
+"""What the quality check measures of each second of a stream."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -28,7 +28,7 @@ class Seconds:
     ``slope`` in µV a second.
 
     ``waves`` is the complex spectrum at 2–40 Hz, from which channels are compared.
-    ``own_power`` is ``power`` without what most electrodes of a cap share.
+    ``referenced_power`` is ``power`` without what most electrodes of a cap share.
     """
 
     flat: np.ndarray
@@ -38,7 +38,7 @@ class Seconds:
     slope: np.ndarray
     power: np.ndarray
     waves: np.ndarray
-    own_power: np.ndarray
+    referenced_power: np.ndarray
 
     def __len__(self) -> int:
         return len(self.flat)
@@ -77,7 +77,7 @@ def stuck(traces: np.ndarray, full_scale: float = np.inf) -> tuple[np.ndarray, n
 
 
 def jumps(traces: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """Of (stretches, channels, samples): which jump, and how many channels jolt at that moment."""
+    """Of (epochs, channels, samples): which jump, and how many channels jolt at that moment."""
     lag = max(1, round(_STEP_S * layout.sfreq))
     steps = abs(np.diff(traces[..., ::lag]))
     if layout.kind not in _JUMP_UV or steps.shape[-1] < 8:
@@ -102,11 +102,13 @@ def measure(seconds: np.ndarray, layout: Layout, full_scale: float = np.inf) -> 
     alone = jumped & (company <= 2)
     slope = abs(traces @ np.linspace(-6, 6, traces.shape[-1], dtype="f4")) / traces.shape[-1]
     lowest, shared = traces.min(axis=-1), waves[..., _SHARED_BAND]
-    referenced_power = _own_power(waves, ~(flat | railing)) if layout.kind == "eeg" else power
+    referenced_power = (
+        _referenced_power(waves, ~(flat | railing)) if layout.kind == "eeg" else power
+    )
     return Seconds(flat, railing, alone, lowest, slope, power, shared, referenced_power)
 
 
-def _own_power(waves: np.ndarray, live: np.ndarray) -> np.ndarray:
+def _referenced_power(waves: np.ndarray, live: np.ndarray) -> np.ndarray:
     """Against the median, to which one bad electrode adds nothing."""
     common = np.zeros_like(waves[:, :1])
     for second in np.flatnonzero(live.sum(axis=1) >= _FEWEST_TO_REFERENCE):

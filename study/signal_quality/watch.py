@@ -1,11 +1,11 @@
-"""The judge of a live stream."""
+"""The quality check of a live stream."""
 
 from collections import deque
 
 import numpy as np
 
 from ..streams import Layout
-from .channels import Findings, judge
+from .channels import Findings, check_channels
 from .seconds import Seconds, measure
 
 _MEMORY_S, _RECENT_S = 45, 5
@@ -31,4 +31,4 @@ class Watch:
                 self._seconds.append(measure(self._second[None], self.layout, self._full_scale))
                 is_new = True
         if is_new:
-            self.findings = judge(Seconds.joined(self._seconds), self.layout, _RECENT_S)
+            self.findings = check_channels(Seconds.joined(self._seconds), self.layout, _RECENT_S)

@@ -1,1 +1,1 @@
-"""The study on disk: its runs, their streams, and the shelves of results and decoders."""
+"""The study on disk: its runs, their streams, and the stores of results and decoders."""

@@ -51,7 +51,7 @@ class ItemStore:
 
     @classmethod
     def holding(cls, item: Path, kind: str) -> tuple[Self, str]:
-        """The shelf that an item's folder stands on, and the item's name there."""
+        """The store that holds an item's folder, and the item's name there."""
         item = item.resolve()
         return cls(item.parent, kind), unquote(item.name.removeprefix(f"{kind}-"))
 

@@ -150,8 +150,8 @@ def erase_subject(study: StudyPath | Study, subject: str) -> None:
             study.known(subject)
         runs = study.runs([subject]) if subject in study.subjects() else []
         uids = {run.description.uid for run in [*map(Run, doomed), *runs]}
-        shelves = roomy(study.path, 0)  # A long name must not hide a decoder from the erasing.
-        for path in [*shelves.glob("results/*/*.json"), *shelves.glob("decoders/*/*.json")]:
+        root = roomy(study.path, 0)  # A long name must not hide a decoder from the erasing.
+        for path in [*root.glob("results/*/*.json"), *root.glob("decoders/*/*.json")]:
             if uids & read_json(path).get("runs", {}).keys():
                 doomed.append(path.parent)
         for folder in [*doomed, study.path / "cache", study.subject_folder(subject)]:

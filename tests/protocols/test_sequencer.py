@@ -15,7 +15,7 @@ def run(sequencer, is_good=lambda number: True, now=0.0, most=1000):
         if attempt := sequencer.advance(now):
             attempts.append(attempt)
         if sequencer.awaits_verdict:
-            sequencer.judge(is_good(len(attempts)))
+            sequencer.end_attempt(is_good(len(attempts)))
     return attempts
 
 

@@ -169,23 +169,23 @@ class QualityMap(_Heads):
         super().__init__()
         self.faults: Mapping[str, str] = {}
         self._impedances: Mapping[str, float] = {}
-        self._is_judged = False
+        self._is_checked = False
 
     def present(
         self,
         electrodes: tuple[str, ...],
         faults: Mapping[str, str],
         impedances_kohm: Mapping[str, float],
-        is_judged: bool,
+        is_checked: bool,
     ) -> None:
-        if (electrodes, faults, is_judged) != (self.electrodes, self.faults, self._is_judged):
+        if (electrodes, faults, is_checked) != (self.electrodes, self.faults, self._is_checked):
             self.update()
         self.electrodes, self.faults = electrodes, faults
-        self._impedances, self._is_judged = impedances_kohm, is_judged
+        self._impedances, self._is_checked = impedances_kohm, is_checked
 
     def describe(self, electrode: str) -> str:
         kohm = self._impedances.get(electrode)
-        verdict = self.faults.get(electrode, "good" if self._is_judged else "not yet judged")
+        verdict = self.faults.get(electrode, "good" if self._is_checked else "not yet checked")
         return verdict + ("" if kohm is None else f", {kohm:.1f} kΩ")
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -195,7 +195,7 @@ class QualityMap(_Heads):
         with QPainter(self) as painter:
             paint_outline(painter, square)
             colours = theme.colours
-            good = colours.accent if self.isEnabled() and self._is_judged else colours.line
+            good = colours.accent if self.isEnabled() and self._is_checked else colours.line
             dot, is_named = min(4.0, square.width() / 55), square.width() >= 240
             painter.setFont(small_font(9))
             places = zip(layout.names, layout.points, strict=True)

@@ -129,7 +129,7 @@ class Heat:
 
 
 @dataclass(frozen=True)
-class Cap:
+class DrawnMontage:
     """All of a scalp map that does not depend on its values."""
 
     electrodes: tuple[str, ...]
@@ -163,9 +163,11 @@ class Scalp:
     named: bool = False
 
     @property
-    def cap(self) -> Cap:
+    def cap(self) -> DrawnMontage:
         left_out = tuple(self.electrodes[n] for n in np.flatnonzero(~np.isfinite(self.values)))
-        return Cap(self.electrodes, left_out, self.marked, self.named, self.scale is not None)
+        return DrawnMontage(
+            self.electrodes, left_out, self.marked, self.named, self.scale is not None
+        )
 
     def without(self, bad: Collection[str]) -> "Scalp":
         """With these electrodes crossed, whether or not it has values for them."""
@@ -251,10 +253,12 @@ class Chart:
 
     def key(self) -> str:
         """What the signs on the scalp maps mean."""
-        caps = [scalp.cap for scalp in self.scalps]
-        left_out = dict.fromkeys(n for cap in caps for n in cap.layout.names if n in cap.left_out)
+        montages = [scalp.cap for scalp in self.scalps]
+        left_out = dict.fromkeys(
+            n for montage in montages for n in montage.layout.names if n in montage.left_out
+        )
         parts = [f"× Left out: {listing(left_out, 6)}"] if left_out else []
-        if any(cap.coloured and len(cap.layout.cover.hatch) for cap in caps):
+        if any(montage.coloured and len(montage.layout.cover.hatch) for montage in montages):
             parts.append("Hatched: no electrodes")
         return "  ·  ".join(parts)
 

@@ -13,7 +13,7 @@ from ...decoding.maps.scalp import scalp_layout
 from ..basics import draw_rgba
 from ..palette import MAP_INK, Palette
 from ..theme import theme
-from .chart import Cap, Scalp
+from .chart import DrawnMontage, Scalp
 from .ink import coloured, faded, small_font
 
 SQUARE = QRectF(-EXTENT, -EXTENT, 2 * EXTENT, 2 * EXTENT)
@@ -61,27 +61,27 @@ def paint_scalp(painter: QPainter, square: QRectF, scalp: Scalp, on_screen: bool
         painter.strokePath(below, pen)
     if on_screen and square.width() <= _LARGEST_KEPT:
         ratio = painter.device().devicePixelRatioF()
-        kept = _cap_picture(scalp.cap, round(square.width()), ratio, theme.colours)
+        kept = _montage_picture(scalp.cap, round(square.width()), ratio, theme.colours)
         painter.drawImage(square.topLeft(), kept)
     else:
-        _paint_cap(painter, square, scalp.cap)
+        _paint_montage(painter, square, scalp.cap)
 
 
 @lru_cache(maxsize=8)
-def _cap_picture(cap: Cap, side: int, ratio: float, _: Palette) -> QImage:
+def _montage_picture(montage: DrawnMontage, side: int, ratio: float, _: Palette) -> QImage:
     pixels = round(side * ratio)
     picture = QImage(pixels, pixels, QImage.Format.Format_ARGB32_Premultiplied)
     picture.setDevicePixelRatio(ratio)
     picture.fill(Qt.GlobalColor.transparent)
     with QPainter(picture) as painter:
-        _paint_cap(painter, QRectF(0, 0, side, side), cap)
+        _paint_montage(painter, QRectF(0, 0, side, side), montage)
     return picture
 
 
-def _paint_cap(painter: QPainter, square: QRectF, cap: Cap) -> None:
-    layout, colours = cap.layout, theme.colours
+def _paint_montage(painter: QPainter, square: QRectF, montage: DrawnMontage) -> None:
+    layout, colours = montage.layout, theme.colours
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    if cap.coloured:
+    if montage.coloured:
         # Qt clips with a jagged edge, so the picture is trimmed by painting over it.
         edge, around = _path(layout.cover.edge, square), QPainterPath()
         around.addRect(square)
@@ -96,13 +96,15 @@ def _paint_cap(painter: QPainter, square: QRectF, cap: Cap) -> None:
     }
     unit = float(np.clip(square.width() / 240, 0.7, 1.5))
     for name, at in places.items():
-        _paint_electrode(painter, at, unit, name, cap)
-    _paint_names(painter, {name: places[name] for name in cap.labelled}, unit, cap)
+        _paint_electrode(painter, at, unit, name, montage)
+    _paint_names(painter, {name: places[name] for name in montage.labelled}, unit, montage)
 
 
-def _paint_electrode(painter: QPainter, at: QPointF, unit: float, name: str, cap: Cap) -> None:
+def _paint_electrode(
+    painter: QPainter, at: QPointF, unit: float, name: str, montage: DrawnMontage
+) -> None:
     colours = theme.colours
-    if name in cap.left_out:
+    if name in montage.left_out:
         cross = QPainterPath()
         for arm in (QPointF(3, 3) * unit, QPointF(3, -3) * unit):
             cross.moveTo(at - arm)
@@ -110,30 +112,36 @@ def _paint_electrode(painter: QPainter, at: QPointF, unit: float, name: str, cap
         for colour, width in (("white", 2.8), (MAP_INK, 1.3)):
             painter.strokePath(cross, QPen(QColor(colour), width * unit))
         return
-    if marked := name in cap.marked:
-        radius, fill = (2.8, QColor(MAP_INK)) if cap.coloured else (4.5, QColor(colours.accent))
+    if marked := name in montage.marked:
+        radius, fill = (2.8, QColor(MAP_INK)) if montage.coloured else (4.5, QColor(colours.accent))
     else:
-        radius, fill = (1.2, faded(MAP_INK, 170)) if cap.coloured else (2, QColor(colours.recorded))
-    painter.setPen(QPen(QColor("white"), unit) if marked and cap.coloured else Qt.PenStyle.NoPen)
+        radius, fill = (
+            (1.2, faded(MAP_INK, 170)) if montage.coloured else (2, QColor(colours.recorded))
+        )
+    painter.setPen(
+        QPen(QColor("white"), unit) if marked and montage.coloured else Qt.PenStyle.NoPen
+    )
     painter.setBrush(fill)
     painter.drawEllipse(at, radius * unit, radius * unit)
 
 
-def _paint_names(painter: QPainter, places: dict[str, QPointF], unit: float, cap: Cap) -> None:
+def _paint_names(
+    painter: QPainter, places: dict[str, QPointF], unit: float, montage: DrawnMontage
+) -> None:
     """Each below its electrode. One that would cover another waits for a larger head."""
     font, taken = small_font(max(8, round(7.6 * unit))), list[QRectF]()
     metrics = QFontMetricsF(font)
     painter.setFont(font)
-    painter.setPen(QColor(MAP_INK if cap.coloured else theme.colours.text))
+    painter.setPen(QColor(MAP_INK if montage.coloured else theme.colours.text))
     halo = QPen(faded("white", 190), 2.4, j=Qt.PenJoinStyle.RoundJoin)
     for name, at in places.items():
-        gap = 5.5 if name in cap.marked + cap.left_out else 3
+        gap = 5.5 if name in montage.marked + montage.left_out else 3
         start = at + QPointF(-metrics.horizontalAdvance(name) / 2, gap * unit + metrics.capHeight())
         letters = QPainterPath()
         letters.addText(start, font, name)
         if not any(map((box := letters.boundingRect().adjusted(-1, 0, 1, 0)).intersects, taken)):
             taken.append(box)
-            if cap.coloured:
+            if montage.coloured:
                 painter.strokePath(letters, halo)
             painter.drawText(start, name)
 

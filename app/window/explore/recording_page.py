@@ -30,7 +30,7 @@ _FILTERS = {band: f"Filter: {band_words(band)}" for band in _BANDS} | {None: "No
 _SIGNALS = {"raw": "Raw", "cleaned": "Cleaned", "both": "Raw and cleaned"}
 _LANES = {14: "Many channels", 32: "Few channels", 0: "All channels"}
 _OPENING, _READING = "Opening the run", "Reading the signal"
-_JUDGING, _SURVEYING = "Judging the signal", "Drawing the overview"
+_CHECKING, _SURVEYING = "Checking the signal", "Drawing the overview"
 _AT_ONCE_S = 0.05  # Reading that takes longer is left to a job.
 _HINT = "Scroll to move, Ctrl+scroll to zoom. Click a name, or drag over a span, to mark it bad."
 _NOTE = (
@@ -107,7 +107,7 @@ class RecordingPage(QWidget):
             self._desk.start(step, step, work, done, failed)
 
     def _say(self, title: str, advice: str) -> None:
-        self._desk.jobs.cancel(_OPENING, _READING, _JUDGING, _SURVEYING)
+        self._desk.jobs.cancel(_OPENING, _READING, _CHECKING, _SURVEYING)
         self._is_drawn = False
         self._asked.clear()
         self._controls.hide()
@@ -132,7 +132,7 @@ class RecordingPage(QWidget):
                 raise InputError(f"Run {run.name} holds no samples. Choose another run.")
             return lanes
 
-        # A person's marks show at once; the judge may need a moment to follow them.
+        # A person's marks show at once; the quality check may need a moment to follow them.
         standing = {
             name: why for name, why in self.axis.bad.items() if name not in run.vouched_channels
         }
@@ -145,7 +145,7 @@ class RecordingPage(QWidget):
         marks_that_matter = None if signal == "raw" else marks  # Only cleaning depends on them.
         self._start(_OPENING, (samples, band, marks_that_matter), read, self._show)
         self._start(
-            _JUDGING,
+            _CHECKING,
             marks,
             lambda _: run_quality(run),
             lambda found: self._annotate(found.bad_channels, found.flags),

@@ -34,7 +34,7 @@ class TrialsPage(QWidget):
         self.mark = button(
             "Mark bad", self._review_channel, tip="A bad channel is left out of analyses."
         )
-        self._judged: RunQuality | None = None
+        self._quality: RunQuality | None = None
         self._notes = label(role="caption", wrap=True)
         controls = (row((self.reason, 1), self.verdict), row((self.channel, 1), self.mark))
         self._side = framed(
@@ -74,17 +74,17 @@ class TrialsPage(QWidget):
             self.figure.say("No trials", "Import a run with markers, or record a session.")
             return
         run = chosen[0]
-        if self._judged and self._judged.run is run:
-            self._list_judged(self._judged)
+        if self._quality and self._quality.run is run:
+            self._list_trials(self._quality)
             return
-        if not self._judged or self._judged.run.name != run.name:
+        if not self._quality or self._quality.run.name != run.name:
             self.table.setRowCount(0)
             self._allow_review(False)
         self._desk.start(
             "trial",
-            "Judging the signal",
+            "Checking the signal",
             lambda _: run_quality(run),
-            self._list_judged,
+            self._list_trials,
             self._failed,
         )
 
@@ -95,14 +95,14 @@ class TrialsPage(QWidget):
     def _failed(self, error: Exception) -> None:
         self.figure.say("Nothing to show here", explanation(error))
 
-    def _list_judged(self, judged: RunQuality) -> None:
+    def _list_trials(self, quality: RunQuality) -> None:
         chosen = self._chosen()
-        if chosen is None or chosen[0] is not judged.run:
+        if chosen is None or chosen[0] is not quality.run:
             return
-        self._judged = judged
+        self._quality = quality
         run, trial = chosen
         self._allow_review(True)
-        flags = {number: ", ".join(names) for number, names in judged.flags.items()}
+        flags = {number: ", ".join(names) for number, names in quality.flags.items()}
         rows = [
             (t.number, t.task, f"✕ {t.rejected}" if t.rejected else flags.get(t.number, ""))
             for t in run.trials
@@ -113,20 +113,20 @@ class TrialsPage(QWidget):
         self.channel.offer(
             [name for s in run.description.streams if s.kind != "other" for name in s.channels]
         )
-        bad = listing(f"{name} ({why})" for name, why in judged.bad_channels.items())
+        bad = listing(f"{name} ({why})" for name, why in quality.bad_channels.items())
         notes = [f"Note: {e['text']}" for e in run.events if e["type"] == "note"]
         self._notes.setText("\n".join([f"Bad channels: {bad or 'none'}.", *notes])[:400])
         self._draw()
 
     def _draw(self) -> None:
         chosen = self._chosen()
-        judged = self._judged
-        if chosen and judged and judged.run is chosen[0]:
+        quality = self._quality
+        if chosen and quality and quality.run is chosen[0]:
 
             def build(_: object) -> Any:
                 from ...charts.trial import trial_chart
 
-                return trial_chart(judged, chosen[1])
+                return trial_chart(quality, chosen[1])
 
             self._name_actions()
             self._desk.start(
@@ -143,7 +143,7 @@ class TrialsPage(QWidget):
             self.mark.setText("Mark good" if self._is_bad() else "Mark bad")
 
     def _is_bad(self) -> bool:
-        return self._judged is not None and self.channel.value() in self._judged.bad_channels
+        return self._quality is not None and self.channel.value() in self._quality.bad_channels
 
     def _pick_channel(self, panel: int, _: float, y: float) -> None:
         if chart := self.figure.canvas.chart:

@@ -183,16 +183,18 @@ class LiveViews(QWidget):
         on_head = [s for s in status.streams if s.layout.kind != "emg"]  # EMG has its traces' tags.
         stream = next(stream for stream in status.streams if stream.layout.name == "eeg")
         faults = {n: why for s in on_head for n, why in s.faults.items()}
-        is_judged = stream.findings is not None
+        is_checked = stream.findings is not None
         self.quality.present(
-            stream.layout.channels, stream.faults, stream.impedances_kohm, is_judged
+            stream.layout.channels, stream.faults, stream.impedances_kohm, is_checked
         )
         lines = _fault_lines(faults, 3) or [
-            "All electrodes look good." if is_judged else "Checking…"
+            "All electrodes look good." if is_checked else "Checking…"
         ]
         if len(lines) > _MOST_FAULT_LINES:
             lines[_MOST_FAULT_LINES - 1 :] = ["Point here to see the rest."]
         self.verdict.setText("No samples." if stream.lost else "\n".join(lines))
         self.verdict.setToolTip(
-            tooltip("\n".join(_fault_lines(faults, 64)) or "Every channel is judged once a second.")
+            tooltip(
+                "\n".join(_fault_lines(faults, 64)) or "Every channel is checked once a second."
+            )
         )

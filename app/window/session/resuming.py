@@ -30,7 +30,7 @@ class ResumeOffer(QWidget):
             self._subject = run.subject
             self.text.setText(
                 f"Subject {run.subject}'s session ({plan.protocol.name}) ended after "
-                f"{plan.tally()}. What was recorded is saved, and the session can go on from there."
+                f"{plan.progress_in_words()}. What was recorded is saved, and the session can go on from there."
             )
             if self._offered != plan.session:
                 self._offered, form, about = (

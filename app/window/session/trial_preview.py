@@ -67,7 +67,7 @@ class TrialPreview(QWidget):
             return
         sequencer.advance(seconds)
         if sequencer.awaits_verdict:
-            sequencer.judge(True)
+            sequencer.end_attempt(True)
         if sequencer.phase == "done":
             self.stop()
         else:

@@ -54,7 +54,7 @@ def is_even(steps: np.ndarray) -> bool:
 
 
 def _excerpts(signals: Signals, columns: Sequence[int]) -> np.ndarray:
-    """Up to 40 stretches of 2 s, (stretches, samples, columns)."""
+    """Up to 40 epochs of 2 s, (epochs, samples, columns)."""
     length = min(max(round(2 * signals.sfreq), 8), len(signals.data))
     starts = np.unique(np.linspace(0, len(signals.data) - length, 40).astype(int))
     return np.array([signals.data[at : at + length, columns] for at in starts], float)

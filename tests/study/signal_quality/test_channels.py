@@ -1,4 +1,4 @@
-"""The judge of channels, on faults planted in made-up and in real EEG."""
+"""The quality check of channels, on faults planted in made-up and in real EEG."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from spoilt_cap import CAP, FAULTS, RATE, sound_eeg, spoilt
 from support import DATA, add_run, import_fist, snapshot, stream
 
 from grasplab.study import Study, import_run, quality, relabel_run
-from grasplab.study.signal_quality.runs import judge_stream
+from grasplab.study.signal_quality.runs import check_stream
 from grasplab.study.signal_quality.watch import Watch
 
 SECONDS = 40
@@ -16,7 +16,7 @@ NOISE = np.random.default_rng(5).normal(size=len(TIMES))
 
 
 def judged(eeg, rate=RATE, channels=CAP, kind="eeg"):
-    return judge_stream(stream(kind, eeg, rate, channels))
+    return check_stream(stream(kind, eeg, rate, channels))
 
 
 def test_a_sound_cap_has_no_finding():

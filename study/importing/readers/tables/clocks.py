@@ -20,7 +20,7 @@ _NO_CLOCK_NAME = re.compile(
     r"(?i)(^|[ _:.])[xyz]$|pos|angle|thumb|index.|finger|wrist|flex|e[emo]g"
 )
 _DATE_OR_TIME = re.compile(r"\d+([-/.]\d+){2}([ T].*)?|\d+:\d\d.*")
-_ROWS_JUDGED = 5000
+_ROWS_EXAMINED = 5000
 _MOST_ROWS_IN_A_PACKET = 64
 
 
@@ -39,7 +39,7 @@ def written_times(table: Table, columns: Sequence[int]) -> list[int]:
 
 def evident_clock(table: Table, columns: Sequence[int]) -> int | None:
     """A column that rises, and has the name, unit or size of a time or else stands first."""
-    head, found = replace(table, cells=table.cells.iloc[:_ROWS_JUDGED]), {}
+    head, found = replace(table, cells=table.cells.iloc[:_ROWS_EXAMINED]), {}
     written = written_times(table, columns)
     for column in columns:
         name, unit = table.names[column], table.units[column]
