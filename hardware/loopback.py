@@ -11,7 +11,10 @@ from .clips import Clip
 from .devices.interface import DeviceError
 from .sound import Cue, SampleClock, Sound, Speaker, load_sounddevice, open_stream, tone
 
-_APART_S, _TONES_PER_ROUND, _MOST_ROUNDS, _AGREEMENT_S = 0.6, 8, 10, 0.0003
+_APART_S = 0.6  # From one tone to the next.
+_TONES_PER_ROUND = 8
+_MOST_ROUNDS = 10
+_AGREEMENT_S = 0.0003  # It ends once the last two rounds' delays have an SD within this.
 
 
 class Listener:

@@ -9,7 +9,9 @@ from ..clock import Clock
 from ..devices.interface import open_serial
 from .interface import HandSettings
 
-_CLOSES_ABOVE, _OPENS_BELOW = 30.0, 20.0
+# Mean flexion in degrees. Between the two, the switch stays as it is.
+_CLOSES_ABOVE = 30.0
+_OPENS_BELOW = 20.0
 _REPEAT_S = 0.1
 
 

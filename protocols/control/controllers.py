@@ -26,7 +26,8 @@ Angles = dict[str, float]
 _OPENING = re.compile(r"open|release|rest|relax", re.IGNORECASE)
 _GRASP = dict(zip(TEN_JOINTS, (35.0, 40.0, *[50.0, 60.0] * 4), strict=True))
 _OPEN = dict.fromkeys(TEN_JOINTS, 0.0)
-_HOLD_S, _RETURN_S = 1.0, 0.5
+_HOLD_S = 1.0  # A decoded movement's last pose is held,
+_RETURN_S = 0.5  # and then the hand returns to rest.
 
 
 class Controller:

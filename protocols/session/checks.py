@@ -11,6 +11,7 @@ from ...study.streams import Stream
 from ..protocol import Checks
 
 HISTORY_S = 8.0
+_SD_PER_MAD = 1.4826  # For a normal distribution.
 _STILL_MOVING = 0.3
 """The share of its peak speed above which a hand has not finished at the window's end."""
 
@@ -29,7 +30,7 @@ def emg_level(samples: np.ndarray, sfreq: float) -> np.ndarray:
 
 def resting_emg_level(samples: np.ndarray) -> np.ndarray:
     """Each muscle's RMS at rest, unmoved by the odd twitch."""
-    return 1.4826 * np.nanmedian(abs(samples - np.nanmedian(samples, axis=0)), axis=0)
+    return _SD_PER_MAD * np.nanmedian(abs(samples - np.nanmedian(samples, axis=0)), axis=0)
 
 
 def usable(samples: np.ndarray, full_scale: float, may_be_flat: bool = False) -> np.ndarray:
@@ -102,5 +103,5 @@ def _movement_flags(
     if np.ptp(smooth, axis=0).max() < checks.least_movement:
         return ["no movement"]
     speed = np.linalg.norm(smooth[step:] - smooth[:-step], axis=1)
-    late = moves_once and len(speed) and speed[-1] > _STILL_MOVING * speed.max()
+    late = moves_once and len(speed) > 0 and speed[-1] > _STILL_MOVING * speed.max()
     return ["late movement"] if late else []

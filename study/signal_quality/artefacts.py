@@ -14,11 +14,21 @@ from .seconds import jumps, spectra, stuck
 Artefact = Literal["bad signal", "blink", "gaze shift", "muscle", "jump"]
 Flag = Literal["missing signal", "no movement", "late movement", "EMG in imagery", Artefact]
 """The first four are given only while recording."""
+
+# An artefact must pass a size in µV, and be some times what is usual for the person.
 BLINK_UV = 50.0
-_GAZE_UV, _MUSCLE_UV, _WILD_UV = 40.0, 5.0, 400.0
-_BLINK_OVER_USUAL, _GAZE_OVER_USUAL, _MUSCLE_OVER_USUAL = 3.0, 5.0, 3.0
-_STEP_S, _MUSCLE_S = 0.04, 0.25
-_BLINK_STEPS, _GAZE_STEPS, _MARGIN_STEPS = (5, 10), 4, 10
+_BLINK_OVER_USUAL = 3.0
+_GAZE_UV = 40.0
+_GAZE_OVER_USUAL = 5.0
+_MUSCLE_UV = 5.0  # RMS at 35–100 Hz,
+_MUSCLE_S = 0.25  # over this long.
+_MUSCLE_OVER_USUAL = 3.0
+_WILD_UV = 400.0  # RMS over half a second.
+
+_STEP_S = 0.04  # The eyes' signals are averaged in steps of this length.
+_BLINK_STEPS = (5, 10)  # A blink's peak is compared with the signal this far to each side.
+_GAZE_STEPS = 4  # The gaze is averaged over this many, before and after a shift.
+_MARGIN_STEPS = 10  # Read on each side of a window.
 
 
 def find_artefacts(

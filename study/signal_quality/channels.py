@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,45 @@ REASONS = (FLAT, RAILING, JUMPING, LARGE_AND_NOISY, LARGE, NOISY, UNRELATED, HUM
 """In order of precedence. A bridge's reason goes on to name the partner: ``bridged with F4``."""
 
 DEAD = (FLAT, RAILING)
-LARGEST_EEG_UV = 150.0
-_HUM_UV, _NOISIEST_UV, _FAINT = 15.0, 30.0, 0.08
-_STUCK_SHARE, _JUMPING_SHARE, _AT_TIMES, _OFTEN, _NEARLY_ALWAYS = 0.05, 0.03, 0.15, 0.35, 0.8
-_LARGE, _NOISY, _SWINGING = (4.0, 25.0), (3.5, 5.0), (6.0, 200.0)
-"""Times the cap's median, and the fewest µV that matter."""
-_OVER_NEIGHBOURS, _BEYOND_DOUBT = 2.5, 10.0
-_NEIGHBOURS, _FEWEST_TO_COMPARE, _FEWEST_TO_RELATE = 6, 3, 8
-_RELATED, _UNRELATED, _BRIDGED_DISTANCE, _COPY = 0.6, 0.25, 0.02, 0.9999
+
+# Shares of the seconds in which a fault must show. docs/quality.md has the tests in a table.
+_STUCK_SHARE = 0.05
+_JUMPING_SHARE = 0.03
+_AT_TIMES = 0.15
+_OFTEN = 0.35
+_OFTEN_LIVE = 0.5
+_NEARLY_ALWAYS = 0.8
+
+# Sizes, as RMS.
+LARGEST_EEG_UV = 150.0  # At 1–45 Hz.
+_HUM_UV = 15.0
+_NOISIEST_UV = 30.0  # At 31–100 Hz, where there are too few electrodes to compare.
+_FAINT = 0.08  # Below this share of the others' size, an electrode counts as flat.
+
+
+class _Limit(NamedTuple):
+    """A level is raised if it is above both."""
+
+    times_median: float
+    least_uv: float
+
+
+_LARGE = _Limit(times_median=4.0, least_uv=25.0)  # At 1–6 Hz.
+_NOISY = _Limit(times_median=3.5, least_uv=5.0)  # At 31–100 Hz.
+_DRIFTING = _Limit(times_median=6.0, least_uv=200.0)  # In µV a second.
+_OVER_NEIGHBOURS = 2.5  # A raised level must also be this many times its neighbours',
+_FAR_OVER_MEDIAN = 10.0  # or this many times the median of all.
+
+_NEIGHBOURS = 6
+_FEWEST_TO_COMPARE = 3
+_FEWEST_TO_RELATE = 8
+_UNRELATED = 0.25  # An electrode's best correlation with a neighbour is below this,
+_RELATED = 0.6  # while the median electrode's is above this.
+_BRIDGED_DISTANCE = 0.02  # Of the usual distance between nearest pairs (Tenke and Kayser 2001).
+_COPY = 0.9999  # The correlation above which two channels are one.
+
+_Faults = dict[str, np.ndarray]
+"""For each reason, which channels have that fault: (channels,) booleans."""
 
 
 @dataclass(frozen=True)
@@ -66,45 +98,84 @@ def check_channels(seconds: Seconds, layout: Layout, recent: int | None = None) 
     is_slow_emg = layout.kind == "emg" and layout.sfreq < LOWEST_RAW_EMG_RATE
     if is_slow_emg and (seconds.lowest >= 0).all():  # An envelope rests on its floor.
         return Findings()
-    if recent is None and not (silent := seconds.flat.all(axis=1)).all():
-        seconds = seconds[np.flatnonzero(~silent)]  # Padding, or a pause of the whole amplifier.
-    now = seconds[-(recent or 0) :]
-    latest = seconds[-1:] if recent else seconds
-    # A strong effort may clip a muscle's signal now and then, and it still tells much.
-    railing = latest.railing.mean(axis=0) >= (_OFTEN if layout.kind == "emg" else _STUCK_SHARE)
-    faults = {FLAT: (latest.flat.mean(axis=0) >= _STUCK_SHARE) & ~railing, RAILING: railing}
+    if recent is None:
+        seconds = _without_silence(seconds)
+    now = seconds[-recent:] if recent else seconds
+    faults = _stuck_faults(seconds[-1:] if recent else seconds, layout)
     if layout.kind == "eog":
         return Findings(bad=_named(faults, layout))
-    stuck = faults[FLAT] | faults[RAILING]
+
     jumping = seconds.jumps.sum(axis=0) >= max(2, _JUMPING_SHARE * len(seconds))
-    hum, hum_now = find_hum(seconds.power, layout.sfreq), find_hum(now.power, layout.sfreq)
     if layout.kind == "eeg":
-        often = 0.5 if recent else _OFTEN
-        large, noisy, faint = (_share(out, now) for out in _out_of_line(now, layout, stuck))
-        faults[FLAT] |= (faint > _NEARLY_ALWAYS) & ~railing
-        eyes = np.array([faces_eyes(name) for name in layout.channels])
-        faults[JUMPING] = jumping & (large < _NEARLY_ALWAYS)
-        faults[LARGE] = large > np.where(eyes, _NEARLY_ALWAYS, often)  # Blinks are no fault.
-        if not recent:
-            faults[LARGE] |= ~eyes & (_share(_comes_loose(now), now) > _AT_TIMES)
-        faults[NOISY] = noisy > often
-        faults[LARGE_AND_NOISY] = faults[LARGE] & faults[NOISY]
-        # Hum that the whole cap shares, as against BioSemi's CMS, is no electrode's fault.
-        own_hum = find_hum(now.referenced_power, layout.sfreq)
-        faults[HUM] = np.minimum(hum_now.size, own_hum.size) > _HUM_UV
+        faults |= _eeg_faults(now, layout, faults, jumping, is_live=bool(recent))
     else:
-        level = _band(seconds, 20, np.inf)
+        faults |= _emg_faults(seconds, now, layout, faults, jumping)
+
+    unusable = [found for reason, found in faults.items() if makes_unusable(reason)]
+    compared = seconds[-2 * recent :] if recent else seconds
+    faults[UNRELATED], bridges = _relations(compared, layout, ~np.any(unusable, axis=0))
+    hum = find_hum(seconds.power, layout.sfreq)
+    return Findings(hum.mains, hum.lines, bridges | _named(faults, layout))
+
+
+def _without_silence(seconds: Seconds) -> Seconds:
+    """Seconds in which every channel is flat are padding, or a pause of the whole amplifier."""
+    silent = seconds.flat.all(axis=1)
+    return seconds if silent.all() else seconds[np.flatnonzero(~silent)]
+
+
+def _stuck_faults(seconds: Seconds, layout: Layout) -> _Faults:
+    # A strong effort may clip a muscle's signal now and then, and it still tells much.
+    railing_share = _OFTEN if layout.kind == "emg" else _STUCK_SHARE
+    railing = seconds.railing.mean(axis=0) >= railing_share
+    flat = seconds.flat.mean(axis=0) >= _STUCK_SHARE
+    return {FLAT: flat & ~railing, RAILING: railing}
+
+
+def _eeg_faults(
+    seconds: Seconds, layout: Layout, stuck: _Faults, jumping: np.ndarray, is_live: bool
+) -> _Faults:
+    out_of_line = _out_of_line(seconds, layout, stuck[FLAT] | stuck[RAILING])
+    large_share, noisy_share, faint_share = (_share(out, seconds) for out in out_of_line)
+    often = _OFTEN_LIVE if is_live else _OFTEN
+    near_eyes = np.array([faces_eyes(name) for name in layout.channels])
+    large = large_share > np.where(near_eyes, _NEARLY_ALWAYS, often)  # Blinks are no fault.
+    if not is_live:
+        large |= ~near_eyes & (_share(_comes_loose(seconds), seconds) > _AT_TIMES)
+    noisy = noisy_share > often
+    faint = (faint_share > _NEARLY_ALWAYS) & ~stuck[RAILING]
+    return {
+        FLAT: stuck[FLAT] | faint,
+        JUMPING: jumping & (large_share < _NEARLY_ALWAYS),
+        LARGE: large,
+        NOISY: noisy,
+        LARGE_AND_NOISY: large & noisy,
+        HUM: _eeg_hum(seconds, layout.sfreq) > _HUM_UV,
+    }
+
+
+def _eeg_hum(seconds: Seconds, sfreq: float) -> np.ndarray:
+    """In µV RMS. Hum that all share, as against BioSemi's CMS, is no electrode's fault."""
+    as_recorded = find_hum(seconds.power, sfreq).size
+    against_median = find_hum(seconds.referenced_power, sfreq).size
+    return np.minimum(as_recorded, against_median)
+
+
+def _emg_faults(
+    seconds: Seconds, now: Seconds, layout: Layout, stuck: _Faults, jumping: np.ndarray
+) -> _Faults:
+    """Hum is sought in ``now``, the last of the seconds."""
+    level = _band(seconds, 20, np.inf)
+    hum = find_hum(now.power, layout.sfreq).size
+    faults = {JUMPING: jumping, HUM: hum > np.median(level[-len(now) :], axis=0)}
+    working = ~(stuck[FLAT] | stuck[RAILING])
+    if working.sum() >= _FEWEST_TO_COMPARE:
         floor = np.quantile(level, 0.1, axis=0)  # Between efforts, muscles are alike.
-        faults[JUMPING] = jumping
-        if (~stuck).sum() >= _FEWEST_TO_COMPARE:
-            faults[NOISY] = floor > _BEYOND_DOUBT * np.median(floor[~stuck])
-        faults[HUM] = hum_now.size > np.median(level[-len(now) :], axis=0)
-    sound = ~np.any([found for reason, found in faults.items() if makes_unusable(reason)], axis=0)
-    faults[UNRELATED], partners = _relations(seconds[-2 * (recent or 0) :], layout, sound)
-    return Findings(hum.mains, hum.lines, partners | _named(faults, layout))
+        faults[NOISY] = floor > _FAR_OVER_MEDIAN * np.median(floor[working])
+    return faults
 
 
-def _named(faults: dict[str, np.ndarray], layout: Layout) -> dict[str, str]:
+def _named(faults: _Faults, layout: Layout) -> dict[str, str]:
     return {
         name: reasons[0]
         for n, name in enumerate(layout.channels)
@@ -158,19 +229,26 @@ def _out_of_line(seconds: Seconds, layout: Layout, stuck: np.ndarray) -> list[np
     large = whole > LARGEST_EEG_UV
     # Loose electrodes can be the majority, and must not set the standard.
     usual = ~stuck & (np.median(whole, axis=0) <= LARGEST_EEG_UV)
-    noisy, faint = np.zeros((2, *whole.shape), bool)
     if usual.sum() < _FEWEST_TO_COMPARE:
-        return [large, noise > _NOISIEST_UV, faint]
+        return [large, noise > _NOISIEST_UV, np.zeros(whole.shape, bool)]
     near = _neighbours(layout.channels) & usual
+    large |= _raised(slow, _LARGE, usual, near)
+    large |= _raised(seconds.slope, _DRIFTING, usual, near)
+    noisy = _raised(noise, _NOISY, usual, near)
     faint = whole < _FAINT * np.quantile(whole[:, usual], 0.3, axis=1, keepdims=True)
-    tests = ((large, slow, _LARGE), (large, seconds.slope, _SWINGING), (noisy, noise, _NOISY))
-    for out, level, (limit, least) in tests:
-        cap = np.median(level[:, usual], axis=1)
-        raised = level > np.maximum(limit * cap[:, None], least)
-        for n in np.flatnonzero(raised.any(axis=0) & near.any(axis=1)):
-            around = _OVER_NEIGHBOURS * np.median(level[:, near[n]], axis=1)
-            out[:, n] |= raised[:, n] & (level[:, n] > np.minimum(around, _BEYOND_DOUBT * cap))
     return [large, noisy, faint]
+
+
+def _raised(level: np.ndarray, limit: _Limit, usual: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """Where a level, (seconds, channels), is above that of the ``usual`` and the ``near`` ones."""
+    median = np.median(level[:, usual], axis=1)
+    over_median = level > np.maximum(limit.times_median * median[:, None], limit.least_uv)
+    raised = np.zeros(level.shape, bool)
+    for n in np.flatnonzero(over_median.any(axis=0) & near.any(axis=1)):
+        around = _OVER_NEIGHBOURS * np.median(level[:, near[n]], axis=1)
+        over_neighbours = level[:, n] > np.minimum(around, _FAR_OVER_MEDIAN * median)
+        raised[:, n] = over_median[:, n] & over_neighbours
+    return raised
 
 
 def _products(waves: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -181,10 +259,10 @@ def _products(waves: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 def _relations(
-    seconds: Seconds, layout: Layout, sound: np.ndarray
+    seconds: Seconds, layout: Layout, usable: np.ndarray
 ) -> tuple[np.ndarray, dict[str, str]]:
     """The channels that no neighbour resembles, and the reason for each that is bridged."""
-    unrelated, rows = np.zeros(len(sound), bool), np.flatnonzero(sound)
+    unrelated, rows = np.zeros(len(usable), bool), np.flatnonzero(usable)
     if len(rows) < 2 or len(seconds) < 4:
         return unrelated, {}
     waves, others = seconds.waves[:, rows], ~np.eye(len(rows), dtype=bool)

@@ -13,7 +13,8 @@ RAILING = 0.98
 """The share of an amplifier's range beyond which a sample is at its limit."""
 TOP_HZ = 455
 _FLAT_UV = 0.1
-_PINNED_SHARE, _PINNED_STEPS = 0.08, 20
+_PINNED_SHARE = 0.08  # A railing trace spends more than this share on one extreme,
+_PINNED_STEPS = 20  # and spans more than this many of its finest steps.
 _BEYOND_ANY_OFFSET_UV = 150_000
 _SHARED_BAND = slice(2, 41)
 _JUMP_UV = {"eeg": 100.0, "emg": 500.0}

@@ -8,7 +8,8 @@ from ..streams import Layout
 from .channels import Findings, check_channels
 from .seconds import Seconds, measure
 
-_MEMORY_S, _RECENT_S = 45, 5
+_MEMORY_S = 45  # Jumps are counted over this long.
+_RECENT_S = 5  # Lasting faults are sought in this long.
 
 
 class Watch:

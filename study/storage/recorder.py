@@ -125,11 +125,13 @@ class Recorder:
         self._writers[stream].stamp([(self.written(stream) - 1, *row)])
 
     def _write_event(self, event: Event) -> None:
-        if is_trial := event["type"] == "trial":
+        is_trial = event["type"] == "trial"
+        if is_trial:
             self._sync()
         self._log.append(encode([event]))
         self._events_written += 1
-        self.trials_written += is_trial
+        if is_trial:
+            self.trials_written += 1
 
 
 def _checksum(path: Path) -> int:

@@ -21,10 +21,9 @@ class Ring:
     def __init__(self, layout: Layout, seconds: float, is_uneven: bool = False) -> None:
         self.layout, self.count, self._is_uneven = layout, 0, is_uneven
         self._data = np.zeros((round(seconds * layout.sfreq), len(layout.channels)), np.float32)
-        self._stamps, self._chunks = (
-            np.zeros((max(_MOST_STAMPS, len(self._data) * is_uneven), 3)),
-            0,
-        )
+        stamps = max(_MOST_STAMPS, len(self._data)) if is_uneven else _MOST_STAMPS
+        self._stamps = np.zeros((stamps, 3))
+        self._chunks = 0
         self._lock = threading.Lock()
         self._fitted: tuple[Timeline, float] | None = None
         self.unbroken_since, self.newest_time, self._segment = 0, -np.inf, 0

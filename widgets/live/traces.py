@@ -161,7 +161,8 @@ class TraceView(QWidget):
         is_first = np.zeros(len(middles), bool)
         is_first[np.unique(self._lanes, return_index=True)[1]] = True
         colour = (2 + np.arange(height) // lane % len(theme.colours.series)).astype(np.uint8)
-        ink = rasterise(top[:, is_first] - self._is_angles, bottom[:, is_first], height)
+        thickening = 1 if self._is_angles else 0  # In pixels.
+        ink = rasterise(top[:, is_first] - thickening, bottom[:, is_first], height)
         ink *= colour[:, None]
         if not is_first.all():
             np.maximum(ink, rasterise(top[:, ~is_first], bottom[:, ~is_first], height), out=ink)

@@ -48,6 +48,7 @@ _GENERIC = re.compile(
 )
 _ELECTRODE_LIKE = re.compile(r"(?i)(eeg|ch)?[ _.]?([a-z]{0,3}(\d+h?|z)|ref\w*)([-:/].*)?")
 _NUMBERED_EEG = re.compile(r"(?i)eeg[ _.]?(ch\w*? ?)?\d+")
+_FEWEST_MOVING = 3  # With so many names of movement, a file of no usual kind holds some.
 
 
 class Guess(NamedTuple):
@@ -125,20 +126,33 @@ def _by_itself(signals: Signals, column: int, unit: str) -> Guess | None:
     if standard_name(name):
         return None
     # Alone beside EEG or EMG, 'hand' or 'y' may be a label. Among its like it is movement.
-    fellows = (
-        sum(bool(_MOVING.search(other)) for other in signals.names) if _MOVING.search(name) else 0
-    )
-    moves = fellows and (signals.usual == "kinematics" or (signals.usual is None and fellows >= 3))
-    if moves and not (name.lower() == "index" and (np.diff(values) == 1).all()):
-        return named
-    measured = name.endswith((")", "]"))  # Its heading has a unit, though no known one.
-    if (steps := rising_steps(values)) is not None and (
-        _CLOCK.search(name)
-        or (is_count(steps) and not measured)
-        or (_GENERIC.fullmatch(name) and is_even(steps))
-    ):
+    if _MOVING.search(name) and _holds_movement(signals):
+        is_row_number = name.lower() == "index" and (np.diff(values) == 1).all()
+        if not is_row_number:
+            return named
+    if _is_clock(name, values):
         return Guess("time", Why.CLOCK)
     return Guess("markers", Why.LIKE_CODES) if are_codes(values) else named
+
+
+def _holds_movement(signals: Signals) -> bool:
+    if signals.usual is not None:
+        return signals.usual == "kinematics"
+    moving = [name for name in signals.names if _MOVING.search(name)]
+    return len(moving) >= _FEWEST_MOVING
+
+
+def _is_clock(name: str, values: np.ndarray) -> bool:
+    """Whether a column that only rises is a clock or a counter."""
+    steps = rising_steps(values)
+    if steps is None:
+        return False
+    if _CLOCK.search(name):
+        return True
+    has_unit = name.endswith((")", "]"))  # Though no known one.
+    if is_count(steps) and not has_unit:
+        return True
+    return bool(_GENERIC.fullmatch(name) and is_even(steps))
 
 
 def _by_company(

@@ -59,7 +59,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     rate = frame_rate(path, stated("FREQUENCY", "CHANNEL_FREQUENCIES"), options)
     counted = names[0] == "Frame"
     frames = table.numbers(0) - 1 if counted else np.arange(len(table.cells))
-    signals = framed(table, range(2 * counted, len(table.names)), frames, rate)
+    first_signal = 2 if counted else 0  # After the frame and the time.
+    signals = framed(table, range(first_signal, len(table.names)), frames, rate)
     if counted:  # The events are on the time column's clock.
         signals.timeline = signals.timeline.moved(table.numbers(1)[0] - frames[0] / rate)
     recording = Recording(warnings=table.warnings)

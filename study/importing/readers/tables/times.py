@@ -15,7 +15,9 @@ from .title import stated_rate, stated_time_unit
 _CLOCK = re.compile(r"(?:(.*?)[ T])?(\d{1,2}):(\d\d)(?::(\d\d))?([.,]\d+)?\s*(Z|[-+]\d\d:?\d\d)?")
 _UNIT_OF_NAME = {"ms": "ms", "millis": "ms", "milliseconds": "ms", "micros": "us"}
 _DAY_S = 86_400
-_EPOCH_S, _LAST_EPOCH_S = 1e9, 4e9
+# Seconds between these are taken for Unix time: the years 2001 to 2096.
+_EPOCH_S = 1e9
+_LAST_EPOCH_S = 4e9
 
 
 def read_times(
