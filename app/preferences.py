@@ -23,7 +23,8 @@ def recall(key: str, default: Any) -> Any:
 
 
 def remember(key: str, value: Any) -> None:
-    path, known = home() / "preferences.json", {}
+    path = home() / "preferences.json"
+    known = {}
     with suppress(InputError):
         known = read_json(path)
     with suppress(OSError):  # Forgetting a preference should never stop the work.

@@ -26,8 +26,14 @@ _SHELL_LINK, _I_SHELL_LINK, _I_PERSIST_FILE = (
     for number in (0x21401, 0x214F9, 0x10B)
 )
 # Places in the tables of methods of IShellLinkW and IPersistFile.
-_QUERY, _RELEASE, _SAVE = 0, 2, 6
-_SET_DESCRIPTION, _SET_FOLDER, _SET_ARGUMENTS, _SET_ICON, _SET_PATH = 7, 9, 11, 17, 20
+_QUERY = 0
+_RELEASE = 2
+_SAVE = 6
+_SET_DESCRIPTION = 7
+_SET_FOLDER = 9
+_SET_ARGUMENTS = 11
+_SET_ICON = 17
+_SET_PATH = 20
 
 
 def add_shortcut() -> list[Path]:
@@ -78,7 +84,9 @@ def macos_bundle(desktop: Path, python: Path) -> list[Path]:
 
 def windows_link(desktop: Path, python: Path) -> list[Path]:
     assert sys.platform == "win32"
-    path, link, file = desktop / "Grasplab.lnk", ctypes.c_void_p(), ctypes.c_void_p()
+    path = desktop / "Grasplab.lnk"
+    link = ctypes.c_void_p()
+    file = ctypes.c_void_p()
     ole = ctypes.oledll.ole32
 
     def call(instance: ctypes.c_void_p, place: int, *arguments: Any) -> None:

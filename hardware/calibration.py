@@ -25,7 +25,8 @@ def calibration_angle(pose: Pose, joint: str) -> float:
 
 
 def fit_calibration(sensors: Sequence[str], flat: np.ndarray, fist: np.ndarray) -> Calibration:
-    calibration, still = {}, []
+    calibration = {}
+    still = []
     for sensor, low, high in zip(sensors, flat.tolist(), fist.tolist(), strict=True):
         if degrees := calibration_angle("fist", sensor):
             if abs(high - low) >= _LEAST_RANGE_COUNTS:

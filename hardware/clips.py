@@ -54,7 +54,8 @@ def _with_true_sizes(name: str, content: bytes) -> bytes:
                 size = len(content) - start
             if start + size > len(content):
                 raise InputError(f"{name} is cut short. Copy or export it again.")
-            riff, data = struct.pack("<4sI", b"RIFF", start + size - 8), struct.pack("<I", size)
+            riff = struct.pack("<4sI", b"RIFF", start + size - 8)
+            data = struct.pack("<I", size)
             return riff + content[8 : start - 4] + data + content[start : start + size]
         start += 8 + size + size % 2
     return content

@@ -13,8 +13,10 @@ class Worker:
     """Repeats ``step`` on a thread of its own, which calls ``last`` once it is closed."""
 
     def __init__(self, name: str, step: Step, last: Callable[[], object] | None) -> None:
-        self._step, self._last = step, last
-        self._woken, self._closing = threading.Event(), False
+        self._step = step
+        self._last = last
+        self._woken = threading.Event()
+        self._closing = False
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
         self._thread.start()
 

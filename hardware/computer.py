@@ -11,7 +11,9 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from ..study.log import log
 
-_POWER_THROTTLING, _EXECUTION_SPEED, _IGNORE_TIMER_RESOLUTION = 4, 0x1, 0x4
+_POWER_THROTTLING = 4
+_EXECUTION_SPEED = 0x1
+_IGNORE_TIMER_RESOLUTION = 0x4
 _CTRL_C = 0
 
 
@@ -51,7 +53,8 @@ def kept_awake() -> Iterator[None]:
 @contextmanager
 def closing_interrupts() -> Iterator[None]:
     """A closed terminal, or a request to end, acts as one Ctrl+C, so that files are closed."""
-    asked, left = threading.Event(), threading.Event()
+    asked = threading.Event()
+    left = threading.Event()
 
     def interrupt(*_: object) -> None:
         if not asked.is_set():  # A second signal must not cut the saving short.

@@ -20,7 +20,8 @@ class TriggerBox:
     """Sends one raw byte at each cue."""
 
     def __init__(self, settings: Trigger, clock: Clock) -> None:
-        self._settings, self._clock = settings, clock
+        self._settings = settings
+        self._clock = clock
         self._port = open_serial(settings.port, settings.baud)
         self.problem: str | None = None
         self._due: queue.SimpleQueue[tuple[Cue, int] | None] = queue.SimpleQueue()
@@ -70,7 +71,8 @@ class Cues:
     """``speaker`` is None where cues are visual; those count as given at their planned times."""
 
     def __init__(self, sound: Sound | None, trigger: Trigger | None, clock: Clock) -> None:
-        self._sound, self._clock = sound, clock
+        self._sound = sound
+        self._clock = clock
         self._stopped_at: float | None = None
         self._outlets: list[CueOutlet] = []
         self.speaker = Speaker(sound) if sound else None

@@ -39,9 +39,13 @@ class Feed:
     def __init__(
         self, settings: DeviceSettings, clock: Clock, deliver: Callable[["Feed", Delivery], None]
     ) -> None:
-        self.settings, self._clock, self._deliver = settings, clock, deliver
+        self.settings = settings
+        self._clock = clock
+        self._deliver = deliver
         self._device: Device | None = settings.device()
-        self.delivered, self._segment, self._fault = 0, 0, ""
+        self.delivered = 0
+        self._segment = 0
+        self._fault = ""
         try:
             as_sent = self._device.open(clock)
             self.own_names = tuple(as_sent.channels)
@@ -49,7 +53,8 @@ class Feed:
         except (InputError, OSError) as error:
             self._let_go()
             raise PartError(settings.title, str(error)) from error
-        self._meter, self._newest = RateMeter(self.description.sfreq, clock.speed), -np.inf
+        self._meter = RateMeter(self.description.sfreq, clock.speed)
+        self._newest = -np.inf
         self._first_second: list[np.ndarray] = []
         self._unit_doubt = ""
         self._heard = self._waiting_since = self._rate_was_right = clock.real()
@@ -97,7 +102,8 @@ class Feed:
         self._worker.close(8)
 
     def _let_go(self) -> None:
-        device, self._device = self._device, None
+        device = self._device
+        self._device = None
         if device:
             with suppress(Exception):
                 device.close()
@@ -127,7 +133,8 @@ class Feed:
 
     def _reconnect(self) -> Device:
         self._device = device = self.settings.device()
-        now, before = self.settings.applied_to(device.open(self._clock)), self.description
+        now = self.settings.applied_to(device.open(self._clock))
+        before = self.description
         same_rate = now.is_uneven if before.is_uneven else now.sfreq == before.sfreq
         if not same_rate or list(now.channels) != list(before.channels):
             raise DeviceError("It came back with other channels or another rate. Set it as it was.")
@@ -136,13 +143,15 @@ class Feed:
 
     def _read(self, device: Device) -> bool:
         """Returns whether the connection is worth keeping."""
-        chunk, now = device.read(), self._clock.real()
+        chunk = device.read()
+        now = self._clock.real()
         overdue = now - self._waiting_since - self.settings.patience
         if len(chunk.data):
             if chunk.after_gap or overdue > 0:
                 self._segment += 1
             self._heard = self._waiting_since = now
-            self._fault, arrived = "", now * self._clock.speed
+            self._fault = ""
+            arrived = now * self._clock.speed
             stamp = arrived if chunk.stamp is None else chunk.stamp
             taken = arrived if chunk.taken is None else chunk.taken
             if self.description.is_uneven:  # No line is fitted to its times, so they must rise.

@@ -31,11 +31,15 @@ class HandDriver:
     """
 
     def __init__(self, settings: HandSettings, clock: Clock) -> None:
-        self.settings, self._hand, self._now = settings, settings.hand(clock), clock.real
-        self.armed, self.stopped_by = False, ""
+        self.settings = settings
+        self._hand = settings.hand(clock)
+        self._now = clock.real
+        self.armed = False
+        self.stopped_by = ""
         self.latencies: deque[float] = deque(maxlen=400)
         self.answers = self._hand.pose() is not None
-        self._pose, self._goal = np.zeros(len(DIGITS)), np.zeros(len(DIGITS))
+        self._pose = np.zeros(len(DIGITS))
+        self._goal = np.zeros(len(DIGITS))
         self._watched: dict[str, float] = {}
         self._arrived: float | None = None
         self._lock = threading.Lock()
@@ -65,12 +69,14 @@ class HandDriver:
                 raise DeviceError(f"The hand cannot be armed. {self.silence}")
             self._pose = found
             self._goal = self._pose.clip(0, self.settings.most_flexion)
-            self._moved, self.stopped_by = self._now(), ""
+            self._moved = self._now()
+            self.stopped_by = ""
             self.armed = True
 
     def stop(self, reason: str) -> None:
         if self.armed:
-            self.stopped_by, self.armed = reason, False
+            self.stopped_by = reason
+            self.armed = False
             self._worker.wake()
 
     def command(self, pose: np.ndarray, arrived: float | None = None) -> None:
@@ -78,7 +84,8 @@ class HandDriver:
         if not np.isfinite(pose).all():
             self.stop("the decoder's output is not a number")
         elif self.armed:
-            self._goal, self._arrived = pose.clip(0, self.settings.most_flexion), arrived
+            self._goal = pose.clip(0, self.settings.most_flexion)
+            self._arrived = arrived
             self._worker.wake()
 
     def close(self) -> None:
@@ -105,9 +112,13 @@ class HandDriver:
         return _TICK_S
 
     def _move(self) -> None:
-        now, goal, arrived, self._arrived = self._now(), self._goal, self._arrived, None
+        now = self._now()
+        goal = self._goal
+        arrived = self._arrived
+        self._arrived = None
         step = self.settings.top_speed * min(now - self._moved, 2 * _TICK_S)
-        self._pose, self._moved = self._pose + (goal - self._pose).clip(-step, step), now
+        self._pose = self._pose + (goal - self._pose).clip(-step, step)
+        self._moved = now
         self._hand.move(self._pose, goal)
         if arrived is not None:
             self.latencies.append(self._now() - arrived)

@@ -29,11 +29,13 @@ class Listener:
             self._stream = open_stream(sounddevice, "input", "", self._keep)
         except (sounddevice.PortAudioError, ValueError) as error:
             raise DeviceError(f"No sound input opens ({error}). Connect one.") from None
-        self._clock, self._latency = SampleClock(self._stream.samplerate), self._stream.latency
+        self._clock = SampleClock(self._stream.samplerate)
+        self._latency = self._stream.latency
         self._stream.start()
 
     def _keep(self, block: np.ndarray, frames: int, times: Any, status: Any) -> None:
-        now, behind = time.perf_counter(), times.currentTime - times.inputBufferAdcTime
+        now = time.perf_counter()
+        behind = times.currentTime - times.inputBufferAdcTime
         is_timed = times.inputBufferAdcTime != 0 and 0 <= behind < 1
         self._has_times |= is_timed
         self._clock.note(

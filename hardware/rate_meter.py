@@ -9,14 +9,16 @@ from collections import deque
 import numpy as np
 
 _BLOCK_S = 0.7
-_FEWEST_STEPS, _STEPS_KEPT = 3, 60
+_FEWEST_STEPS = 3
+_STEPS_KEPT = 60
 
 
 class RateMeter:
     """``rate`` is None until enough has come. ``error`` is the share by which it is surely off."""
 
     def __init__(self, stated: float, speed: float) -> None:
-        self._stated, self._block_s = stated, _BLOCK_S * speed
+        self._stated = stated
+        self._block_s = _BLOCK_S * speed
         self.rate: float | None = None
         self.error = 0.0
         self._steps: deque[np.ndarray] = deque(maxlen=_STEPS_KEPT)
@@ -27,13 +29,16 @@ class RateMeter:
     def note(self, count: int, time: float, segment: int) -> None:
         """The last of ``count`` samples in all came at ``time``."""
         if segment != self._segment:
-            self._segment, self._block, self._before = segment, [], None
+            self._segment = segment
+            self._block = []
+            self._before = None
         if self._block and time - self._block[0][1] > self._block_s:
             promptest = np.array(min(self._block, key=lambda at: at[1] - at[0] / self._stated))
             if self._before is not None and promptest[1] > self._before[1]:
                 self._steps.append(promptest - self._before)
                 self._estimate()
-            self._block, self._before = [], promptest
+            self._block = []
+            self._before = promptest
         self._block.append((count, time))
 
     def _estimate(self) -> None:

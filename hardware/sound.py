@@ -94,7 +94,8 @@ class SampleClock:
     """
 
     def __init__(self, rate: float) -> None:
-        self.rate, self.frames = rate, 0
+        self.rate = rate
+        self.frames = 0
         self._origins: deque[float] = deque(maxlen=_ESTIMATES_KEPT)
 
     def note(self, first_frame_time: float, frames: int, slipped: bool) -> None:
@@ -147,17 +148,20 @@ class Speaker:
     """Between tones it plays silence, so that no device goes to sleep."""
 
     def __init__(self, settings: Sound) -> None:
-        sounddevice, self._delay = load_sounddevice(), settings.delay
+        sounddevice = load_sounddevice()
+        self._delay = settings.delay
         self._cues: deque[tuple[Cue, np.ndarray]] = deque()
         self._volume = settings.volume
-        self.trusts_driver, self._called = True, time.perf_counter()
+        self.trusts_driver = True
+        self._called = time.perf_counter()
         _speakers.add(self)
         try:
             self._stream = open_stream(sounddevice, "output", settings.device, self._fill)
         except (sounddevice.PortAudioError, ValueError) as error:
             _speakers.discard(self)
             raise NoSound(f"No sound device opens ({error}).") from None
-        self.rate, self._latency = self._stream.samplerate, self._stream.latency
+        self.rate = self._stream.samplerate
+        self._latency = self._stream.latency
         self._tones = {name: settings.volume * tone(name, self.rate) for name in _TONES}
         self._clock = SampleClock(self.rate)
         try:
@@ -211,8 +215,10 @@ class Speaker:
             start = max(round((cue.planned - origin) * self.rate), first)
             if cue.cancelled or start >= first + len(output):
                 return not cue.cancelled
-            cue.first_frame, cue.onset = start, origin + start / self.rate
+            cue.first_frame = start
+            cue.onset = origin + start / self.rate
         played = first - (cue.first_frame or 0)
-        part, place = samples[max(played, 0) : played + len(output)], max(-played, 0)
+        part = samples[max(played, 0) : played + len(output)]
+        place = max(-played, 0)
         output[place : place + len(part)] += part
         return played + len(output) < len(samples)

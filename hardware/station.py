@@ -66,7 +66,8 @@ class Station:
         visual: bool,
         memory_s: float,
     ) -> None:
-        self.clock, self._memory_s = clock, memory_s
+        self.clock = clock
+        self._memory_s = memory_s
         self.listeners: list[Listener] = []
         self.warnings: list[str] = []
         self.taps: dict[str, Tap] = {}
@@ -145,7 +146,8 @@ class Station:
         return Cues(None, rig.trigger, self.clock)
 
     def _name_streams(self) -> dict[str, Tap]:
-        taps, seen = {}, Counter[str]()
+        taps = {}
+        seen = Counter[str]()
         for feed in self.feeds:
             about = feed.description
             for kind in dict.fromkeys(kind for kind in about.kinds if kind != IGNORED):

@@ -19,7 +19,8 @@ from .feed import Delivery, Feed
 from .outputs.grasp_switch import GraspSwitchSettings
 from .outputs.interface import HandSettings
 
-_LONGEST_S, _MARKERS_SOUGHT_S = 10.0, 2.5
+_LONGEST_S = 10.0
+_MARKERS_SOUGHT_S = 2.5
 
 
 @dataclass(frozen=True)

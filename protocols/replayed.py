@@ -30,7 +30,8 @@ def replayed_run(rig: Rig) -> Run:
 
 def protocol_of(run: Run) -> Protocol:
     """A run's tasks, window and parts. Its pauses are the shortest allowed, and are not used."""
-    about, counts = run.description, Counter(trial.task for trial in run.kept)
+    about = run.description
+    counts = Counter(trial.task for trial in run.kept)
     start, end = about.analysed
     action = max(about.parts[-1][2] if about.parts else end, 0.2)
     timing = {"place": max(-start, 0.2), "prepare": 0, "relax": max(end - action, 0) + 0.3}
@@ -76,7 +77,8 @@ class ReplaySequencer(Sequencer):
         return max(last - self._now, 0.0)
 
     def advance(self, now: float) -> Attempt | None:
-        self._now, self._ticks_in_trial = now, self._ticks_in_trial + 1 if self.attempt else 0
+        self._now = now
+        self._ticks_in_trial = self._ticks_in_trial + 1 if self.attempt else 0
         if self.attempt or self.phase != "place" or now < self._onsets[0] - self._lead:
             return None
         # Where trials follow without a pause, this go cue is already past.

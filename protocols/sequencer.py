@@ -46,7 +46,9 @@ class Sequencer:
         paced: bool = False,
         lead: float = 0.2,
     ) -> None:
-        self.protocol, self._paced, self._lead = protocol, paced, lead
+        self.protocol = protocol
+        self._paced = paced
+        self._lead = lead
         self.condition: Condition = condition
         self.queue = deque(protocol.sequence(condition, seed))
         self.good: Counter[str] = Counter()
@@ -56,8 +58,11 @@ class Sequencer:
         # Practice comes first in the queue, and is numbered from below zero.
         practice = protocol.practice if self.queue and not history else 0
         self.queue.extendleft(reversed(list(islice(cycle(protocol.tasks), practice))))
-        self._seed, self._number = seed, len(history) - practice
-        self._now, self._relaxed, self._placed = now, -math.inf, now + self.pauses.place
+        self._seed = seed
+        self._number = len(history) - practice
+        self._now = now
+        self._relaxed = -math.inf
+        self._placed = now + self.pauses.place
         self._break_ends = -math.inf
         for name, good in history:
             if (task := next((task for task in self.queue if task.name == name), None)) is not None:
@@ -105,7 +110,8 @@ class Sequencer:
     @property
     def seconds_left(self) -> float:
         current = self.attempt.ends - self._now if self.attempt else 0.0
-        every, done = self.protocol.break_every, max(self._number, 0)
+        every = self.protocol.break_every
+        done = max(self._number, 0)
         to_come = len(self.queue) + (1 if self.attempt else 0)
         last = self._number + to_come - 1
         breaks = max(last // every - done // every, 0) if every else 0
@@ -116,7 +122,8 @@ class Sequencer:
 
     def advance(self, now: float) -> Attempt | None:
         """Move to ``now``. Returns a new attempt, whose cues the caller must give."""
-        elapsed, self._now = now - self._now, now
+        elapsed = now - self._now
+        self._now = now
         if self.phase == "rest":
             self._rest_left = max(self._rest_left - elapsed, 0.0)
         ready = self._released if self._paced else now >= self._placed - self._lead
@@ -126,7 +133,9 @@ class Sequencer:
         return self._attempt_at(prepare, prepare + self.pauses.prepare)
 
     def _attempt_at(self, prepare: float, go: float) -> Attempt:
-        task, protocol, self._released = self.queue.popleft(), self.protocol, False
+        task = self.queue.popleft()
+        protocol = self.protocol
+        self._released = False
         cues = {"prepare": prepare} if protocol.timing.prepare else {}
         cues["go"] = go
         if protocol.parts:
@@ -145,9 +154,11 @@ class Sequencer:
         assert self.attempt
         if not self.attempt.is_practice:
             self._count(self.attempt.task, good)
-        pauses, every = self.pauses, self.protocol.break_every
+        pauses = self.pauses
+        every = self.protocol.break_every
         self._relaxed = min(self.attempt.cues["stop"], self._now) + pauses.relax
-        self._number, self.attempt = self._number + 1, None
+        self._number = self._number + 1
+        self.attempt = None
         if every and self.queue and self._number > 0 and self._number % every == 0:
             self._break_ends = self._relaxed + pauses.short_break
         self._place_from(self._relaxed)
@@ -162,7 +173,8 @@ class Sequencer:
         """Take back an attempt whose go cue has not come. It stays next in line."""
         assert self.attempt
         self.queue.appendleft(self.attempt.task)
-        self._placed, self.attempt = self._now + self.pauses.place, None
+        self._placed = self._now + self.pauses.place
+        self.attempt = None
 
     def revoke(self, task: Task) -> None:
         """A trial that counted as good has been rejected after all."""

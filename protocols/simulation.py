@@ -64,7 +64,8 @@ def simulate(
 
 
 def _sources(protocol: Protocol, person: Participant) -> list[tuple[Layout, Source]]:
-    signals, limb = protocol.signals, person.limb
+    signals = protocol.signals
+    limb = person.limb
     electrodes = signals.electrodes
     muscles = tuple(f"EMG{number}" for number in range(1, signals.emg_channels + 1))
     units = (limb.unit,) * len(limb.channels)
@@ -104,7 +105,8 @@ def _write_run(
         now += pauses.place + pauses.prepare + protocol.action_seconds(task) + pauses.relax
     sources = _sources(protocol, person)
     for place, (layout, source) in enumerate(sources):
-        writer, length = StreamWriter(folder, layout), round(now * layout.sfreq)
+        writer = StreamWriter(folder, layout)
+        length = round(now * layout.sfreq)
         try:
             for first in range(0, length, chunk := round(_CHUNK_S * layout.sfreq)):
                 progress(

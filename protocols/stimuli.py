@@ -12,7 +12,9 @@ from .tasks import Task
 
 FOLDER = "stimuli"
 KINDS = ("picture", "sound")
-_MOST_MB, _MOST_MB_TOGETHER, _MOST_PIXELS = 10, 100, 4096
+_MOST_MB = 10
+_MOST_MB_TOGETHER = 100
+_MOST_PIXELS = 4096
 
 
 def kept_as(number: int, kind: str, path: str) -> str:

@@ -69,5 +69,6 @@ class Timing(Section):
         return self
 
     def draw(self, seed: Sequence[int]) -> Pauses:
-        rng, pauses = np.random.default_rng(seed), (getattr(self, key) for key in Pauses._fields)
+        rng = np.random.default_rng(seed)
+        pauses = (getattr(self, key) for key in Pauses._fields)
         return Pauses(*(rng.uniform(shortest(pause), longest(pause)) for pause in pauses))

@@ -36,7 +36,8 @@ def _banked_positions() -> dict[str, np.ndarray]:
     for size in _CAP_SIZES.values():
         montage = mne.channels.make_standard_montage(f"biosemi{size}").get_positions()["ch_pos"]
         for label, (x, y, z) in montage.items():
-            down, around = np.arctan2(np.hypot(x, y), z) * 72 / 92, np.arctan2(y, x)
+            down = np.arctan2(np.hypot(x, y), z) * 72 / 92
+            around = np.arctan2(y, x)
             flat = np.sin(down) * np.array([np.cos(around), np.sin(around)])
             found[f"{label}/{size}"] = np.append(flat, np.cos(down))
     return found

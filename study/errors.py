@@ -41,14 +41,17 @@ class AmbiguousInput(InputError):
         self, question: str, option: str, choices: Sequence[str] = (), form: str | None = None
     ) -> None:
         self.slot = "file"
-        self.question, self.option, self.choices = question, option, tuple(choices)
+        self.question = question
+        self.option = option
+        self.choices = tuple(choices)
         self._values = "|".join(self.choices) or "VALUE" if form is None else form
         flag = f"--{option.replace('_', '-')} {self._values}".strip()
         super().__init__(f"{question} Say so with {flag}.")
 
     def about(self, slot: str, among_others: bool) -> Self:
         """The same question, of one of a run's files."""
-        self.slot, option = slot, self.option.replace("_", "-")
+        self.slot = slot
+        option = self.option.replace("_", "-")
         if among_others and option != "pick":
             self.args = (f"{self} For this file alone: --for {slot}:{option}={self._values}.",)
         return self

@@ -18,7 +18,8 @@ def log_path() -> Path:
 
 def log(text: str) -> None:
     """The window and the recorder both write, so the file is open only for each entry."""
-    path, now = log_path(), datetime.datetime.now().astimezone().isoformat(" ", "seconds")
+    path = log_path()
+    now = datetime.datetime.now().astimezone().isoformat(" ", "seconds")
     with suppress(OSError):  # A full disk must not turn one fault into two.
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.exists() and path.stat().st_size > MOST_BYTES:

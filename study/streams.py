@@ -84,7 +84,8 @@ class Stream:
         longest = max(LONGEST_BRIDGED_S, 1.5 / self.layout.sfreq) + 1 / self.layout.sfreq
         low, high = self.timeline.sample_at([times[0] - longest, times[-1] + longest])
         rows = np.arange(int(low), min(int(high) + 2, len(self.data)))
-        stamps, block = self.timeline.time_of(rows), self.data[rows[0] : rows[-1] + 1]
+        stamps = self.timeline.time_of(rows)
+        block = self.data[rows[0] : rows[-1] + 1]
         block = block[:, list(columns)].astype(float)
         stretches = self.timeline.stretch_of(rows)
         known = np.isfinite(block) & (stretches >= 0)[:, None]
@@ -94,9 +95,11 @@ class Stream:
             kept = known[:, group].all(axis=1)
             if kept.sum() < 2:
                 continue
-            at, samples = stamps[kept], block[kept, group]
+            at = stamps[kept]
+            samples = block[kept, group]
             following = np.searchsorted(at, times).clip(1, len(at) - 1)
-            ahead, behind = at[following] - times, times - at[following - 1]
+            ahead = at[following] - times
+            behind = times - at[following - 1]
             bridged = (ahead >= 0) & (behind >= 0) & (ahead + behind <= longest)
             bridged &= np.diff(stretches[kept])[following - 1] == 0
             beside = np.minimum(abs(ahead), abs(behind)) <= 1.01 / self.layout.sfreq
@@ -118,7 +121,8 @@ def _mirrored_outside(
         early = missing[missing < before - lacking_before]
         late = missing[missing >= len(block) - (after - lacking_after)]
         low, high = early.max(initial=-1) + 1, late.min(initial=len(block))
-        lacking_before, lacking_after = lacking_before + low, lacking_after + len(block) - high
+        lacking_before = lacking_before + low
+        lacking_after = lacking_after + len(block) - high
         block = block[low:high]
     if lacking_before or lacking_after:
         return np.pad(block, ((lacking_before, lacking_after), (0, 0)), mode="reflect")

@@ -36,7 +36,8 @@ def _file_summary(path: Path, given: dict[str, Any]) -> dict[str, Any]:
     pauses = [pause for stream in recording.streams[:1] for pause in _pauses(stream)]
     if not all(channel.rate for channel in recording.channels):
         unknown = {"rate": None, "measured_rate": None, "gaps": 0}
-        streams, pauses = [stream | unknown for stream in streams], []
+        streams = [stream | unknown for stream in streams]
+        pauses = []
     return {
         "streams": streams,
         "channels": [channel.as_json() for channel in recording.channels],

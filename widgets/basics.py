@@ -139,7 +139,8 @@ class EmptyView(QWidget):
 
     def __init__(self, title: str = "", advice: str = "", *actions: QWidget) -> None:
         super().__init__()
-        self.title, self.advice = label(title, "heading"), label(advice, "muted", wrap=True)
+        self.title = label(title, "heading")
+        self.advice = label(advice, "muted", wrap=True)
         for text in (self.title, self.advice):
             text.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.buttons = row(STRETCH, *actions, STRETCH)

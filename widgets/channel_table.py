@@ -22,7 +22,8 @@ ROLE_NAMES = {
 }
 ROLE_NAMES |= {"time": "Time", "markers": "Markers", "ignored": "Ignored"}
 _HEADER = ("Channel", "Role", "Unit", "Rate", "Trace", "Why")
-_ROLE, _TRACE = 1, 4
+_ROLE = 1
+_TRACE = 4
 
 
 class _Traces(QStyledItemDelegate):
@@ -30,10 +31,12 @@ class _Traces(QStyledItemDelegate):
 
     def paint(self, painter: QPainter, option: Any, index: Any) -> None:
         super().paint(painter, option, index)
-        values, area = self.traces[index.row()], option.rect.adjusted(4, 4, -10, -4)
+        values = self.traces[index.row()]
+        area = option.rect.adjusted(4, 4, -10, -4)
         if not (known := np.isfinite(values)).any():
             return
-        low, span = values[known].min(), np.ptp(values[known])
+        low = values[known].min()
+        span = np.ptp(values[known])
         heights = (values[known] - low) / span if span else np.full(known.sum(), 0.5)
         xs = np.linspace(area.left(), area.right(), len(values))[known]
         points = map(QPointF, xs.tolist(), (area.bottom() - heights * area.height()).tolist())
@@ -50,7 +53,8 @@ class ChannelTable(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.table, self._traces = TextTable(), _Traces(self)
+        self.table = TextTable()
+        self._traces = _Traces(self)
         self.table.setSelectionMode(TextTable.SelectionMode.ExtendedSelection)
         self.table.setItemDelegateForColumn(_TRACE, self._traces)
         self.table.itemSelectionChanged.connect(self._enable)
@@ -59,7 +63,8 @@ class ChannelTable(QWidget):
             role: button(name, partial(self._choose, role), "", tip)
             for role, name in ROLE_NAMES.items()
         }
-        self._selected, self._names = label(role="muted"), list[str]()
+        self._selected = label(role="muted")
+        self._names = list[str]()
         self._selected.setMinimumWidth(110)
         actions = row(self._selected, *self.roles.values(), STRETCH, spacing=4)
         self.setLayout(column((self.table, 1), actions, spacing=6))
@@ -67,7 +72,8 @@ class ChannelTable(QWidget):
 
     def present(self, channels: Sequence[Any]) -> None:
         """Channels whose role is not settled are selected, ready to be given one."""
-        self._traces.traces, self._names = [c.trace for c in channels], [c.name for c in channels]
+        self._traces.traces = [c.trace for c in channels]
+        self._names = [c.name for c in channels]
         rows = [
             (
                 c.name,
@@ -82,7 +88,8 @@ class ChannelTable(QWidget):
         self.table.fill(_HEADER, rows)
         for place, width in ((_ROLE, 96), (_TRACE, 170)):
             self.table.setColumnWidth(place, width)
-        selection, model = QItemSelection(), self.table.model()
+        selection = QItemSelection()
+        model = self.table.model()
         for line in (line for line, channel in enumerate(channels) if not channel.settled):
             selection.select(model.index(line, 0), model.index(line, len(_HEADER) - 1))
         self.table.selectionModel().select(

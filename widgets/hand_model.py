@@ -18,7 +18,8 @@ _FINGERS = {
     "ring": ((13, 85, 0), 5, 6, (43, 26, 19), 9.6),
     "little": ((31, 76, -3), 15, 14, (34, 20, 17), 8.6),
 }
-_CENTRE, _VIEW_MM = np.array([-12.0, 78.0, -18.0]), 238.0
+_CENTRE = np.array([-12.0, 78.0, -18.0])
+_VIEW_MM = 238.0
 _MELT_MM = 3.6
 _LIGHT = np.array([-0.4, 0.55, 0.73], np.float32)
 
@@ -41,7 +42,8 @@ def _chain(
     for bend, length in zip(np.radians(np.cumsum(bends)), lengths, strict=True):
         end = start + length * (np.cos(bend) * along + np.sin(bend) * inward)
         bones.append((start, end, radius, 0.93 * radius))
-        start, radius = end, 0.93 * radius
+        start = end
+        radius = 0.93 * radius
     return bones
 
 
@@ -64,7 +66,8 @@ def skeleton(angles: Mapping[str, float]) -> list[Capsule]:
         capsules.append((np.array([base, 14.0, -2]), start, 16.5, radius + 2.5))
         capsules += _chain(start, along, np.array([0, 0, -1.0]), bends, lengths, radius)
     # The glove's ten joints leave out the thumb's base, which swings across as the thumb bends.
-    swing, root = np.clip(angle("thumb_mcp") / 50, 0, 1), np.array([-17.0, 18, -6])
+    swing = np.clip(angle("thumb_mcp") / 50, 0, 1)
+    root = np.array([-17.0, 18, -6])
     spread_out, swung = np.array([[-0.70, 0.68, -0.22], [-0.42, 0.58, -0.70]])
     along = _unit((1 - swing) * spread_out + swing * swung)
     across = np.array([0.85, 0.45, -0.25 + 0.3 * swing])
@@ -77,7 +80,8 @@ def skeleton(angles: Mapping[str, float]) -> list[Capsule]:
 
 def turned(points: np.ndarray, view: tuple[float, float]) -> np.ndarray:
     """Points, (..., 3), turned about the vertical and then tilted."""
-    (c1, c2), (s1, s2) = np.cos(np.radians(view)), np.sin(np.radians(view))
+    c1, c2 = np.cos(np.radians(view))
+    s1, s2 = np.sin(np.radians(view))
     turn = np.array([[c1, 0, s1], [0, 1, 0], [-s1, 0, c1]])
     tilt = np.array([[1, 0, 0], [0, c2, -s2], [0, s2, c2]])
     return points @ (tilt @ turn).T
@@ -93,7 +97,8 @@ def render_hand(
     """RGBA bytes, (size, size, 4), with the top row first."""
     pixel = _VIEW_MM / size
     axis = ((np.arange(size) + 0.5) * pixel - _VIEW_MM / 2).astype(np.float32)
-    normals, cover = np.zeros((3, size, size), np.float32), np.zeros((size, size), np.float32)
+    normals = np.zeros((3, size, size), np.float32)
+    cover = np.zeros((size, size), np.float32)
     for start, end, *radii in skeleton(angles):
         ends = turned(np.array([start, end]) - _CENTRE, view)
         x0, y0 = np.searchsorted(axis, ends[:, :2].min(axis=0) - max(radii) - pixel)
@@ -106,7 +111,8 @@ def render_hand(
         np.maximum(cover[y0:y1, x0:x1], inside, out=cover[y0:y1, x0:x1])
     normals /= np.sqrt(np.square(normals).sum(axis=0)).clip(1e-30)
     lit = np.tensordot(_LIGHT, normals, 1).clip(0)
-    shade, gleam = 0.36 + 0.52 * lit + 0.2 * normals[2], 38 * lit**12
+    shade = 0.36 + 0.52 * lit + 0.2 * normals[2]
+    gleam = 38 * lit**12
     base = np.frombuffer(bytes.fromhex(colour[1:]), np.uint8).astype(np.float32)
     rgb = (0.72 * base + 70) * shade[..., None] + gleam[..., None]
     pixels = np.dstack([rgb.clip(0, 255), 255 * cover]).astype(np.uint8)[::-1]
@@ -117,10 +123,13 @@ def _capsule(
     xs: np.ndarray, ys: np.ndarray, ends: np.ndarray, radii: Sequence[float], pixel: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Normal, depth and coverage at each pixel, from the sphere on the bone that is nearest to the eye."""
-    (x0, y0, z0), (dx, dy, dz) = ends[0].tolist(), (ends[1] - ends[0]).tolist()
-    flat, length = max((dx**2 + dy**2) ** 0.5, 1e-3), (dx**2 + dy**2 + dz**2) ** 0.5
+    x0, y0, z0 = ends[0].tolist()
+    dx, dy, dz = (ends[1] - ends[0]).tolist()
+    flat = max((dx**2 + dy**2) ** 0.5, 1e-3)
+    length = (dx**2 + dy**2 + dz**2) ** 0.5
     x, y = xs - x0, ys - y0
-    along, aside = (x * dx + y * dy) / flat, (x * dy - y * dx) / flat
+    along = (x * dx + y * dy) / flat
+    aside = (x * dy - y * dx) / flat
     girth = radii[0] + (radii[1] - radii[0]) * (along / flat).clip(0, 1)
     # The nearest sphere lies towards the end that points at the eye, and towards the thicker end.
     lean = np.sqrt((girth**2 - aside**2).clip(0)) * (dz / length)
@@ -149,7 +158,8 @@ class Flexion:
     @classmethod
     def fitted(cls, joints: Sequence[str], units: Sequence[str], values: np.ndarray) -> Self:
         """From typical values, (samples, joints). Uncalibrated sensors are spread over 0–80°."""
-        keys, degrees = tuple(map(joint_key, joints)), np.array(units) == "deg"
+        keys = tuple(map(joint_key, joints))
+        degrees = np.array(units) == "deg"
         low, high = np.nanpercentile(values, [1, 99], axis=0)
         bending = np.isin(keys, TEN_JOINTS)
         sign = -1.0 if (low + high)[bending].sum() < 0 else 1.0  # Some gloves count flexion down.

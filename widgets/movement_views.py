@@ -30,7 +30,8 @@ class _Turntable(QWidget):
     def __init__(self, view: tuple[float, float]) -> None:
         super().__init__()
         self.view = self._home = view
-        self.mirrored, self._grip = False, QPointF()
+        self.mirrored = False
+        self._grip = QPointF()
         self.setCursor(Qt.CursorShape.OpenHandCursor)
         self.setToolTip("Drag to turn; double-click to turn back.")
         self.setMinimumSize(120, 110)
@@ -39,7 +40,8 @@ class _Turntable(QWidget):
         self._grip = event.position()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        moved, self._grip = event.position() - self._grip, event.position()
+        moved = event.position() - self._grip
+        self._grip = event.position()
         turn = -moved.x() if self.mirrored else moved.x()
         self.view = (self.view[0] + 0.8 * turn, self.view[1] + 0.8 * moved.y())
         self.update()
@@ -65,11 +67,13 @@ class HandView(_Turntable):
 
     def present(self, hands: Sequence[tuple[str, Role, Mapping[str, float]]], left: bool) -> None:
         if (hands, left) != (self.hands, self.mirrored):
-            self.hands, self.mirrored = hands, left
+            self.hands = hands
+            self.mirrored = left
             self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        count, across = max(len(self.hands), 1), self.width() > self.height()
+        count = max(len(self.hands), 1)
+        across = self.width() > self.height()
         width = self.width() / (count if across else 1)
         height = self.height() / (1 if across else count)
         side = min(width, height - 14)
@@ -99,7 +103,9 @@ class PathView(_Turntable):
     def present(
         self, paths: Sequence[tuple[Role, np.ndarray]], names: Sequence[str], sample: int
     ) -> None:
-        self.paths, self._names, self._sample = paths, names, sample
+        self.paths = paths
+        self._names = names
+        self._sample = sample
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -128,7 +134,8 @@ class PathView(_Turntable):
                 painter.drawLine(start, end)
                 labels[joint_title(name)] = end + QPointF(3, 3)
             for (role, _), path in zip(self.paths, paths, strict=True):
-                points, pen = on_screen(path), pen_of(role, 2 if len(path) < 500 else 0.6)
+                points = on_screen(path)
+                pen = pen_of(role, 2 if len(path) < 500 else 0.6)
                 painter.strokePath(pg.arrayToQPath(*points.T, connect="finite"), pen)
                 if np.isfinite(points[self._sample]).all():
                     painter.setPen(Qt.PenStyle.NoPen)
@@ -149,7 +156,8 @@ class TimeSlider(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.times = np.zeros(1)
-        self.slider, self._time = QSlider(Qt.Orientation.Horizontal), label(role="muted")
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self._time = label(role="muted")
         self.slider.setAccessibleName("Time")
         self._time.setFixedWidth(52)
         self.play = button("Play", tip="Play at half speed.")

@@ -20,7 +20,8 @@ class _Theme(QObject):
         system_is_dark = application.styleHints().colorScheme() == Qt.ColorScheme.Dark
         is_dark = system_is_dark if name == "system" else name == "dark"
         self.colours = c = DARK if is_dark else LIGHT
-        palette, role = QPalette(QColor(c.surface), QColor(c.page)), QPalette.ColorRole
+        palette = QPalette(QColor(c.surface), QColor(c.page))
+        role = QPalette.ColorRole
         for roles, colour in (
             ((role.WindowText, role.Text, role.ButtonText, role.HighlightedText), c.text),
             ((role.Base, role.Button), c.surface),

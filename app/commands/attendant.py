@@ -23,7 +23,8 @@ class Attendant:
 
     def __init__(self, unattended: bool, arming: bool) -> None:
         self._arming = arming
-        self._unattended, self._has_keyboard = unattended, not unattended
+        self._unattended = unattended
+        self._has_keyboard = not unattended
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._said: dict[str, str] = {}
         self._looked = 0.0
@@ -34,7 +35,8 @@ class Attendant:
             return
         if session.clock.real() - self._looked < 0.03:
             return
-        self._looked, status = session.clock.real(), session.status()
+        self._looked = session.clock.real()
+        status = session.status()
         self._report(status, session.setup.protocol.parts, fault_news(session.found_bad))
         try:
             with suppress(queue.Empty):

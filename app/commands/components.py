@@ -32,7 +32,8 @@ def components(
             numbers = find().facts.suggested if leave_out == "suggested" else typed
             leave_out_components(study, subject=subject, numbers=numbers)
         result = find()
-    found, arrays = result.facts, result.arrays
+    found = result.facts
+    arrays = result.arrays
     listed = [
         {
             "number": place + 1,

@@ -77,7 +77,8 @@ def _print_runs(runs: Sequence[Mapping[str, Any]]) -> None:
 
 def _print_channels(title: str, channels: Sequence[Mapping[str, Any]]) -> None:
     """Neighbours that are alike share a row, so that a cap of 64 takes one."""
-    rows, first = [], 1
+    rows = []
+    first = 1
     for (role, unit, rate, why), alike in groupby(
         channels, itemgetter("role", "unit", "rate", "why")
     ):
@@ -278,7 +279,8 @@ def info(
         if summary["channels"]:
             _print_channels(path.name, summary["channels"])
         for stream in summary["streams"]:
-            samples, gaps = counted(stream["samples"], "sample"), counted(stream["gaps"], "gap")
+            samples = counted(stream["samples"], "sample")
+            gaps = counted(stream["gaps"], "gap")
             rate = f"{stream['rate']:g} Hz" if stream["rate"] else "rate unknown"
             title = f"{stream['name']} ({stream['kind']})"
             print(f"\n{title}: {samples}, {rate}, {gaps}")

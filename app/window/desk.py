@@ -41,7 +41,8 @@ class Desk(QObject):
 
     def __init__(self, window: QWidget) -> None:
         super().__init__(window)
-        self.window, self.jobs = window, Jobs(self, self.complain)
+        self.window = window
+        self.jobs = Jobs(self, self.complain)
         self.start = self.jobs.start
         self.session = SessionLink(self)
         self.session.runs_changed.connect(self.refresh)

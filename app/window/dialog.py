@@ -49,7 +49,8 @@ class Dialog(QDialog):
         self.desk = desk
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.problem, self.ok = Notice(), button(verb, self.submit, "primary")
+        self.problem = Notice()
+        self.ok = button(verb, self.submit, "primary")
         self._keys: set[str] = set()
 
     def lay_out(self, *items: Item, extra: tuple[Item, ...] = ()) -> None:

@@ -66,7 +66,8 @@ class Manual(_HelpWindow):
 class Log(_HelpWindow):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, "Grasplab's log")
-        path, self.text = log_path(), QPlainTextEdit(readOnly=True)
+        path = log_path()
+        self.text = QPlainTextEdit(readOnly=True)
         written = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
         self.text.setPlainText(written or "Nothing has been logged.")
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))

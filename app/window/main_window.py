@@ -59,7 +59,8 @@ class MainWindow(QMainWindow):
         self.tabs.currentChanged.connect(self._turn_to)
         self._badge = label("Simulated data", "badge")
         self._workspaces: dict[str, Any] = {}
-        self._stack, self._pages = QStackedWidget(), QStackedWidget()
+        self._stack = QStackedWidget()
+        self._pages = QStackedWidget()
         self._recording = label(role="recording")
         self._recording.hide()
         badges = (column(STRETCH, badge, STRETCH) for badge in (self._recording, self._badge))
@@ -146,7 +147,8 @@ class MainWindow(QMainWindow):
         ReportDialog(self.desk, shown.facts.name if shown else None).open()
 
     def _export_study(self) -> None:
-        title, source = "Name the export's folder", self.desk.study
+        title = "Name the export's folder"
+        source = self.desk.study
         if source and (path := self.desk.ask_path(title, save_as=f"{source.path.name}-bids")):
             self.desk.start(
                 "export",
@@ -195,7 +197,8 @@ class MainWindow(QMainWindow):
         add(study, "Re&load", self.desk.refresh, "F5")
         study.addSeparator()
         add(study, "&Quit", self.close, "Ctrl+Q")
-        view, themes = self.menuBar().addMenu("&View"), QActionGroup(self)
+        view = self.menuBar().addMenu("&View")
+        themes = QActionGroup(self)
         for place, name in enumerate(WORKSPACES):
             add(view, name, partial(self.tabs.setCurrentIndex, place), f"Ctrl+{place + 1}")
         view.addSeparator()

@@ -27,7 +27,8 @@ class ResultPage(QWidget):
         **other_fields: Field,
     ) -> None:
         super().__init__()
-        self._build, self._selectors = build, selectors or {}
+        self._build = build
+        self._selectors = selectors or {}
         self.applies_to = applies_to
         self.result: Result | None = None
         self.extras: list[QWidget] = []
@@ -35,7 +36,8 @@ class ResultPage(QWidget):
             key: Choice("", f"{name}: {tip}", widest=200 if choices_below else 150)
             for key, (name, tip, _) in self._selectors.items()
         }
-        self.form, self.figure = Form(choices | other_fields), Figure()
+        self.form = Form(choices | other_fields)
+        self.figure = Figure()
         if choices_below:
             self.figure.stack.insertLayout(1, row(self.form, STRETCH))
         else:

@@ -39,8 +39,10 @@ class Welcome(QWidget):
         import_run: Action,
     ) -> None:
         super().__init__()
-        self._desk, self._busy = desk, Notice("note")
-        studies, cut_short = preferences.recent_studies(), Path(preferences.recall("recording", ""))
+        self._desk = desk
+        self._busy = Notice("note")
+        studies = preferences.recent_studies()
+        cut_short = Path(preferences.recall("recording", ""))
         recent = [_recent(desk, path, path == cut_short) for path in studies]
         first = "" if cut_short in studies else "primary"
         actions = row(

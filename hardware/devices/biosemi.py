@@ -13,7 +13,8 @@ from ..clock import Clock
 from .interface import Chunk, Description, DeviceError, DeviceSettings, Rows, connect_tcp, receive
 
 MICROVOLTS_PER_COUNT = 1 / 32
-_SAMPLES_PROBED, _LONGEST_PROBE_S = 128, 3.0
+_SAMPLES_PROBED = 128
+_LONGEST_PROBE_S = 3.0
 _MOST_CHANNELS = 320
 
 
@@ -68,11 +69,13 @@ def check_channel_count(received: bytes, count: int) -> None:
 
 class BioSemi:
     def __init__(self, settings: BioSemiSettings) -> None:
-        self._settings, self._parser = settings, SampleParser(settings.channels)
+        self._settings = settings
+        self._parser = SampleParser(settings.channels)
         self._socket: socket.socket | None = None
 
     def open(self, clock: Clock) -> Description:
-        settings, names = self._settings, self._settings.channels
+        settings = self._settings
+        names = self._settings.channels
         self._socket = connect_tcp(settings.host, settings.port, "Start ActiView, with TCP on.")
         check_channel_count(probe := self._probe(clock), len(names))
         self._parser.parse(probe)
@@ -83,7 +86,8 @@ class BioSemi:
     def _probe(self, clock: Clock) -> bytes:
         assert self._socket
         wanted = 3 * len(self._settings.channels) * _SAMPLES_PROBED
-        probe, deadline = b"", clock.real() + _LONGEST_PROBE_S
+        probe = b""
+        deadline = clock.real() + _LONGEST_PROBE_S
         while len(probe) < wanted and clock.real() < deadline:
             probe += receive(self._socket)
         if not probe:

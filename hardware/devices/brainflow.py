@@ -125,7 +125,8 @@ class BrainFlow:
         self._waiting: deque[Chunk] = deque()
 
     def open(self, clock: Clock) -> Description:
-        shim, self._clock = load_brainflow(), clock
+        shim = load_brainflow()
+        self._clock = clock
         name, number = _find_board(shim, self._settings.board)
         board = shim.BoardShim(number, self._connection(shim, name))
         try:
@@ -145,12 +146,14 @@ class BrainFlow:
         return Description(about["sampling_rate"], names, units, kinds)
 
     def _connection(self, shim: Any, name: str) -> Any:
-        settings, keys = self._settings, shim.BrainFlowInputParams()
+        settings = self._settings
+        keys = shim.BrainFlowInputParams()
         if _ON_THE_NETWORK.search(name) and not settings.host:  # It would search the network.
             raise DeviceError(f"The {name} is reached over the network. Set 'host' to its address.")
         if _ON_A_PORT.search(name) and not settings.port:
             raise DeviceError(f"The {name} needs its dongle's serial port. Set 'port'.")
-        keys.serial_port, keys.ip_address = settings.port, settings.host
+        keys.serial_port = settings.port
+        keys.ip_address = settings.host
         for key in ("mac_address", "serial_number", "ip_port", "timeout", "other_info"):
             setattr(keys, key, getattr(settings, key))
         return keys
@@ -163,7 +166,8 @@ class BrainFlow:
 
     def _cut_at_gaps(self, table: np.ndarray, now: float) -> None:
         counts = table[self._about.get("package_num_channel", 0)]
-        stamps, gaps = table[self._about["timestamp_channel"]], self._counter.gaps(counts)
+        stamps = table[self._about["timestamp_channel"]]
+        gaps = self._counter.gaps(counts)
         for start, end in zip([0, *gaps], [*gaps, len(counts)], strict=True):
             if end > start:
                 # BrainFlow's stamps are wall time, which can jump: only their differences are used.
@@ -172,7 +176,8 @@ class BrainFlow:
                 self._waiting.append(Chunk(data, taken, taken, after_gap=start in gaps))
 
     def close(self) -> None:
-        board, self._board = self._board, None
+        board = self._board
+        self._board = None
         if board:
             with suppress(Exception):  # A board that is gone cannot be told to stop.
                 board.release_session()

@@ -19,7 +19,8 @@ class Counter:
     """A board whose counter is not known shows no gaps, since a guess would show false ones."""
 
     def __init__(self, board: str) -> None:
-        self._board, self._highest = board, 0
+        self._board = board
+        self._highest = 0
         self._last: int | None = None
 
     def gaps(self, counts: np.ndarray) -> list[int]:

@@ -49,9 +49,11 @@ class RecordParser:
     """
 
     def __init__(self, sensors: int) -> None:
-        self.sensors, self.record_bytes = sensors, sensors + 2
+        self.sensors = sensors
+        self.record_bytes = sensors + 2
         self.rate_too_high = False
-        self.rest, self._damaged = b"", 0
+        self.rest = b""
+        self._damaged = 0
 
     def parse(self, received: bytes) -> np.ndarray:
         *pieces, self.rest = (self.rest + received).split(b"\0")
@@ -62,7 +64,8 @@ class RecordParser:
             if len(piece) in (2, self.sensors + 3) and piece[-2:] in (b"eg", b"es"):
                 if piece.endswith(b"eg"):
                     raise DeviceError("The glove is unplugged from its box. Plug it in again.")
-                self.rate_too_high, piece = True, piece[:-2]
+                self.rate_too_high = True
+                piece = piece[:-2]
             # The first generation can leave one stray byte after a record.
             record = piece[1:] if len(piece) == self.sensors + 2 and piece[0:1] != b"S" else piece
             if len(record) == self.sensors + 1 and record.startswith(b"S"):
@@ -72,7 +75,8 @@ class RecordParser:
         return np.array(rows, np.float32).reshape(-1, self.sensors)
 
     def _lost(self) -> list[list[float]]:
-        count, self._damaged = round(self._damaged / self.record_bytes), 0
+        count = round(self._damaged / self.record_bytes)
+        self._damaged = 0
         return [[np.nan] * self.sensors] * count
 
 
@@ -84,7 +88,9 @@ class WideRecordParser(RecordParser):
         self.record_bytes = _WIDE_BYTES
 
     def parse(self, received: bytes) -> np.ndarray:
-        buffer, rows, end = self.rest + received, [], 0
+        buffer = self.rest + received
+        rows = []
+        end = 0
         for found in _WIDE_RECORD.finditer(buffer):
             self._damaged += found.start() - end
             values = np.frombuffer(found[1], ">u2")
@@ -127,7 +133,9 @@ class CyberGlove:
         """Replies are read by length, since a payload may itself hold a zero."""
         echo = command[:2] if command.startswith(b"?") else command[:1]
         self._port.write(command)
-        reply, length, deadline = b"", len(echo) + payload_bytes + 1, time.perf_counter() + 1
+        reply = b""
+        length = len(echo) + payload_bytes + 1
+        deadline = time.perf_counter() + 1
         while len(reply) < length and time.perf_counter() < deadline:
             reply += self._port.read(length - len(reply))
         if len(reply) < length or not reply.startswith(echo) or reply[-1]:
@@ -168,7 +176,8 @@ class CyberGlove:
     def _confirm(self, command: bytes) -> None:
         """A 16-bit command is echoed whole, and its reply ends at a zero."""
         self._port.write(command)
-        reply, deadline = b"", time.perf_counter() + 1
+        reply = b""
+        deadline = time.perf_counter() + 1
         while not reply.endswith(b"\0") and time.perf_counter() < deadline:
             reply += self._port.read(1)
         if not reply.startswith(command) or reply[len(command) :].startswith(b"e"):
@@ -178,7 +187,9 @@ class CyberGlove:
             )
 
     def _listen(self, parser: RecordParser, start: bytes) -> None:
-        self._parser, records, deadline = parser, 0, time.perf_counter() + 2
+        self._parser = parser
+        records = 0
+        deadline = time.perf_counter() + 2
         self._port.write(start)
         while records < 3 and not parser.rate_too_high:
             records += len(self.read().data)

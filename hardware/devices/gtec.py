@@ -50,7 +50,8 @@ class Gtec:
         self._thread = threading.Thread(target=self._acquire, name="g.tec", daemon=True)
 
     def open(self, clock: Clock) -> Description:
-        settings, names = self._settings, self._settings.channels
+        settings = self._settings
+        names = self._settings.channels
         try:
             pygds = importlib.import_module("pygds")
             connect = pygds.GDS
@@ -82,7 +83,8 @@ class Gtec:
         )
 
     def _configure(self, amplifier: Any, nautilus: int) -> None:
-        rate, count = self._settings.rate, len(self._settings.channels)
+        rate = self._settings.rate
+        count = len(self._settings.channels)
         inputs = [(config, channel) for config in amplifier.Configs for channel in config.Channels]
         if count > len(inputs):
             raise DeviceError(
@@ -96,7 +98,8 @@ class Gtec:
                 raise DeviceError(
                     f"It cannot do {rate} Hz. Choose from {listing(sorted(scans), 20)}."
                 )
-            config.SamplingRate, config.NumberOfScans = rate, scans[rate]
+            config.SamplingRate = rate
+            config.NumberOfScans = scans[rate]
             config.Trigger = config.CounterEnabled = False  # The counter would replace a signal.
             if hasattr(config, "CommonGround"):
                 config.CommonGround = config.CommonReference = [True] * 4

@@ -145,10 +145,8 @@ class DeviceSettings(Section):
 
     def applied_to(self, about: Description) -> Description:
         """A device's description, as the rig has it."""
-        names, kinds = (
-            renamed(about.channels, self.rename),
-            self.kinds_of(about.channels, about.kinds),
-        )
+        names = renamed(about.channels, self.rename)
+        kinds = self.kinds_of(about.channels, about.kinds)
         if set(kinds) == {IGNORED}:
             raise DeviceError("The rig's 'pick' ignores every channel. Keep one.")
         for name, unit, kind, was in zip(names, about.units, kinds, about.kinds, strict=True):
@@ -163,7 +161,8 @@ class Rows:
     """Cuts a stream of bytes into whole rows, however it arrives."""
 
     def __init__(self, row_bytes: int) -> None:
-        self._row_bytes, self._rest = row_bytes, b""
+        self._row_bytes = row_bytes
+        self._rest = b""
 
     def take(self, received: bytes) -> bytes:
         joined = self._rest + received

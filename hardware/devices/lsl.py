@@ -20,7 +20,8 @@ from .interface import READ_TIMEOUT_S, Chunk, Description, DeviceError, DeviceSe
 
 _SEARCH_S = 1.0
 _LARGEST_CREDIBLE_AGE_S = 5.0
-_RATE_HEARD_S, _MOST_SILENT_S = 1.0, 3.0
+_RATE_HEARD_S = 1.0
+_MOST_SILENT_S = 3.0
 _VOLTAGES = ("eeg", "emg", "eog")
 OWN_SOURCE = "grasplab-cues-"
 _configured = False
@@ -77,10 +78,12 @@ class LslSettings(DeviceSettings):
 
     def fits(self, info: Any) -> bool:
         """Of the streams that the rig does not name, only those typed as markers count as such."""
-        wanted, found = self.model_dump(), identify(info)
+        wanted = self.model_dump()
+        found = identify(info)
         if not all(wanted[key].lower() in ("", value.lower()) for key, value in found.items()):
             return False
-        is_text, is_even = info.channel_format() == load_lsl().cf_string, info.nominal_srate() > 0
+        is_text = info.channel_format() == load_lsl().cf_string
+        is_even = info.nominal_srate() > 0
         is_named = any((self.name, self.stream_type, self.source_id))
         if self.gives_markers:
             return (is_text or not is_even) and (is_named or "marker" in info.type().lower())
@@ -150,7 +153,8 @@ class LslInlet:
         self._inlet: Any = None
 
     def open(self, clock: Clock) -> Description:
-        self._lsl, self._clock = load_lsl(self._settings.peers), clock
+        self._lsl = load_lsl(self._settings.peers)
+        self._clock = clock
         self._inlet = self._lsl.StreamInlet(self._find(), recover=False)
         try:
             info = self._inlet.info(timeout=3)
@@ -162,7 +166,8 @@ class LslInlet:
             raise DeviceError(f"The stream does not open ({error}). Check its firewall.") from None
         # A voltage is sampled evenly, whatever its sender says of that.
         is_uneven = not (info.nominal_srate() or self._settings.kind in _VOLTAGES)
-        self._most, self._last = 1 if is_uneven else max(round(sfreq), 64), np.nan
+        self._most = 1 if is_uneven else max(round(sfreq), 64)
+        self._last = np.nan
         self._longest_step = 1 / sfreq + (max(LONGEST_BRIDGED_S, 1.5 / sfreq) if is_uneven else 1)
         return Description(sfreq, names, units, kinds, is_uneven=is_uneven)
 
@@ -177,7 +182,8 @@ class LslInlet:
             raise DeviceError("The stream has gone. Check the program that sends it.") from None
         if not len(stamps):
             return Chunk(np.zeros((0, len(self._factors)), np.float32))
-        jumped, self._last = abs(stamps[0] - self._last) > self._longest_step, float(stamps[-1])
+        jumped = abs(stamps[0] - self._last) > self._longest_step
+        self._last = float(stamps[-1])
         samples = (data * self._factors).astype(np.float32)
         return Chunk(
             samples, self._last, time_of(self._last + self._correction, self._clock), bool(jumped)
@@ -208,7 +214,8 @@ class LslInlet:
                 'The stream states no rate. If it is a tracker, set kind = "kinematics" in the rig; '
                 "otherwise give its 'rate'."
             )
-        stamps, deadline = [], clock.real() + _MOST_SILENT_S
+        stamps = []
+        deadline = clock.real() + _MOST_SILENT_S
         while clock.real() < deadline and not (stamps and stamps[-1] - stamps[0] > _RATE_HEARD_S):
             stamps += self._inlet.pull_chunk(READ_TIMEOUT_S)[1]
         if len(stamps) < 3 or stamps[-1] <= stamps[0]:
@@ -220,15 +227,18 @@ class LslInlet:
 
     def _channels(self, info: Any) -> tuple[list[str], list[str], list[Any]]:
         """Their names, units and kinds. Sets the factors that bring voltages to µV."""
-        settings, count = self._settings, info.channel_count()
-        entries, node = [], info.desc().child("channels").child("channel")
+        settings = self._settings
+        count = info.channel_count()
+        entries = []
+        node = info.desc().child("channels").child("channel")
         while not node.empty() and len(entries) < count:
             entry = {key: node.child_value(key) for key in ("label", "unit", "type")}
             entries.append(entry | {"label": entry["label"] or node.child_value("name")})
             node = node.next_sibling("channel")
         kind: Any = settings.kind
         names, units, kinds = stream_channels(entries, count, kind, settings.channels)
-        given, chosen = known_unit(settings.unit), settings.kinds_of(names, kinds)
+        given = known_unit(settings.unit)
+        chosen = settings.kinds_of(names, kinds)
         units = [
             given if given and _may_replace(unit, given, channel_kind, kind) else unit
             for unit, channel_kind in zip(units, chosen, strict=True)

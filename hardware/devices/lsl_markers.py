@@ -10,7 +10,9 @@ from ..clock import Clock
 from .lsl import OWN_SOURCE, LslSettings, load_lsl, time_of
 
 _EVERY_S = 0.05
-_MOST_WAITING, _LONGEST_LABEL, _MOST_STREAMS = 10_000, 1000, 16
+_MOST_WAITING = 10_000
+_LONGEST_LABEL = 1000
+_MOST_STREAMS = 16
 
 
 class HeardMarker(NamedTuple):
@@ -29,7 +31,9 @@ class MarkerInlets:
     """Listens to every stream that fits. They come and go with their programs, which is no fault."""
 
     def __init__(self, settings: LslSettings, clock: Clock) -> None:
-        self.settings, self._clock, self._lsl = settings, clock, load_lsl(settings.peers)
+        self.settings = settings
+        self._clock = clock
+        self._lsl = load_lsl(settings.peers)
         self._resolver: Any = self._lsl.ContinuousResolver(forget_after=2)
         self._inlets: dict[str, tuple[str, Any]] = {}
         self._heard: deque[HeardMarker] = deque(maxlen=_MOST_WAITING)
@@ -45,7 +49,8 @@ class MarkerInlets:
 
     def close(self) -> None:
         self._worker.close(8)
-        self._inlets, self._resolver = {}, None
+        self._inlets = {}
+        self._resolver = None
 
     def _step(self) -> float:
         inlets = dict(self._inlets)  # A new one, since other threads read it.

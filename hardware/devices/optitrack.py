@@ -15,7 +15,9 @@ from .interface import READ_TIMEOUT_S, Chunk, Description, DeviceError, DeviceSe
 _MOST_FRAMES_BRIDGED = 30
 _POLL_S = 0.004
 _PROBE_S = 0.5
-_CONNECT, _DISCONNECT, _SERVER_INFO = b"\0\0\5\0Ping\0", b"\x09\0\0\0", b"\1\0"
+_CONNECT = b"\0\0\5\0Ping\0"
+_DISCONNECT = b"\x09\0\0\0"
+_SERVER_INFO = b"\1\0"
 _IS_MULTICAST = slice(278, 279)  # After the header, name, versions, clock rate and data port.
 
 
@@ -44,7 +46,8 @@ def _refuse_multicast(server: socket.socket) -> None:
     """The natnet package drops the part of the server's reply that says how it streams."""
     server.settimeout(2)
     server.send(_CONNECT)
-    deadline, reply = time.perf_counter() + 2, b""
+    deadline = time.perf_counter() + 2
+    reply = b""
     while not reply.startswith(_SERVER_INFO) and time.perf_counter() < deadline:
         reply = server.recv(65_536)
     server.send(_DISCONNECT)
@@ -70,7 +73,8 @@ class OptiTrack:
     def open(self, clock: Clock) -> Description:
         from natnet import NatNetClient
 
-        host, port = self._settings.host, self._settings.port
+        host = self._settings.host
+        port = self._settings.port
         try:
             with socket.socket(type=socket.SOCK_DGRAM) as route:
                 route.connect((host, port))
@@ -89,7 +93,8 @@ class OptiTrack:
             ) from error
         self._check_frames()
         self._check_bodies()
-        self._rows, self._after_gap = [], False
+        self._rows = []
+        self._after_gap = False
         return Description(self._settings.rate, "xyz", ["mm"] * 3, ["kinematics"] * 3)
 
     def read(self) -> Chunk:
@@ -97,7 +102,8 @@ class OptiTrack:
         while not self._rows and time.perf_counter() < deadline:
             self._poll()
         chunk = Chunk(np.array(self._rows, np.float32).reshape(-1, 3), after_gap=self._after_gap)
-        self._rows, self._after_gap = [], False
+        self._rows = []
+        self._after_gap = False
         return chunk
 
     def close(self) -> None:
@@ -145,7 +151,8 @@ class OptiTrack:
         if 0 <= skipped <= _MOST_FRAMES_BRIDGED:
             self._rows += [np.full(3, np.nan)] * skipped
         else:
-            self._rows, self._after_gap = [], True
+            self._rows = []
+            self._after_gap = True
         seen = {
             b.id_num: np.array(b.pos) for b in frame.rigid_bodies if b.tracking_valid is not False
         }

@@ -34,24 +34,30 @@ class Replay:
     """Starts again from the beginning when it reaches the end."""
 
     def __init__(self, settings: ReplaySettings) -> None:
-        self._settings, self._restart = settings, math.inf
+        self._settings = settings
+        self._restart = math.inf
 
     def open(self, clock: Clock) -> Description:
         from ...study.importing.readers import read_file
 
-        source, kind = Path(self._settings.source), self._settings.kind
+        source = Path(self._settings.source)
+        kind = self._settings.kind
         is_run = (source / "run.json").is_file()
         streams = Run(source).streams() if is_run else read_file(source, assuming=True).streams
         stream = next((s for s in streams if s.layout.kind == kind and len(s.data)), None)
         if stream is None:
             raise DeviceError(f"{source.name} holds no {KIND_NAMES[kind]}. Set 'kind' in the rig.")
-        self._data, self._sfreq = stream.data, stream.layout.sfreq
+        self._data = stream.data
+        self._sfreq = stream.layout.sfreq
         if len(stream.timeline.samples) > 2:  # Uneven, or with gaps: play it on an even grid.
             times = np.arange(*stream.timeline.span, 1 / self._sfreq)
             self._data = stream.resampled(times, range(len(stream.layout.channels)))
-        self._clock, self._start, self._sent = clock, clock(), 0
+        self._clock = clock
+        self._start = clock()
+        self._sent = 0
         self._first_time = stream.timeline.span[0]
-        names, units = stream.layout.channels, stream.layout.units
+        names = stream.layout.channels
+        units = stream.layout.units
         return Description(self._sfreq, names, units, [kind] * len(names))
 
     def rewind(self, zero: float) -> None:
@@ -65,7 +71,8 @@ class Replay:
             # Times must rise, even if the old pass was played beyond the new one's start.
             overrun = (self._start - self._restart) * self._sfreq + self._sent
             self._start, self._sent, self._restart = self._restart, max(int(overrun), 0), math.inf
-        first, self._sent = self._sent, int((now - self._start) * self._sfreq) + 1
+        first = self._sent
+        self._sent = int((now - self._start) * self._sfreq) + 1
         data = self._data.take(np.arange(first, self._sent), axis=0, mode="wrap").astype(np.float32)
         taken = self._start + (self._sent - 1) / self._sfreq
         return Chunk(data, taken, taken, after_gap=rewinds)

@@ -60,7 +60,8 @@ class EmgParser:
 
 class Trigno:
     def __init__(self, settings: TrignoSettings) -> None:
-        self._settings, self._heard = settings, b""
+        self._settings = settings
+        self._heard = b""
         self._sockets: list[socket.socket] = []
 
     def open(self, clock: Clock) -> Description:
@@ -123,7 +124,8 @@ class Trigno:
             if self._ask("UPSAMPLING?") in ("UPSAMPLING ON", "YES"):
                 return 2000.0
             return (26 if self._settings.data_port == 50041 else 15) / 0.0135
-        samples, interval = self._ask("MAX SAMPLES EMG?"), self._ask("FRAME INTERVAL?")
+        samples = self._ask("MAX SAMPLES EMG?")
+        interval = self._ask("FRAME INTERVAL?")
         with suppress(ValueError, ZeroDivisionError):
             if 0 < (rate := int(samples) / float(interval.replace(",", "."))) < 1e5:
                 return rate

@@ -12,7 +12,8 @@ from .ports import DeviceEmulator, Sampler, TcpPort
 
 class BioSemiEmulator(DeviceEmulator):
     def __init__(self, sampler: Sampler, channels: Sequence[str]) -> None:
-        self._channels, self._port = list(channels), TcpPort()
+        self._channels = list(channels)
+        self._port = TcpPort()
         # ActiveTwo is coupled to DC, so every electrode sits at an offset of its own.
         offsets = rng_for("electrode offsets").uniform(-8000, 8000, len(channels))
         self._offsets = np.where(np.array(channels) == "counter", 0.0, offsets)
@@ -64,7 +65,8 @@ class TrignoEmulator(DeviceEmulator):
 
     def __init__(self, sampler: Sampler, channels: Sequence[str]) -> None:
         self._channels = list(channels)
-        self._commands, self._data = TcpPort(), TcpPort()
+        self._commands = TcpPort()
+        self._data = TcpPort()
         self._frame = max(1, round(sampler.sfreq * 0.0135))
         super().__init__(sampler, self._commands, self._data)
 
@@ -73,7 +75,8 @@ class TrignoEmulator(DeviceEmulator):
         return {"type": "trigno", "channels": self._channels} | ports
 
     def reset(self) -> None:
-        self._streaming, self._heard = False, b""
+        self._streaming = False
+        self._heard = b""
 
     def tick(self) -> None:
         if self._commands.accept():

@@ -27,8 +27,10 @@ class AbilityHandEmulator(_HandEmulator):
 
     def __init__(self, clock: Clock) -> None:
         super().__init__(clock)
-        self.counts, self.has_exited = [0] * 6, False
-        self._body, self._escaped = bytearray(), False
+        self.counts = [0] * 6
+        self.has_exited = False
+        self._body = bytearray()
+        self._escaped = False
 
     def settings(self) -> dict:
         return {"type": "ability-hand", "port": self._port.address}

@@ -12,9 +12,13 @@ from .limbs import rng_for
 
 BACKGROUND_SOURCES = 32
 # Named by the electrode above them, for a right hand; a left hand mirrors them.
-HAND_AREA, OTHER_HAND_AREA, PREMOTOR, VISUAL = "C3", "C4", "FCz", "POz"
+HAND_AREA = "C3"
+OTHER_HAND_AREA = "C4"
+PREMOTOR = "FCz"
+VISUAL = "POz"
 CODING_AREAS = ("FC3", "CP3", "C1", "C5", "FC1", "CP1", "CP5")
-_HEAD_RADIUS_M, _CORTEX = 0.095, 0.72
+_HEAD_RADIUS_M = 0.095
+_CORTEX = 0.72
 _ONE_AT_A_TIME = threading.Lock()  # MNE's verbosity is one global setting.
 
 

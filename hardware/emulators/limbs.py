@@ -12,7 +12,8 @@ from ...study.joints import TEN_JOINTS
 CODE_SIZE = 7
 """How many numbers describe a movement to the cortical sources."""
 MUSCLES = 16
-_RATE, _GRASP_S = 125, 2.0
+_RATE = 125
+_GRASP_S = 2.0
 _GRASP_TIMES = np.arange(round(_GRASP_S * _RATE)) / _RATE
 _FLAT_HAND = np.array([8.0, 6, 6, 6, 6, 6, 6, 6, 6, 6])
 # Flexion gained at each of the ten joints (degrees), the time of peak speed, and the delay from
@@ -90,7 +91,10 @@ def planted_synergies() -> np.ndarray:
 
 
 class Hand:
-    channels, unit, rest, tremor = TEN_JOINTS, "deg", _FLAT_HAND, 0.12
+    channels = TEN_JOINTS
+    unit = "deg"
+    rest = _FLAT_HAND
+    tremor = 0.12
 
     def __init__(self, person: str) -> None:
         self._person = person
@@ -124,7 +128,9 @@ class _Grasp:
         return closing * (1 - smooth_step((times - self.intent.release - 0.25) / 0.8))[:, None]
 
     def code(self, times: np.ndarray) -> np.ndarray:
-        go, release, stop = self.intent.go, self.intent.release, self.intent.stop
+        go = self.intent.go
+        release = self.intent.release
+        stop = self.intent.stop
         closing = np.outer(plateau(times, go - 0.1, release - 0.1), self.weights_code)
         return closing + np.outer(plateau(times, release - 0.1, stop - 0.1), _OPENING_CODE)
 
@@ -139,7 +145,10 @@ class _Grasp:
 class Arm:
     """The hand's position from the shoulder: x to the side, y forwards, z up."""
 
-    channels, unit, rest, tremor = ("x", "y", "z"), "mm", np.array([0.0, 0, -600]), 0.3
+    channels = ("x", "y", "z")
+    unit = "mm"
+    rest = np.array([0.0, 0, -600])
+    tremor = 0.3
 
     def act(self, intent: Intent, rng: np.random.Generator) -> Act:
         named = np.array([word in intent.task.lower() for word in ("raise", "spread", "elbow")])

@@ -14,7 +14,8 @@ Source = Callable[[np.ndarray], np.ndarray]
 """Takes the times of the next samples, in seconds, and returns (samples, channels)."""
 
 IMAGERY_STRENGTH = 0.6
-_LEAD_S, _TRAIL_S = 1.5, 2.5
+_LEAD_S = 1.5
+_TRAIL_S = 2.5
 # Rhythms: source, Hz, resting RMS in µV, and the share of amplitude that movement takes away.
 _RHYTHMS = np.array(
     [
@@ -26,9 +27,14 @@ _RHYTHMS = np.array(
         *((4 + area, 14.5 + 2.2 * area, 6.0, 0.33) for area in range(CODE_SIZE)),
     ]
 )
-_BACKGROUND_UV, _SENSOR_UV, _BLINK_UV = 2.6, 0.8, 220.0
-_SLOW_UV, _CODED_SLOW_UV, _CODED_POWER = -7.0, 6.0, 0.35
-_EMG_REST_UV, _EMG_EFFORT_UV = 4.0, 120.0
+_BACKGROUND_UV = 2.6
+_SENSOR_UV = 0.8
+_BLINK_UV = 220.0
+_SLOW_UV = -7.0
+_CODED_SLOW_UV = 6.0
+_CODED_POWER = 0.35
+_EMG_REST_UV = 4.0
+_EMG_EFFORT_UV = 120.0
 
 
 class Participant:
@@ -45,7 +51,10 @@ class Participant:
         hand: Literal["left", "right"] = "right",
         limb: Literal["hand", "arm"] = "hand",
     ) -> None:
-        self.code, self.coupling, self.hand, self._seed = code, coupling, hand, seed
+        self.code = code
+        self.coupling = coupling
+        self.hand = hand
+        self._seed = seed
         self.limb = Hand(code) if limb == "hand" else Arm()
         self.pose: Pose | None = None
         self._acts: list[tuple[Intent, Act]] = []
@@ -112,7 +121,9 @@ class _Noise:
     """Filtered noise of unit variance that carries on from one call to the next."""
 
     def __init__(self, rng: np.random.Generator, channels: int, sections: np.ndarray) -> None:
-        self._rng, self._channels, self._sections = rng, channels, np.asarray(sections)
+        self._rng = rng
+        self._channels = channels
+        self._sections = np.asarray(sections)
         self._state = np.zeros((len(sections), channels, 2))
         response = signal.sosfilt(sections, signal.unit_impulse(1 << 15))
         self._gain = np.float32(np.sqrt(12) / np.linalg.norm(response))
@@ -133,7 +144,9 @@ class _Eeg:
     def __init__(
         self, person: Participant, electrodes: tuple[str, ...], sfreq: float, mains: float
     ) -> None:
-        self._person, self._sfreq, self._mains = person, sfreq, mains
+        self._person = person
+        self._sfreq = sfreq
+        self._mains = mains
         self._rng = person.rng("eeg")
         self._field = head.lead_field(electrodes, person.code, person.hand)
         self._blink_pattern = head.blink_pattern(electrodes)
@@ -146,14 +159,13 @@ class _Eeg:
         self._blink = np.nan
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        count, named = len(times), len(self._field) - head.BACKGROUND_SOURCES
+        count = len(times)
+        named = len(self._field) - head.BACKGROUND_SOURCES
         active, cued, code = self._cortical_state(times)
         slow = np.zeros((count, named), np.float32)
-        slow[:, 0], slow[:, 2], slow[:, 4:] = (
-            _SLOW_UV * cued,
-            _SLOW_UV * cued,
-            _CODED_SLOW_UV * code,
-        )
+        slow[:, 0] = _SLOW_UV * cued
+        slow[:, 2] = _SLOW_UV * cued
+        slow[:, 4:] = _CODED_SLOW_UV * code
         level = self._waxing(count) * np.where(_RHYTHMS[:, 0] < 4, 0.12, 0.04).astype(np.float32)
         level[:, -CODE_SIZE:] += _CODED_POWER * code
         amplitude = np.exp(level) * (_RHYTHMS[:, 2] * (1 - active[:, None] * _RHYTHMS[:, 3]))
@@ -167,7 +179,8 @@ class _Eeg:
 
     def _cortical_state(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """How engaged the motor cortex is, its slow wave after each cue, and what it encodes."""
-        active, cued = np.zeros(len(times), np.float32), np.zeros(len(times), np.float32)
+        active = np.zeros(len(times), np.float32)
+        cued = np.zeros(len(times), np.float32)
         code = np.zeros((len(times), CODE_SIZE), np.float32)
         for intent, act, rows in self._person.acts_during(times):
             strength = IMAGERY_STRENGTH if intent.imagined else 1.0

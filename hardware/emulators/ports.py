@@ -106,12 +106,15 @@ class Sampler:
     """A device's own clock, which runs a little fast or slow, taking samples from a source."""
 
     def __init__(self, source: Source, sfreq: float, clock: Clock, drift_ppm: float = 0.0) -> None:
-        self._source, self.clock, self._drift = source, clock, 1 + drift_ppm * 1e-6
+        self._source = source
+        self.clock = clock
+        self._drift = 1 + drift_ppm * 1e-6
         self.restart(sfreq)
 
     def restart(self, sfreq: float | None = None) -> None:
         self.sfreq = sfreq or self.sfreq
-        self._start, self.taken = self.clock(), 0
+        self._start = self.clock()
+        self.taken = 0
 
     def due(self, frame: int = 1) -> np.ndarray | None:
         """The whole frames of samples taken since the last call, if there are any."""
@@ -119,7 +122,8 @@ class Sampler:
         stop = (int((self.clock() - self._start) * rate) + 1) // frame * frame
         if stop <= self.taken:
             return None
-        first, self.taken = self.taken, stop
+        first = self.taken
+        self.taken = stop
         return self._source(self._start + np.arange(first, stop) / rate)
 
 
@@ -129,8 +133,10 @@ class Emulator:
     tick_s = 0.004
 
     def __init__(self, clock: Clock, *ports: TcpPort | PtyPort) -> None:
-        self.plugged, self.stalled = True, False
-        self._clock, self._ports = clock, ports
+        self.plugged = True
+        self.stalled = False
+        self._clock = clock
+        self._ports = ports
         self.reset()
 
     def settings(self) -> dict:

@@ -36,9 +36,11 @@ class GloveEmulator(DeviceEmulator):
     """Its sampler gives counts."""
 
     def __init__(self, sampler: Sampler, sensors: int, bits: int = 8) -> None:
-        self._sensors, self._bits = sensors, bits
+        self._sensors = sensors
+        self._bits = bits
         self._period = bytes(4)
-        self._wanted_rate, self._port = sampler.sfreq, serial_port()
+        self._wanted_rate = sampler.sfreq
+        self._port = serial_port()
         super().__init__(sampler, self._port)
 
     def settings(self) -> dict:
@@ -46,7 +48,8 @@ class GloveEmulator(DeviceEmulator):
         return {"type": "cyberglove", "port": self._port.address} | model
 
     def reset(self) -> None:
-        self._streaming, self._heard = None, b""
+        self._streaming = None
+        self._heard = b""
 
     def tick(self) -> None:
         self._port.accept()

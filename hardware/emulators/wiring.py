@@ -26,7 +26,9 @@ class Wiring:
     """Runs the emulators. ``devices`` and ``outputs`` are the rig's tables for reaching them."""
 
     def __init__(self, plan: BenchPlan, clock: Clock) -> None:
-        self._plan, self._clock, virtual = plan, clock, plan.virtual
+        self._plan = plan
+        self._clock = clock
+        virtual = plan.virtual
         traits: tuple[Any, ...] = (virtual["coupling"], virtual["hand"], plan.limb)
         self._person = Participant(plan.subject, plan.seed, *traits)
         hand = GraspSwitchEmulator if virtual["output"] == "grasp-switch" else AbilityHandEmulator
@@ -52,7 +54,8 @@ class Wiring:
         return self.emulators[-1].sampler.taken
 
     def _wire_up(self) -> list[DeviceEmulator]:
-        plan, person = self._plan, self._person
+        plan = self._plan
+        person = self._person
         signals = plan.signals
         virtual = plan.virtual
         extra = ["counter"] if virtual["counter"] else []
@@ -73,11 +76,13 @@ class Wiring:
         return [*wired, GloveEmulator(glove, len(sensors), bits)]
 
     def _sampler(self, source: Source, kind: str) -> Sampler:
-        virtual, count = self._plan.virtual, 0
+        virtual = self._plan.virtual
+        count = 0
 
         def with_counter(times: np.ndarray) -> np.ndarray:
             nonlocal count
-            values, count = source(times), count + len(times)
+            values = source(times)
+            count = count + len(times)
             numbers = np.arange(count - len(times), count) % COUNTER_PERIOD + 1
             return np.column_stack([values[:, :-1] if kind == "kinematics" else values, numbers])
 
@@ -87,7 +92,8 @@ class Wiring:
 
 
 def serve(plan: BenchPlan) -> None:
-    answers, sys.stdout = sys.stdout, sys.stderr
+    answers = sys.stdout
+    sys.stdout = sys.stderr
     try:
         wiring = Wiring(plan, Clock(plan.virtual["speed"]))
     except InputError as error:

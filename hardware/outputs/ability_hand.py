@@ -12,7 +12,10 @@ from ..clock import Clock
 from ..devices.interface import DeviceError, open_serial
 from .interface import HandSettings
 
-_ADDRESS, _POSITION, _READ_ONLY, _EXIT = 0x50, 0x10, 0xA0, 0x7C
+_ADDRESS = 0x50
+_POSITION = 0x10
+_READ_ONLY = 0xA0
+_EXIT = 0x7C
 _COUNTS_PER_DEGREE = 32767 / 150
 _REPLY_BYTES = 72
 _MOST_SILENCE_S = 0.2
@@ -57,15 +60,20 @@ class ReplyParser:
 
 class AbilityHand:
     def __init__(self, settings: AbilityHandSettings, clock: Clock) -> None:
-        self._port, self._parser = open_serial(settings.port, settings.baud), ReplyParser()
+        self._port = open_serial(settings.port, settings.baud)
+        self._parser = ReplyParser()
         self._unanswered = 0.0
-        self._in_control, self._rotator = False, 0.0
-        self._top_speed, self._moved, self._now = settings.top_speed, 0.0, clock.real
+        self._in_control = False
+        self._rotator = 0.0
+        self._top_speed = settings.top_speed
+        self._moved = 0.0
+        self._now = clock.real
 
     def pose(self) -> np.ndarray | None:
         self._waiting_replies()  # Old ones. Flushing a port that is gone raises no OSError.
         self._port.write(frame(_READ_ONLY))
-        deadline, replies = self._now() + 0.2, []
+        deadline = self._now() + 0.2
+        replies = []
         while not replies and self._now() < deadline:
             replies = self._parser.parse(self._port.read(max(self._port.in_waiting, 1)))
         self._unanswered = 0.0
@@ -77,7 +85,8 @@ class AbilityHand:
     def move(self, pose: np.ndarray, goal: np.ndarray) -> None:
         # The thumb swings across the palm, in negative degrees, as it bends.
         now = self._now()
-        step, self._moved = self._top_speed * min(now - self._moved, 0.02), now
+        step = self._top_speed * min(now - self._moved, 0.02)
+        self._moved = now
         self._rotator += float(np.clip(-pose[4] - self._rotator, -step, step))
         self._send(pose)
         if self._unanswered and now - self._unanswered > _MOST_SILENCE_S:

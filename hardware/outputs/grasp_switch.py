@@ -40,7 +40,9 @@ class GraspSwitch:
     def __init__(self, settings: GraspSwitchSettings, clock: Clock) -> None:
         self._port = open_serial(settings.port, settings.baud)
         self._bytes = {True: bytes([settings.grasp_byte]), False: bytes([settings.open_byte])}
-        self._closed, self._sent, self._now = False, 0.0, clock.real
+        self._closed = False
+        self._sent = 0.0
+        self._now = clock.real
         clock.sleep(settings.boot_seconds)
 
     def pose(self) -> np.ndarray:
@@ -58,4 +60,5 @@ class GraspSwitch:
     def _send(self, closed: bool) -> None:
         if closed != self._closed or self._now() - self._sent > _REPEAT_S:
             self._port.write(self._bytes[closed])
-            self._closed, self._sent = closed, self._now()
+            self._closed = closed
+            self._sent = self._now()

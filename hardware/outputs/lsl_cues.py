@@ -25,7 +25,9 @@ class CueOutlet:
     """Sends each cue at its onset, and stamps it with the onset that is logged."""
 
     def __init__(self, settings: LslCuesSettings, clock: Clock, are_visual: bool) -> None:
-        self._clock, self._are_visual, lsl = clock, are_visual, load_lsl()
+        self._clock = clock
+        self._are_visual = are_visual
+        lsl = load_lsl()
         source = OWN_SOURCE + uuid.uuid4().hex
         info = lsl.StreamInfo(settings.name, "Markers", 1, 0, "string", source)
         self._outlet = lsl.StreamOutlet(info)
@@ -57,7 +59,8 @@ class CueOutlet:
         waits = [1.0]
         for _ in range(len(self._waiting)):
             cue, label = self._waiting.popleft()
-            onset, now = self._onset(cue), self._clock()
+            onset = self._onset(cue)
+            now = self._clock()
             if onset is not None and onset <= now and self._outlet:
                 stamp = onset / self._clock.speed + clock_offset(self._clock)
                 self._outlet.push_sample([label], stamp)

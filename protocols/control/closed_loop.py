@@ -58,10 +58,15 @@ class ClosedLoop:
         connection: Connection,
         warnings: list[str],
     ) -> None:
-        station, outputs, protocol = connection.station, connection.outputs, plan.protocol
+        station = connection.station
+        outputs = connection.outputs
+        protocol = plan.protocol
         self.saved = saved = _find_decoder(setup, options.decoder or "")
-        self._station, self.warnings, self._replaced = station, warnings, list[str]()
-        self._setup, self._plan = setup, plan
+        self._station = station
+        self.warnings = warnings
+        self._replaced = list[str]()
+        self._setup = setup
+        self._plan = plan
         components = read_left_out(setup.study / f"sub-{setup.subject}")
         components = plan.replayed.left_out_components if plan.replayed else components
         rings = {name: tap.ring for name, tap in station.taps.items()}
@@ -87,7 +92,8 @@ class ClosedLoop:
                 opened.callback(hand.close)
                 if not hand.answers:
                     self.warnings.append(f"{hand.silence} Until then it cannot be armed.")
-            names, units = self.controller.names, self.controller.units
+            names = self.controller.names
+            units = self.controller.units
             self._outlets = [
                 o.outlet(names, units) for o in outputs if isinstance(o, LslOutletSettings)
             ]
@@ -97,15 +103,20 @@ class ClosedLoop:
             opened.callback(gc.unfreeze)
             self._release = opened.pop_all().close
         self._block: Block | None = None
-        self._next, self._arrived, self._fault, self._asked_go = math.inf, 0.0, "", -math.inf
+        self._next = math.inf
+        self._arrived = 0.0
+        self._fault = ""
+        self._asked_go = -math.inf
         self._score: dict[str, Any] = {}
-        self._armed, self._lock = False, threading.Lock()
+        self._armed = False
+        self._lock = threading.Lock()
         self._logging = threading.Lock()  # Its own, since a decoder that hangs keeps the other.
         self._worker = station.clock.repeat("decoder", self._step)
         station.listeners.insert(0, self._hear)
 
     def _note_doubts(self, setup: Setup, components: dict[str, Any]) -> None:
-        record, warn = self.saved.record, self.warnings.append
+        record = self.saved.record
+        warn = self.warnings.append
         if isinstance(self.controller, ClassController) and not self.controller.can_open:
             warn(
                 "None of the decoder's classes is called open or rest, so the hand will only close."
@@ -123,7 +134,8 @@ class ClosedLoop:
 
     def restart(self) -> None:
         """Before each run, and not in it: measuring the rest baseline would make a cue late."""
-        replayed, visit = self._plan.replayed, self._plan.visit
+        replayed = self._plan.replayed
+        visit = self._plan.visit
         rests = rests_beside(replayed) if replayed else rests_in(self._setup.earlier_runs(), visit)
         with self._lock:
             self.decoder.restart(rests)
@@ -137,7 +149,8 @@ class ClosedLoop:
             self._arrived = 0.0
             self.decoder.forget()
             if self._block:
-                self._block.on_verdict, origin = self._score_trial, self._block.recorder.origin
+                self._block.on_verdict = self._score_trial
+                origin = self._block.recorder.origin
                 # Just after connecting, a window would reach back to before the first sample.
                 signals = self.decoder.signals.values()
                 lacking = max(s.seconds - (s.ring.count - 1) / s.ring.layout.sfreq for s in signals)
@@ -152,7 +165,8 @@ class ClosedLoop:
     def tick(self) -> None:
         if (block := self._block) is None:
             return
-        attempt, go = block.sequencer.attempt, block.onsets.get("go", self._asked_go)
+        attempt = block.sequencer.attempt
+        go = block.onsets.get("go", self._asked_go)
         if attempt and go != self._asked_go and not self.controller.is_continuous:
             self._asked_go = go
             self.decoder.ask(go, attempt.task.name)
@@ -243,7 +257,8 @@ class ClosedLoop:
 
     def _log_arming(self) -> None:
         with self._logging:
-            was_armed, self._armed = self._armed, any(hand.armed for hand in self.hands)
+            was_armed = self._armed
+            self._armed = any(hand.armed for hand in self.hands)
             if (block := self._block) and self._armed and not was_armed:
                 block.log("armed")
             elif block and was_armed and not self._armed:
@@ -293,7 +308,8 @@ class ClosedLoop:
         """A channel that dies stops the hand, once. Returns a fault if too few are left to go on."""
         fault = ""
         for name, signal in self.decoder.signals.items():
-            recent, layout = signal.ring.latest(_CHECKED_S)[:, signal.columns], signal.ring.layout
+            recent = signal.ring.latest(_CHECKED_S)[:, signal.columns]
+            layout = signal.ring.layout
             is_envelope = name == "emg" and layout.sfreq < LOWEST_RAW_EMG_RATE  # Flat at rest.
             full_scale = self._station.taps[layout.name].feed.description.full_scale
             good = usable(recent, full_scale, is_envelope) if len(recent) > 2 else ()
@@ -313,7 +329,8 @@ class ClosedLoop:
         with self._lock:
             if (block := self._block) and trial.rejected is None:
                 self._decode_safely(block)  # The trial's last window may still be unanswered.
-                protocol, condition = block.sequencer.protocol, block.sequencer.condition
+                protocol = block.sequencer.protocol
+                condition = block.sequencer.condition
                 stop = trial.onset + protocol.action_seconds(protocol.task(trial.task))
                 self.controller.score_trial(trial.task, trial.onset, stop, condition)
                 self._score = self.controller.score()

@@ -40,9 +40,12 @@ class Controller:
     def __init__(
         self, decoder: LiveDecoder, protocol: Protocol, options: Options, glove: Ring | None
     ) -> None:
-        self.decoder, self._protocol, self._options = decoder, protocol, options
+        self.decoder = decoder
+        self._protocol = protocol
+        self._options = options
         self.output: Angles = {}
-        self.caption, self.trials = "", 0
+        self.caption = ""
+        self.trials = 0
         self.names = tuple(map(joint_key, decoder.inputs.joints or TEN_JOINTS))
         self.units: tuple[str, ...] = decoder.inputs.units or ("deg",) * len(self.names)
         decoded = list(zip(self.names, self.units, strict=True))
@@ -75,7 +78,8 @@ class SynergyController(Controller):
     is_continuous = False
 
     def _prepare(self) -> None:
-        decoder, protocol = self.decoder, self._protocol
+        decoder = self.decoder
+        protocol = self._protocol
         self._rest = decoder.model.extras["posture"].astype(float)
         self._playing: tuple[float, np.ndarray] = (-np.inf, self._rest[None])
         self._decoded: dict[float, np.ndarray] = {}
@@ -102,10 +106,12 @@ class SynergyController(Controller):
         self.advance(now)
 
     def advance(self, now: float) -> bool:
-        (began, path), rate = self._playing, self.decoder.inputs.recipe.movement.rate
+        began, path = self._playing
+        rate = self.decoder.inputs.recipe.movement.rate
         over = now - began - len(path) / rate - _HOLD_S
         pose = path[int(min((now - began) * rate, len(path) - 1))]
-        before, pose = self.output, pose + (self._rest - pose) * np.clip(over / _RETURN_S, 0, 1)
+        before = self.output
+        pose = pose + (self._rest - pose) * np.clip(over / _RETURN_S, 0, 1)
         self.output = dict(zip(self.names, pose.tolist(), strict=True))
         self.caption = (
             "Decoded movement" if over < _RETURN_S else "Moves when a trial's window ends"
@@ -116,9 +122,11 @@ class SynergyController(Controller):
         if (decoded := self._decoded.pop(go, None)) is None:
             return
         self.trials += 1
-        inputs, model = self.decoder.inputs, self.decoder.model
+        inputs = self.decoder.inputs
+        model = self.decoder.model
         if condition == "execution" and self.glove:
-            start, movement = go + inputs.window[0], inputs.recipe.movement
+            start = go + inputs.window[0]
+            movement = inputs.recipe.movement
             glove = self.glove.stream(self.glove.newest_time - start + 2)
             _, moved = trial_movements(glove, inputs.joints, [start], inputs.seconds, movement)
             recorded = moved.ravel()
@@ -148,7 +156,8 @@ class ClassController(Controller):
 
     def _prepare(self) -> None:
         self.classes: list[str] = self.decoder.model.estimator.classes_.tolist()
-        self.output, self.caption = _OPEN, "Undecided"
+        self.output = _OPEN
+        self.caption = "Undecided"
         self._leading: tuple[str | None, float] = (None, 0.0)
         self._switches: list[tuple[float, str | None]] = [(-np.inf, None)]
         self._cued: list[tuple[str, str | None]] = []
@@ -185,7 +194,8 @@ class ClassController(Controller):
 
     def _add_examples(self, task: str, go: float) -> None:
         """As ``classify`` makes them: each part's mean probabilities, over the same windows."""
-        protocol, seconds = self._protocol, self.decoder.inputs.seconds
+        protocol = self._protocol
+        seconds = self.decoder.inputs.seconds
         parts = protocol.part_spans() or ((self.class_of.get(task, task), *protocol.window),)
         first = go + parts[0][1]
         self._answers = {time: answer for time, answer in self._answers.items() if time >= first}
@@ -202,7 +212,8 @@ class ClassController(Controller):
             return {}
         wanted = [name for name, _ in self._cued]
         right = sum(name == chosen for name, chosen in self._cued)
-        cues, commonest = len(wanted), max(map(wanted.count, set(wanted)))
+        cues = len(wanted)
+        commonest = max(map(wanted.count, set(wanted)))
         hand = {"cues": cues, "right": right, "accuracy": right / cues, "chance": commonest / cues}
         return hand | self._as_classify_scores()
 
@@ -228,7 +239,8 @@ class PositionController(Controller):
 
     def score_trial(self, task: str, go: float, stop: float, condition: Condition) -> None:
         self.trials += 1
-        estimates, self._estimates = self._estimates, []
+        estimates = self._estimates
+        self._estimates = []
         if condition != "execution" or self.glove is None:
             return
         glove = self.glove.stream(self.glove.newest_time - go + 2)

@@ -14,13 +14,16 @@ class Alarm:
     """``text`` names every present fault, and ``since`` is when the first began, in real seconds."""
 
     def __init__(self, station: Station) -> None:
-        self._station, self.text, self.since = station, "", 0.0
+        self._station = station
+        self.text = ""
+        self.since = 0.0
         self._lost_samples = False
         self.forget_display()
 
     def forget_display(self) -> None:
         """A display that never reports, as on the command line, is never missed."""
-        self._drawn_at, self._display_fault = math.inf, ""
+        self._drawn_at = math.inf
+        self._display_fault = ""
 
     def display_is_shown(self, shown: bool) -> None:
         self._drawn_at = self._station.clock() if shown else math.inf
@@ -28,7 +31,8 @@ class Alarm:
 
     def check(self, block: Block | None, needs_display: bool) -> str:
         """Interrupt the block at a new fault. Returns news of what has just been mended."""
-        before, problems = self.text, self._station.problems
+        before = self.text
+        problems = self._station.problems
         if block and (disk := block.recorder.problem):
             problems.append(f"{disk} Free some space.")
         if block and self._missed_a_cue(block):

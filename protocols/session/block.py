@@ -37,9 +37,13 @@ class Block:
         signals: SignalWatch,
         clips: Mapping[str, Clip],
     ) -> None:
-        self._clips, self._bad_at_start = clips, signals.lasting()
-        self.sequencer, self.recorder, self._signals = sequencer, recorder, signals
-        self._connection, self._station = connection, connection.station
+        self._clips = clips
+        self._bad_at_start = signals.lasting()
+        self.sequencer = sequencer
+        self.recorder = recorder
+        self._signals = signals
+        self._connection = connection
+        self._station = connection.station
         self.trials: list[Trial] = []
         self.practised: Trial | None = None
         self.rejected_in_a_row = 0
@@ -116,11 +120,9 @@ class Block:
         self.log("span", start=start, end=end, bad=True)
 
     def _log_cue(self, cue: Cue) -> None:
-        protocol, attempt, cues = (
-            self.sequencer.protocol,
-            self.sequencer.attempt,
-            self._station.cues,
-        )
+        protocol = self.sequencer.protocol
+        attempt = self.sequencer.attempt
+        cues = self._station.cues
         files = {}
         if attempt and cue.name == protocol.presenting_cue:
             task = protocol.as_kept().task(attempt.task.name)
@@ -132,7 +134,9 @@ class Block:
         self.log("cue", cue=name, time=cue.onset, given=cues.manner, **files)
 
     def _announce(self, attempt: Attempt) -> None:
-        protocol, self.onsets, self._rejection = self.sequencer.protocol, {}, None
+        protocol = self.sequencer.protocol
+        self.onsets = {}
+        self._rejection = None
         number = None if attempt.is_practice else protocol.tasks.index(attempt.task)
         for name, time in attempt.cues.items():
             clip = self._clips.get(attempt.task.name) if name == protocol.presenting_cue else None
@@ -144,7 +148,8 @@ class Block:
 
     def _awaits_samples(self, now: float) -> bool:
         """Whether a device that is late, but within its patience, still owes some of the window."""
-        attempt, clock = self.sequencer.attempt, self._station.clock
+        attempt = self.sequencer.attempt
+        clock = self._station.clock
         assert attempt
         end = self.onsets.get("go", attempt.cues["go"]) + self.sequencer.protocol.window[1]
         return any(
@@ -154,7 +159,9 @@ class Block:
         )
 
     def _check(self) -> list[Flag]:
-        protocol, go, taps = self.sequencer.protocol, self.onsets.get("go"), self._station.taps
+        protocol = self.sequencer.protocol
+        go = self.onsets.get("go")
+        taps = self._station.taps
         if go is None:
             return ["missing signal"]
         start, end = protocol.window
@@ -200,4 +207,5 @@ class Block:
         relaxed = attempt.cues["stop"] + shortest(self.sequencer.protocol.timing.relax) / 2
         self._mark_bad(self.recorder.origin, min(self._station.clock(), relaxed))
         self.sequencer.end_attempt(True)
-        self.practised, self.onsets = trial, {}
+        self.practised = trial
+        self.onsets = {}

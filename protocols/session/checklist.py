@@ -11,7 +11,9 @@ from .status import Status, StreamStatus
 
 Level = Literal["good", "open", "doubt", "blocks"]
 """``open`` is not known yet, or is a matter of choice."""
-SOUND, GLOVE, DISPLAY = "Sound", "Glove", "Subject's display"
+SOUND = "Sound"
+GLOVE = "Glove"
+DISPLAY = "Subject's display"
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def _display(status: Status, setup: Setup, is_shown: bool) -> Check:
 
 
 def _device(stream: StreamStatus) -> Check:
-    layout, rate = stream.layout, stream.rate
+    layout = stream.layout
+    rate = stream.rate
     title = layout.name.upper() if layout.kind in ("eeg", "emg", "eog") else layout.name.title()
     about = f"{stream.device}, {counted(len(layout.channels), 'channel')}"
     if stream.lost:

@@ -35,7 +35,9 @@ def resting_emg_level(samples: np.ndarray) -> np.ndarray:
 
 def usable(samples: np.ndarray, full_scale: float, may_be_flat: bool = False) -> np.ndarray:
     """For each channel, that it is neither flat, railing nor NaN."""
-    low, high, limit = samples.min(axis=0), samples.max(axis=0), RAILING * full_scale
+    low = samples.min(axis=0)
+    high = samples.max(axis=0)
+    limit = RAILING * full_scale
     return (low > -limit) & (high < limit) & ((high > low) | may_be_flat)
 
 

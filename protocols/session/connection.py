@@ -30,7 +30,9 @@ _MEMORY_BEYOND_TRIAL_S = 10.0
 
 class Connection:
     def __init__(self, setup: Setup) -> None:
-        self._setup, rig, protocol = setup, setup.rig, setup.protocol
+        self._setup = setup
+        rig = setup.rig
+        protocol = setup.protocol
         self.details = setup.subject_details()
         self._poses: dict[Pose, np.ndarray] = {}
         self.bench: Bench | None = None
@@ -43,7 +45,8 @@ class Connection:
             opened.enter_context(
                 threadpool_limits(1)
             )  # Nor behind BLAS's idle threads, which spin.
-            devices, self.outputs = rig.devices, rig.outputs
+            devices = rig.devices
+            self.outputs = rig.outputs
             if rig.virtual:
                 self.bench = self._start_bench(rig.virtual.model_dump())
                 opened.callback(self.bench.close)
@@ -111,7 +114,8 @@ class Connection:
         return f"{len(glove.columns)} sensors, {bits} bits"
 
     def _start_bench(self, virtual: dict) -> Bench:
-        setup, signals = self._setup, self._setup.protocol.signals
+        setup = self._setup
+        signals = self._setup.protocol.signals
         for trait, usual in (("coupling", 1.0), ("hand", setup.protocol.side)):
             if virtual[trait] is None:
                 virtual[trait] = self.details.get(trait, usual)

@@ -22,20 +22,24 @@ class Outlook:
         self._counts: dict[str, Any] = {}
         self._resumed_after = self._stopped_after = self._last_trial = ""
         self._last_trial_rejected = False
-        self._trials_before, self._break_ends = 0, 0.0
+        self._trials_before = 0
+        self._break_ends = 0.0
 
     def forget_plan(self) -> None:
-        self._first, self._space = {}, None
+        self._first = {}
+        self._space = None
 
     def foresee(self, plan: Plan, space: Space, is_first_start: bool) -> None:
         self._opening = Scene.before(plan.protocol, plan.remaining(), is_first=True)
-        self._first, self._space = _first_trial(plan, plan.remaining()), space
+        self._first = _first_trial(plan, plan.remaining())
+        self._space = space
         if is_first_start:
             self._resumed_after = plan.progress_in_words() if plan.earlier else ""
             self._counts = _counts_so_far(plan)
 
     def started(self, plan: Plan) -> None:
-        self._trials_before, self._stopped_after = 0, ""
+        self._trials_before = 0
+        self._stopped_after = ""
         self._resumed_after = plan.progress_in_words() if plan.earlier else ""
 
     def follow(self, block: Block) -> None:
@@ -52,11 +56,13 @@ class Outlook:
         self._trials_before += len(block.trials)
 
     def expect(self, plan: Plan, to_do: Sequence[Condition], break_ends: float) -> None:
-        self._first, self._break_ends = _first_trial(plan, to_do), break_ends
+        self._first = _first_trial(plan, to_do)
+        self._break_ends = break_ends
 
     def rejected(self, plan: Plan, trial: Trial) -> None:
         """One of a run that has ended."""
-        self._last_trial, self._counts = trial_news(trial), _counts_so_far(plan)
+        self._last_trial = trial_news(trial)
+        self._counts = _counts_so_far(plan)
         self._last_trial_rejected = bool(trial.rejected)
 
     def finished(self, plan: Plan) -> None:

@@ -154,7 +154,8 @@ class Plan:
             return self.replayed.extent[1] - self.replayed.extent[0]
         if condition == "rest":
             return protocol.timing.rest
-        trials, every = protocol.repetitions * len(protocol.tasks), protocol.break_every
+        trials = protocol.repetitions * len(protocol.tasks)
+        every = protocol.break_every
         breaks = (trials - 1) // every * mean(protocol.timing.short_break) if every else 0
         rounds = protocol.repetitions + protocol.practice / len(protocol.tasks)
         return rounds * sum(map(protocol.trial_seconds, protocol.tasks)) + breaks

@@ -52,9 +52,11 @@ def record(
     """
     can_resume = resume and (Path(study) / "study.json").exists()
     earlier = [run for run in Study(study).runs() if run.subject == subject] if can_resume else []
-    rig, replayed = load_rig(rig), None
+    rig = load_rig(rig)
+    replayed = None
     if protocol is None:
-        replayed, visual_cues = replayed_run(rig), True  # A tone cannot be given after its time.
+        replayed = replayed_run(rig)
+        visual_cues = True  # A tone cannot be given after its time.
         protocol = protocol_of(replayed)
     protocol = load_or_recall(protocol, earlier)
     setup = Setup(Path(study).absolute(), subject, protocol, rig, visual_cues, seed, replayed)
@@ -66,7 +68,8 @@ def record(
     make_plan(setup, options, [])  # Refuses bad options before any device is touched.
     if arm and not decoder:
         raise InputError("--arm lets a decoder move a hand. Name one with --decoder.")
-    session, armed_for = Session(setup), None
+    session = Session(setup)
+    armed_for = None
     resuming = "" if replayed else " --resume carries {} on."
     try:
         _wait(session, lambda: session.signals.are_checked, _FIRST_SAMPLES_S + LISTENING_S)

@@ -82,7 +82,8 @@ class Server:
     """The recorder's end. It sends on its own thread, the only one that a frozen window holds up."""
 
     def __init__(self, commands: Any, messages: Any, clock: Clock) -> None:
-        self._commands, self._messages = commands, messages
+        self._commands = commands
+        self._messages = messages
         self._samples: deque[Samples] = deque(maxlen=_MOST_CHUNKS_WAITING)
         self._refusals: deque[Refusal] = deque(maxlen=20)
         self._status: deque[Status] = deque(maxlen=1)
@@ -93,7 +94,8 @@ class Server:
         try:
             with closing(Session(setup)) as session:
                 session.station.listeners.append(self._add_samples)
-                has_window, reported = True, 0.0
+                has_window = True
+                reported = 0.0
                 while has_window or session.state not in ("ready", "finished"):
                     if has_window:
                         has_window = self._obey(session)

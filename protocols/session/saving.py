@@ -15,7 +15,8 @@ class Saver:
     """``runs`` are those that have read back as they were written."""
 
     def __init__(self, executor: Executor) -> None:
-        self._executor, self.runs = executor, list[Run]()
+        self._executor = executor
+        self.runs = list[Run]()
         self._saving: list[Future[Run]] = []
         self._last_folder: Path | None = None
 

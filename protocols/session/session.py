@@ -32,21 +32,30 @@ class Session:
     """Connects on creation. One thread calls ``tick`` often, and the other methods in between."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.connection = setup, Connection(setup)
-        self.station, self.clock = self.connection.station, self.connection.station.clock
+        self.setup = setup
+        self.connection = Connection(setup)
+        self.station = self.connection.station
+        self.clock = self.connection.station.clock
         self.state: State = "ready"
-        self.warnings, self.message, self.failure = list(self.station.warnings), "", ""
+        self.warnings = list(self.station.warnings)
+        self.message = ""
+        self.failure = ""
         self.block: Block | None = None
         self.plan: Plan | None = None
         self.loop: ClosedLoop | None = None
-        self._options, self._to_do = Options(), list[Condition]()
-        self._held, self._saver = ExitStack(), Saver(ThreadPoolExecutor(1, "saver"))
+        self._options = Options()
+        self._to_do = list[Condition]()
+        self._held = ExitStack()
+        self._saver = Saver(ThreadPoolExecutor(1, "saver"))
         self._seed = setup.draw_seed()  # Now, so that the first object can be named in advance.
         self._staging: Staging | None = None
-        self._alarm, self._outlook = Alarm(self.station), Outlook(setup.protocol)
-        self._why_stopping, self._sound_checked = "", False
+        self._alarm = Alarm(self.station)
+        self._outlook = Outlook(setup.protocol)
+        self._why_stopping = ""
+        self._sound_checked = False
         self.station.listeners.append(self._write)
-        self.signals, self.found_bad = SignalWatch(self.station), dict[str, str]()
+        self.signals = SignalWatch(self.station)
+        self.found_bad = dict[str, str]()
 
     @property
     def all_warnings(self) -> list[str]:
@@ -91,7 +100,9 @@ class Session:
             self.connection.store_details(self.study)
             self.plan, self._options, self._to_do = plan, options, plan.remaining()
             self._staging = staging
-            self._saver.runs, self.message, self.failure = [], "", ""
+            self._saver.runs = []
+            self.message = ""
+            self.failure = ""
             self._seed = self.setup.draw_seed()
             self._outlook.started(plan)
             self._alarm.forget_display()
@@ -195,7 +206,8 @@ class Session:
         self.connection.tell(device=device, plugged=plugged)
 
     def tick(self) -> None:
-        now, given = self.clock(), self.station.cues.given()
+        now = self.clock()
+        given = self.station.cues.given()
         heard = [marker for inlets in self.station.markers for marker in inlets.take()]
         if self.block:
             self.block.advance(now, given)
@@ -254,7 +266,8 @@ class Session:
             )
 
     def _watch(self) -> None:
-        alarm, is_under_way = self._alarm, self.state in ("running", "between")
+        alarm = self._alarm
+        is_under_way = self.state in ("running", "between")
         needs_display = bool(is_under_way and self._staging and self._staging.needs_display)
         if (mended := alarm.check(self.block, needs_display)) and self.block:
             self.message = f"{mended} Continue when ready."
@@ -277,7 +290,8 @@ class Session:
             self._end_block(block)
 
     def _give_up(self, reason: str) -> None:
-        rig, fix = self.setup.rig, "start it again" if self.setup.replayed else "resume it"
+        rig = self.setup.rig
+        fix = "start it again" if self.setup.replayed else "resume it"
         self.failure = f"The session stopped early. {reason} Mend that, then {fix}."
         if rig.speed > 1 and not rig.virtual:
             self.failure += " If the computer could not keep up, lower the rig's 'speed'."
@@ -288,7 +302,8 @@ class Session:
         if self.plan is None or self._staging is None or not self._to_do:
             self.state = "saving"
             return
-        condition, history = self._to_do[0], self._so_far().history(self._to_do[0])
+        condition = self._to_do[0]
+        history = self._so_far().history(self._to_do[0])
         if self.loop and condition != "rest":
             self._collect_saved(waiting=True)  # The rest baseline may have only just ended.
             self.loop.restart()
@@ -306,7 +321,8 @@ class Session:
             self.connection.measure_resting_emg(sequencer.protocol.timing.rest)
         if self.loop:
             self.loop.attach(None)
-        self.block, self.message = None, ""
+        self.block = None
+        self.message = ""
         rests = 0.0 if sequencer.condition == "rest" else sequencer.pauses.between_conditions
         self._outlook.ended(block)
         self._outlook.expect(self._so_far(), self._to_do, self.clock() + rests)
@@ -317,7 +333,8 @@ class Session:
         self.failure = self._saver.collect(waiting) or self.failure
 
     def status(self) -> Status:
-        now, block = self.clock(), self.block
+        now = self.clock()
+        block = self.block
         return Status(
             state=self.state,
             now=now,

@@ -23,7 +23,8 @@ class SignalWatch:
     """``findings`` has those of each checked stream, by its name."""
 
     def __init__(self, station: Station) -> None:
-        self._station, self._clock = station, station.clock
+        self._station = station
+        self._clock = station.clock
         self._watches = {
             name: Watch(tap.layout, tap.feed.description.full_scale)
             for name, tap in station.taps.items()
@@ -83,7 +84,8 @@ class SignalWatch:
         return _EVERY_S
 
     def _publish(self, name: str, found: Findings) -> None:
-        earlier, since = self.findings.get(name), self._bad_since.get(name, {})
+        earlier = self.findings.get(name)
+        since = self._bad_since.get(name, {})
         now = self._clock() if earlier else -np.inf
         self._bad_since[name] = {channel: since.get(channel, now) for channel in found.bad}
         # Faint hum comes and goes, and the display's notch should not follow it.

@@ -16,15 +16,19 @@ from .connection import Connection
 from .plan import Options, Plan, Setup
 from .signals import SignalWatch
 
-_LEAD_IN_S, _REWIND_S = 2.0, 0.5
+_LEAD_IN_S = 2.0
+_REWIND_S = 0.5
 
 
 class Staging:
     """``protocol`` is the plan's, whose files are a run's own copies once there is a run."""
 
     def __init__(self, setup: Setup, plan: Plan, connection: Connection) -> None:
-        self._setup, self._plan, self._connection = setup, plan, connection
-        self.protocol, self.stimuli = plan.protocol, Stimuli(plan.protocol.tasks)
+        self._setup = setup
+        self._plan = plan
+        self._connection = connection
+        self.protocol = plan.protocol
+        self.stimuli = Stimuli(plan.protocol.tasks)
         self.warnings: list[str] = []
         if speaker := connection.station.cues.speaker:
             for clip in self.stimuli.clips.values():
@@ -45,7 +49,8 @@ class Staging:
         signals: SignalWatch,
     ) -> Block:
         recorder = self._open_run(study, condition, options.decoder)
-        station, seed = self._connection.station, self._plan.seed
+        station = self._connection.station
+        seed = self._plan.seed
         # Making the files can take a while, and samples are kept only from here on.
         begins = station.clock() + (0.0 if condition == "rest" else _LEAD_IN_S)
         lead = station.cues.lead
@@ -57,7 +62,8 @@ class Staging:
         return Block(sequencer, recorder, self._connection, signals, self.stimuli.clips)
 
     def _replay(self, run: Run, origin: float) -> Sequencer:
-        clock, first = self._connection.station.clock, run.extent[0]
+        clock = self._connection.station.clock
+        first = run.extent[0]
         # Whole seconds apart, so that live windows end on the source's own eighths of a second.
         zero = origin + math.ceil(clock() + _REWIND_S * clock.speed - first - origin)
         self._connection.rewind(zero)
@@ -65,7 +71,8 @@ class Staging:
 
     def _open_run(self, study: Study, condition: Condition, decoder: str | None) -> Recorder:
         station = self._connection.station
-        taps, now = station.taps.values(), station.clock()
+        taps = station.taps.values()
+        now = station.clock()
         description = self._plan.describe(
             condition,
             self._setup.rig,

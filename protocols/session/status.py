@@ -21,8 +21,10 @@ NO_DISPLAY = "The subject's display is closed, and it gives the only cues or the
 FROZEN_DISPLAY = "The window froze, and the subject's display missed a cue."
 WINDOW_GONE = "the window is gone"
 # Why a hand is stopped when nothing is wrong.
-RUN_ENDED, PAUSED = "the run ended", "the session is paused"
-STOP_KEY, STOPPED = "the stop key was pressed", "the session was stopped"
+RUN_ENDED = "the run ended"
+PAUSED = "the session is paused"
+STOP_KEY = "the stop key was pressed"
+STOPPED = "the session was stopped"
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class StreamStatus:
     @property
     def faults(self) -> dict[str, str]:
         """Each bad channel's reason: the quality check's, the gravest first, or else its impedance."""
-        kohm, found = self.impedances_kohm, self.findings.bad if self.findings else {}
+        kohm = self.impedances_kohm
+        found = self.findings.bad if self.findings else {}
         return dict(sorted(found.items(), key=lambda fault: not makes_unusable(fault[1]))) | {
             name: HIGH_IMPEDANCE
             for name in self.layout.channels
@@ -93,7 +96,8 @@ class Scene:
 
     @classmethod
     def during(cls, sequencer: Sequencer) -> "Scene":
-        protocol, attempt = sequencer.protocol, sequencer.attempt
+        protocol = sequencer.protocol
+        attempt = sequencer.attempt
         task = attempt.task if attempt else next(iter(sequencer.queue), None)
         phases = ("action",) if protocol.presenting_cue == "go" else ("prepare", "action")
         is_presenting = sequencer.phase in phases
@@ -229,7 +233,8 @@ def run_news(run: Run) -> str:
 
 def trial_progress(sequencer: Sequencer, later: float) -> dict[str, Any]:
     """The fields of a status that the sequencer knows; ``later`` is the seconds that follow it."""
-    attempt, protocol = sequencer.attempt, sequencer.protocol
+    attempt = sequencer.attempt
+    protocol = sequencer.protocol
     tasks = () if sequencer.condition == "rest" else protocol.tasks
     queued = iter(sequencer.queue)
     if sequencer.phase == "relax":

@@ -20,7 +20,8 @@ def _ranges(data: np.ndarray) -> np.ndarray:
 
 def holds(data: np.ndarray) -> bool:
     """Whether nothing that matters is lost. BDF has no NaN, and a wild sample coarsens the rest."""
-    missing, ranges = np.isnan(data), _ranges(data)
+    missing = np.isnan(data)
+    ranges = _ranges(data)
     if (missing != missing[:, :1]).any() or ranges.max() >= 1e7:
         return False
     for channel, step in zip(data.T, ranges / _FULL_SCALE, strict=True):

@@ -21,7 +21,8 @@ def export(
     study: StudyPath | Study, out: str | Path, *, progress: Progress = silent
 ) -> dict[str, Any]:
     """Write a study into a new or empty folder. A failure leaves nothing behind."""
-    study, out = Study(study), Path(out).absolute()
+    study = Study(study)
+    out = Path(out).absolute()
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} is not empty. Choose a new folder.")
     if not (runs := study.runs()):
@@ -59,7 +60,8 @@ def _describe(root: Path, study: Study, runs: Sequence[Run]) -> None:
     simulated = {run.subject for run in runs if run.description.simulated}
     people = []
     for code in dict.fromkeys(run.subject for run in runs):
-        details, name = study.subject_details(code), f"sub-{label(code)}"
+        details = study.subject_details(code)
+        name = f"sub-{label(code)}"
         person = {
             "participant_id": name,
             "code": code,

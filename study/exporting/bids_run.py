@@ -47,7 +47,8 @@ def write_run(root: Path, run: Run) -> None:
     eeg = next((stream for stream in streams if stream.layout.name == "eeg"), None)
     if eeg and MICROVOLT not in eeg.layout.units:
         eeg = None  # MNE-BIDS takes only volts for EEG, but a physio file keeps any unit.
-    subject, visit = label(run.subject), label(run.visit)
+    subject = label(run.subject)
+    visit = label(run.visit)
     stem = f"sub-{subject}_ses-{visit}_task-{run.condition}_run-{run.number:02}"
     in_file, gaps = _write_eeg(root, run, eeg) if eeg else (np.asarray, [])
     others = [_evened(stream, in_file) for stream in streams if stream is not eeg]
@@ -56,7 +57,8 @@ def write_run(root: Path, run: Run) -> None:
         emg = []  # All or none, so that they come back in their order.
     motion = [stream for stream in others if stream.layout.kind == "kinematics"]
     physio = [stream for stream in others if all(stream is not placed for placed in emg + motion)]
-    home, events = root / f"sub-{subject}" / f"ses-{visit}", run_events(run, in_file)
+    home = root / f"sub-{subject}" / f"ses-{visit}"
+    events = run_events(run, in_file)
     zero = 0.0 if eeg or (physio and not emg) or not others else (emg or motion)[0].start
     # A physio file shares its events with the one main file beside it.
     folder = home / ("eeg" if eeg else "emg" if len(emg) == 1 else "beh")
@@ -87,7 +89,8 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, Rows]:
     import mne
     import mne_bids
 
-    sfreq, timeline = eeg.layout.sfreq, eeg.timeline
+    sfreq = eeg.layout.sfreq
+    timeline = eeg.timeline
     bad = np.diff(timeline.samples) - 1
     lacking = np.round(np.diff(timeline.times) * sfreq - 1 - bad).clip(bad == 0).astype(int)
     filled = np.where(timeline.breaks, lacking, 0)
@@ -127,7 +130,9 @@ def _write_eeg(root: Path, run: Run, eeg: Stream) -> tuple[TimeMap, Rows]:
 
 
 def _evened(stream: Stream, in_file: TimeMap) -> _Even:
-    layout, data, (start, end) = stream.layout, stream.data, stream.timeline.span
+    layout = stream.layout
+    data = stream.data
+    start, end = stream.timeline.span
     if len(stream.timeline.samples) > 2:  # BIDS wants an even rate, so gaps become NaN.
         times = np.arange(start, end, 1 / layout.sfreq)
         data = stream.resampled(times, range(len(layout.channels))).astype(np.float32)
@@ -179,13 +184,18 @@ def _as_lines(data: np.ndarray) -> Iterator[bytes]:
 
 def _motion_channel(name: str, unit: str) -> dict[str, str | None]:
     """BIDS takes a position only with its axis."""
-    kind, point, axis = "MISC", None, None
+    kind = "MISC"
+    point = None
+    axis = None
     if unit in ("deg", "rad"):
-        kind, point = "JNTANG", name
+        kind = "JNTANG"
+        point = name
     elif unit in ("mm", "cm", "m") and (
         found := re.fullmatch(r"(?i)(?:(.*)[ _.:-])?([xyz])", name)
     ):
-        kind, point, axis = "POS", found[1], found[2].lower()
+        kind = "POS"
+        point = found[1]
+        axis = found[2].lower()
     return {"name": name, "component": axis, "type": kind, "tracked_point": point, "units": unit}
 
 

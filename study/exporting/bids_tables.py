@@ -12,7 +12,8 @@ from ..storage.files import write_json
 from ..storage.runs import Run
 from .spreadsheet import as_text
 
-GAP, BAD_SPAN = "BAD_ACQ_SKIP", "BAD_segment"
+GAP = "BAD_ACQ_SKIP"
+BAD_SPAN = "BAD_segment"
 ALL_STREAMS = "all"
 _EVENT_COLUMNS = {
     "trial_type": "The trial's task; or note, marker, BAD_segment where the signal was marked bad, or "
@@ -54,7 +55,8 @@ def counted_from(start: float, events: Rows) -> Rows:
 
 
 def run_events(run: Run, in_file: TimeMap) -> Rows:
-    events, (start, end) = [], run.description.window
+    events = []
+    start, end = run.description.window
     parts = ";".join(f"{name}:{a:.10g}:{b:.10g}" for name, a, b in run.description.parts)
     shared = {"duration": max(end, 0), "window_start": start, "window_end": end, "parts": parts}
     for trial in run.trials:

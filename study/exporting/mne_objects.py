@@ -43,7 +43,8 @@ def epochs(
     streams = [run.signal(kind) for run in runs]
     if len({(s.layout.sfreq, frozenset(s.layout.channels)) for s in streams}) > 1:
         raise InputError("The runs differ in rate or channels. Read each with Run.stream instead.")
-    samples, rows = [], []
+    samples = []
+    rows = []
     for run, stream in zip(runs, streams, strict=True):
         start, end = window = window or run.description.window
         times = np.arange(round((end - start) * stream.layout.sfreq)) / stream.layout.sfreq + start

@@ -72,12 +72,14 @@ def _watched(
             outcome.put(error)
 
     threading.Thread(target=run, name=_THREAD, daemon=True).start()
-    size, since = 0, time.monotonic()
+    size = 0
+    since = time.monotonic()
     while time.monotonic() - since < PATIENCE_SECONDS:
         with suppress(Empty):
             return outcome.get(timeout=0.1)
         if (now := _unfinished_bytes(folder)) != size:
-            size, since = now, time.monotonic()
+            size = now
+            since = time.monotonic()
         arrived(size)
     return requests.ReadTimeout()
 

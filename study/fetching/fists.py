@@ -23,7 +23,8 @@ _RUNS: dict[int, Condition] = {
     **dict.fromkeys((3, 7, 11), "execution"),
     **dict.fromkeys((4, 8, 12), "imagery"),
 }
-_TASKS, _WINDOW = {"T1": "left", "T2": "right"}, (0.5, 2.5)
+_TASKS = {"T1": "left", "T2": "right"}
+_WINDOW = (0.5, 2.5)
 _USUAL_BYTES = 2_600_000
 
 
@@ -47,7 +48,8 @@ def fetch(
     _check_before_downloading(study, [f"{number:03}" for number in numbers])
     wanted = [(subject, run) for subject in numbers for run in _RUNS]
     paths = _download_all(wanted, url, portion(progress, 0, 0.8))
-    names, warnings = [], []
+    names = []
+    warnings = []
     with (
         Study.extending(study) as target,
         undone_on_failure(target.path, "sub-*", "sub-*/*", "sub-*/*/*"),

@@ -108,7 +108,9 @@ def _fits(fixed: np.ndarray, moving: np.ndarray) -> list[Fit]:
 
 def _grown(fixed: np.ndarray, moving: np.ndarray, a: float, b: float, tolerance: float) -> Fit:
     """Start from one pair and reach further as the drift becomes known."""
-    offset, scale, reach = a - b, 1.0, tolerance / MOST_DRIFT
+    offset = a - b
+    scale = 1.0
+    reach = tolerance / MOST_DRIFT
     while True:
         near = moving[abs(moving - b) <= reach]
         expected = near * scale + offset

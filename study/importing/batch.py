@@ -80,7 +80,8 @@ def find_runs(sources: Sources) -> tuple[Sequence[FileRun | BidsRun], list[str]]
             filled = {role: _filled(path, fields) for role, path in paths.items()}
         except KeyError as error:
             raise InputError(f"The field {error} is not in the pattern {first}.") from None
-        subject, visit = fields.get("subject", ""), fields.get("visit", "")
+        subject = fields.get("subject", "")
+        visit = fields.get("visit", "")
         runs.append(FileRun(subject, visit, replace(sources, **filled)))
     if not runs:
         raise InputError(f"No file matches {first}. Check the pattern and the folder.")
@@ -93,10 +94,12 @@ def _filled(pattern: Path, fields: Mapping[str, str]) -> Path:
 
 def _matches(pattern: str) -> Iterator[dict[str, str]]:
     pieces = _FIELD.split(pattern)
-    texts, names = pieces[::2], pieces[1::2]
+    texts = pieces[::2]
+    names = pieces[1::2]
     expression = re.escape(texts[0])
     for place, (name, text) in enumerate(zip(names, texts[1:], strict=True)):
-        first, allowed = names.index(name), name.replace(",", "|") if "," in name else "[^/]+?"
+        first = names.index(name)
+        allowed = name.replace(",", "|") if "," in name else "[^/]+?"
         group = f"(?P=_{first})" if first < place else f"(?P<_{first}>{allowed})"
         expression += group + re.escape(text)
     found = glob.glob("*".join(map(glob.escape, texts)))  # noqa: PTH207 (the pattern may be absolute)

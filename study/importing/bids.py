@@ -125,12 +125,10 @@ class BidsRun:
 
     def _align(self, recordings: Sequence[Recording]) -> list[str]:
         """Move each recording to the first's clock. A physio file goes with its folder's."""
-        first, options, notes, offsets = (
-            self.files[0],
-            self.options,
-            [],
-            {self.files[0].parent: 0.0},
-        )
+        first = self.files[0]
+        options = self.options
+        notes = []
+        offsets = {self.files[0].parent: 0.0}
         for path, other in zip(self.files[1:], recordings[1:], strict=True):
             if suffix_of(path) == "physio" and path.parent in offsets:
                 other.shift(offsets[path.parent])
@@ -282,7 +280,8 @@ def _offset(
     first: Path, other: Path, ours: Sequence[Marker], theirs: Sequence[Marker], notes: list[str]
 ) -> float:
     """How long after the first file another starts: by scans.tsv, or else by their events."""
-    start, later = acquisition_time(first), acquisition_time(other)
+    start = acquisition_time(first)
+    later = acquisition_time(other)
     stated = (later - start).total_seconds() if start and later else None
     steps = [a.time - b.time for a, b in zip(ours, theirs, strict=False)]
     alike = steps and [m.label for m in ours] == [m.label for m in theirs]
@@ -311,7 +310,9 @@ def _row(path: Path, key: str, value: str) -> dict[str, str]:
 
 def _without(stream: Stream, gaps: Sequence[Mapping[str, str]]) -> Stream:
     """Turn the zeros that fill an exported gap back into a gap. Bad spans keep their samples."""
-    kept, sfreq, bad = np.ones(len(stream.data), bool), stream.layout.sfreq, []
+    kept = np.ones(len(stream.data), bool)
+    sfreq = stream.layout.sfreq
+    bad = []
     for gap in gaps:
         first = round(float(gap["onset"]) * sfreq)
         stop = first + round(float(gap["duration"]) * sfreq)

@@ -140,7 +140,8 @@ def _samples(path: Path) -> np.ndarray:
 def _exported(
     root: Path, path: Path, about: dict[str, Any], data: np.ndarray, role: Role
 ) -> tuple[Recording, list[str]]:
-    names, sfreq = about["ChannelNames"], float(about["SamplingFrequency"])
+    names = about["ChannelNames"]
+    sfreq = float(about["SamplingFrequency"])
     channels = read_rows(sidecar(root, path, "channels.tsv"))
     check_size(path, len(names), len(data), sfreq)
     if not len(names) == len(channels) == data.shape[1]:
@@ -154,7 +155,8 @@ def _exported(
 
 def _physio(root: Path, path: Path) -> tuple[Recording, list[str]]:
     about = _about(root, path, "Columns", "SamplingFrequency", "StartTime")
-    names, sfreq = about["Columns"], float(about["SamplingFrequency"])
+    names = about["Columns"]
+    sfreq = float(about["SamplingFrequency"])
     check_size(path, len(names), 0, sfreq)
     given = [about.get(name, {}).get("Units", "") for name in names]
     units = [known_unit(unit) or unit or UNCALIBRATED for unit in given]
@@ -171,7 +173,8 @@ def _motion(root: Path, path: Path, options: ReadOptions) -> tuple[Recording, li
     about = _about(root, path, "SamplingFrequency")
     if not (channels := read_rows(sidecar(root, path, "channels.tsv"))):
         raise InputError(f"{path.name} needs its channels.tsv, which names its columns. Add it.")
-    names, types = [row["name"] for row in channels], [row["type"].upper() for row in channels]
+    names = [row["name"] for row in channels]
+    types = [row["type"].upper() for row in channels]
     units = [known_unit(row["units"]) or row["units"] for row in channels]
     text = TableText.read(path, options.encoding)
     headed = text.rows[0][0] == names[0]  # As drafts of the standard had it.
@@ -191,7 +194,8 @@ def _motion(root: Path, path: Path, options: ReadOptions) -> tuple[Recording, li
         times = table.numbers(clock) * TO_SECONDS.get(units[clock], 1.0)
         rising = times > np.fmax.accumulate(np.r_[-np.inf, times[:-1]])
         if rising.mean() > 0.5:
-            data, (sfreq, timeline) = data[rising], timeline_of(times[rising])
+            data = data[rising]
+            sfreq, timeline = timeline_of(times[rising])
         else:
             table.warnings.append(f"{path.name}: its latencies do not rise, so its rate was used.")
     # Orientations wrap around, so they are the movement only where nothing else is.

@@ -14,16 +14,19 @@ from .readers.why import Why
 from .sources import Content, uniquely_named
 
 _INPUTS = ("eeg", "eog", "emg")
-_POINTS, _MOST_TRIALS = 20, 400
+_POINTS = 20
+_MOST_TRIALS = 400
 _ALIKE = 0.03
 """Values count as the same within this share of the largest difference between tasks."""
 
 
 def without_echoes(content: Content, trials: Sequence[Trial], window: Window) -> Content:
     """They become markers, whose numbers are kept among the other signals."""
-    streams, moved = [], {}
+    streams = []
+    moved = {}
     for stream in content.streams:
-        kind, names = stream.layout.kind, stream.layout.channels
+        kind = stream.layout.kind
+        names = stream.layout.channels
         echoes = _echoes(stream, trials[:_MOST_TRIALS], window) if kind in _INPUTS else []
         if others := [column for column in range(len(names)) if column not in echoes]:
             streams.append(stream.picked(others))

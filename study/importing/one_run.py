@@ -53,7 +53,9 @@ def plan_import(
 ) -> ImportPlan:
     if condition not in (known := get_args(Condition)):
         raise InputError(f"'{condition}' is no condition. {nearest(condition, known)}")
-    trials, used, warnings = ([], [], [])
+    trials = []
+    used = []
+    warnings = []
     if condition != "rest":
         zeros = content.zeros if "0" in map(str, labels or ()) else ()
         trials, used, warnings = label_trials([*content.markers, *zeros], labels)
@@ -108,7 +110,8 @@ def _refuse_a_copy(study: Study, digest: str, plan: ImportPlan) -> None:
 
 
 def add_plan(study: Study, plan: ImportPlan, subject: str, visit: str, again: bool) -> Run:
-    content, digest = plan.content, _digest(plan.content)
+    content = plan.content
+    digest = _digest(plan.content)
     if not again:
         _refuse_a_copy(study, digest, plan)
     roles = {

@@ -82,7 +82,9 @@ def read_sources(sources: Sources) -> Content:
     marked = with_markers[0] if with_markers else recordings[slots[0]]
     if sources.events:
         marked = recordings["events"] = _read(sources, "events", streams[0].layout.sfreq)
-        marked.streams, marked.channels, marked.questions = [], [], []
+        marked.streams = []
+        marked.channels = []
+        marked.questions = []
     sources.options.check_picks()
     warnings = share_clock(list(recordings.values()))
     warnings += _align_to_first(sources, {slot: recordings[slot] for slot in slots})
@@ -91,7 +93,8 @@ def read_sources(sources: Sources) -> Content:
 
 
 def _read(sources: Sources, slot: str, signal_rate: float | None = None) -> Recording:
-    path, options = sources.paths()[slot], sources.options_for(slot)
+    path = sources.paths()[slot]
+    options = sources.options_for(slot)
     try:
         if slot == "events":
             recording = read_markers(path, replace(options, rate=options.rate or signal_rate))
@@ -147,11 +150,13 @@ def _leave_out(recording: Recording, kinds: Collection[str]) -> None:
 
 
 def _align_to_first(sources: Sources, recordings: Mapping[str, Recording]) -> list[str]:
-    (first, *others), notes = recordings, []
+    first, *others = recordings
+    notes = []
     if not others and (sources.options.sync or sources.options.offset):
         raise InputError("There is one file, so nothing to align. Add --kinematics or --emg.")
     for slot in others:
-        options, other = sources.options_for(slot), recordings[slot]
+        options = sources.options_for(slot)
+        other = recordings[slot]
         names = (sources.paths()[first].name, sources.paths()[slot].name)
         if options.sync:
             notes.append(align(recordings[first], other, names, options.sync, options.offset))
@@ -190,7 +195,8 @@ def gather(
     warnings: list[str],
 ) -> Content:
     """Join recordings that are on one clock, and check their channels."""
-    recordings, channels = [recording for _, recording in by_slot], dict[str, list[Channel]]()
+    recordings = [recording for _, recording in by_slot]
+    channels = dict[str, list[Channel]]()
     for slot, recording in by_slot:
         _put_in_microvolts(recording, sources.options_for(slot).scale)
         channels.setdefault(slot, []).extend(recording.channels)
@@ -238,7 +244,8 @@ def _in_microvolts(stream: Stream, scale: float | None, warnings: list[str]) -> 
     if stream.layout.kind not in _SCALP:
         return stream
     asks = scale is None and stream.layout.kind == "eeg"
-    sizes, (low, high) = typical_amplitudes(stream), _PLAUSIBLE_EEG
+    sizes = typical_amplitudes(stream)
+    low, high = _PLAUSIBLE_EEG
     amplitude = float(np.median(sizes)) if len(sizes) else low
     # Loose electrodes may be most of a cap; a wrong unit makes even the quietest too large.
     if asks and (amplitude < low or (amplitude > high and sizes[min(1, len(sizes) // 4)] > high)):

@@ -84,7 +84,8 @@ def label_trials(
 ) -> tuple[list[Trial], list[Marker], list[str]]:
     """The trials, the markers that they came from, and warnings."""
     counts = Counter(marker.label for marker in markers)
-    tasks, unmatched = {} if labels else {label: label for label in counts}, []
+    tasks = {} if labels else {label: label for label in counts}
+    unmatched = []
     for code, task in (labels or {}).items():
         found = _matches(str(code).strip(), list(counts))
         tasks |= dict.fromkeys(found, task)

@@ -10,7 +10,9 @@ _VALUES_PER_PASS = 2_000_000
 def channel_sd(stream: Stream) -> np.ndarray:
     """Each channel's standard deviation over its known samples; NaN if it has none."""
     width = len(stream.layout.channels)
-    count, mean, squares = np.zeros(width), np.zeros(width), np.zeros(width)
+    count = np.zeros(width)
+    mean = np.zeros(width)
+    squares = np.zeros(width)
     step = _VALUES_PER_PASS // width
     for first in range(0, len(stream.data), step):
         block = stream.data[first : first + step].astype(float)

@@ -40,17 +40,19 @@ def find_artefacts(
     blink_uv: float = BLINK_UV,
 ) -> list[list[Artefact]]:
     """For each window. What is usual for this person is learnt from all of them together."""
-    layout, found = eeg.layout, [list[Artefact]() for _ in starts]
+    layout = eeg.layout
+    found = [list[Artefact]() for _ in starts]
     good = [name for name in layout.channels if name not in bad]
-    columns, axes, step = (
-        layout.indices(good),
-        eye_axes(good),
-        max(1, round(_STEP_S * layout.sfreq)),
-    )
+    columns = layout.indices(good)
+    axes = eye_axes(good)
+    step = max(1, round(_STEP_S * layout.sfreq))
     eog_columns = (
         [n for n, name in enumerate(eog.layout.channels) if name not in bad] if eog else []
     )
-    margin, whole, eyes, muscles = _MARGIN_STEPS * step, list[int](), [], []
+    margin = _MARGIN_STEPS * step
+    whole = list[int]()
+    eyes = []
+    muscles = []
     for number, start in enumerate(starts if good else ()):
         epoch = remapped(eeg).cut(start, seconds, margin, margin)
         if epoch is None or len(epoch) < 2 * margin + 3 * step:
@@ -93,7 +95,8 @@ def _usual(changes: np.ndarray) -> np.ndarray:
 
 def _pulses(smooth: np.ndarray, reach: int) -> np.ndarray:
     """How far each step stands above, or below, both the steps ``reach`` before and after it."""
-    middle, length = smooth[..., _MARGIN_STEPS:-_MARGIN_STEPS], smooth.shape[-1] - 2 * _MARGIN_STEPS
+    middle = smooth[..., _MARGIN_STEPS:-_MARGIN_STEPS]
+    length = smooth.shape[-1] - 2 * _MARGIN_STEPS
     rise, fall = (
         middle - smooth[..., _MARGIN_STEPS + by :][..., :length] for by in (-reach, reach)
     )
@@ -106,7 +109,8 @@ def _eye_movements(eyes: np.ndarray, blink_uv: float) -> tuple[np.ndarray, np.nd
     ``eyes`` is (windows, signals, steps), with margins. The signals are the forehead, the vertical
     and the horizontal axis, and then the EOG, whose direction and sign are unknown.
     """
-    smooth, blinks = (eyes[..., 1:] + eyes[..., :-1]) / 2, np.zeros(len(eyes), bool)
+    smooth = (eyes[..., 1:] + eyes[..., :-1]) / 2
+    blinks = np.zeros(len(eyes), bool)
     for reach in _BLINK_STEPS:
         pulse = _pulses(smooth, reach)
         unusual = abs(pulse) > _BLINK_OVER_USUAL * _usual(

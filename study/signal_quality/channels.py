@@ -13,9 +13,15 @@ from ..streams import LOWEST_RAW_EMG_RATE, Layout
 from .hum import find_hum, free_of_hum
 from .seconds import Seconds
 
-FLAT, RAILING, JUMPING, HUM = "flat", "railing", "jumping", "mains hum"
-LARGE, NOISY, LARGE_AND_NOISY = "too large", "too noisy", "too large and noisy"
-UNRELATED, BRIDGED = "unrelated to its neighbours", "bridged"
+FLAT = "flat"
+RAILING = "railing"
+JUMPING = "jumping"
+HUM = "mains hum"
+LARGE = "too large"
+NOISY = "too noisy"
+LARGE_AND_NOISY = "too large and noisy"
+UNRELATED = "unrelated to its neighbours"
+BRIDGED = "bridged"
 REASONS = (FLAT, RAILING, JUMPING, LARGE_AND_NOISY, LARGE, NOISY, UNRELATED, HUM, BRIDGED)
 """In order of precedence. A bridge's reason goes on to name the partner: ``bridged with F4``."""
 
@@ -206,7 +212,8 @@ def _comes_loose(seconds: Seconds) -> np.ndarray:
 @lru_cache(maxsize=16)
 def _neighbours(channels: tuple[str, ...]) -> np.ndarray:
     """(channels, channels). One without a place has all the others for neighbours."""
-    near, rows = ~np.eye(len(channels), dtype=bool), [channels.index(n) for n in placed(channels)]
+    near = ~np.eye(len(channels), dtype=bool)
+    rows = [channels.index(n) for n in placed(channels)]
     if len(rows) > _NEIGHBOURS + 1:
         points = positions(placed(channels))
         nearest = np.argsort(-points @ points.T, axis=1)[:, 1 : _NEIGHBOURS + 1]
@@ -221,7 +228,8 @@ def _out_of_line(seconds: Seconds, layout: Layout, stuck: np.ndarray) -> list[np
     Against the others it is measured below the rhythms and by its median above them, since one
     electrode may well have a far stronger rhythm than the rest.
     """
-    whole, slow = _band(seconds, 1, 45), _band(seconds, 1, 6)
+    whole = _band(seconds, 1, 45)
+    slow = _band(seconds, 1, 6)
     fast = (
         seconds.power[..., _bins(seconds, 31, 100)] if layout.sfreq >= 80 else 0 * whole[..., None]
     )
@@ -262,10 +270,12 @@ def _relations(
     seconds: Seconds, layout: Layout, usable: np.ndarray
 ) -> tuple[np.ndarray, dict[str, str]]:
     """The channels that no neighbour resembles, and the reason for each that is bridged."""
-    unrelated, rows = np.zeros(len(usable), bool), np.flatnonzero(usable)
+    unrelated = np.zeros(len(usable), bool)
+    rows = np.flatnonzero(usable)
     if len(rows) < 2 or len(seconds) < 4:
         return unrelated, {}
-    waves, others = seconds.waves[:, rows], ~np.eye(len(rows), dtype=bool)
+    waves = seconds.waves[:, rows]
+    others = ~np.eye(len(rows), dtype=bool)
     size = np.linalg.norm(waves, axis=-1, keepdims=True)
     likeness = _products(waves, size)
     products = _products(waves, np.median(size, axis=1, keepdims=True))

@@ -15,8 +15,10 @@ _FARTHEST = np.radians(62)  # FCz lies within it, and the central row does not.
 
 def eye_axes(channels: Sequence[str]) -> np.ndarray:
     """(channels, 2): weights that give vertical and horizontal eye movement. Zeros if none can."""
-    axes, known = np.zeros((len(channels), 2), np.float32), placed(channels)
-    rows, points = np.array([channels.index(name) for name in known], int), positions(known)
+    axes = np.zeros((len(channels), 2), np.float32)
+    known = placed(channels)
+    rows = np.array([channels.index(name) for name in known], int)
+    points = positions(known)
 
     def nearest(place: np.ndarray) -> np.ndarray:
         angles = np.arccos((points @ place / np.linalg.norm(place)).clip(-1, 1))

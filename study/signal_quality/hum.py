@@ -29,14 +29,17 @@ def find_hum(power: np.ndarray, sfreq: float) -> Hum:
     """From (seconds, channels, hertz). Harmonics past the Nyquist limit are sought where they fold."""
     # Each second has the same say, so that neither a burst nor a jump hides a line.
     level = np.median(power[..., 20:], axis=-1, keepdims=True) if power.shape[-1] > 20 else 1
-    shape, typical = (power / (level + 1e-30)).mean(axis=0), np.median(power, axis=0)
-    top, clear = power.shape[-1] - 2, 1.5 + 8 / np.sqrt(len(power))
+    shape = (power / (level + 1e-30)).mean(axis=0)
+    typical = np.median(power, axis=0)
+    top = power.shape[-1] - 2
+    clear = 1.5 + 8 / np.sqrt(len(power))
 
     def excess(line: float) -> np.ndarray:
         at = round(line * max(round(sfreq), 8) / sfreq)
         if not _LOWEST_ALIAS_HZ <= at < top:
             return np.zeros(len(shape))
-        flanks, peak = (at + _FLANKS)[at + _FLANKS <= top], slice(at - 1, at + 2)
+        flanks = (at + _FLANKS)[at + _FLANKS <= top]
+        peak = slice(at - 1, at + 2)
         stands_out = shape[:, peak].max(axis=1) > clear * shape[:, flanks].mean(axis=1)
         above = typical[:, peak].sum(axis=1) - 3 * typical[:, flanks].mean(axis=1)
         return np.where(stands_out, above.clip(0), 0)
@@ -50,10 +53,8 @@ def find_hum(power: np.ndarray, sfreq: float) -> Hum:
     }
     found = {line: excess(line) for line in sorted(candidates)}
     lines = {line for line, line_power in found.items() if line_power.any()}
-    size, mains = (
-        np.sqrt(sum(found.values(), np.zeros(len(shape)))),
-        max(MAINS, key=strength.__getitem__),
-    )
+    size = np.sqrt(sum(found.values(), np.zeros(len(shape))))
+    mains = max(MAINS, key=strength.__getitem__)
     if lines and (excess(mains) > typical[:, _LOWEST_ALIAS_HZ:].sum(axis=1) / 2).any():
         # Hum this strong has harmonics, even where other interference hides them.
         lines |= set(map(float, range(mains, top, mains)))

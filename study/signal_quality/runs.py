@@ -66,7 +66,8 @@ class RunQuality:
     def bad(self, kind: Kind) -> dict[str, str]:
         """Each bad channel's reason. A person's mark stands, whichever way it goes."""
         found = self.found(kind).bad if kind in _KINDS else {}
-        layout, marked = self.run.layout(kind), self.run.bad_in_signal(kind)
+        layout = self.run.layout(kind)
+        marked = self.run.bad_in_signal(kind)
         marks = (event for event in self.run.events if event["type"] == "channel")
         by_person = {event["channel"]: "reviewed" in event for event in marks}
         reasons = {}
@@ -91,7 +92,8 @@ class RunQuality:
     @cached_property
     def flags(self) -> dict[int, tuple[str, ...]]:
         """Of each flagged trial, by its number: those given while recording, and those found now."""
-        run, (start, end) = self.run, self.run.description.window
+        run = self.run
+        start, end = self.run.description.window
         found: list[list[str]] = [[] for _ in run.trials]
         if run.trials and run.layout("eeg"):
             bad = sorted(self.unusable("eeg") | self.unusable("eog"))

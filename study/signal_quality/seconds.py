@@ -56,7 +56,8 @@ class Seconds:
 def spectra(traces: np.ndarray) -> np.ndarray:
     """Along the last axis, detrended and tapered, and scaled so that squares sum to the power."""
     length = traces.shape[-1]
-    ramp, taper = np.linspace(-1, 1, length, dtype="f4"), np.hanning(length + 1)[:-1]
+    ramp = np.linspace(-1, 1, length, dtype="f4")
+    taper = np.hanning(length + 1)[:-1]
     level = traces - traces.mean(axis=-1, keepdims=True)
     level -= (level @ ramp / (ramp @ ramp))[..., None] * ramp
     level *= (taper * np.sqrt(2 / length / np.square(taper).sum())).astype("f4")
@@ -66,7 +67,8 @@ def spectra(traces: np.ndarray) -> np.ndarray:
 def stuck(traces: np.ndarray, full_scale: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
     """Which traces are flat or empty, and which rest at a limit. Time is the last axis."""
     low, high = traces.min(axis=-1), traces.max(axis=-1)
-    flat, extreme = ~(high - low > 0), np.maximum(high, -low)
+    flat = ~(high - low > 0)
+    extreme = np.maximum(high, -low)
     pinned = np.maximum(*((traces == end[..., None]).mean(axis=-1) for end in (low, high)))
     railing = ~flat & (pinned > max(_PINNED_SHARE, 4 / traces.shape[-1]))
     if railing.any():  # A quiet signal in coarse steps also dwells on its extremes.
@@ -102,7 +104,8 @@ def measure(seconds: np.ndarray, layout: Layout, full_scale: float = np.inf) -> 
     power = np.square(abs(waves))
     alone = jumped & (company <= 2)
     slope = abs(traces @ np.linspace(-6, 6, traces.shape[-1], dtype="f4")) / traces.shape[-1]
-    lowest, shared = traces.min(axis=-1), waves[..., _SHARED_BAND]
+    lowest = traces.min(axis=-1)
+    shared = waves[..., _SHARED_BAND]
     referenced_power = (
         _referenced_power(waves, ~(flat | railing)) if layout.kind == "eeg" else power
     )

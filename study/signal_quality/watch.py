@@ -16,7 +16,9 @@ class Watch:
     """A lasting fault shows and clears within a few seconds; jumps are remembered for longer."""
 
     def __init__(self, layout: Layout, full_scale: float = np.inf) -> None:
-        self.layout, self.findings, self._full_scale = layout, Findings(), full_scale
+        self.layout = layout
+        self.findings = Findings()
+        self._full_scale = full_scale
         self._second = np.zeros((max(round(layout.sfreq), 8), len(layout.channels)), np.float32)
         self._filled = 0
         self._seconds: deque[Seconds] = deque(maxlen=_MEMORY_S)

@@ -14,7 +14,8 @@ _OVERSAMPLING = 2
 
 def told_apart(layouts: Sequence[Layout]) -> list[Layout]:
     """A channel whose name an earlier stream has gets its own stream's name after it."""
-    seen, renamed = set[str](), []
+    seen = set[str]()
+    renamed = []
     for layout in layouts:
         key = joint_key if layout.kind == "kinematics" else str
         names = tuple(f"{n} ({layout.name})" if key(n) in seen else n for n in layout.channels)
@@ -28,7 +29,8 @@ def holding(layouts: Sequence[Layout], channels: Sequence[str] | None) -> list[L
     if len(layouts) < 2:
         return list(layouts)
     key = joint_key if layouts[0].kind == "kinematics" else str
-    wanted, layouts = set(map(key, channels or ())), told_apart(layouts)
+    wanted = set(map(key, channels or ()))
+    layouts = told_apart(layouts)
     return [layout for layout in layouts if wanted & set(map(key, layout.channels))] or layouts
 
 
@@ -49,13 +51,15 @@ def joined(streams: Sequence[Stream]) -> Stream:
     fastest = max(streams, key=lambda stream: stream.layout.sfreq)
     times = fastest.timeline.time_of(np.arange(len(fastest.data))) if len(fastest.data) else []
     rows = np.flatnonzero(np.all([_covers(stream, np.asarray(times)) for stream in streams], 0))
-    data, first = np.empty((len(rows), len(layout.channels)), np.float32), 0
+    data = np.empty((len(rows), len(layout.channels)), np.float32)
+    first = 0
     if not len(rows):
         return Stream.even(layout, data)
     times = np.asarray(times)[rows]
     for stream in streams:
         width = len(stream.layout.channels)
-        part, first = data[:, first : first + width], first + width
+        part = data[:, first : first + width]
+        first = first + width
         if stream is fastest:
             part[:] = stream.data[rows]
         elif layout.kind == "kinematics":

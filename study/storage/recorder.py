@@ -31,7 +31,8 @@ class Recorder:
     """
 
     def __init__(self, folder: Path, description: RunDescription, origin: float) -> None:
-        self.folder, self.origin = folder, origin
+        self.folder = folder
+        self.origin = origin
         folder.mkdir(parents=True)
         self._writers = {s.name: StreamWriter(folder, s.layout) for s in description.streams}
         self._log = AppendOnlyFile(folder / LOG_NAME)
@@ -43,8 +44,10 @@ class Recorder:
         self._checksums = dict.fromkeys(self._writers, 0)
         self._dropouts = dict.fromkeys(self._writers, 0)
         self._waiting: deque[tuple[Callable[[], None], int]] = deque()
-        self._waiting_bytes, self._lock = 0, threading.Lock()
-        self._closed, self._synced = False, -math.inf
+        self._waiting_bytes = 0
+        self._lock = threading.Lock()
+        self._closed = False
+        self._synced = -math.inf
 
     def written(self, stream: str) -> int:
         return self._writers[stream].samples

@@ -49,7 +49,8 @@ def relabel_run(
     window = check_window(window or found.description.window)
     new = {"condition": condition or found.condition, "window": window}
     if parts is not None and (divided := check_parts(parts, window)) != found.description.parts:
-        old, new = old | {"parts": found.description.parts}, new | {"parts": divided}
+        old = old | {"parts": found.description.parts}
+        new = new | {"parts": divided}
     place = (subject or found.subject, visit or found.visit)
     moves = place != (found.subject, found.visit)
     if moves or new != old:

@@ -206,7 +206,8 @@ class Run:
 
     def bad_in_signal(self, kind: Kind) -> frozenset[str]:
         """The bad channels, also under the names that ``signal`` gives them."""
-        layouts, bad = self._layouts(kind), self.bad_channels
+        layouts = self._layouts(kind)
+        bad = self.bad_channels
         return bad | {
             new
             for stored, renamed in zip(layouts[1:], told_apart(layouts)[1:], strict=True)
@@ -254,7 +255,8 @@ class Run:
                 for trial in self.kept
                 if start <= trial.onset < end
             ]
-            bad, firsts = self._bad_samples(stream), [s.first for s in stream.timeline.stretches]
+            bad = self._bad_samples(stream)
+            firsts = [s.first for s in stream.timeline.stretches]
             if self.description.origin == "recorded":  # MNE cuts epochs across a mere segment.
                 bad += [(first - 1, first + 1) for first in firsts[1:]]
             segments = firsts if len(firsts) > 1 else ()

@@ -18,7 +18,9 @@ class Spool:
     def __init__(self) -> None:
         self._file = SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._lock, self._starts, self._rows = threading.Lock(), dict[int, int](), 0
+        self._lock = threading.Lock()
+        self._starts = dict[int, int]()
+        self._rows = 0
 
     def put(self, place: int, rows: np.ndarray) -> None:
         with self._lock:

@@ -104,7 +104,8 @@ class StreamWriter:
 
 
 def write_stream(folder: Path, stream: Stream) -> None:
-    writer, timeline = StreamWriter(folder, stream.layout), stream.timeline
+    writer = StreamWriter(folder, stream.layout)
+    timeline = stream.timeline
     try:
         for first in range(0, len(stream.data), _ROWS_PER_WRITE):
             writer.append(stream.data[first : first + _ROWS_PER_WRITE])
@@ -126,7 +127,8 @@ def stored_samples(folder: Path, layout: Layout) -> int:
 
 def read_rows(folder: Path, layout: Layout, first: int, stop: int) -> np.ndarray:
     """Some samples, (samples, channels), with nothing left open or mapped afterwards."""
-    path, width = folder / f"{layout.name}.eeg", len(layout.channels)
+    path = folder / f"{layout.name}.eeg"
+    width = len(layout.channels)
     return np.fromfile(path, "<f4", (stop - first) * width, offset=4 * first * width).reshape(
         -1, width
     )
@@ -152,7 +154,8 @@ def read_stream(folder: Path, layout: Layout, timing: Timing, delay: float) -> S
     if not length:
         return Stream.even(layout, np.zeros(shape, np.float32))
     data = np.memmap(str(folder / f"{layout.name}.eeg"), "<f4", "r", shape=shape)
-    samples, times = stamps[:, 0].astype(int), stamps[:, 1] + stamps[:, 2]
+    samples = stamps[:, 0].astype(int)
+    times = stamps[:, 1] + stamps[:, 2]
     if timing == "arrival":
         timeline = fit_arrivals(samples, times, stamps[:, 3], layout.sfreq)
     else:

@@ -57,9 +57,11 @@ def _jumps(samples: np.ndarray, times: np.ndarray, sfreq: float) -> list[int]:
         return []
     period = float(np.median(np.diff(times[best]) / np.diff(samples[best])))
     best = _promptest(samples, times, period if period > 0 else 1 / sfreq, 1.0)
-    delays, reach = times - samples * period, _BLOCKS_AROUND_A_JUMP
+    delays = times - samples * period
+    reach = _BLOCKS_AROUND_A_JUMP
     floors = sliding_window_view(np.pad(delays[best], reach, constant_values=np.inf), reach).min(1)
-    least, found = _SMALLEST_JUMP_S + 2 * period, []
+    least = _SMALLEST_JUMP_S + 2 * period
+    found = []
     # A burst after a hold-up is late for a while; after a loss, no stamp is as prompt again.
     for block in range(1, len(best) - 2):
         before, after = floors[block], floors[block + reach]
@@ -72,7 +74,8 @@ def _jumps(samples: np.ndarray, times: np.ndarray, sfreq: float) -> list[int]:
 
 def _line_under(samples: np.ndarray, times: np.ndarray, sfreq: float) -> tuple[float, float]:
     """Period and time of sample 0: the edge of the stamps' lower hull that spans their middle."""
-    period, span = 1 / sfreq, (samples[-1] - samples[0]) / sfreq
+    period = 1 / sfreq
+    span = (samples[-1] - samples[0]) / sfreq
     if span >= _SHORTEST_FOR_DRIFT_S:
         best = _promptest(samples, times, period, min(span / 32, 1.0))
         hull: list[tuple[float, float]] = []

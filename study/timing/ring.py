@@ -19,14 +19,18 @@ class Ring:
     """
 
     def __init__(self, layout: Layout, seconds: float, is_uneven: bool = False) -> None:
-        self.layout, self.count, self._is_uneven = layout, 0, is_uneven
+        self.layout = layout
+        self.count = 0
+        self._is_uneven = is_uneven
         self._data = np.zeros((round(seconds * layout.sfreq), len(layout.channels)), np.float32)
         stamps = max(_MOST_STAMPS, len(self._data)) if is_uneven else _MOST_STAMPS
         self._stamps = np.zeros((stamps, 3))
         self._chunks = 0
         self._lock = threading.Lock()
         self._fitted: tuple[Timeline, float] | None = None
-        self.unbroken_since, self.newest_time, self._segment = 0, -np.inf, 0
+        self.unbroken_since = 0
+        self.newest_time = -np.inf
+        self._segment = 0
 
     @property
     def held(self) -> int:
@@ -38,7 +42,8 @@ class Ring:
             return
         with self._lock:
             if segment != self._segment:
-                self.unbroken_since, self._segment = self.count, segment
+                self.unbroken_since = self.count
+                self._segment = segment
             kept = data[-len(self._data) :]
             self.count += len(data)
             self._data[np.arange(self.count - len(kept), self.count) % len(self._data)] = kept
@@ -79,12 +84,14 @@ class Ring:
             return Timeline(stamps[:, 0].astype(int), stamps[:, 1], np.diff(stamps[:, 2]) != 0)
         if self._fitted is None:
             return self._fit(stamps)
-        (fitted, segment), last = self._fitted, int(stamps[-1, 0])
+        fitted, segment = self._fitted
+        last = int(stamps[-1, 0])
         added = last - fitted.samples[-1]
         is_fresh = segment == stamps[-1, 2] and 0 <= added < _FRESH_S * self.layout.sfreq
         if not is_fresh or fitted.breaks[-1]:
             return self._fit(stamps)
-        samples, times = fitted.samples.copy(), fitted.times.copy()
+        samples = fitted.samples.copy()
+        times = fitted.times.copy()
         times[-1] += added * (times[-1] - times[-2]) / (samples[-1] - samples[-2])
         samples[-1] = last
         return Timeline(samples, times, fitted.breaks)
@@ -92,7 +99,9 @@ class Ring:
     def stream(self, seconds: float) -> Stream:
         """The latest seconds with their times, worked out as for a stored stream."""
         with self._lock:
-            stamps, stop, held = self._held_stamps(), self.count, self.held
+            stamps = self._held_stamps()
+            stop = self.count
+            held = self.held
             first = stop - min(round(seconds * self.layout.sfreq), held)
             data = self._data.take(np.arange(first, stop), axis=0, mode="wrap")
         if not stop:

@@ -60,7 +60,8 @@ class Timeline:
 
     def without(self, spans: Iterable[tuple[int, int]]) -> Self:
         """With a gap over each span of samples, (first, stop). No sample's time changes."""
-        cuts, last = np.flatnonzero(self.breaks), int(self.samples[-1])
+        cuts = np.flatnonzero(self.breaks)
+        last = int(self.samples[-1])
         ends = [(max(a - 1, 0), min(b, last)) for a, b in spans if b > 0 and a <= last]
         gaps: list[list[int]] = []
         for before, after in sorted(

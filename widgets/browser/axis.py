@@ -30,7 +30,9 @@ class TimeAxis(QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self.extent, self.start, self.seconds = (0.0, 10.0), 0.0, 10.0
+        self.extent = (0.0, 10.0)
+        self.start = 0.0
+        self.seconds = 10.0
         self.left = 60  # Pixels, for the channels' names.
         self.happenings = Happenings()
         self.bad: Mapping[str, str] = {}
@@ -48,7 +50,8 @@ class TimeAxis(QObject):
         self.moved.emit()
 
     def annotate(self, happenings: Happenings, bad: Mapping[str, str]) -> None:
-        self.happenings, self.bad = happenings, bad
+        self.happenings = happenings
+        self.bad = bad
         self.redrawn.emit()
 
     def scroll(self, views: float) -> None:
@@ -80,11 +83,13 @@ class AlongTime(QWidget):
         return QRectF(self.rect()).adjusted(self.axis.left, 0, -RIGHT, 0)
 
     def x_of(self, times: Iterable[float]) -> np.ndarray:
-        (start, end), area = self.shown, self.area
+        start, end = self.shown
+        area = self.area
         return area.left() + (np.asarray(times) - start) * area.width() / max(end - start, 1e-9)
 
     def time_at(self, position: QPointF) -> float:
-        (start, end), area = self.shown, self.area
+        start, end = self.shown
+        area = self.area
         share = (position.x() - area.left()) / max(area.width(), 1)
         return start + min(max(share, 0), 1) * (end - start)
 
@@ -95,7 +100,8 @@ class AlongTime(QWidget):
         for span in spans:
             if span[1] >= start and span[0] <= end:
                 a, b = max(span[0], start) - start, min(span[1], end) - start
-                left, width = within.left() + a * scale, max((b - a) * scale, 1)
+                left = within.left() + a * scale
+                width = max((b - a) * scale, 1)
                 yield QRectF(left, within.top(), width, within.height()), span
 
     def paintEvent(self, event: QPaintEvent) -> None:

@@ -26,7 +26,8 @@ class RunBrowser(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.axis, self.panes = TimeAxis(), list[Pane]()
+        self.axis = TimeAxis()
+        self.panes = list[Pane]()
         self.overview = Overview(self.axis)
         self._stack = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False, handleWidth=3)
         parts = (EventStrip(self.axis), (self._stack, 1), Ruler(self.axis), self.overview)
@@ -65,7 +66,8 @@ class RunBrowser(QWidget):
     def choose(self, signal: str, lane_height: int) -> None:
         """``signal`` is raw, cleaned or both. With a height of 0, all channels are fitted in."""
         for pane in self.panes:
-            pane.signal, pane.lane_height = signal, lane_height
+            pane.signal = signal
+            pane.lane_height = lane_height
             pane.arrange()
 
     def lacking(self) -> list[tuple[Trace, int, int]]:
@@ -82,7 +84,8 @@ class RunBrowser(QWidget):
         self.axis.moved.emit()  # Another width may need another level of detail.
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        key, axis = Qt.Key, self.axis
+        key = Qt.Key
+        axis = self.axis
         pane = next((pane for pane in self.panes if pane.underMouse()), self.panes[0])
         is_control = bool(event.modifiers() & Qt.KeyboardModifier.ControlModifier)
         match event.key():

@@ -16,7 +16,8 @@ from ..plots.ink import faded
 from ..theme import theme
 from .axis import CENTRE, RIGHT, RIGHT_ALIGNED, AlongTime, TimeAxis, look_of, write
 
-HEAD, _PAD = 18, 3
+HEAD = 18
+_PAD = 3
 _NAME_HEIGHT = 11
 _MOST_LANES_CROSSED = 2.5  # A loose electrode is cut off there, so that it hides few others.
 _SHORTEST_DRAG = 4
@@ -29,9 +30,12 @@ class Pane(AlongTime):
 
     def __init__(self, axis: TimeAxis, lanes: Lanes) -> None:
         super().__init__(axis)
-        self.lanes, self.spacing = lanes, lanes.spacing
-        self.signal, self.lane_height = "raw", 16
-        self.rows, self._lane = range(1), 1.0  # The channels in sight, and the pixels of each.
+        self.lanes = lanes
+        self.spacing = lanes.spacing
+        self.signal = "raw"
+        self.lane_height = 16
+        self.rows = range(1)  # The channels in sight.
+        self._lane = 1.0  # The pixels of each.
         self._gaps = lanes.raw.timeline.gaps
         self._pressed: QPointF | None = None
         self.bar = QScrollBar(self)
@@ -56,7 +60,8 @@ class Pane(AlongTime):
 
     @property
     def traces(self) -> dict[str, Trace]:
-        raw, cleaned = self.lanes.raw, self.lanes.cleaned
+        raw = self.lanes.raw
+        cleaned = self.lanes.cleaned
         if cleaned is None or self.signal == "raw":
             return {"raw": raw}
         return {"raw": raw, "cleaned": cleaned} if self.signal == "both" else {"cleaned": cleaned}
@@ -70,14 +75,16 @@ class Pane(AlongTime):
         """The scale that was chosen stays, unless the signal now calls for another."""
         if lanes.spacing != self.lanes.spacing:
             self.spacing = lanes.spacing
-        self.lanes, self._gaps = lanes, lanes.raw.timeline.gaps
+        self.lanes = lanes
+        self._gaps = lanes.raw.timeline.gaps
 
     def magnify(self, steps: float) -> None:
         self.spacing = float(np.clip(self.spacing / 1.5**steps, 1e-9, 1e9))
         self.update()
 
     def arrange(self) -> None:
-        count, height = len(self.lanes.names), self.area.height() - 2 * _PAD
+        count = len(self.lanes.names)
+        height = self.area.height() - 2 * _PAD
         fitting = min(max(int(height / self.lane_height), 1), count) if self.lane_height else count
         self.bar.setPageStep(fitting)
         self.bar.setRange(0, count - fitting)
@@ -99,7 +106,9 @@ class Pane(AlongTime):
         return self.axis.bad.get(self.lanes.judged_as[row])
 
     def paint(self, painter: QPainter) -> None:
-        area, colours, happenings = self.area, theme.colours, self.axis.happenings
+        area = self.area
+        colours = theme.colours
+        happenings = self.axis.happenings
         for box, trial in self.boxes(happenings.trials, area):
             if box.width() > 3:
                 painter.fillRect(box, faded(look_of(trial)[1], 16))
@@ -122,7 +131,8 @@ class Pane(AlongTime):
         self._paint_scale(painter)
 
     def _paint_lines(self, painter: QPainter, name: str, points: Points) -> None:
-        (times, values, thinned), colours = points, theme.colours
+        times, values, thinned = points
+        colours = theme.colours
         if not self.lanes.is_voltage:
             values = values - self.lanes.middles[self.rows]
         elif not self.lanes.raw.band:  # An amplifier's offsets would put every line out of sight.
@@ -133,7 +143,8 @@ class Pane(AlongTime):
         offsets[:, 1:-1][beyond] = np.nan
         x = self.x_of(times).clip(-1e5, 1e5)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, not thinned)
-        good, bad = QColor(colours.muted), faded(colours.warning, 170)
+        good = QColor(colours.muted)
+        bad = faded(colours.warning, 170)
         if name == "cleaned":
             good = bad = QColor(colours.accent)
         elif len(self.traces) > 1:
@@ -146,7 +157,8 @@ class Pane(AlongTime):
 
     def _named(self) -> set[int]:
         """The rows that have room for their names. Bad channels come first."""
-        every, named = int(np.ceil(_NAME_HEIGHT / self._lane)), set[int]()
+        every = int(np.ceil(_NAME_HEIGHT / self._lane))
+        named = set[int]()
         for row in sorted(self.rows, key=lambda row: not self._reason(row)):
             if named.isdisjoint(range(row - every + 1, row + every)):
                 named.add(row)
@@ -155,12 +167,16 @@ class Pane(AlongTime):
     def _paint_names(self, painter: QPainter) -> None:
         for row in self._named():
             box = QRectF(0, self._middle(row) - 7, self.axis.left - 8, 14)
-            name, is_bad = joint_title(self.lanes.names[row]), bool(self._reason(row))
+            name = joint_title(self.lanes.names[row])
+            is_bad = bool(self._reason(row))
             colour = theme.colours.warning if is_bad else theme.colours.text
             write(painter, box, f"✕ {name}" if is_bad else name, colour, RIGHT_ALIGNED)
 
     def _paint_head(self, painter: QPainter) -> None:
-        area, colours, rows, names = self.area, theme.colours, self.rows, self.lanes.names
+        area = self.area
+        colours = theme.colours
+        rows = self.rows
+        names = self.lanes.names
         painter.fillRect(QRectF(0, 0, self.width(), 1), QColor(colours.line))
         some = ""
         if len(rows) < len(names):
@@ -179,10 +195,13 @@ class Pane(AlongTime):
     def _paint_scale(self, painter: QPainter) -> None:
         area = self.area
         size = round_step(self.spacing * min(26, area.height() / 1.6) / self._lane)
-        x, y, half = area.right() + 6, area.center().y(), size / self.spacing * self._lane / 2
+        x = area.right() + 6
+        y = area.center().y()
+        half = size / self.spacing * self._lane / 2
         painter.setPen(QPen(QColor(theme.colours.text), 2, c=Qt.PenCapStyle.FlatCap))
         painter.drawLine(QLineF(x, y - half, x, y + half))
-        box, unit = QRectF(x + 4, area.top(), RIGHT - 18, area.height()), self.lanes.unit
+        box = QRectF(x + 4, area.top(), RIGHT - 18, area.height())
+        unit = self.lanes.unit
         flags = Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextWordWrap
         painter.drawText(box, flags, f"{size:g} {unit}")
 
@@ -200,15 +219,18 @@ class Pane(AlongTime):
     def _reading(self, position: QPointF) -> list[str]:
         if (row := self._row_at(position)) is None or position.x() > self.area.right():
             return []
-        name, reason = joint_title(self.lanes.names[row]), self._reason(row)
+        name = joint_title(self.lanes.names[row])
+        reason = self._reason(row)
         if position.x() < self.axis.left:
             return [
                 f"{name}: {reason}. Click to mark it good."
                 if reason
                 else f"Click to mark {name} bad."
             ]
-        time, column = self.time_at(position), self.lanes.columns[row]
-        parts, unit = [f"{time:.3f} s"], self.lanes.raw.layout.units[column]
+        time = self.time_at(position)
+        column = self.lanes.columns[row]
+        parts = [f"{time:.3f} s"]
+        unit = self.lanes.raw.layout.units[column]
         for which, trace in self.traces.items():
             found = trace.between(self.view, column, time)
             value = " to ".join(dict.fromkeys(f"{value:.4g}" for value in found))
@@ -220,7 +242,8 @@ class Pane(AlongTime):
         return parts
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        at, self._pressed = event.position(), None
+        at = event.position()
+        self._pressed = None
         self.axis.dragged = None
         if event.button() == Qt.MouseButton.LeftButton:
             self._pressed = at
@@ -231,7 +254,8 @@ class Pane(AlongTime):
         """Counts as its first click alone."""
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        at, began = event.position(), self._pressed
+        at = event.position()
+        began = self._pressed
         is_on_name = at.x() < self.axis.left and self._row_at(at) is not None
         self.setCursor(
             Qt.CursorShape.PointingHandCursor if is_on_name else Qt.CursorShape.ArrowCursor
@@ -246,7 +270,9 @@ class Pane(AlongTime):
             self.axis.pointed.emit("  ·  ".join(self._reading(at)))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        at, began, span = event.position(), self._pressed, self.axis.dragged
+        at = event.position()
+        began = self._pressed
+        span = self.axis.dragged
         self._pressed = self.axis.dragged = None
         self.axis.redrawn.emit()
         if span:

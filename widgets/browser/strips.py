@@ -31,8 +31,10 @@ class EventStrip(AlongTime):
         self.setFixedHeight(2 * _LINE + 1)
 
     def paint(self, painter: QPainter) -> None:
-        happenings, colours = self.axis.happenings, theme.colours
-        upper, lower = self.area.adjusted(0, 0, 0, -_LINE), self.area.adjusted(0, _LINE + 1, 0, 0)
+        happenings = self.axis.happenings
+        colours = theme.colours
+        upper = self.area.adjusted(0, 0, 0, -_LINE)
+        lower = self.area.adjusted(0, _LINE + 1, 0, 0)
         _caption(self, painter, "Trials" if happenings.trials else "No trials", upper)
         _caption(self, painter, "Cues" if happenings.moments else "No cues", lower)
         for box, trial in self.boxes(happenings.trials, upper):
@@ -56,7 +58,8 @@ class EventStrip(AlongTime):
             painter.fillRect(box.adjusted(0, _LINE - 3, 0, 0), QColor(colours.alarm))
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        time, happenings = self.time_at(event.position()), self.axis.happenings
+        time = self.time_at(event.position())
+        happenings = self.axis.happenings
         last = [f"{text} at {at:.3f} s" for at, text in happenings.moments if at <= time][-1:]
         self.axis.pointed.emit("  ·  ".join([f"{time:.3f} s", *happenings.told_at(time), *last]))
 
@@ -67,7 +70,8 @@ class Ruler(AlongTime):
         self.setFixedHeight(_LINE + 4)
 
     def paint(self, painter: QPainter) -> None:
-        area, (start, end) = self.area, self.shown
+        area = self.area
+        start, end = self.shown
         step = round_step(self.axis.seconds * 100 / max(area.width(), 1))
         times = np.arange(np.ceil(start / step), np.floor(end / step) + 1) * step + 0.0
         for time, x in zip(times, self.x_of(times), strict=True):
@@ -99,12 +103,14 @@ class Overview(AlongTime):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         """Only the frame moves in scrolling, so the run under it is kept as a picture."""
-        axis, ratio = self.axis, self.devicePixelRatioF()
+        axis = self.axis
+        ratio = self.devicePixelRatioF()
         content = (axis.happenings, self._amplitude, self.gaps, theme.colours)
         state = (self.size(), ratio, axis.left, axis.extent, axis.dragged, *map(id, content))
         if state != self._state:
             # The content is held, so that no other object gets one of its ids.
-            self._state, self._content = state, content
+            self._state = state
+            self._content = content
             self._picture = QPixmap(self.size() * ratio)
             self._picture.setDevicePixelRatio(ratio)
             self._picture.fill(QColor(theme.colours.surface))
@@ -120,7 +126,8 @@ class Overview(AlongTime):
         self._paint_frame(painter)
 
     def _paint_run(self, painter: QPainter) -> None:
-        area, colours = self.area.adjusted(0, 1, 0, -1), theme.colours
+        area = self.area.adjusted(0, 1, 0, -1)
+        colours = theme.colours
         _caption(self, painter, "Run", area)
         seconds = self.shown[1] - self.shown[0]
         beside = QRectF(area.right() + 6, area.top(), 58, area.height())
@@ -137,7 +144,8 @@ class Overview(AlongTime):
         self.paint_bad_spans(painter, area)
 
     def _paint_frame(self, painter: QPainter) -> None:
-        area, colours = self.area.adjusted(0, 1, 0, -1), theme.colours
+        area = self.area.adjusted(0, 1, 0, -1)
+        colours = theme.colours
         for box, _ in self.boxes([(self.axis.start, self.axis.end)], area):
             painter.setPen(QPen(QColor(colours.text), 1.5))
             painter.setBrush(faded(colours.accent, 30))

@@ -16,7 +16,9 @@ Curves = Mapping[str | None, tuple[int, np.ndarray]]
 """Each task's count of trials and its decibels; under None, those of all tasks."""
 
 _LEVELS_DB = np.arange(-15, 11, 5)
-_AXIS_WIDTH, _LINE, _GAP = 28, 16, 12
+_AXIS_WIDTH = 28
+_LINE = 16
+_GAP = 12
 _ALIGN = Qt.AlignmentFlag
 
 
@@ -24,14 +26,18 @@ class LiveAverages(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.panels: Mapping[str, Curves] = {}
-        self._times, self._unit = np.zeros(0), ""
+        self._times = np.zeros(0)
+        self._unit = ""
         self._tasks: Sequence[str] = ()
         self.setMinimumSize(200, 120)
 
     def present(
         self, times: np.ndarray, panels: Mapping[str, Curves], tasks: Sequence[str], unit: str
     ) -> None:
-        self._times, self.panels, self._tasks, self._unit = times, panels, tasks, unit
+        self._times = times
+        self.panels = panels
+        self._tasks = tasks
+        self._unit = unit
         self.update()
 
     def _series(self) -> dict[str | None, tuple[str, Role]]:

@@ -15,7 +15,8 @@ class CueCard(QFrame):
 
     def __init__(self) -> None:
         super().__init__()
-        self.stage, self.now = label(role="caption", shrinks=True), label(role="huge", shrinks=True)
+        self.stage = label(role="caption", shrinks=True)
+        self.now = label(role="huge", shrinks=True)
         self.task = label(role="figure", shrinks=True)
         self.following = label(role="heading", shrinks=True)
         self.last = label(role="caption", wrap=True)

@@ -17,7 +17,8 @@ from ..plots.head import electrode_at, paint_outline, paint_scalp, placing
 from ..plots.ink import coloured, faded, small_font
 from ..theme import theme
 
-_TITLE, _BAR = 16, 24
+_TITLE = 16
+_BAR = 24
 _ALIGN = Qt.AlignmentFlag
 _LETTERS = {
     channels.FLAT: "F",
@@ -39,7 +40,8 @@ def fault_letter(reason: str) -> str:
 
 def draw_colour_bar(painter: QPainter, bar: QRectF, scale: Scale) -> None:
     """An upright bar has its numbers at the right; a flat one has them and its unit below."""
-    ramp, upright = np.linspace(scale.low, scale.high, 32), bar.height() > bar.width()
+    ramp = np.linspace(scale.low, scale.high, 32)
+    upright = bar.height() > bar.width()
     draw_rgba(painter, bar, coloured(ramp[::-1, None] if upright else ramp[None], scale))
     painter.setFont(small_font(10))
     painter.setPen(QColor(theme.colours.muted))
@@ -110,7 +112,9 @@ class BandMaps(_Heads):
     def squares(self) -> list[QRectF]:
         if not (count := len(self._scalps)):
             return []
-        width, height, extra = self.width(), self.height(), _TITLE + _BAR
+        width = self.width()
+        height = self.height()
+        extra = _TITLE + _BAR
         sides = {
             n: max(min(width // n, height // math.ceil(count / n) - extra), 1)
             for n in range(1, count + 1)
@@ -180,8 +184,10 @@ class QualityMap(_Heads):
     ) -> None:
         if (electrodes, faults, is_checked) != (self.electrodes, self.faults, self._is_checked):
             self.update()
-        self.electrodes, self.faults = electrodes, faults
-        self._impedances, self._is_checked = impedances_kohm, is_checked
+        self.electrodes = electrodes
+        self.faults = faults
+        self._impedances = impedances_kohm
+        self._is_checked = is_checked
 
     def describe(self, electrode: str) -> str:
         kohm = self._impedances.get(electrode)
@@ -191,16 +197,19 @@ class QualityMap(_Heads):
     def paintEvent(self, event: QPaintEvent) -> None:
         if not self.electrodes:
             return
-        layout, square = scalp_layout(self.electrodes), self.squares()[0]
+        layout = scalp_layout(self.electrodes)
+        square = self.squares()[0]
         with QPainter(self) as painter:
             paint_outline(painter, square)
             colours = theme.colours
             good = colours.accent if self.isEnabled() and self._is_checked else colours.line
-            dot, is_named = min(4.0, square.width() / 55), square.width() >= 240
+            dot = min(4.0, square.width() / 55)
+            is_named = square.width() >= 240
             painter.setFont(small_font(9))
             places = zip(layout.names, layout.points, strict=True)
             for name, (x, y) in sorted(places, key=lambda place: place[0] in self.faults):
-                fault, at = self.faults.get(name), placing(square).map(QPointF(x, y))
+                fault = self.faults.get(name)
+                at = placing(square).map(QPointF(x, y))
                 painter.setPen(Qt.PenStyle.NoPen)
                 painter.setBrush(QColor(colours.alarm if fault else good))
                 painter.drawEllipse(at, *[6.5 if fault else dot] * 2)

@@ -14,7 +14,9 @@ from ..theme import theme
 from .maps import draw_colour_bar
 from .timeline import FOOT, HEAD, Marks, in_view, paint_cues, paint_foot
 
-_AXIS_WIDTH, _BAR_WIDTH, _GAP = 26, 40, 5
+_AXIS_WIDTH = 26
+_BAR_WIDTH = 40
+_GAP = 5
 _ALIGN = Qt.AlignmentFlag
 
 
@@ -30,7 +32,9 @@ class LiveSpectrograms(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     def present(self, heats: Mapping[str, Heat], marks: Marks, faults: Mapping[str, str]) -> None:
-        self.heats, self._marks, self._faults = heats, marks, faults
+        self.heats = heats
+        self._marks = marks
+        self._faults = faults
         self.update()
 
     def _area(self) -> QRectF:
@@ -50,7 +54,9 @@ class LiveSpectrograms(QWidget):
             if not self.heats:
                 return
             fade_if_disabled(painter, self)
-            area, rows, bars = self._area(), self._rows(), {}
+            area = self._area()
+            rows = self._rows()
+            bars = {}
             for name, heat in self.heats.items():
                 self._paint_row(painter, rows[name], name, heat)
                 bars[heat.scale] = bars.get(heat.scale, rows[name]).united(rows[name])
@@ -64,7 +70,8 @@ class LiveSpectrograms(QWidget):
             paint_foot(painter, area, self.seconds, units, self.isEnabled())
 
     def _paint_row(self, painter: QPainter, row: QRectF, name: str, heat: Heat) -> None:
-        (left, right, low, high), per_second = heat.bounds, row.width() / self.seconds
+        left, right, low, high = heat.bounds
+        per_second = row.width() / self.seconds
         picture = QRectF(row)
         picture.setLeft(row.right() + left * per_second)
         picture.setRight(row.right() + right * per_second)

@@ -26,10 +26,12 @@ class Card(QFrame):
         self, title: str, view: Any, *controls: Item, below: QWidget | None = None
     ) -> None:
         super().__init__()
-        self.title, self.view = title, view
+        self.title = title
+        self.view = view
         self.fill = button("⤢", role="quiet", tip="Fill the workspace with this view, or go back.")
         self.fill.setCheckable(True)
-        more, menu = button("⋯", role="quiet", tip="Move or freeze this view."), QMenu(self)
+        more = button("⋯", role="quiet", tip="Move or freeze this view.")
+        menu = QMenu(self)
         more.setMenu(menu)
         self.detach = menu.addAction("In a window of its own")
         self.detach.setCheckable(True)
@@ -87,11 +89,14 @@ class Stage(QWidget):
 
     def __init__(self, cards: Mapping[str, Card], arrangement: Arrangement) -> None:
         super().__init__()
-        self.cards, self._arrangement, self.aside = cards, arrangement, QWidget()
+        self.cards = cards
+        self._arrangement = arrangement
+        self.aside = QWidget()
         self.windows: dict[str, QWidget] = {}
         self._offered: Collection[str] = ()
         self._filling = ""
-        self._main, self._side = row(), column()
+        self._main = row()
+        self._side = column()
         advice = "This layout's views have no device, or are in windows of their own."
         self.empty = EmptyView("Nothing to show here", advice)
         self.setLayout(self._main)

@@ -27,7 +27,8 @@ class Shown:
 
 
 def _decoded_hand(status: Status) -> tuple[tuple[str, float], ...]:
-    control, in_trial = status.control, status.phase in ("place", "prepare", "action", "relax")
+    control = status.control
+    in_trial = status.phase in ("place", "prepare", "action", "relax")
     if not (control and in_trial and status.scene.display.feedback):
         return ()
     angles = control.output if set(control.units) == {"deg"} else {}
@@ -41,7 +42,8 @@ class SubjectDisplay(QWidget):
         super().__init__()
         self.setWindowTitle("Grasplab: subject display")
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
-        self.shown, self._picture = Shown(), QImage()
+        self.shown = Shown()
+        self._picture = QImage()
 
     def present(self, status: Status, parts: tuple[str, ...]) -> None:
         scene = status.scene

@@ -10,7 +10,8 @@ from ..theme import theme
 Marks = Sequence[tuple[float, str]]
 """Cues, as (seconds from now, name)."""
 
-HEAD, FOOT = 14, 14
+HEAD = 14
+FOOT = 14
 _ALIGN = Qt.AlignmentFlag
 
 

@@ -24,7 +24,9 @@ from ..plots.ink import small_font
 from ..theme import theme
 from .timeline import FOOT, HEAD, Marks, in_view, paint_cues, paint_foot
 
-_LABEL_WIDTH, _WIDEST_LABEL, _READING_WIDTH = 44, 110, 54
+_LABEL_WIDTH = 44
+_WIDEST_LABEL = 110
+_READING_WIDTH = 54
 _READING_S = 0.25
 _MIDDLE_DEG = 45
 _ALIGN = Qt.AlignmentFlag
@@ -82,11 +84,15 @@ class TraceView(QWidget):
 
     def __init__(self, seconds: float, spacing: float) -> None:
         super().__init__()
-        self.seconds, self.spacing = seconds, spacing
+        self.seconds = seconds
+        self.spacing = spacing
         self._layout: Layout | None = None
-        self._data, self._count = np.zeros((0, 1), np.float32), 0
+        self._data = np.zeros((0, 1), np.float32)
+        self._count = 0
         self._marks: Marks = ()
-        self._names, self._lanes, self._label_width = list[str](), np.zeros(0, int), _LABEL_WIDTH
+        self._names = list[str]()
+        self._lanes = np.zeros(0, int)
+        self._label_width = _LABEL_WIDTH
         self._is_coloured = self._is_angles = False
         self.faults: Mapping[str, str] = {}
         self.setMouseTracking(True)
@@ -101,7 +107,10 @@ class TraceView(QWidget):
             self._is_angles = set(layout.units) == {"deg"}
             widest = max(map(QFontMetrics(small_font(10)).horizontalAdvance, self._names))
             self._label_width = min(max(widest + 8, _LABEL_WIDTH), _WIDEST_LABEL)
-        self._layout, self._data, self._count, self._marks = layout, data, count, marks
+        self._layout = layout
+        self._data = data
+        self._count = count
+        self._marks = marks
         self.update()
 
     def _area(self) -> QRectF:
@@ -124,9 +133,11 @@ class TraceView(QWidget):
                 self._paint_faults(painter, self._layout)
 
     def _paint_traces(self, painter: QPainter, layout: Layout) -> None:
-        area, ratio = self._area(), self.devicePixelRatioF()
+        area = self._area()
+        ratio = self.devicePixelRatioF()
         width, height = round(area.width() * ratio), round(area.height() * ratio)
-        per_column, first = self.seconds * layout.sfreq / width, self._count - len(self._data)
+        per_column = self.seconds * layout.sfreq / width
+        first = self._count - len(self._data)
         # Columns keep their places in the stream, so that the picture scrolls and does not shimmer.
         last = int((self._count - 1) / per_column)
         starts = (np.arange(last - width + 1, last + 1) * per_column).astype(int) - first
@@ -135,7 +146,8 @@ class TraceView(QWidget):
         lane = height / len(self._names)
         middles = ((self._lanes + 0.5) * lane).astype(np.float32)
         scale = np.float32(lane / self.spacing)
-        zero, (least, greatest) = middles + self._centres() * scale, extremes(self._data, starts)
+        zero = middles + self._centres() * scale
+        least, greatest = extremes(self._data, starts)
         top, bottom = zero - greatest * scale, zero - least * scale
         if self._is_coloured:
             ink = self._coloured_ink(top, bottom, middles, height)
@@ -185,13 +197,16 @@ class TraceView(QWidget):
         ]
 
     def _paint_labels(self, painter: QPainter, layout: Layout) -> None:
-        area, colours = self._area(), theme.colours
-        lane, readings = area.height() / len(self._names), self.readings()
+        area = self._area()
+        colours = theme.colours
+        lane = area.height() / len(self._names)
+        readings = self.readings()
         painter.setFont(small_font(10))
         painter.setPen(QColor(colours.text if self._is_coloured else colours.muted))
         right = _ALIGN.AlignRight | _ALIGN.AlignVCenter
         for n in range(0, len(self._names), int(np.ceil(10 / lane))):
-            y, room = area.top() + (n + 0.5) * lane - 7, self._label_width - 4
+            y = area.top() + (n + 0.5) * lane - 7
+            room = self._label_width - 4
             name = painter.fontMetrics().elidedText(
                 self._names[n], Qt.TextElideMode.ElideMiddle, room
             )
@@ -204,12 +219,14 @@ class TraceView(QWidget):
 
     def _paint_faults(self, painter: QPainter, layout: Layout) -> None:
         """A tag at the start of each bad channel's line, where the one above leaves room."""
-        area, free_from = self._area(), 0.0
+        area = self._area()
+        free_from = 0.0
         painter.setPen(QColor(theme.colours.warning))
         for place, name in enumerate(layout.channels if self.faults else ()):
             middle = area.top() + (self._lanes[place] + 0.5) * area.height() / len(self._names)
             if name in self.faults and (top := max(middle - 6, free_from)) <= middle:
-                text, free_from = f"{name}: {self.faults[name]}", top + 12
+                text = f"{name}: {self.faults[name]}"
+                free_from = top + 12
                 box = QRectF(
                     area.left(), top, painter.fontMetrics().horizontalAdvance(text) + 8, 12
                 )
@@ -233,7 +250,8 @@ class TraceView(QWidget):
         self.update()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        area, at = self._area(), event.position()
+        area = self._area()
+        at = event.position()
         if (layout := self._layout) and area.contains(at):
             back = round((area.right() - at.x()) / area.width() * self.seconds * layout.sfreq)
             if back >= len(self._data):

@@ -158,11 +158,14 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
 
     def _drawing(self) -> Iterator[None]:
         while self._wanted:
-            (chart, keep_zoom), self._wanted, self.chart = self._wanted, None, None
+            chart, keep_zoom = self._wanted
+            self._wanted = None
+            self.chart = None
             kinds = [(p.colour_bar, p.is_image, p.equal_axes, p.height) for p in chart.panels]
             structure = (theme.colours, chart.columns, chart.link_x, chart.link_y, kinds)
             if structure != self._structure:  # Plots are slow to make, so those that fit are kept.
-                self._structure, keep_zoom = structure, False
+                self._structure = structure
+                keep_zoom = False
                 yield from self._build(chart)
             self._cursors = []
             smooth = any(panel.is_image for panel in chart.panels)
@@ -182,7 +185,8 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
             grid.setColumnStretchFactor(place, 0)
             grid.setRowStretchFactor(place, 0)
         self.setBackground(theme.colours.surface)
-        self.plots, self._bars = [], {}
+        self.plots = []
+        self._bars = {}
         for place, panel in enumerate(chart.panels):
             line, position = divmod(place, chart.columns)
             self.plots.append(plot := new_plot())
@@ -223,7 +227,8 @@ class ChartCanvas(pg.GraphicsLayoutWidget):
             show_scale(self._bars[place], panel.scale, at_contours=panel.is_image)
         if panel.is_image:
             return
-        left, bottom = plot.getAxis("left"), plot.getAxis("bottom")
+        left = plot.getAxis("left")
+        bottom = plot.getAxis("bottom")
         lowest = place >= len(chart.panels) - chart.columns
         label_axis(bottom, panel.x_label if lowest or not chart.link_x else "")
         label_axis(left, panel.y_label if place % chart.columns == 0 or not chart.link_y else "")

@@ -294,7 +294,8 @@ def category(categories: Sequence[str], position: Any) -> str | float:
 
 
 def _numbers(panel: Panel, mark: Mark) -> Iterator[tuple[object, ...]]:
-    xs, ys = panel.x_categories, panel.y_categories
+    xs = panel.x_categories
+    ys = panel.y_categories
     match mark:
         case Line(x, y, name, _, spread, interval=interval):
             for n in range(len(x)):

@@ -72,13 +72,19 @@ class Figure(QWidget):
         super().__init__()
         self.content: Chart | Table | None = None
         self.simulated = False
-        self._pending, self._keep_zoom = False, False
-        self.canvas, self.table, self.empty = ChartCanvas(), TextTable(), EmptyView()
-        self._pages, self._body = QStackedWidget(), body or self.canvas
+        self._pending = False
+        self._keep_zoom = False
+        self.canvas = ChartCanvas()
+        self.table = TextTable()
+        self.empty = EmptyView()
+        self._pages = QStackedWidget()
+        self._body = body or self.canvas
         for page in (self.empty, self._body, self.table):
             self._pages.addWidget(page)
-        self.title, self._legend = label(role="heading", shrinks=True), Legend()
-        self.reading, self.note = label(role="caption", shrinks=True), Notice("note")
+        self.title = label(role="heading", shrinks=True)
+        self._legend = Legend()
+        self.reading = label(role="caption", shrinks=True)
+        self.note = Notice("note")
         self.reading.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.canvas.pointed.connect(self._show_reading)
         self.explain = button("What am I looking at?", self._show_note, "quiet")
@@ -101,7 +107,9 @@ class Figure(QWidget):
     def present(
         self, content: Chart | Table, simulated: bool = False, keep_zoom: bool = False
     ) -> None:
-        self.content, self.simulated, self._keep_zoom = content, simulated, keep_zoom
+        self.content = content
+        self.simulated = simulated
+        self._keep_zoom = keep_zoom
         self.title.setText(content.title + (" (simulated)" if simulated else ""))
         self._redraw()
 
@@ -122,7 +130,8 @@ class Figure(QWidget):
             self._draw()
 
     def _draw(self) -> None:
-        self._pending, content = False, self.content
+        self._pending = False
+        content = self.content
         if isinstance(content, Chart):
             shown = content.with_names() if self.names.isChecked() else content
             if self._body is self.canvas:
@@ -171,7 +180,8 @@ class Figure(QWidget):
     def picture(self, suffix: str) -> bytes:
         """The chart under its title and legend, as SVG or as a PNG at twice the screen's size."""
         self.canvas.finish()
-        size, buffer = self._body.size().grownBy(QMargins(0, _CAPTION_HEIGHT, 0, 0)), QBuffer()
+        size = self._body.size().grownBy(QMargins(0, _CAPTION_HEIGHT, 0, 0))
+        buffer = QBuffer()
         if suffix == "svg":
             target = QSvgGenerator()
             target.setOutputDevice(buffer)

@@ -18,12 +18,16 @@ from .ink import coloured, faded, small_font
 
 SQUARE = QRectF(-EXTENT, -EXTENT, 2 * EXTENT, 2 * EXTENT)
 _ELECTRODE_REACH = 0.15
-_SMALL_HEAD, _LARGE_HEAD, _LARGEST_KEPT = 220, 400, 1200  # Pixels across
+# Pixels across.
+_SMALL_HEAD = 220
+_LARGE_HEAD = 400
+_LARGEST_KEPT = 1200
 
 
 def placing(square: QRectF) -> QTransform:
     """From the head's units to a square of pixels."""
-    size, centre = square.width() / SQUARE.width(), square.center()
+    size = square.width() / SQUARE.width()
+    centre = square.center()
     return QTransform(size, 0, 0, -size, centre.x(), centre.y())
 
 
@@ -79,11 +83,13 @@ def _montage_picture(montage: DrawnMontage, side: int, ratio: float, _: Palette)
 
 
 def _paint_montage(painter: QPainter, square: QRectF, montage: DrawnMontage) -> None:
-    layout, colours = montage.layout, theme.colours
+    layout = montage.layout
+    colours = theme.colours
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     if montage.coloured:
         # Qt clips with a jagged edge, so the picture is trimmed by painting over it.
-        edge, around = _path(layout.cover.edge, square), QPainterPath()
+        edge = _path(layout.cover.edge, square)
+        around = QPainterPath()
         around.addRect(square)
         around.addPath(edge)
         painter.fillPath(around, QColor(colours.surface))
@@ -129,7 +135,8 @@ def _paint_names(
     painter: QPainter, places: dict[str, QPointF], unit: float, montage: DrawnMontage
 ) -> None:
     """Each below its electrode. One that would cover another waits for a larger head."""
-    font, taken = small_font(max(8, round(7.6 * unit))), list[QRectF]()
+    font = small_font(max(8, round(7.6 * unit)))
+    taken = list[QRectF]()
     metrics = QFontMetricsF(font)
     painter.setFont(font)
     painter.setPen(QColor(MAP_INK if montage.coloured else theme.colours.text))

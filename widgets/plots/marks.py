@@ -60,7 +60,8 @@ def items_for(mark: Mark) -> list[Any]:
 
 
 def _line_items(line: Line) -> list[Any]:
-    items, colour = [], theme.colours.of(line.role)
+    items = []
+    colour = theme.colours.of(line.role)
     if ends := line.band:
         outline = pg.arrayToQPath(
             np.concatenate([line.x, line.x[::-1]]),
@@ -126,7 +127,8 @@ def reading(panel: Panel, x: float, y: float) -> str:
             case Picture(_, values):
                 return "  ·  ".join(f"{name} {value:.0f}" for name, value in values.items())
             case Heat(xs, ys, values, scale):
-                column, row = abs(xs - x).argmin(), abs(ys - y).argmin()
+                column = abs(xs - x).argmin()
+                row = abs(ys - y).argmin()
                 across = place(panel.x_categories, xs[column], panel.x_label)
                 down = place(panel.y_categories, ys[row], panel.y_label)
                 return f"{across}, {down}: {values[row, column]:.3g} {scale.label}"

@@ -73,8 +73,10 @@ class ControlWorkspace(SessionWorkspace):
                 ),
             }
         )
-        self.movement, self.score = LiveMovement(self.link, decoded=True), FigureRow()
-        self.traces, self.about = TraceView(_SIGNAL_SECONDS, 80.0), Notice("note")
+        self.movement = LiveMovement(self.link, decoded=True)
+        self.score = FigureRow()
+        self.traces = TraceView(_SIGNAL_SECONDS, 80.0)
+        self.about = Notice("note")
         self.hand_state = label(role="muted", wrap=True)
         self.arm = button(
             "Arm the hand", lambda: self.link.send("arm"), tip="Only then can a physical hand move."
@@ -84,8 +86,10 @@ class ControlWorkspace(SessionWorkspace):
         for control in (self.arm, self.halt):
             control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._decoders: dict[str, dict[str, Any]] = {}
-        self._calibrating, self._go_live_with = False, None
-        self._has_begun, self._lacks_start = False, None
+        self._calibrating = False
+        self._go_live_with = None
+        self._has_begun = False
+        self._lacks_start = None
         self._visit = FIRST_VISIT
         self._shown_score: object = None
         options["decoder"].changed.connect(self._describe_decoder)
@@ -145,14 +149,18 @@ class ControlWorkspace(SessionWorkspace):
         return chosen[0] if isinstance(chosen, tuple) else None
 
     def _chosen(self) -> Options:
-        values, switching = self.options.values(), self.switching.values()
-        conditions, repetitions = (values["condition"],), values["repetitions"]
+        values = self.options.values()
+        switching = self.switching.values()
+        conditions = (values["condition"],)
+        repetitions = values["repetitions"]
         decoder = None if values["decoder"] in _CALIBRATIONS else values["decoder"]
         return Options(self._visit, conditions, repetitions, decoder=decoder, **switching)
 
     def _start(self) -> None:
-        decoder, setup = self.options["decoder"].value(), self.link.setup
-        self._calibrating, self._has_begun = decoder in _CALIBRATIONS, False
+        decoder = self.options["decoder"].value()
+        setup = self.link.setup
+        self._calibrating = decoder in _CALIBRATIONS
+        self._has_begun = False
         runs = [run for run in self.desk.runs if setup and run.subject == setup.subject]
         self._visit = _todays_visit(self.desk, runs)
         super()._start()
@@ -164,15 +172,16 @@ class ControlWorkspace(SessionWorkspace):
         self._describe_decoder()
 
     def _train(self, go_live: bool) -> None:
-        setup, condition, visit = self.link.setup, self.options["condition"].value(), self._visit
+        setup = self.link.setup
+        condition = self.options["condition"].value()
+        visit = self._visit
         assert setup
-        protocol, name = (
-            setup.protocol,
-            f"{setup.subject} {datetime.datetime.now():%Y-%m-%d %H.%M.%S}",
-        )
+        protocol = setup.protocol
+        name = f"{setup.subject} {datetime.datetime.now():%Y-%m-%d %H.%M.%S}"
         settings: dict[str, Any] = {"subjects": [setup.subject], "visits": [visit], "save": name}
 
-        analyse, start = decoding.reconstruct, self._start_from()
+        analyse = decoding.reconstruct
+        start = self._start_from()
         if protocol.limb != "arm":
             analyse = decoding.classify if protocol.parts else decoding.decode
             settings["condition"] = condition
@@ -256,7 +265,8 @@ def _few_channels(stream: Stream) -> Stream:
 
 def _todays_visit(desk: Desk, runs: list[Run]) -> str:
     """The subject's visit of today, or else a new one."""
-    visits, today = dict.fromkeys(run.visit for run in runs), datetime.date.today().isoformat()
+    visits = dict.fromkeys(run.visit for run in runs)
+    today = datetime.date.today().isoformat()
     for visit in visits:
         if desk.study and desk.study.visit_date(runs[0].subject, visit) == today:
             return visit

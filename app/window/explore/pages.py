@@ -37,12 +37,10 @@ class ExplorePage(ResultPage):
         selectors: Mapping[str, Selector] | None = None,
     ) -> None:
         super().__init__(build, selectors, choices_below=True)
-        self.desk, self.choices, self._function, self._arguments = (
-            desk,
-            choices,
-            function,
-            arguments,
-        )
+        self.desk = desk
+        self.choices = choices
+        self._function = function
+        self._arguments = arguments
         self._asked: object = None
         self.warnings = Notice()
         self.script = button(
@@ -74,7 +72,8 @@ class ExplorePage(ResultPage):
         if asked == self._asked:
             self.redraw()
             return
-        self._asked, self.result = asked, None
+        self._asked = asked
+        self.result = None
         self._say(
             "Working…" if self.desk.runs else "No runs yet",
             "" if self.desk.runs else "Import a run or record a session first.",
@@ -202,7 +201,8 @@ class ComponentsPage(ExplorePage):
         self.list.itemChanged.connect(self._offer_applying)
 
     def present(self, result: Result) -> None:
-        chosen, suggested = max(self.list.currentRow(), 0), result.facts.suggested
+        chosen = max(self.list.currentRow(), 0)
+        suggested = result.facts.suggested
         self.suggestion.setText(
             f"Like blinks or gaze: {listing(suggested)}."
             if suggested
@@ -244,7 +244,8 @@ class ComponentsPage(ExplorePage):
         self._apply()
 
     def _apply(self) -> None:
-        arguments, numbers = self.arguments(), self._ticked()
+        arguments = self.arguments()
+        numbers = self._ticked()
         self.desk.change(
             "Leaving components out",
             lambda study: decoding.leave_out_components(study, numbers=numbers, **arguments),

@@ -29,8 +29,10 @@ _BANDS = ((0.5, np.inf), (0.5, 40.0), (8.0, 30.0), (20.0, np.inf))
 _FILTERS = {band: f"Filter: {band_words(band)}" for band in _BANDS} | {None: "No filter"}
 _SIGNALS = {"raw": "Raw", "cleaned": "Cleaned", "both": "Raw and cleaned"}
 _LANES = {14: "Many channels", 32: "Few channels", 0: "All channels"}
-_OPENING, _READING = "Opening the run", "Reading the signal"
-_CHECKING, _SURVEYING = "Checking the signal", "Drawing the overview"
+_OPENING = "Opening the run"
+_READING = "Reading the signal"
+_CHECKING = "Checking the signal"
+_SURVEYING = "Drawing the overview"
 _AT_ONCE_S = 0.05  # Reading that takes longer is left to a job.
 _HINT = "Scroll to move, Ctrl+scroll to zoom. Click a name, or drag over a span, to mark it bad."
 _NOTE = (
@@ -45,8 +47,11 @@ _NOTE = (
 class RecordingPage(QWidget):
     def __init__(self, desk: Desk, choices: Form) -> None:
         super().__init__()
-        self._desk, self._choices, self.figure = desk, choices, BrowserFigure()
-        self.browser, self.axis = self.figure.browser, self.figure.browser.axis
+        self._desk = desk
+        self._choices = choices
+        self.figure = BrowserFigure()
+        self.browser = self.figure.browser
+        self.axis = self.figure.browser.axis
         self.form = Form(
             {
                 "run": Choice("", "The run that is shown.", widest=190),
@@ -115,7 +120,8 @@ class RecordingPage(QWidget):
 
     def _load(self) -> None:
         name, band, signal, _ = self.form.values().values()
-        was, run = self._run, next((run for run in self._desk.runs if run.name == name), None)
+        was = self._run
+        run = next((run for run in self._desk.runs if run.name == name), None)
         self._run = run
         self.form.setVisible(run is not None)
         if run is None:

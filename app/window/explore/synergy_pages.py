@@ -20,7 +20,8 @@ from ...charts import postures
 from ..desk import Desk
 from .pages import ExplorePage, of_subjects
 
-_SLIDERS, _STEPS_PER_SD = 6, 20
+_SLIDERS = 6
+_STEPS_PER_SD = 20
 
 
 class MixerPage(ExplorePage):
@@ -32,10 +33,8 @@ class MixerPage(ExplorePage):
             lambda c: of_subjects(c) | {"postural": True},
             self._chart,
         )
-        self.hand, self.sliders = (
-            HandView(),
-            [QSlider(Qt.Orientation.Horizontal) for _ in range(_SLIDERS)],
-        )
+        self.hand = HandView()
+        self.sliders = [QSlider(Qt.Orientation.Horizontal) for _ in range(_SLIDERS)]
         self._captions = [label(role="caption") for _ in self.sliders]
         controls = column(label("Mix a grasp", "heading"), spacing=4)
         for caption, slider in zip(self._captions, self.sliders, strict=True):
@@ -102,7 +101,8 @@ class PosturesPage(ExplorePage):
             if run.condition == "execution" and run.layout("kinematics") and run.kept
         )
         subjects = list(dict.fromkeys(run.subject for run in moved))[: postures.MOST_SUBJECTS]
-        pooled, by_subject = decoding.find_synergies(study, subjects=subjects, **arguments), {}
+        pooled = decoding.find_synergies(study, subjects=subjects, **arguments)
+        by_subject = {}
         for done, subject in enumerate(subjects):
             progress(done / len(subjects), f"Subject {subject}")
             by_subject[subject] = decoding.find_synergies(study, subjects=[subject], **arguments)

@@ -22,8 +22,11 @@ from ..desk import Desk, explanation
 class TrialsPage(QWidget):
     def __init__(self, desk: Desk, choices: Form) -> None:
         super().__init__()
-        self._desk, self._choices, self.figure = desk, choices, Figure()
-        self.run, self.table = Choice("Run", "Whose trials are listed.", widest=200), TextTable()
+        self._desk = desk
+        self._choices = choices
+        self.figure = Figure()
+        self.run = Choice("Run", "Whose trials are listed.", widest=200)
+        self.table = TextTable()
         self.reason = Text("", "Why the trial is rejected.", placeholder="Reason")
         self.verdict = button(
             "Reject", self._review_trial, tip="Nothing is deleted; it can be restored."

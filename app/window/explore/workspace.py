@@ -27,7 +27,8 @@ _FOLLOWS_ELECTRODE = ("Electrode", "Spectrograms", "Coherence")
 class ExploreWorkspace(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._desk, self.tabs = desk, QTabWidget()
+        self._desk = desk
+        self.tabs = QTabWidget()
         self.choices = choices = Form(
             {
                 "subject": Choice("Subject", "One subject, or the mean of all."),
@@ -102,7 +103,8 @@ class ExploreWorkspace(QWidget):
         return self._pages[title]
 
     def _offer(self) -> None:
-        runs, electrode = self._desk.runs, self.choices["electrode"]
+        runs = self._desk.runs
+        electrode = self.choices["electrode"]
         had = electrode.value()
         names = dict.fromkeys(n for run in runs if (eeg := run.layout("eeg")) for n in eeg.channels)
         with QSignalBlocker(self.choices):

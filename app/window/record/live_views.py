@@ -50,12 +50,16 @@ def _fault_lines(faults: dict[str, str], most: int) -> list[str]:
 class LiveViews(QWidget):
     def __init__(self, link: SessionLink) -> None:
         super().__init__()
-        self._link, self.frames, self.mains = link, 0, 0.0
+        self._link = link
+        self.frames = 0
+        self.mains = 0.0
         self.traces = {kind: TraceView(SECONDS, spacing) for kind, spacing in _SPACING.items()}
         self.rates = {kind: label(role="caption", shrinks=True) for kind in self.traces}
         self.rhythms = rhythms = Rhythms(link, self)
-        self.scalp, self.against_rest = rhythms.maps, rhythms.against_rest
-        self.quality, self.movement = QualityMap(), LiveMovement(link)
+        self.scalp = rhythms.maps
+        self.against_rest = rhythms.against_rest
+        self.quality = QualityMap()
+        self.movement = LiveMovement(link)
         self.filter = Choice(
             "", "The EEG traces' filter; the recording stays unfiltered.", _FILTERS
         )
@@ -103,7 +107,8 @@ class LiveViews(QWidget):
         chart = card.view.chart()
         setup = self._link.setup
         if chart and setup:
-            dialog, figure = QDialog(self.window()), Figure()
+            dialog = QDialog(self.window())
+            figure = Figure()
             dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
             dialog.setWindowTitle("Frozen view")
             dialog.setLayout(column(framed(column(figure, margin=10)), margin=8))
@@ -137,7 +142,8 @@ class LiveViews(QWidget):
                 monitor.set_filter(band, self.mains if self.notch.value() else None)
 
     def _show(self) -> None:
-        status, monitors = self._link.status, self._link.monitors
+        status = self._link.status
+        monitors = self._link.monitors
         if status is None:
             return
         self.frames += 1

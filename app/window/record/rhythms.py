@@ -16,7 +16,8 @@ from ....widgets.plots.chart import Heat, Scale
 from ... import preferences
 from ..session.link import SessionLink
 
-_USUAL_ELECTRODES, _USUAL_BANDS = ("C3", "Cz", "C4"), ("Mu", "Beta")
+_USUAL_ELECTRODES = ("C3", "Cz", "C4")
+_USUAL_BANDS = ("Mu", "Beta")
 _MOST_CHANNELS = 6
 _AFTER_ACTION_S = 1.5
 _BASELINE = "{:g} to {:g} s".format(*BASELINE_S).replace("-", "−")
@@ -39,7 +40,8 @@ class Rhythms(QObject):
         super().__init__(parent)
         self._link = link
         self.spectrogram = LiveSpectrograms(SECONDS)
-        self.maps, self.average = BandMaps(), LiveAverages()
+        self.maps = BandMaps()
+        self.average = LiveAverages()
         tip = f"Up to {_MOST_CHANNELS} electrodes or muscles. A click on a map adds or removes one."
         self._preset: dict[str | None, str] = {None: ""}
         self.channels = Several("", tip, presets=self._preset)
@@ -68,7 +70,8 @@ class Rhythms(QObject):
         self._averaged: object = None
 
     def offer_streams(self) -> None:
-        monitors, setup = self._link.monitors, self._link.setup
+        monitors = self._link.monitors
+        setup = self._link.setup
         self._sources = {}
         for monitor in (monitors[kind] for kind in _DENSITY if kind in monitors):
             for name in monitor.layout.channels:
@@ -116,7 +119,8 @@ class Rhythms(QObject):
         return self.against_rest.value() and monitor.has_rest
 
     def show_spectrogram(self, status: Status) -> None:
-        heats, monitors = {}, {name: self._sources[name] for name in self.chosen()}
+        heats = {}
+        monitors = {name: self._sources[name] for name in self.chosen()}
         newest = max(monitors.values(), key=lambda monitor: monitor.raw.newest_time)
         for name, monitor in monitors.items():
             if monitor.raw.count:
@@ -128,10 +132,12 @@ class Rhythms(QObject):
         self.spectrogram.present(heats, self._link.marks(newest), status.faults)
 
     def show_maps(self, status: Status) -> None:
-        eeg, maps = self._link.monitors["eeg"], {}
+        eeg = self._link.monitors["eeg"]
+        maps = {}
         if any(s.findings and s.layout.name == "eeg" for s in status.streams):
             names = [name.lower() for name in self.bands.value() or _USUAL_BANDS]
-            relative, bands = self._is_relative(eeg), [RHYTHMS[name] for name in names]
+            relative = self._is_relative(eeg)
+            bands = [RHYTHMS[name] for name in names]
             powers = eeg.band_powers(bands, relative, _left_out(status, eeg), status.mains)
             for name, values in zip(names, powers, strict=True):
                 scale = _CHANGE["eeg"]
@@ -146,7 +152,8 @@ class Rhythms(QObject):
         setup = self._link.setup
         if not averages or not setup:
             return
-        eeg, band = averages.monitor, self.band.value()
+        eeg = averages.monitor
+        band = self.band.value()
         names = [name for name in self.chosen() if self._sources[name] is eeg]
         names = names or [name for name in self._usual if self._sources[name] is eeg]
         relative = self._is_relative(eeg)

@@ -50,7 +50,8 @@ class RecordWorkspace(SessionWorkspace):
         self.put_above(self.offer)
 
     def _offer_resuming(self) -> None:
-        subject, choice = self.setup.form["subject"].value(), self.options["conditions"]
+        subject = self.setup.form["subject"].value()
+        choice = self.options["conditions"]
         plan = last_session([run for run in self.desk.runs if run.subject == subject])
         unfinished = plan and plan.remaining() and not self.link.is_recording
         choice.offer(({_RESUME: "Resume the session"} if unfinished else {}) | _CONDITIONS)

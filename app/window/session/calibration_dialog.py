@@ -19,7 +19,8 @@ _STEPS = {
 class CalibrationDialog(Dialog):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk, "Calibrate the glove", "Capture")
-        self._step, self._request = label(role="figure"), label(wrap=True)
+        self._step = label(role="figure")
+        self._request = label(wrap=True)
         hint = label(
             "Press Capture while the hand is held still. It is stored for this subject.",
             "muted",

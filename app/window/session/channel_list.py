@@ -16,10 +16,12 @@ class ChannelList(Field):
     """The value is None while the list is empty."""
 
     def __init__(self, caption: str, tip: str) -> None:
-        self.table, body = TextTable(), QWidget()
+        self.table = TextTable()
+        body = QWidget()
         super().__init__(caption, tip, body)
         self._title = caption
-        add, menu = button("Add", role="menu"), QMenu(self)
+        add = button("Add", role="menu")
+        menu = QMenu(self)
         menu.addAction("One channel", self._add_one)
         menu.addAction("Names from the clipboard", self.paste)
         for name in Montage.names():
@@ -59,11 +61,13 @@ class ChannelList(Field):
         self._insert([name.strip() for name in names if name.strip()])
 
     def remove(self) -> None:
-        names, place = self.table.texts(1), self.table.currentRow()
+        names = self.table.texts(1)
+        place = self.table.currentRow()
         self.set(names[:place] + names[place + 1 :], place)
 
     def shift(self, step: int) -> None:
-        names, place = self.table.texts(1), self.table.currentRow()
+        names = self.table.texts(1)
+        place = self.table.currentRow()
         if 0 <= place + step < len(names):
             names.insert(place + step, names.pop(place))
             self.set(names, place + step)

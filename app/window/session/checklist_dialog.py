@@ -21,7 +21,8 @@ _MARKS = {
 class ChecklistDialog(Dialog):
     def __init__(self, desk: Desk, start: Callable[[], object]) -> None:
         super().__init__(desk, "Before you start", "Start")
-        self._link, self._start = desk.session, start
+        self._link = desk.session
+        self._start = start
         self._grid = QGridLayout()
         self._grid.setColumnStretch(2, 1)
         self._grid.setHorizontalSpacing(12)
@@ -32,7 +33,8 @@ class ChecklistDialog(Dialog):
             GLOVE: button("Calibrate…", lambda: CalibrationDialog(desk).open()),
             DISPLAY: button("Show", lambda: desk.display.bring_up(desk.window)),
         }
-        self._heading, self._first = label(role="figure"), label(role="note", wrap=True)
+        self._heading = label(role="figure")
+        self._first = label(role="note", wrap=True)
         self.lay_out(self._heading, self._grid, self._first)
         self.ok.setDefault(True)
         self.setMinimumWidth(680)
@@ -45,7 +47,9 @@ class ChecklistDialog(Dialog):
         self._start()
 
     def _show(self) -> None:
-        status, setup, display = self._link.status, self._link.setup, self.desk.display
+        status = self._link.status
+        setup = self._link.setup
+        display = self.desk.display
         if status is None or setup is None:
             self.reject()
             return
@@ -71,7 +75,9 @@ class ChecklistDialog(Dialog):
             self.resize(self.width(), needed)
 
     def _add_line(self, check: Check) -> tuple[QLabel, QLabel]:
-        line, mark, text = len(self.lines), label(), label(wrap=True)
+        line = len(self.lines)
+        mark = label()
+        text = label(wrap=True)
         self._grid.setRowMinimumHeight(line, 30)
         for place, part in enumerate((mark, label(check.title, "heading"), text)):
             self._grid.addWidget(part, line, place)

@@ -21,7 +21,8 @@ from ..desk import Desk, explanation
 from .checklist_dialog import ChecklistDialog
 from .link import load_live_modules
 
-_FROM_FILE, _EDIT = "…file", "…edit"
+_FROM_FILE = "…file"
+_EDIT = "…edit"
 
 
 class SetupBar(QWidget):
@@ -29,7 +30,8 @@ class SetupBar(QWidget):
 
     def __init__(self, desk: Desk, *others: QWidget) -> None:
         super().__init__()
-        self._desk, self._link = desk, desk.session
+        self._desk = desk
+        self._link = desk.session
         self.form = Form(
             {
                 "subject": Text("Subject code", "A code such as 01, never a name.", "01"),
@@ -83,12 +85,14 @@ class SetupBar(QWidget):
         if self._link.remote:
             self._link.disconnect_devices()
             return
-        values, study = self.form.values(), self._desk.study
+        values = self.form.values()
+        study = self._desk.study
         assert study
         earlier = [run for run in self._desk.runs if run.subject == values["subject"]]
 
         def prepare(progress: Progress) -> Setup:
-            protocol, rig = load_or_recall(values["protocol"], earlier), load_rig(values["rig"])
+            protocol = load_or_recall(values["protocol"], earlier)
+            rig = load_rig(values["rig"])
             setup = Setup(study.path, values["subject"] or "", protocol, rig, values["visual_cues"])
             load_live_modules()
             return setup
@@ -128,8 +132,11 @@ class RunPanel(QWidget):
 
     def __init__(self, desk: Desk, start: Callable[[], object], keys_within: QWidget) -> None:
         super().__init__()
-        self._desk, self._link, self._start = desk, desk.session, start
-        self.card, self.display = CueCard(), desk.display
+        self._desk = desk
+        self._link = desk.session
+        self._start = start
+        self.card = CueCard()
+        self.display = desk.display
         self.go = button(
             "Start", self._go, "primary", "Start, continue, or give the next trial (Space)."
         )
@@ -146,7 +153,8 @@ class RunPanel(QWidget):
         )
         self.note = QLineEdit(placeholderText="Add a note")
         self.note.returnPressed.connect(self._add_note)
-        self.tools, self._menu = button("Tools", role="menu"), QMenu(self)
+        self.tools = button("Tools", role="menu")
+        self._menu = QMenu(self)
         self.tools.setMenu(self._menu)
         self._menu.aboutToShow.connect(self.offer_tools)
         buttons = (self.go, self.pause, self.reject, self.stop)
@@ -194,7 +202,9 @@ class RunPanel(QWidget):
     def offer_tools(self) -> QMenu:
         from .calibration_dialog import CalibrationDialog
 
-        status, setup, menu = self._link.status, self._link.setup, self._menu
+        status = self._link.status
+        setup = self._link.setup
+        menu = self._menu
         menu.clear()
         if status and setup:
             idle = status.state != "running"
@@ -207,7 +217,8 @@ class RunPanel(QWidget):
             calibrate.setEnabled(idle and status.calibrated is not None)
             menu.addAction("Show the subject display", self.show_display)
             for stream in status.streams if setup.rig.virtual else ():
-                verb, name = "Plug in" if stream.lost else "Pull", stream.layout.name
+                verb = "Plug in" if stream.lost else "Pull"
+                name = stream.layout.name
                 menu.addAction(
                     f"{verb} the {stream.device} cable",
                     lambda n=name, s=stream: self._link.send("plug", n, s.lost),
@@ -218,7 +229,8 @@ class RunPanel(QWidget):
         self.display.bring_up(self)
 
     def _show(self) -> None:
-        status, setup = self._link.status, self._link.setup
+        status = self._link.status
+        setup = self._link.setup
         if status is None or setup is None or not self.isVisible():
             return
         self.card.present(status, setup.protocol)

@@ -13,7 +13,8 @@ _ON_TOP = Qt.WindowType.WindowStaysOnTopHint
 class SessionDisplay(SubjectDisplay):
     def __init__(self, link: SessionLink) -> None:
         super().__init__()
-        self._link, self._was_seen = link, False
+        self._link = link
+        self._was_seen = False
         link.changed.connect(self._follow)
 
     def bring_up(self, window: QWidget) -> None:
@@ -33,7 +34,8 @@ class SessionDisplay(SubjectDisplay):
             self.showNormal()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        status, key = self._link.status, event.key()
+        status = self._link.status
+        key = event.key()
         if status is None or event.isAutoRepeat():
             return
         if key == Qt.Key.Key_Escape:
@@ -57,7 +59,8 @@ class SessionDisplay(SubjectDisplay):
         return self.isVisible() and not self.isMinimized()
 
     def _follow(self) -> None:
-        status, setup = self._link.status, self._link.setup
+        status = self._link.status
+        setup = self._link.setup
         if status and setup:
             self.present(status, setup.protocol.parts)
         else:

@@ -60,7 +60,8 @@ class SessionLink(QObject):
         from ....protocols.session.remote import RemoteSession
 
         self.disconnect_devices()
-        self.remote, self.setup = RemoteSession(setup), setup
+        self.remote = RemoteSession(setup)
+        self.setup = setup
         self._why_ended = CRASHED
         self._timer.start()
         self.changed.emit()
@@ -118,7 +119,8 @@ class SessionLink(QObject):
     def _take(self, status: "Status") -> None:
         from ....decoding.live.monitor import Monitor
 
-        before, self.status = self.status, status
+        before = self.status
+        self.status = status
         if self.setup and status.is_recording != bool(before and before.is_recording):
             preferences.remember("recording", str(self.setup.study) if status.is_recording else "")
         if status.alarm and not (before and before.alarm):

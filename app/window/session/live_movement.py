@@ -11,7 +11,8 @@ from ....widgets.hand_model import is_hand
 from ....widgets.movement_views import HandView, PathView
 from .link import SessionLink
 
-_TRAIL_S, _TRAIL_ESTIMATES = 4.0, 32
+_TRAIL_S = 4.0
+_TRAIL_ESTIMATES = 32
 _STEP_DEG = 2.0  # Smaller changes are tremor, and not worth drawing the hand again for.
 
 
@@ -24,7 +25,10 @@ class LiveMovement(QStackedWidget):
 
     def __init__(self, link: SessionLink, decoded: bool = False) -> None:
         super().__init__()
-        self._link, self._decoded, self.hand, self.path = link, decoded, HandView(), PathView()
+        self._link = link
+        self._decoded = decoded
+        self.hand = HandView()
+        self.path = PathView()
         self._trail: deque[list[float]] = deque(maxlen=_TRAIL_ESTIMATES)
         self.addWidget(self.hand)
         self.addWidget(self.path)

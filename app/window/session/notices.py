@@ -54,14 +54,17 @@ class SessionNotice(Notice):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._link, self._refusal, self._said = desk.session, "", ("", "")
+        self._link = desk.session
+        self._refusal = ""
+        self._said = ("", "")
         self._state: object = None
         self._refused_at = 0.0
         self._link.refused.connect(self._refused)
         self._link.changed.connect(self._show)
 
     def _refused(self, text: str) -> None:
-        self._refusal, self._refused_at = text, self._link.status.now if self._link.status else 0.0
+        self._refusal = text
+        self._refused_at = self._link.status.now if self._link.status else 0.0
         self._show()
 
     def _show(self) -> None:
@@ -69,7 +72,8 @@ class SessionNotice(Notice):
             state = (status.state, status.pausing, status.is_armed, status.message)
             is_old = status.state == "running" and status.now - self._refused_at > _REFUSAL_S
             if state != self._state or is_old:
-                self._state, self._refusal = state, ""
+                self._state = state
+                self._refusal = ""
         said = (self._refusal, "alarm" if self._refusal == CRASHED else "warning")
         if status and status.alarm:
             said = (f"⚠ {status.alarm}", "alarm")

@@ -26,10 +26,13 @@ class ProtocolDialog(Dialog):
     def __init__(self, desk: Desk, source: Path, saved: Callable[[Path], object]) -> None:
         super().__init__(desk, "Edit the protocol", "Save")
         # Unchecked, since a picture that has moved is mended here.
-        self._saved, self._original = saved, (protocol := Protocol.read(source))
+        self._saved = saved
+        self._original = (protocol := Protocol.read(source))
         self._folder = Path(source).parent
-        self.tasks, self.pages = TaskTable(desk, protocol.tasks), QTabWidget()
-        self.preview, self.duration = TrialPreview(self._preview), label(role="heading")
+        self.tasks = TaskTable(desk, protocol.tasks)
+        self.pages = QTabWidget()
+        self.preview = TrialPreview(self._preview)
+        self.duration = label(role="heading")
         self.remove = button("Remove", self._remove, tip="Drop the selected task.")
         self.remove.setEnabled(False)
         self.tasks.itemSelectionChanged.connect(self._offer_removal)

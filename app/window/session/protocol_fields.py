@@ -22,12 +22,14 @@ class Span(Field):
     ) -> None:
         self.low, self.high = (Number("", tip, limits[0], limits, 2, "s") for _ in range(2))
         super().__init__(caption, tip, framed(row((self.low, 1), label("to"), (self.high, 1)), ""))
-        self._may_be_one, self._was_low = may_be_one, self.low.value()
+        self._may_be_one = may_be_one
+        self._was_low = self.low.value()
         self.low.changed.connect(self._follow)
         self.high.changed.connect(self.changed)
 
     def _follow(self) -> None:
-        was, self._was_low = self._was_low, self.low.value()
+        was = self._was_low
+        self._was_low = self.low.value()
         if self._may_be_one and (self.high.value() == was or self.high.value() < self._was_low):
             self.high.set(self._was_low)
         self.changed.emit()

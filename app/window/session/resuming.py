@@ -13,7 +13,10 @@ class ResumeOffer(QWidget):
 
     def __init__(self, desk: Desk, bar: SetupBar) -> None:
         super().__init__()
-        self._desk, self._bar, self._subject, self._offered = desk, bar, "", ""
+        self._desk = desk
+        self._bar = bar
+        self._subject = ""
+        self._offered = ""
         self.text = label(role="note", wrap=True)
         self.resume = button("Connect to resume", bar.connect_button.click)
         self.setLayout(row((self.text, 1), self.resume))
@@ -33,11 +36,9 @@ class ResumeOffer(QWidget):
                 f"{plan.progress_in_words()}. What was recorded is saved, and the session can go on from there."
             )
             if self._offered != plan.session:
-                self._offered, form, about = (
-                    plan.session,
-                    self._bar.form,
-                    run.description.provenance,
-                )
+                self._offered = plan.session
+                form = self._bar.form
+                about = run.description.provenance
                 cues = (e for run in plan.earlier for e in run.events if e["type"] == "cue")
                 was_visual = any(cue.get("given") == "visual" for cue in cues)
                 form["subject"].set(run.subject)

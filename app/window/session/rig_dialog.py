@@ -30,16 +30,19 @@ _PAGES = {"lsl": LslPage, "sound": SoundPage}
 class RigDialog(Dialog):
     def __init__(self, desk: Desk, source: Path, saved: Callable[[Path], object]) -> None:
         super().__init__(desk, "Edit the rig", "Save")
-        self._saved, rig = saved, load_rig(source)
+        self._saved = saved
+        rig = load_rig(source)
         self.pages: list[Page] = []
         name = "My rig" if rig.is_shipped else f"{rig.name} copy"
         self.name = Text("Name", "It is saved under this name.", name)
         self.description = Text("Description", "For whoever uses it next.", rig.description)
         self.description.box.setCursorPosition(0)
-        self.list, self._stack = QListWidget(), QStackedWidget()
+        self.list = QListWidget()
+        self._stack = QStackedWidget()
         for narrow in (self.name, self.list):
             narrow.setFixedWidth(210)
-        add, menu = button("Add", role="menu"), QMenu(self)
+        add = button("Add", role="menu")
+        menu = QMenu(self)
         for group in (DEVICES, OUTPUTS, ("trigger", "virtual")):
             menu.addSeparator()
             for kind in group:

@@ -54,7 +54,8 @@ def _typed(value: Any) -> str:
 
 
 def _field(desk: Desk, key: str, about: FieldInfo, value: Any) -> Field:
-    kind, tip = about.annotation, about.description or ""
+    kind = about.annotation
+    tip = about.description or ""
     caption = about.title or key.replace("_", " ").capitalize()
     field: Field
     if key == "channels":
@@ -65,7 +66,8 @@ def _field(desk: Desk, key: str, about: FieldInfo, value: Any) -> Field:
     elif kind is bool:
         field = Tick(caption, tip)
     elif key in ("port", "device") and kind is str:
-        field, value = Suggestion(caption, tip, ()), _typed(value)
+        field = Suggestion(caption, tip, ())
+        value = _typed(value)
     else:
         field = PathField(desk, caption, tip, "All (*)") if key == "source" else Text(caption, tip)
         usual = _typed(about.default) or tip.partition("as in: ")[2]
@@ -83,8 +85,12 @@ class Page(QFrame):
     ) -> None:
         super().__init__()
         self.setProperty("role", "card")
-        self.kind, self.title, self._desk, self._section = kind, title, desk, section
-        self._job, self._found = f"rig page {id(self)}", ()
+        self.kind = kind
+        self.title = title
+        self._desk = desk
+        self._section = section
+        self._job = f"rig page {id(self)}"
+        self._found = ()
         about = {key: field for key, field in section.model_fields.items() if key != "type"}
         self.fields = {
             key: _field(
@@ -95,7 +101,8 @@ class Page(QFrame):
             )
         }
         self.form = Form({k: f for k, f in self.fields.items() if k != "channels"}, columns=2)
-        self.result, self.hint = Notice(), label(role="muted", wrap=True)
+        self.result = Notice()
+        self.hint = label(role="muted", wrap=True)
         self.fill = button("Use these channels", self._fill, tip="Replace the list with them.")
         self.name = label(title, "heading")
         self._heading = row(self.name, STRETCH)
@@ -117,7 +124,8 @@ class Page(QFrame):
             self._heading.addWidget(self.test)
 
     def table(self) -> dict[str, Any]:
-        about, table = self._section.model_fields, dict[str, Any]()
+        about = self._section.model_fields
+        table = dict[str, Any]()
         for key, field in self.fields.items():
             value = field.value()
             if isinstance(value, str) and get_origin(about[key].annotation) is tuple:
@@ -187,7 +195,8 @@ class Page(QFrame):
 
     def _show(self, outcome: Outcome) -> None:
         self.result.say(outcome.text, "warning" if outcome.doubtful else "note")
-        self._found, listed = outcome.channels, self.fields.get("channels")
+        self._found = outcome.channels
+        listed = self.fields.get("channels")
         self.fill.setVisible(listed is not None and listed.value() != list(self._found))
 
     def _fill(self) -> None:

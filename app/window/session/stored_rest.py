@@ -12,11 +12,13 @@ from ....study.streams import Layout
 
 def stored_rest(runs: Sequence[Run], layout: Layout) -> Monitor:
     """A monitor that has heard the rest, as it did live. Runs with another layout are passed over."""
-    monitor, second = Monitor(layout), round(layout.sfreq)
+    monitor = Monitor(layout)
+    second = round(layout.sfreq)
     for run in runs:
         if layout not in (stored.layout for stored in run.description.streams):
             continue
-        stream, watch = run.signal(layout.kind, layout.channels), Watch(layout, math.inf)
+        stream = run.signal(layout.kind, layout.channels)
+        watch = Watch(layout, math.inf)
         for stretch in stream.timeline.stretches:
             for stop in range(stretch.first + second, stretch.last + 2, second):
                 watch.add(samples := stream.data[stop - second : stop])

@@ -22,7 +22,8 @@ class TrialPreview(QWidget):
 
     def __init__(self, asked: Callable[[], object]) -> None:
         super().__init__()
-        self.display, self.note = SubjectDisplay(), label(role="caption", wrap=True)
+        self.display = SubjectDisplay()
+        self.note = label(role="caption", wrap=True)
         self.display.setFixedSize(400, 250)
         self.button = button(
             "Preview a trial",
@@ -32,7 +33,9 @@ class TrialPreview(QWidget):
         title = label("The subject's display", "caption")
         self.setLayout(column(title, self.display, self.button, self.note, STRETCH))
         self._sequencer: Sequencer | None = None
-        self._opening, self._began, self._is_sounding = Scene(), 0.0, False
+        self._opening = Scene()
+        self._began = 0.0
+        self._is_sounding = False
         self._timer = QTimer(self, interval=FRAME_MS)
         self._timer.timeout.connect(lambda: self.advance(time.perf_counter() - self._began))
 
@@ -58,7 +61,8 @@ class TrialPreview(QWidget):
             self.note.clear()
         except NoSound:
             self.note.setText("No sound device opens, so the preview is silent.")
-        self._sequencer, self._began = sequencer, time.perf_counter()
+        self._sequencer = sequencer
+        self._began = time.perf_counter()
         self.button.setText("Stop the preview")
         self._timer.start()
 
@@ -78,7 +82,8 @@ class TrialPreview(QWidget):
         self._timer.stop()
         if self._is_sounding:
             load_sounddevice().stop()
-        self._sequencer, self._is_sounding = None, False
+        self._sequencer = None
+        self._is_sounding = False
         self.button.setText("Preview a trial")
         self.display.present(Status("ready", 0, (), False, None, scene=self._opening), ())
 

@@ -15,15 +15,15 @@ from .resuming import restore_rest
 class SessionWorkspace(QWidget):
     def __init__(self, desk: Desk, options: Form, invitation: str) -> None:
         super().__init__()
-        self.desk, self.link, self.options, self._invitation = (
-            desk,
-            desk.session,
-            options,
-            invitation,
-        )
-        self.setup, self.notice = SetupBar(desk, options), SessionNotice(desk)
+        self.desk = desk
+        self.link = desk.session
+        self.options = options
+        self._invitation = invitation
+        self.setup = SetupBar(desk, options)
+        self.notice = SessionNotice(desk)
         self.panel = RunPanel(desk, self._start, self)
-        self.empty, self._pages = EmptyView(), QStackedWidget()
+        self.empty = EmptyView()
+        self._pages = QStackedWidget()
         self._pages.addWidget(framed(column(self.empty)))
         self._column = column(self.setup, self.notice, (self._pages, 1), margin=10)
         self.setLayout(self._column)

@@ -73,9 +73,12 @@ class ImportDialog(Dialog):
         self.form.set({"subject": desk.subjects[-1] if own_study and desk.subjects else "01"})
         self.again = Tick("Import again", "Add a recording that the study already has.")
         self.again.hide()
-        self.pages, self.tabs = {slot: FilePage(slot) for slot in _FILES}, QTabWidget()
-        self.markers, self.streams = TextTable(), label(role="muted", wrap=True)
-        self.outcome, self.warnings = label(role="heading", wrap=True), Notice()
+        self.pages = {slot: FilePage(slot) for slot in _FILES}
+        self.tabs = QTabWidget()
+        self.markers = TextTable()
+        self.streams = label(role="muted", wrap=True)
+        self.outcome = label(role="heading", wrap=True)
+        self.warnings = Notice()
         self._views = QStackedWidget()
         self._views.addWidget(EmptyView("No file yet", "Choose a recording to see what it holds."))
         self._views.addWidget(self.tabs)
@@ -170,7 +173,8 @@ class ImportDialog(Dialog):
         return {r: p.parent if p.name == _BIDS_FILE else p for r, p in paths.items()}
 
     def _read(self) -> None:
-        paths, arguments = self._paths(), self._arguments()
+        paths = self._paths()
+        arguments = self._arguments()
 
         def read(progress: Progress) -> tuple:
             from ....study.importing.batch import FileRun, find_runs
@@ -221,7 +225,8 @@ class ImportDialog(Dialog):
 
     def _usual_settings(self, content: "Content") -> tuple[dict[str, str], Sequence[float]]:
         """The loaded tasks and window, or those of the study's last run with these channels and markers."""
-        study, loaded = self.desk.study, self._loaded
+        study = self.desk.study
+        loaded = self._loaded
         if loaded:
             tasks = tasks_of(self._labels, loaded.labels) if loaded.labels else {}
             unused = dict.fromkeys(self._labels if tasks else (), "")
@@ -237,7 +242,8 @@ class ImportDialog(Dialog):
             page.channels.present(content.channels.get(slot, ()))
         parts = []
         for stream in content.streams:
-            layout, gaps = stream.layout, len(stream.timeline.gaps)
+            layout = stream.layout
+            gaps = len(stream.timeline.gaps)
             size = f"{counted(len(layout.channels), 'channel')}, {len(stream.data) / layout.sfreq:.1f} s"
             pauses = f", {counted(gaps, 'pause')}" if gaps else ""
             parts.append(f"{ROLE_NAMES[layout.kind]}: {size}{pauses}")
@@ -254,8 +260,10 @@ class ImportDialog(Dialog):
     def _preview(self) -> None:
         if self._content is None:
             return
-        values, labels = self.form.values(), self._tasks()
-        condition, window = values["condition"], (values["start"], values["end"])
+        values = self.form.values()
+        labels = self._tasks()
+        condition = values["condition"]
+        window = (values["start"], values["end"])
         try:
             if self._labels and not labels and condition != "rest":
                 raise InputError("Give at least one marker a task, or import a rest baseline.")
@@ -299,10 +307,16 @@ class ImportDialog(Dialog):
             self.problem.say(window_wording(error))
 
     def submit(self) -> None:
-        plan, values, study = self._plan, self.form.values(), Path(self.study.value() or "")
-        paths, arguments, tasks = self._paths(), self._arguments(), self._tasks()
-        subject, visit = values["subject"] or "", values["visit"] or "1"
-        again, unedited = self.again.value(), tasks == {m: m for m in self._labels}
+        plan = self._plan
+        values = self.form.values()
+        study = Path(self.study.value() or "")
+        paths = self._paths()
+        arguments = self._arguments()
+        tasks = self._tasks()
+        subject = values["subject"] or ""
+        visit = values["visit"] or "1"
+        again = self.again.value()
+        unedited = tasks == {m: m for m in self._labels}
         if plan is None:
             return
 

@@ -43,8 +43,10 @@ class FilePage(QWidget):
 
     def __init__(self, slot: str) -> None:
         super().__init__()
-        self.form, self.channels = Form(_fields(slot), columns=6), ChannelTable()
-        self.parts, self._picks = Form({}), dict[str, str]()
+        self.form = Form(_fields(slot), columns=6)
+        self.channels = ChannelTable()
+        self.parts = Form({})
+        self._picks = dict[str, str]()
         self._part_area = QScrollArea(widgetResizable=True)
         self._part_area.setFrameShape(QScrollArea.Shape.NoFrame)
         self._part_area.hide()

@@ -45,7 +45,8 @@ class StudyPanel(QFrame):
         theme.changed.connect(self._fill)
 
     def _fill(self) -> None:
-        study, runs = self._desk.study, self._desk.runs
+        study = self._desk.study
+        runs = self._desk.runs
         if study is None:
             return
         self._name.setText(study.path.name)

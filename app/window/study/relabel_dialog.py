@@ -53,7 +53,8 @@ class RelabelDialog(Dialog):
         self.resize(520, 480)
 
     def submit(self) -> None:
-        values, study = self.form.values(), self._run.study_path
+        values = self.form.values()
+        study = self._run.study_path
         values["window"] = (values.pop("start"), values.pop("end"))
         edited = (values["parts"] or "") != parts_text(self._run.description.parts)
         values["parts"] = (values["parts"] or ()) if edited else None

@@ -42,7 +42,8 @@ class ReportDialog(Dialog):
     def _suggest_name(self) -> None:
         """Unless the user has typed one."""
         if self.file.value() == self._suggested:
-            study, subject = self.desk.study, self.subject.value()
+            study = self.desk.study
+            subject = self.subject.value()
             words = [study.path.name] if study else []
             if subject:
                 words.append(f"subject {subject}")
@@ -53,8 +54,11 @@ class ReportDialog(Dialog):
             self.file.set(self._suggested)
 
     def submit(self) -> None:
-        study, path = self.desk.study, Path(self.file.value() or "")
-        subject, result, show = self.subject.value(), self._result, self.show_after.value()
+        study = self.desk.study
+        path = Path(self.file.value() or "")
+        subject = self.subject.value()
+        result = self._result
+        show = self.show_after.value()
 
         def write(progress: Progress) -> object:
             from ...report import report

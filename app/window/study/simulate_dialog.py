@@ -33,7 +33,8 @@ class SimulateDialog(Dialog):
         self.setMinimumWidth(480)
 
     def submit(self) -> None:
-        folder, settings = self.folder.value() or "", self.form.values()
+        folder = self.folder.value() or ""
+        settings = self.form.values()
 
         def simulate(progress: Progress) -> Path:
             return protocols.simulate(folder, progress=progress, **settings).path

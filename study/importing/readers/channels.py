@@ -22,16 +22,19 @@ _KIND_OF_TYPE: dict[str, Kind] = {
     "eog": "eog",
     **dict.fromkeys(_OTHER_TYPES, "other"),
 }
-_TRACE_POINTS, _TRACE_SECONDS = 240, 3
+_TRACE_POINTS = 240
+_TRACE_SECONDS = 3
 
 
 def sort_channels(recording: Recording, options: ReadOptions, assuming: bool = False) -> Recording:
     """Give every channel its role. ``assuming`` takes smooth nameless ones for kinematics."""
     blocks = [_tidied(signals) for signals in recording.signals]
     picks = options.roles_of([name for signals in blocks for name in signals.names])
-    given, coded = known_unit(options.unit or "") or "", []
+    given = known_unit(options.unit or "") or ""
+    coded = []
     for signals in blocks:
-        guesses, first = guess_roles(signals, is_kinematic(given)), len(recording.channels)
+        guesses = guess_roles(signals, is_kinematic(given))
+        first = len(recording.channels)
         settled = [first + c in picks or g.why not in OPEN for c, g in enumerate(guesses)]
         for column, guess in enumerate(guesses):
             if first + column in picks:
@@ -84,7 +87,8 @@ def _streams(signals: Signals, roles: Sequence[Role]) -> list[Stream]:
     layout = Layout(
         "all", "other", float(signals.sfreq), tuple(signals.names), tuple(signals.units)
     )
-    whole, streams = Stream(layout, signals.data, signals.timeline), []
+    whole = Stream(layout, signals.data, signals.timeline)
+    streams = []
     for kind in KIND_NAMES:
         if columns := [column for column, found in enumerate(kinds) if found == kind]:
             if words := [signals.names[column] for column in columns if column in signals.words]:
@@ -151,7 +155,8 @@ def stream_channels(
         else known_unit(entry.get("unit") or "") or UNCALIBRATED
         for entry, typed in zip(entries, types, strict=True)
     ]
-    has_voltages, kinds = any(unit in TO_MICROVOLTS for unit in units), list[Kind]()
+    has_voltages = any(unit in TO_MICROVOLTS for unit in units)
+    kinds = list[Kind]()
     for name, unit, typed in zip(names, units, types, strict=True):
         # Connectors add counters, triggers and the like, under types of their own making.
         is_unlike = (typed != kind and kind in types and bool(typed)) or (

@@ -33,7 +33,8 @@ class CodeChannel(NamedTuple):
 
 
 def code_channel(signals: Signals, column: int, why: Why) -> CodeChannel:
-    codes, words = signals.codes.get(column, signals.data[:, column]), signals.words.get(column, ())
+    codes = signals.codes.get(column, signals.data[:, column])
+    words = signals.words.get(column, ())
     if not (words or holds_codes(codes)):  # An analogue line: its pulses are all of one code.
         low, high = np.nanmedian(codes), codes[np.nanargmax(abs(codes - np.nanmedian(codes)))]
         codes = ((codes - low) / (high - low) > 0.5).astype(float)

@@ -41,7 +41,8 @@ def with_gaps(recording: Recording) -> Recording:
         if is_join(m.label) or _BAD.match(m.label)
     ]
     for signals in recording.signals if spans else ():
-        timeline, (_, end) = signals.timeline, signals.timeline.span
+        timeline = signals.timeline
+        _, end = signals.timeline.span
         places = timeline.sample_at(spans) + (np.array(spans) - end).clip(0) * signals.sfreq
         signals.timeline = timeline.without((first_sample(a), first_sample(b)) for a, b in places)
     recording.markers = [marker for marker in recording.markers if is_cue(marker.label)]
@@ -70,7 +71,8 @@ def pauses_in_words(name: str, pauses: Mapping[int, float]) -> list[str]:
 
 def laid_out(labels: Sequence[str], starts: Sequence[float], ends: Sequence[float]) -> list[Epoch]:
     """Markers for stored trials, one after another, with a gap between each and the next."""
-    epochs, free = [], 0.0
+    epochs = []
+    free = 0.0
     for label, start, end in zip(labels, starts, ends, strict=True):
         time = free - min(start, 0.0)
         epochs.append(Epoch(float(time), label.strip() or UNLABELLED, float(end), float(start)))

@@ -106,7 +106,8 @@ def guess_roles(signals: Signals, said_to_move: bool) -> list[Guess]:
 
 
 def _by_itself(signals: Signals, column: int, unit: str) -> Guess | None:
-    name, values = signals.names[column], signals.codes.get(column, signals.data[:, column])
+    name = signals.names[column]
+    values = signals.codes.get(column, signals.data[:, column])
     stated = signals.stated.get(column)
     named = _by_name(name, unit)
     is_text = column in signals.words
@@ -159,7 +160,9 @@ def _by_company(
     signals: Signals, columns: list[int], others: Mapping[int, Guess], said_to_move: bool
 ) -> dict[int, Guess]:
     """The channels that are left are judged by the format, by their neighbours, and together."""
-    names, units, found = signals.names, signals.units, dict[int, Guess]()
+    names = signals.names
+    units = signals.units
+    found = dict[int, Guess]()
     if any(map(is_kinematic, units)) and signals.usual in (None, "kinematics"):
         unitless = [c for c in columns if units[c] == UNCALIBRATED and not _MOVING.search(names[c])]
         found = dict.fromkeys(unitless, Guess("other", Why.UNITLESS))

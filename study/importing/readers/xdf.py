@@ -51,7 +51,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     outlines = {name: _outline(stream) for name, stream in filled.items()}
     picked = options.picked(filled)
     roles = picked or stream_roles(path, outlines, options, recording.questions)
-    main, signals = main_stream(outlines, roles, options), dict[str, Signals]()
+    main = main_stream(outlines, roles, options)
+    signals = dict[str, Signals]()
     # The main stream comes first, as the others are judged against it.
     for name in sorted(roles, key=lambda name: name != main):
         if roles[name] == "markers":
@@ -91,7 +92,8 @@ def _within_limits(
 
 
 def _outline(stream: Any) -> Outline:
-    info, times = stream["info"], stream["time_stamps"]
+    info = stream["info"]
+    times = stream["time_stamps"]
     labels = frozenset(entry["label"] for entry in _channel_entries(info)) - {""}
     about = (_text(info, "name"), _text(info, "type").lower(), labels, len(times))
     return Outline(*about, (times[0], times[-1]), isinstance(stream["time_series"], list))
@@ -111,14 +113,16 @@ def _checked(path: Path, name: str, stream: Any, role: str, recording: Recording
 
 
 def _check_overlap(signals: Signals, main: Signals) -> None:
-    (start, end), (main_start, main_end) = signals.timeline.span, main.timeline.span
+    start, end = signals.timeline.span
+    main_start, main_end = main.timeline.span
     if start > main_end or end < main_start:
         raise InputError("its times lie wholly outside the recording's.")
 
 
 @contextmanager
 def _damage_reports() -> Iterator[list[logging.LogRecord]]:
-    logger, handler = logging.getLogger("pyxdf"), BufferingHandler(2**62)
+    logger = logging.getLogger("pyxdf")
+    handler = BufferingHandler(2**62)
     handler.setLevel(logging.ERROR)
     logger.addHandler(handler)
     try:
@@ -135,9 +139,11 @@ def _text(node: Any, *keys: str) -> Any:
 
 
 def _by_name(streams: Sequence[Any]) -> dict[str, Any]:
-    counts, named = Counter(_text(stream["info"], "name") for stream in streams), {}
+    counts = Counter(_text(stream["info"], "name") for stream in streams)
+    named = {}
     for stream in streams:
-        name, host = _text(stream["info"], "name"), _text(stream["info"], "hostname")
+        name = _text(stream["info"], "name")
+        host = _text(stream["info"], "hostname")
         unique = name if counts[name] == 1 else f"{name}@{host}#{stream['info']['stream_id']}"
         named[unique] = stream
     return named
@@ -156,11 +162,13 @@ def _mend_stray_stamps(times: np.ndarray) -> int:
 
 
 def _markers(stream: Any) -> list[Marker]:
-    times, values = stream["time_stamps"], stream["time_series"]
+    times = stream["time_stamps"]
+    values = stream["time_series"]
     if not isinstance(values, list) and float(_text(stream["info"], "nominal_srate")):
         # A sampled trigger line holds each code for many samples, and is 0 between them.
         changes = np.diff(values, axis=0, prepend=0).any(axis=1) | values.any(axis=1).all()
-        times, values = times[changes], values[changes]
+        times = times[changes]
+        values = values[changes]
     texts = (" ".join(v if isinstance(v, str) else f"{v:.9g}" for v in row) for row in values)
     pairs = zip(times.tolist(), texts, strict=True)
     return [Marker(time, text.strip()) for time, text in pairs if text.strip() not in ("", "0")]
@@ -172,7 +180,9 @@ def _channel_entries(info: Any) -> list[dict[str, str]]:
 
 
 def _signals(stream: Any, kind: Kind) -> Signals:
-    info, times, data = stream["info"], stream["time_stamps"], stream["time_series"]
+    info = stream["info"]
+    times = stream["time_stamps"]
+    data = stream["time_series"]
     entries = _channel_entries(info)
     names, units, kinds = stream_channels(entries, data.shape[1], kind)
     units = ["" if unit == UNCALIBRATED else unit for unit in units]
@@ -184,7 +194,8 @@ def _signals(stream: Any, kind: Kind) -> Signals:
         sfreq, timeline = _fitted_timeline(times, nominal)
     else:
         rising = np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])
-        data, (sfreq, timeline) = data[rising], timeline_of(times[rising])
+        data = data[rising]
+        sfreq, timeline = timeline_of(times[rising])
     return Signals(data, names, units, sfreq, timeline, kind, stated)  # type: ignore[arg-type]
 
 

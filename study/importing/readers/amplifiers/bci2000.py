@@ -29,7 +29,8 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     sizes = dict(re.findall(r"(\w+)=\s*(\S+)", first_text(path).partition("\n")[0]))
-    start, width = int(sizes["HeaderLen"]), int(sizes["SourceCh"])
+    start = int(sizes["HeaderLen"])
+    width = int(sizes["SourceCh"])
     state_bytes = int(sizes.get("StatevectorLen") or sizes["StateVectorLength"])
     body = path.stat().st_size - start
     if not (0 < start <= _MOST_HEADER_BYTES and 0 <= state_bytes < body):
@@ -61,7 +62,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 def _definitions(header: str) -> tuple[dict[str, tuple[int, int]], dict[str, list[str]]]:
     """Each state's first bit and length, and each parameter's words."""
-    states, parameters = {}, {}
+    states = {}
+    parameters = {}
     for line in header.split("\n")[1:]:
         match line.partition("//")[0].split():
             case [_, _, name, *words] if name.endswith("="):
@@ -97,7 +99,8 @@ def _microvolts(text: str) -> float:
 def _state_markers(
     vectors: np.ndarray, states: dict[str, tuple[int, int]], sfreq: float
 ) -> list[Marker]:
-    timeline, markers = Timeline.even(len(vectors), sfreq), []
+    timeline = Timeline.even(len(vectors), sfreq)
+    markers = []
     for name, (first, length) in list(states.items())[:_MOST_STATES]:
         if _CLOCKS.fullmatch(name) or not 0 < length <= 32:
             continue

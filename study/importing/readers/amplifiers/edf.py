@@ -66,7 +66,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     for group, found in zip(groups, signals, strict=True):
         # What is sampled at another rate than the EEG is seldom more of it.
         found.usual = options.kind or ("eeg" if group is groups[0] or _electrodes(group) else None)
-    warnings, end = pauses_in_words(path.name, pauses), signals[0].timeline.span[1]
+    warnings = pauses_in_words(path.name, pauses)
+    end = signals[0].timeline.span[1]
     if cut_short:
         warnings.append(cut_short_in_words(path, len(channels[0].cells) * seconds))
     markers = [marker for marker in markers if marker.time <= end + seconds]
@@ -107,13 +108,15 @@ def _number(field: bytes) -> float:
 
 def _channels(path: Path, head: bytes, seconds: float) -> tuple[list[_Channel], bool]:
     """The channels, and whether the file ends before its last record does."""
-    count, width = int(_number(head[252:256])), 3 if head[0] == 0xFF else 2
+    count = int(_number(head[252:256]))
+    width = 3 if head[0] == 0xFF else 2
     check_size(path, count, 0, 1.0)
     with path.open("rb") as file:
         file.seek(256)
         fields = [[file.read(size) for _ in range(count)] for size in _FIELD_BYTES]
     sizes = [int(_number(field)) for field in fields[8]]
-    start, claimed = 256 * (count + 1), int(_number(head[236:244]))
+    start = 256 * (count + 1)
+    claimed = int(_number(head[236:244]))
     records, rest = divmod(path.stat().st_size - start, sum(sizes) * width)
     if records < 1:
         raise InputError(f"{path.name} holds no samples. Copy or export it again.")
@@ -123,7 +126,8 @@ def _channels(path: Path, head: bytes, seconds: float) -> tuple[list[_Channel], 
     for place, cells in enumerate(np.split(body, np.cumsum(sizes)[:-1], axis=1)):
         low, high, least, most = (_number(field[place].strip() or b"0") for field in fields[3:7])
         gain = (high - low or 1) / (most - least or 1)
-        name, unit = _word(fields[0][place]), _word(fields[2][place])
+        name = _word(fields[0][place])
+        unit = _word(fields[2][place])
         channels.append(_Channel(name, unit, gain, low - least * gain, cells))
     # A recorder that never goes back to its header leaves the count at -1 or 0.
     return channels, records < claimed if claimed > 0 else rest > 0
@@ -136,21 +140,27 @@ def _electrodes(channels: list[_Channel]) -> int:
 def _signals(channels: list[_Channel], seconds: float, pauses: dict[int, float]) -> Signals:
     records, each, width = channels[0].cells.shape
     data = np.empty((records * each, len(channels)), np.float32)
-    units, codes, stated = [], {}, dict[int, Role]()
+    units = []
+    codes = {}
+    stated = dict[int, Role]()
     # An unknown unit is one such as % or bpm, unless a whole montage shares it.
     oddly_spelt = len(channels) > 3 and len({channel.unit for channel in channels}) < 3
     oddly_spelt &= not any(known_unit(channel.unit) for channel in channels)
     for column, channel in enumerate(channels):
-        digital, unit = channel.digital(), known_unit(channel.unit)
+        digital = channel.digital()
+        unit = known_unit(channel.unit)
         data[:, column] = physical = digital * channel.gain + channel.offset
         if is_trigger(channel.name) and holds_codes(digital & 0xFFFF):
             is_status = width == 3 and channel.name.lower() == "status"
             data[:, column] = whole = digital & 0x1FFFF if is_status else np.round(physical)
-            codes[column], unit = _status_codes(whole) if width == 3 else whole, "a.u."
+            codes[column] = _status_codes(whole) if width == 3 else whole
+            unit = "a.u."
         elif channel.unit and not (unit or oddly_spelt or _electrodes([channel])):
-            stated[column], unit = "other", channel.unit
+            stated[column] = "other"
+            unit = channel.unit
         units.append(unit or "")
-    sfreq, lost = each / seconds, {record * each: pause for record, pause in pauses.items()}
+    sfreq = each / seconds
+    lost = {record * each: pause for record, pause in pauses.items()}
     timeline = Timeline.paused(len(data), sfreq, lost)
     return Signals(data, [c.name for c in channels], units, sfreq, timeline, None, stated, codes)
 
@@ -187,13 +197,15 @@ def _annotations(channels: list[_Channel]) -> tuple[dict[int, float], list[Marke
 
 def _pauses(path: Path, stamps: dict[int, float], seconds: float, slack: float) -> dict[int, float]:
     """The seconds lost before each record that starts late."""
-    pauses, origin = {}, stamps.get(0, 0.0)
+    pauses = {}
+    origin = stamps.get(0, 0.0)
     for record, stamp in sorted(stamps.items()):
         late = stamp - origin - record * seconds
         if late < -seconds / 2:
             raise InputError(f"{path.name} has records whose times do not rise. Export it again.")
         if late > slack * 0.99:
-            pauses[record], origin = late, origin + late
+            pauses[record] = late
+            origin = origin + late
     return pauses
 
 

@@ -75,17 +75,19 @@ def _continuous(raw: Any, path: Path, options: ReadOptions) -> tuple[Recording, 
     """The recording on a clock that runs on through pauses, and whether it is cut short."""
     import mne
 
-    sfreq, length, suffix = raw.info["sfreq"], int(raw.n_times), path.suffix.lower()
-    signals, markers = _samples(raw, path, options), _markers(raw.annotations, raw.first_time)
-    lost, cut_short = {}, False
+    sfreq = raw.info["sfreq"]
+    length = int(raw.n_times)
+    suffix = path.suffix.lower()
+    signals = _samples(raw, path, options)
+    markers = _markers(raw.annotations, raw.first_time)
+    lost = {}
+    cut_short = False
     # A Raw's own annotations are cropped to its samples, so the file's are read again.
     if suffix in (".vhdr", ".ahdr"):
         cut_short = brainvision.lacks_samples(path, raw.filenames[0], len(raw.ch_names), length)
         if (notes := brainvision.marker_file(path)) and notes.suffix in (".vmrk", ".amrk"):
-            markers, lost = (
-                _markers(mne.read_annotations(notes, sfreq)),
-                brainvision.pauses(notes, sfreq),
-            )
+            markers = _markers(mne.read_annotations(notes, sfreq))
+            lost = brainvision.pauses(notes, sfreq)
             cut_short |= any(marker.time > length / sfreq + 1 for marker in markers)
     elif suffix == ".set" and any(pauses.is_join(marker.label) for marker in markers):
         markers = _markers(mne.read_annotations(path))
@@ -101,10 +103,8 @@ def _continuous(raw: Any, path: Path, options: ReadOptions) -> tuple[Recording, 
         if -1.5 <= marker.time * sfreq <= length + 0.5 and not pauses.is_join(marker.label)
     ]
     signals.timeline = Timeline.paused(length, sfreq, lost)
-    markers, said = (
-        pauses.after_pauses(markers, lost, sfreq),
-        pauses.pauses_in_words(path.name, lost),
-    )
+    markers = pauses.after_pauses(markers, lost, sfreq)
+    said = pauses.pauses_in_words(path.name, lost)
     return pauses.with_gaps(Recording([signals], markers, said, _date(raw))), cut_short
 
 
@@ -113,10 +113,8 @@ def from_raw(raw: Any, path: Path, options: ReadOptions) -> Recording:
     markers = _markers(raw.annotations, raw.first_time)
     if path.suffix.lower() not in edf.SUFFIXES:
         return pauses.with_gaps(Recording([_samples(raw, path, options)], markers, date=_date(raw)))
-    recording, types = (
-        edf.read(path, options),
-        dict(zip(raw.ch_names, raw.get_channel_types(), strict=True)),
-    )
+    recording = edf.read(path, options)
+    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     for signals in recording.signals:
         channel_types = [types.get(name, "eeg") for name in signals.names]
         signals.stated = {**signals.stated, **_stated_roles(signals, channel_types)}
@@ -125,7 +123,9 @@ def from_raw(raw: Any, path: Path, options: ReadOptions) -> Recording:
 
 
 def _from_epochs(epochs: Any, path: Path, options: ReadOptions) -> Recording:
-    sfreq, count, length = epochs.info["sfreq"], len(epochs.events), len(epochs.times)
+    sfreq = epochs.info["sfreq"]
+    count = len(epochs.events)
+    length = len(epochs.times)
     check_size(path, len(epochs.ch_names), count * length, sfreq)
     if not count:
         raise InputError(f"{path.name} holds no trials. Save it before they are all dropped.")
@@ -184,7 +184,8 @@ def _samples(raw: Any, path: Path, options: ReadOptions) -> Signals:
 
 
 def _signals(source: Any, data: np.ndarray, options: ReadOptions) -> Signals:
-    names, types = source.ch_names, source.get_channel_types()
+    names = source.ch_names
+    types = source.get_channel_types()
     units = [
         "V" if t in _VOLTAGE_TYPES else _stated_unit(source, n)
         for n, t in zip(names, types, strict=True)

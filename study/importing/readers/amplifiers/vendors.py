@@ -54,7 +54,8 @@ def main_file(path: Path) -> Path:
 def read(path: Path, options: ReadOptions) -> Recording:
     import mne
 
-    suffix, head = path.suffix.lower(), b""
+    suffix = path.suffix.lower()
+    head = b""
     if path.is_file():
         with path.open("rb") as file:
             head = file.read(900)

@@ -16,7 +16,8 @@ from ..tables.samples import samples_in
 from ..tables.table import Table, read_table
 
 SUFFIXES = (".csv", ".tsv", ".txt")
-_RATE, _SLOWEST_RAW_HZ = 256.0, 50
+_RATE = 256.0
+_SLOWEST_RAW_HZ = 50
 _ELECTRODES = ("TP9", "AF7", "AF8", "TP10")
 _HEADINGS = re.compile(r"(?i)timestamps\W+TP9\W+AF7\W+AF8\W+TP10|timestamp.*RAW_TP9\W+RAW_AF7")
 
@@ -28,7 +29,8 @@ def recognises(path: Path) -> bool:
 def read(path: Path, options: ReadOptions) -> Recording:
     table = read_table(path, options.encoding)
     names = [re.sub(r"(?i)^RAW_", "", name) for name in table.names]
-    from_monitor, notes = names != table.names, []
+    from_monitor = names != table.names
+    notes = []
     voltage = known_unit(options.unit or "") in ("V", "mV", "nV")  # For a file that was rescaled.
     units = []
     for name, stated in zip(names, table.units, strict=True):
@@ -56,7 +58,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 def _without_notes(table: Table) -> tuple[Table, list[tuple[int, str]]]:
     """Mind Monitor gives each marker a row of its own, as it does the blinks that it detects."""
-    column, first = table.find(("elements", "marker")), table.find(("tp9",))
+    column = table.find(("elements", "marker"))
+    first = table.find(("tp9",))
     if column is None or first is None:
         return table, []
     sampled = np.isfinite(table.numbers(first))

@@ -78,7 +78,8 @@ def _roles(names: list[str], kind: Role) -> list[Role]:
 def _unwritten_names(path: Path, title: list[str], row: list[str]) -> list[str]:
     """As later versions name the columns. The earliest have no stamps and no number of channels."""
     if _is_brainflow(row):
-        count, last = _CHANNELS_OF_BRAINFLOW_WIDTH[len(row)], ["Timestamp", "Marker Channel"]
+        count = _CHANNELS_OF_BRAINFLOW_WIDTH[len(row)]
+        last = ["Timestamp", "Marker Channel"]
     else:
         written = [cell for cell in row[-2:] if ":" in cell]
         both = len(written) == 1 and ":" in row[-2]

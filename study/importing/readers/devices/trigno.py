@@ -72,8 +72,10 @@ def _discover(text: TableText) -> tuple[list[_Channel], list[Marker]]:
     named = next((n for n in filled[4:8] if re.match(r"[A-Z]+ \w.*\(", text.rows[n][0])), None)
     if named is None:
         raise InputError(f"{text.source} has no row of channel names. Export it again.")
-    headings, below = text.rows[named], [line for line in filled if line > named]
-    padding, last = [""] * len(headings), named
+    headings = text.rows[named]
+    below = [line for line in filled if line > named]
+    padding = [""] * len(headings)
+    last = named
     rates = headings
     if below and any(map(_RATE.fullmatch, text.rows[below[0]])):
         rates = [*text.rows[last := below.pop(0)], *padding]

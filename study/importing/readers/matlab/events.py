@@ -61,7 +61,8 @@ def add_markers(recording: Recording, name: str, rows: np.ndarray, options: Read
     if rows.shape[1] > max(len(rows), 3) or (len(rows) <= 3 and (np.diff(rows[:, 0]) < 0).any()):
         rows = rows.T
     rows = rows[np.isfinite(rows[:, 0])]
-    width, first = rows.shape[1], next(iter(recording.signals), None)
+    width = rows.shape[1]
+    first = next(iter(recording.signals), None)
     code = picked_column(name, width, options)
     # MNE's middle column is the code that came before, which is nearly always 0.
     is_mne = width == 3 and bool(((rows[:, 1] == 0) | (rows[:, 1] == np.roll(rows[:, 2], 1))).all())
@@ -96,7 +97,8 @@ def add_markers(recording: Recording, name: str, rows: np.ndarray, options: Read
 
 def _are_durations(seconds: np.ndarray, column: int) -> bool:
     """All alike, or long enough to be; and none runs past the next onset."""
-    lengths, room = seconds[:, column], np.diff(seconds[:, 0])
+    lengths = seconds[:, column]
+    room = np.diff(seconds[:, 0])
     plausible = np.ptp(lengths) == 0 or np.median(lengths) >= _BRIEFEST_S
     return bool(plausible and lengths.min() >= 0 and (lengths[:-1] <= room + 1e-6)[room > 0].all())
 

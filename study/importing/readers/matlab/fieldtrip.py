@@ -40,7 +40,8 @@ def read(
     if not roles and len(found) != 1:
         sizes = {name: f"{variables[f'{p}label'].size} channels" for name, p in found.items()}
         raise options.asking(f"{path.name} holds several FieldTrip structures.", sizes)
-    said, roles = Recording(), roles or dict.fromkeys(found, options.kind or "eeg")
+    said = Recording()
+    roles = roles or dict.fromkeys(found, options.kind or "eeg")
     parts = [
         _trials(path, variables, name, found[name], role, options, said)
         for name, role in roles.items()
@@ -81,7 +82,8 @@ def _trials(
     options: ReadOptions,
     said: Recording,
 ) -> Trials:
-    names, cells = texts_of(variables[f"{prefix}label"]), _cells(variables, f"{prefix}trial")
+    names = texts_of(variables[f"{prefix}label"])
+    cells = _cells(variables, f"{prefix}trial")
     axes = _cells(variables, f"{prefix}time")
     check_size(path, len(names), sum(cell.size for cell in cells) // len(names), 1.0)
     if [cell.size for cell in cells] != [axis.size * len(names) for axis in axes]:
@@ -93,7 +95,8 @@ def _trials(
     )
     check_size(path, len(names), 0, sfreq)
     picked = (other for other, role in options.picked(variables).items() if role == "markers")
-    source, labels = next(picked, f"{prefix}trialinfo"), None
+    source = next(picked, f"{prefix}trialinfo")
+    labels = None
     if source in variables and len(cells) in shape_of(variables[source]):
         labels = labels_in(source, variables[source], len(cells), options, said)
     types, units = (

@@ -45,7 +45,8 @@ def read_arrays(
     path: Path, variables: Variables, roles: Mapping[str, str], options: ReadOptions
 ) -> Recording:
     """``roles`` has the arrays of three sides, and any picked as their labels or their time."""
-    said, parts = Recording(), []
+    said = Recording()
+    parts = []
     picked = [name for name, role in roles.items() if role == "markers"]
     for name, role in roles.items():
         if len(shape_of(variables[name])) == 3:

@@ -129,18 +129,23 @@ def _matrix(path: Path, array: Any) -> np.ndarray:
 def _table(
     path: Path, name: str, role: str, times: list[np.ndarray], variables: Variables
 ) -> Table:
-    source, data = f"{path.name} ({name})", _matrix(path, variables[name])
-    time, notes = next((time for time in times if len(time) == len(data)), None), []
+    source = f"{path.name} ({name})"
+    data = _matrix(path, variables[name])
+    time = next((time for time in times if len(time) == len(data)), None)
+    notes = []
     steps = np.diff(data[:, 0].astype(float))
     if time is None and data.shape[1] > 1 and 0 < steps.max() < 1.5 * steps.min():
         time, data = data[:, 0], data[:, 1:]  # As Simulink's To File block saves it.
         notes.append(f"{source}: the first channel rises evenly, and was taken as time.")
-    width, cells = data.shape[1], pd.DataFrame(data, copy=False)
+    width = data.shape[1]
+    cells = pd.DataFrame(data, copy=False)
     names = list(stated_names(variables, name, width) or trials.numbered(role, width))
     units = stated_units(variables, name, width, role)
     if time is not None:
         # Beside a stated rate, the steps show which unit the times are in.
         per_second = float(np.median(np.diff(time))) * (stated_rate(variables, name) or 0)
         unit = next((u for u, n in (("s", 1), ("ms", 1000)) if abs(per_second / n - 1) < 0.05), "")
-        names, units, cells[width] = [*names, "time"], [*units, unit], time
+        names = [*names, "time"]
+        units = [*units, unit]
+        cells[width] = time
     return Table(source, names, units, cells, notes)

@@ -21,9 +21,12 @@ from ..recording import Recording, Signals, check_size
 from .frames import AXES, add_analogue, as_motion, check_length, length_unit, marker_names
 
 SUFFIXES = (".c3d",)
-_BLOCK, _KEY, _BIG_ENDIAN = 512, 0x50, 86
+_BLOCK = 512
+_KEY = 0x50
+_BIG_ENDIAN = 86
 _MOST_COUNTED = 0xFFFF
-_PATIENCE_S, _SLOWEST_BYTES_PER_S = 45, 200_000
+_PATIENCE_S = 45
+_SLOWEST_BYTES_PER_S = 200_000
 _OUTPUTS = {
     "ANGLE": "deg",
     "FORCE": "N",
@@ -59,7 +62,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         )
         recording.signals.append(as_motion(signals))
     if analogue.size:
-        count, sfreq = analogue.shape[1], rate * round(about["analogue rate"] / rate)
+        count = analogue.shape[1]
+        sfreq = rate * round(about["analogue rate"] / rate)
         check_size(path, count, len(analogue), sfreq)
         names, devices, units = (
             _listed(about, f"ANALOG:{key}", count) for key in ("LABELS", "DESCRIPTIONS", "UNITS")
@@ -139,7 +143,8 @@ def _events(about: Mapping[str, Any]) -> list[Marker]:
         for side, label in zip(sides, labels, strict=True)
     ]
     if not labels:
-        times, labels = about["event times"], about["event labels"]
+        times = about["event times"]
+        labels = about["event labels"]
     found = [
         Marker(round(float(t), 6), text) for t, text in zip(times, labels, strict=False) if text
     ]

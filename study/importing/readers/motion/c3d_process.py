@@ -35,10 +35,13 @@ def unpack(path: Path, folder: Path) -> None:
     _limit_memory(path.stat().st_size)
     file: Any
     try:
-        file, sound = ezc3d.c3d(str(path)), True
+        file = ezc3d.c3d(str(path))
+        sound = True
     except OSError:  # Some programs write their parameters carelessly.
-        file, sound = ezc3d.c3d(str(path), ignore_bad_formatting=True), False
-    header, data = file["header"], file["data"]
+        file = ezc3d.c3d(str(path), ignore_bad_formatting=True)
+        sound = False
+    header = file["header"]
+    data = file["data"]
     about = {
         f"{group}:{key}": _plain(parameter["value"])
         for group in ("POINT", "ANALOG", "EVENT")

@@ -61,7 +61,8 @@ def framed(table: Table, columns: Sequence[int], frames: np.ndarray, rate: float
         timeline = Timeline.even(len(frames), rate, frames[0] / rate)
     else:
         timeline = Timeline.stamped(np.arange(len(frames)), frames / rate, rate)
-    names, units = [table.names[c] for c in columns], [table.units[c] for c in columns]
+    names = [table.names[c] for c in columns]
+    units = [table.units[c] for c in columns]
     return Signals(table.matrix(columns), names, units, rate, timeline)
 
 

@@ -30,7 +30,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
     if len(above) < 3:
         raise InputError(f"{path.name} lacks Motive's header rows. Export it with them.")
     unit = length_unit(path, about.get("Length Units", ""), options)
-    names, units, unlabelled = ["", "time"], ["", "s"], set()
+    names = ["", "time"]
+    units = ["", "s"]
+    unlabelled = set()
     headings = list(zip_longest(above[0], above[1], above[-1], text.rows[axes], fillvalue=""))
     for kind, name, quantity, axis in headings[2:]:
         if name.startswith("Unlabeled"):

@@ -54,7 +54,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         return next((about[key][0] for key in keys if about.get(key)), "")
 
     columns = _columns(path, about, text.rows, first)
-    names, units = [name for name, _ in columns], [unit for _, unit in columns]
+    names = [name for name, _ in columns]
+    units = [unit for _, unit in columns]
     table = text.table((names, units, first))
     rate = frame_rate(path, stated("FREQUENCY", "CHANNEL_FREQUENCIES"), options)
     counted = names[0] == "Frame"

@@ -34,7 +34,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
             f"{path.name} lacks a TRC file's rows 'DataRate' and 'Frame#', or any frames. "
             "Export it again."
         )
-    keys, top = starts.index("datarate"), starts.index("frame")
+    keys = starts.index("datarate")
+    top = starts.index("frame")
     about = dict(zip(map(plain, rows[keys][1]), rows[keys + 1][1], strict=False))
     unit = length_unit(path, about.get("units", ""), options)
     labels = rows[top][1][2:]
@@ -49,7 +50,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     if not any(markers):
         raise InputError(f"{path.name} has no labelled marker. Label them, and export it again.")
     table = text.table((names, ["", "s", *[unit] * (len(names) - 2)], first))
-    frames, times = table.numbers(0), table.numbers(1)
+    frames = table.numbers(0)
+    times = table.numbers(1)
     rate = number(about.get("datarate", ""))
     # The times are rounded, so the stated rate is the better clock wherever they bear it out.
     off = abs(times - times[0] - (frames - frames[0]) / (rate or np.nan))

@@ -31,15 +31,18 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     whole, warnings = read_text(path, MOST_TEXT_BYTES, options.encoding)
-    recording, sections = Recording(warnings=warnings), list(_SECTION.finditer(whole))
+    recording = Recording(warnings=warnings)
+    sections = list(_SECTION.finditer(whole))
     for section, end in zip(sections, [*(s.start() for s in sections[1:]), None], strict=True):
         text = TableText.of(path.name, whole[section.start() : end], warnings)
-        title, above = section[1].lower(), whole.count("\n", 0, section.start())
+        title = section[1].lower()
+        above = whole.count("\n", 0, section.start())
         if title == "events":
             recording.markers += _events(text)
         elif found := _table(text, title == "devices", above):
             table, devices = found
-            frames, within = table.numbers(0) - 1, np.nan_to_num(table.numbers(1))
+            frames = table.numbers(0) - 1
+            within = np.nan_to_num(table.numbers(1))
             rate = frame_rate(path, section[2], options)
             columns = range(2, len(table.names))
             signals = framed(table, columns, frames * (within.max() + 1) + within, rate)

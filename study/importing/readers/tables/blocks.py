@@ -20,7 +20,8 @@ def text_blocks(file: TextIO) -> Iterator[str]:
     while block := file.read(_BLOCK_CHARACTERS) + file.readline():
         quotes = block.count('"')
         for line in islice(iter(file.readline, ""), _MOST_LINES_IN_A_CELL * (quotes % 2)):
-            block, quotes = block + line, quotes + line.count('"')
+            block = block + line
+            quotes = quotes + line.count('"')
             if not quotes % 2:
                 break
         yield block.rstrip("\x1a")
@@ -76,12 +77,14 @@ def joined(blocks: Iterable[pd.DataFrame], most_rows: int) -> pd.DataFrame:
     if len(first := list(islice(blocks, 2))) < 2:
         return first[0] if first else pd.DataFrame()
     columns = {name: np.empty(most_rows, _type_for(cells)) for name, cells in first[0].items()}
-    lines, count = np.empty(most_rows, np.int64), 0
+    lines = np.empty(most_rows, np.int64)
+    count = 0
     for block in chain(first, blocks):
         rows = slice(count, count + len(block))
         for name, cells in block.items():
             if columns[name].dtype != object and not pd.api.types.is_numeric_dtype(cells):
-                numbers, columns[name] = columns[name][:count], np.empty(most_rows, object)
+                numbers = columns[name][:count]
+                columns[name] = np.empty(most_rows, object)
                 columns[name][:count] = numbers
             with np.errstate(over="ignore"):
                 columns[name][rows] = cells.to_numpy()

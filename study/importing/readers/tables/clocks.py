@@ -39,10 +39,12 @@ def written_times(table: Table, columns: Sequence[int]) -> list[int]:
 
 def evident_clock(table: Table, columns: Sequence[int]) -> int | None:
     """A column that rises, and has the name, unit or size of a time or else stands first."""
-    head, found = replace(table, cells=table.cells.iloc[:_ROWS_EXAMINED]), {}
+    head = replace(table, cells=table.cells.iloc[:_ROWS_EXAMINED])
+    found = {}
     written = written_times(table, columns)
     for column in columns:
-        name, unit = table.names[column], table.units[column]
+        name = table.names[column]
+        unit = table.units[column]
         if column in written:
             found |= {column: 2} if is_clock_text(table, column) else {}
         elif unit in ("", UNCALIBRATED, *TO_SECONDS) and not head.is_text(column):
@@ -65,7 +67,8 @@ def _rises(values: np.ndarray) -> bool:
 
 def _is_steady_clock(values: np.ndarray) -> bool:
     """Steps of 1 only count, and say nothing of time."""
-    steps, line = np.diff(values), np.linspace(values[0], values[-1], len(values))
+    steps = np.diff(values)
+    line = np.linspace(values[0], values[-1], len(values))
     straight = abs(values - line).max() < 0.02 * (values[-1] - values[0]) and (steps >= 0).all()
     return bool(len(values) >= 20 and straight and (steps == 1).mean() < 0.9)
 
@@ -98,7 +101,8 @@ def sample_numbers(counter: np.ndarray) -> np.ndarray | None:
         counter = np.unique(counter, return_inverse=True)[1]
     else:
         counter = np.round((counter - counter.min()) / np.median(steps[steps > 0]))
-    wraps, steps = steps < 0, np.diff(counter) % (counter.max() + 1)
+    wraps = steps < 0
+    steps = np.diff(counter) % (counter.max() + 1)
     if (steps[wraps] > 1).sum() > wraps.sum() / 2:  # It starts again at will, as with each trial.
         steps[wraps] = 1
     changes = np.flatnonzero(steps)

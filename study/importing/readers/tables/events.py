@@ -41,7 +41,8 @@ def looks_like_events(table: Table) -> bool:
 
 
 def markers_in(table: Table, options: ReadOptions) -> Recording:
-    onset, duration = table.find(ONSET_NAMES), table.find(_DURATION_NAMES)
+    onset = table.find(ONSET_NAMES)
+    duration = table.find(_DURATION_NAMES)
     if onset is None:
         raise InputError(
             f"{table.source} has no column of times. Name one 'onset'; "

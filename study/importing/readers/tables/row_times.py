@@ -43,7 +43,8 @@ def time_rows(
     if len(data) < 2:
         raise InputError(f"{table.source} has fewer than two samples. Export it again.")
     stated = stated_rate(table.title) or device_rate
-    rate, counts = options.rate or stated, None if counter is None else table.numbers(counter)
+    rate = options.rate or stated
+    counts = None if counter is None else table.numbers(counter)
     # A column of sample numbers is a clock like any other, unless it wraps.
     wraps = counts is not None and clock == counter and (device_rate or overflows(counts))
     if clock is None or wraps:
@@ -102,7 +103,8 @@ def _sample_rows(
     rows = np.flatnonzero(np.isfinite(times))
     if untimed := len(times) - len(rows):
         table.warnings.append(f"{table.source}: {counted(untimed, 'row')} without a time left out.")
-    steps, span = np.diff(times[rows]), np.ptp(times[rows])
+    steps = np.diff(times[rows])
+    span = np.ptp(times[rows])
     if (back := steps < -min(LONGEST_STEP_BACK_S, span / 10)).any():
         raise InputError(
             Advice(
@@ -116,7 +118,8 @@ def _sample_rows(
     if not len(shared := np.flatnonzero(steps == 0)):
         return rows
     compared = shared[:: len(shared) // 2000 + 1]
-    first, second = rows[compared], rows[compared + 1]
+    first = rows[compared]
+    second = rows[compared + 1]
     alike = (np.nan_to_num(data[first]) == np.nan_to_num(data[second])).all(axis=1)
     if counts is not None:
         alike &= ~(abs(counts[first] - counts[second]) > 0)

@@ -53,23 +53,27 @@ def samples_in(
     device_rate: float | None = None,
 ) -> Recording:
     """``roles`` and ``device_rate`` are what a format fixes, the latter if it samples steadily."""
-    picks, columns = options.roles_of(table.names), range(len(table.names))
+    picks = options.roles_of(table.names)
+    columns = range(len(table.names))
     clock, counter, clocks = _clock_columns(table, picks, options)
     unread = {*clocks, *(column for column, role in picks.items() if role in ("time", "ignored"))}
     texts = [column for column in columns if column not in unread and table.is_text(column)]
     if not (numbers := [column for column in columns if column not in {*unread, *texts}]):
         raise InputError(f"{table.source} has no column of numbers besides time. Check the file.")
     check_size(Path(table.source), len(numbers), len(table.cells), 1.0)
-    data, words = np.zeros((len(table.cells), len(columns)), np.float32), {}
+    data = np.zeros((len(table.cells), len(columns)), np.float32)
+    words = {}
     table.fill(data, numbers, numbers)
     for column in texts:
         codes, found = pd.factorize(pd.Series(table.texts(column)).replace("", None))
-        data[:, column], words[column] = codes + 1, list(found)
+        data[:, column] = codes + 1
+        words[column] = list(found)
     rows, sfreq, timeline, origin = time_rows(table, data, clock, counter, options, device_rate)
     check_size(Path(table.source), len(numbers), len(rows), sfreq)
     data = data if len(rows) == len(data) else data[rows]
     data[:, clocks] = timeline.time_of(np.arange(len(data)))[:, None]
-    units, common = list(table.units), stated_unit(table.title)
+    units = list(table.units)
+    common = stated_unit(table.title)
     for column in numbers:
         units[column] = units[column] or ("" if names_time(table.names[column]) else common)
     stated = {**(roles or {}), **dict.fromkeys(clocks, "time")}
@@ -82,7 +86,8 @@ def _clock_columns(
 ) -> tuple[int | None, int | None, list[int]]:
     """The clock to go by, the sample counter, and all the columns that only tell the time."""
     free = [column for column in range(len(table.names)) if picks.get(column, "time") == "time"]
-    named, written = named_clocks(table, free), written_times(table, free)
+    named = named_clocks(table, free)
+    written = written_times(table, free)
     counters = [
         column
         for column in free

@@ -8,7 +8,8 @@ from ....timing.arrivals import fit_arrivals
 from ....timing.timeline import LONGEST_BRIDGED_S, Timeline
 
 LONGEST_STEP_BACK_S = 0.5
-_JITTER_S, _SHORTEST_LOSS_S = 0.05, 0.03
+_JITTER_S = 0.05
+_SHORTEST_LOSS_S = 0.03
 
 
 class Timing(NamedTuple):
@@ -23,7 +24,8 @@ def timeline_of(times: np.ndarray) -> tuple[float, Timeline]:
     unbroken = steps[steps <= max(LONGEST_BRIDGED_S, 2.5 * np.median(steps))]
     sfreq = float(f"{1 / unbroken.mean():.9g}")
     # Times rounded to a few decimals still belong to an even grid, most likely of a whole rate.
-    error, whole = _off_grid(times, sfreq), float(max(round(sfreq), 1))
+    error = _off_grid(times, sfreq)
+    whole = float(max(round(sfreq), 1))
     if error < min(0.001, 0.5 / sfreq):
         sfreq = whole if _off_grid(times, whole) < 1.2 * error + 1e-6 else sfreq
         return sfreq, Timeline.even(len(times), sfreq, times[0])
@@ -59,7 +61,8 @@ def fit_steady(
 
     ``numbers`` are the rows' sample numbers, where a counter gives them.
     """
-    steps, rows = np.diff(times), np.arange(len(times))
+    steps = np.diff(times)
+    rows = np.arange(len(times))
     usual = steps <= _longest_wait(steps)
     if not (period := steps[usual].mean()) > 0:
         return None
@@ -73,7 +76,8 @@ def fit_steady(
     if not surely and spread > _JITTER_S + 2 * np.percentile(steps[usual & (steps > 0)], 99.5):
         return None
 
-    measured, lost = fit.measured_rate or 1 / period, int(numbers[-1] - rows[-1])
+    measured = fit.measured_rate or 1 / period
+    lost = int(numbers[-1] - rows[-1])
     stated = nominal if nominal and abs(measured / nominal - 1) < 0.05 else None
     sfreq = stated or float(max(round(measured), 1))
     # A drift that the stamps are too rough to show is none.
@@ -91,13 +95,17 @@ def _period_and_pauses(
     times: np.ndarray, numbers: np.ndarray, usual: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """And the steps in which samples went missing uncounted. Each is needed to find the other."""
-    steps, counted, paused = np.diff(times), np.diff(numbers), ~usual
+    steps = np.diff(times)
+    counted = np.diff(numbers)
+    paused = ~usual
     period = steps[usual].sum() / counted[usual].sum()
     between_packets = steps > period / 2
     longest = max(_SHORTEST_LOSS_S, 1.5 * np.percentile(steps[between_packets], 99))
     doubtful = np.flatnonzero(~usual | (steps > longest)).tolist()
     for _ in range(4):
-        delays, before, paused = times - numbers * period, paused, np.zeros(len(steps), bool)
+        delays = times - numbers * period
+        before = paused
+        paused = np.zeros(len(steps), bool)
         for row in doubtful:
             least = max(steps[row] / 2, _SHORTEST_LOSS_S)
             paused[row] = _lasting_delay(delays, row, steps[row], period) > least
@@ -131,7 +139,8 @@ def _lasting_delay(delays: np.ndarray, row: int, seconds: float, period: float) 
 
 def _borne_out(numbers: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:
     """A counter that skips while no time passes has only started again."""
-    steps, delays = np.diff(numbers), times - np.arange(len(times)) * period
+    steps = np.diff(numbers)
+    delays = times - np.arange(len(times)) * period
     for row in np.flatnonzero((steps - 1) * period > _JITTER_S).tolist():
         if _lasting_delay(delays, row, 0, period) < (steps[row] - 1) * period / 2:
             steps[row] = 1

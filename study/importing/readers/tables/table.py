@@ -17,7 +17,8 @@ from ..recording import MOST_CHANNELS, MOST_TEXT_BYTES
 from .blocks import joined, parse_block, text_blocks
 from .header import MISSING, NUMERIC, Header, find_header, plain, usual_width
 
-_HEAD_LINES, _HEAD_CHARACTERS = 300, 8_000_000
+_HEAD_LINES = 300
+_HEAD_CHARACTERS = 8_000_000
 _ROWS_PER_BLOCK = 32_768
 
 
@@ -43,7 +44,8 @@ class Table:
 
     def only(self, columns: Sequence[int]) -> Self:
         """Some of the columns, with a list of warnings of their own."""
-        names, units = [self.names[c] for c in columns], [self.units[c] for c in columns]
+        names = [self.names[c] for c in columns]
+        units = [self.units[c] for c in columns]
         cells = self.cells.iloc[:, list(columns)]
         return replace(self, names=names, units=units, cells=cells, warnings=[])
 
@@ -121,7 +123,8 @@ class TableText:
 
     @classmethod
     def of(cls, source: str, text: str, warnings: list[str], delimiter: str = "") -> Self:
-        content, lines = text.encode(), text.count("\n") + text.count("\r") + 1
+        content = text.encode()
+        lines = text.count("\n") + text.count("\r") + 1
 
         def opened() -> TextIO:  # A StringIO would take four bytes for each character.
             return io.TextIOWrapper(io.BytesIO(content), "utf-8")
@@ -132,7 +135,8 @@ class TableText:
     def _with_head(
         cls, source: str, opened: Callable[[], TextIO], lines: int, warnings: list[str], mark: str
     ) -> Self:
-        head, left = [], _HEAD_CHARACTERS
+        head = []
+        left = _HEAD_CHARACTERS
         with opened() as file:
             while len(head) < _HEAD_LINES and (line := file.readline(left)):
                 head.append(line.rstrip("\n\x1a"))
@@ -160,7 +164,8 @@ class TableText:
         for column in set() if header else set(range(1, len(names))) - set(kept):
             if cells.iloc[:, column].count():
                 self.warnings.append(f"{self.source}: column {column + 1} has no name; left out.")
-        names, units = [names[c] for c in kept], [units[c] for c in kept]
+        names = [names[c] for c in kept]
+        units = [units[c] for c in kept]
         title = [] if header else self.title(first)
         cells = cells if len(kept) == cells.shape[1] else cells.iloc[:, kept]
         return Table(self.source, names, units, cells, self.warnings, comma, title)
@@ -178,7 +183,8 @@ class TableText:
     def _blocks(
         self, first: int, named: int, comma: bool, keep_empty_rows: bool
     ) -> Iterator[pd.DataFrame]:
-        body, line = self.rows[first:], first + 1
+        body = self.rows[first:]
+        line = first + 1
         if (width := max(named, *map(len, body), 1)) > 4 * MOST_CHANNELS:
             raise InputError(f"{self.source} is over the limit of {MOST_CHANNELS:,} channels.")
         for block in self._text_from(first):

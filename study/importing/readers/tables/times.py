@@ -29,7 +29,8 @@ def read_times(
     """
     if is_clock_text(table, column):
         return _clock_times(table, column)
-    values, name = table.numbers(column), table.names[column]
+    values = table.numbers(column)
+    name = table.names[column]
     unit = table.units[column].replace(UNCALIBRATED, "") or _UNIT_OF_NAME.get(plain(name))
     unit = unit or stated_time_unit(table.title) or options.time_unit
     unit = unit or ("samples" if plain(name) in COUNT_NAMES else None)

@@ -60,7 +60,8 @@ def _asking(path: Path, sheets: dict[str, TableText], options: ReadOptions) -> I
 
 def _tables(sheets: dict[str, TableText]) -> dict[str, Table]:
     """The sheets that hold a table, which a sheet of notes does not."""
-    tables, errors = {}, []
+    tables = {}
+    errors = []
     for name, sheet in sheets.items():
         try:
             table = sheet.table()
