@@ -78,7 +78,7 @@ class TrialsPage(QWidget):
             return
         run = chosen[0]
         if self._quality and self._quality.run is run:
-            self._list_trials(self._quality)
+            self._show_quality(self._quality)
             return
         if not self._quality or self._quality.run.name != run.name:
             self.table.setRowCount(0)
@@ -87,7 +87,7 @@ class TrialsPage(QWidget):
             "trial",
             "Checking the signal",
             lambda _: run_quality(run),
-            self._list_trials,
+            self._show_quality,
             self._failed,
         )
 
@@ -98,7 +98,7 @@ class TrialsPage(QWidget):
     def _failed(self, error: Exception) -> None:
         self.figure.say("Nothing to show here", explanation(error))
 
-    def _list_trials(self, quality: RunQuality) -> None:
+    def _show_quality(self, quality: RunQuality) -> None:
         chosen = self._chosen()
         if chosen is None or chosen[0] is not quality.run:
             return
