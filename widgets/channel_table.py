@@ -81,7 +81,7 @@ class ChannelTable(QWidget):
                 c.unit,
                 f"{c.rate:.5g} Hz" if c.rate else "?",
                 "",
-                c.why.value,
+                c.why_in_words,
             )
             for c in channels
         ]

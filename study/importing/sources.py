@@ -142,7 +142,7 @@ def _leave_out(recording: Recording, kinds: Collection[str]) -> None:
     kinds = set(kinds) - {c.role for c in recording.channels if c.why is Why.PICKED}
     recording.streams = [s for s in recording.streams if s.layout.kind not in kinds]
     recording.channels = [
-        replace(c, role="ignored", why=f"{KIND_NAMES[c.role]} is not taken from this file")
+        replace(c, role="ignored", why=Why.NOT_FROM_THIS_FILE, left_out_kind=KIND_NAMES[c.role])
         if c.role in kinds
         else c
         for c in recording.channels

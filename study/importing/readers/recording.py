@@ -60,13 +60,19 @@ class Channel:
     why: Why
     settled: bool
     trace: np.ndarray
+    left_out_kind: str = ""
+    """What it holds, such as ``EMG``, if this file is not the source of that."""
+
+    @property
+    def why_in_words(self) -> str:
+        return self.why.value.format(kind=self.left_out_kind)
 
     def as_json(self) -> dict[str, Any]:
         return {
             "name": self.name,
             "role": self.role,
             "unit": self.unit,
-            "why": self.why.value,
+            "why": self.why_in_words,
             "rate": self.rate or None,
         }
 

@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class Why(Enum):
-    """Each value is what the user reads."""
+    """Each value is what the user reads, by way of ``Channel.why_in_words``."""
 
     PICKED = "as you said"
     STATED = "as the file states"
@@ -21,6 +21,7 @@ class Why(Enum):
     GRAVITY = "it measures gravity"
     UNITLESS = "it has no unit, unlike the joints"
     CONSTANT = "it never changes"
+    NOT_FROM_THIS_FILE = "{kind} is not taken from this file"
     ASSUMED = "assumed, as it moves smoothly"
     NAMELESS = "its heading settles nothing"
     NOISY = "it is no movement: EEG or EMG?"
