@@ -39,6 +39,8 @@ _NOTES = {
     "potential": "The average voltage, from the time before the cue. Movement brings a slow negative wave.",
 }
 _MOST_TASK_MAPS = 12
+_LARGEST_CHANGE = 100  # Percent. Power cannot fall by more.
+_SPECTROGRAM_RANGE_DB = 35
 
 
 def bands_of(result: Result[Maps]) -> dict[int, str]:
@@ -50,9 +52,10 @@ def bands_of(result: Result[Maps]) -> dict[int, str]:
 
 def window_samples(result: Result[AroundCue]) -> slice:
     """The times that lie in the trials' window."""
-    return slice(
-        *np.searchsorted(result.arrays["times"], np.add(result.facts.window, [-1e-6, 1e-6]))
+    first, stop = np.searchsorted(
+        result.arrays["times"], np.add(result.facts.window, [-1e-6, 1e-6])
     )
+    return slice(first, stop)
 
 
 def head_panels(
@@ -62,7 +65,7 @@ def head_panels(
     marked: tuple[str, ...] = (),
 ) -> list[Panel]:
     """Heads on one scale, whose colour bar follows the last."""
-    electrodes, bad = result.facts.electrodes, result.facts.bad_electrodes
+    electrodes = result.facts.electrodes
     if not can_map(electrodes):
         raise InputError(
             "A scalp map needs four electrodes with 10-05 names, such as C3, and these have other "
@@ -70,7 +73,7 @@ def head_panels(
         )
     return [
         Panel(
-            [Scalp(electrodes, values, scale, marked).without(bad)],
+            [Scalp(electrodes, values, scale, marked).without(result.facts.bad_electrodes)],
             title,
             colour_bar=place == len(maps),
         )
@@ -81,6 +84,11 @@ def head_panels(
 def _missing(result: Result[Maps | ElectrodeActivity], wanted: Sequence[str]) -> str:
     lacking = [condition for condition in wanted if condition not in result.facts.conditions]
     return f" (no {' or '.join(lacking)} run to compare)" if lacking else ""
+
+
+def _task_place(result: Result[ScalpActivity], task: str | None) -> int:
+    """On the arrays' axis of tasks, where 0 is all tasks together."""
+    return 1 + result.facts.tasks.index(task) if task in result.facts.tasks else 0
 
 
 def scalp_maps(
@@ -100,7 +108,7 @@ def scalp_maps(
             zip(result.facts.tasks, values[result.facts.conditions.index(by_task), 1:], strict=True)
         )
     else:
-        place = 1 + result.facts.tasks.index(task) if task in result.facts.tasks else 0
+        place = _task_place(result, task)
         courses = dict(zip(map(str.title, result.facts.conditions), values[:, place], strict=True))
     courses = {
         name: course
@@ -118,8 +126,8 @@ def scalp_maps(
         scale = Scale.fitting(
             _UNITS[measure], *(c[:, inside] for c in named.values()), signed=signed, cover=97
         )
-        if measure.startswith("change") and scale.high > 100:
-            scale = Scale(scale.label, -100, 100)
+        if measure.startswith("change") and scale.high > _LARGEST_CHANGE:
+            scale = Scale(scale.label, -_LARGEST_CHANGE, _LARGEST_CHANGE)
         maps = [(name, course[:, samples].mean(axis=1)) for name, course in named.items()]
         return head_panels(result, maps, scale, ("C3", "C4") if len(courses) < 4 else ())
 
@@ -147,7 +155,7 @@ def activity_picture(result: Result[ScalpActivity], condition: str, task: str | 
     """Pei 2022, Fig. 4."""
     names = result.facts.electrodes
     rows = [n for n, name in enumerate(names) if sensorimotor(name)] or list(range(len(names)))
-    place = 1 + result.facts.tasks.index(task) if task in result.facts.tasks else 0
+    place = _task_place(result, task)
     values = result.arrays["potential"][result.facts.conditions.index(condition), place, rows]
     values = values / abs(values).max(axis=1, keepdims=True).clip(1e-9)
     heat = Heat(
@@ -171,36 +179,39 @@ def activity_picture(result: Result[ScalpActivity], condition: str, task: str | 
 
 
 def _time_frequency(
-    result: Result[ElectrodeActivity], planes: dict[str, np.ndarray], scale: Scale
+    result: Result[ElectrodeActivity],
+    planes: Sequence[tuple[str, str, np.ndarray]],
+    scale: Scale,
 ) -> list[Panel]:
-    times, frequencies = result.arrays["times"], result.arrays["frequencies"]
-    return [
-        Panel(
-            [
-                Heat(times, frequencies, values, scale),
-                *([] if title.startswith("Rest") else [Rule(0, "Cue")]),
-            ],
-            title,
-            "Time (s)",
-            "Frequency (Hz)",
-            colour_bar=place == len(planes),
-        )
-        for place, (title, values) in enumerate(planes.items(), 1)
-    ]
+    """Each plane is a condition, a title, and values as (frequencies, times)."""
+    panels = []
+    for place, (condition, title, values) in enumerate(planes, 1):
+        heat = Heat(result.arrays["times"], result.arrays["frequencies"], values, scale)
+        marks = [heat] if condition == "rest" else [heat, Rule(0, "Cue")]
+        is_last = place == len(planes)
+        panels.append(Panel(marks, title, "Time (s)", "Frequency (Hz)", colour_bar=is_last))
+    return panels
 
 
-def _titles(result: Result[ElectrodeActivity]) -> list[str]:
-    counts = zip(result.facts.conditions, result.arrays["trials"], strict=True)
-    return [f"{c.title()} ({n} {'stretches' if c == 'rest' else 'trials'})" for c, n in counts]
+def _planes(
+    result: Result[ElectrodeActivity], values: np.ndarray
+) -> list[tuple[str, str, np.ndarray]]:
+    """Each condition with its title and its plane of ``values``."""
+    planes = []
+    for condition, count, plane in zip(
+        result.facts.conditions, result.arrays["trials"], values, strict=True
+    ):
+        unit = "epochs" if condition == "rest" else "trials"
+        planes.append((condition, f"{condition.title()} ({count} {unit})", plane))
+    return planes
 
 
 def spectrograms(result: Result[ElectrodeActivity]) -> Chart:
     decibels = 10 * np.log10(result.arrays["power"] + 1e-12)
     # Frequencies that were filtered out before import would otherwise take up the whole scale.
-    scale = Scale.fitting(
-        "dB re 1 µV²/Hz", decibels.clip(decibels.max() - 35), signed=False, cover=99
-    )
-    panels = _time_frequency(result, dict(zip(_titles(result), decibels, strict=True)), scale)
+    floor = decibels.max() - _SPECTROGRAM_RANGE_DB
+    scale = Scale.fitting("dB re 1 µV²/Hz", decibels.clip(floor), signed=False, cover=99)
+    panels = _time_frequency(result, _planes(result, decibels), scale)
     return Chart(
         f"Spectrograms at {result.facts.electrode}"
         + _missing(result, ("rest", "execution", "imagery")),
@@ -217,16 +228,13 @@ def coherence(result: Result[ElectrodeActivity]) -> Chart:
     arrays = result.arrays
     significant = arrays["coherence"] > arrays["coherence_threshold"][:, None, None]
     masked = np.where(significant, arrays["coherence"], np.nan)
-    planes = {
-        t: plane
-        for t, plane in zip(_titles(result), masked, strict=True)
-        if not t.startswith("Rest")
-    }
-    panels = _time_frequency(
-        result,
-        planes,
-        Scale("Inter-trial coherence", 0, max(0.5, float(arrays["coherence"][-1].max()))),
-    )
+    planes = [
+        (condition, title, plane)
+        for condition, title, plane in _planes(result, masked)
+        if condition != "rest"
+    ]
+    scale = Scale("Inter-trial coherence", 0, max(0.5, float(arrays["coherence"][-1].max())))
+    panels = _time_frequency(result, planes, scale)
     return Chart(
         f"Inter-trial coherence at {result.facts.electrode}, where p < 0.01",
         "How well the phase repeats from trial to trial: 0 is random and 1 identical. Blank areas are "
@@ -239,13 +247,15 @@ def coherence(result: Result[ElectrodeActivity]) -> Chart:
 
 
 def electrode_views(result: Result[ElectrodeActivity]) -> Chart:
-    arrays, conditions = result.arrays, result.facts.conditions
+    arrays = result.arrays
+    conditions = result.facts.conditions
     roles = {"rest": "recorded", "execution": 0, "imagery": 1}
     cued = [(n, c) for n, c in enumerate(conditions) if c != "rest"] or [(0, "rest")]
-    power, (start, end) = arrays["power"][cued[0][0]], result.facts.baseline
-    baseline = power[:, (arrays["times"] >= start) & (arrays["times"] <= end)].mean(
-        axis=1, keepdims=True
-    )
+    place, condition = cued[0]
+    power = arrays["power"][place]
+    start, end = result.facts.baseline
+    in_baseline = (arrays["times"] >= start) & (arrays["times"] <= end)
+    baseline = power[:, in_baseline].mean(axis=1, keepdims=True)
     change = 10 * np.log10((power + 1e-12) / (baseline + 1e-12))
     scale = Scale.fitting("dB from before the cue", change, signed=True, cover=99.5)
     potentials = [
@@ -270,7 +280,7 @@ def electrode_views(result: Result[ElectrodeActivity]) -> Chart:
         "Left, how each frequency's power changes around the cue. Middle, the average voltage (the "
         "ERP) with its standard error. Right, the spectrum during the trials' window.",
         [
-            *_time_frequency(result, {f"Spectrogram, {cued[0][1]}": change}, scale),
+            *_time_frequency(result, [(condition, f"Spectrogram, {condition}", change)], scale),
             Panel(
                 [*potentials, Rule(0, "Cue")],
                 "Event-related potential",
@@ -286,8 +296,10 @@ def electrode_views(result: Result[ElectrodeActivity]) -> Chart:
 def component(result: Result[Components], number: int) -> Chart:
     from ...decoding.maps.components import RATE
 
-    arrays, place = result.arrays, number - 1
-    pattern, size = arrays["patterns"][place], float(abs(arrays["patterns"][place]).max())
+    arrays = result.arrays
+    place = number - 1
+    pattern = arrays["patterns"][place]
+    size = float(abs(pattern).max())
     scale = Scale.fitting("RMS (µV)", pattern, signed=True)
     heads = (
         head_panels(result, [("Map", pattern)], scale) if can_map(result.facts.electrodes) else []
@@ -301,8 +313,11 @@ def component(result: Result[Components], number: int) -> Chart:
         role="recorded",
         style="thin",
     )
+    title = f"Component {number}"
+    if number in result.facts.left_out:
+        title += ", left out of analyses"
     return Chart(
-        f"Component {number}" + ", left out of analyses" * (number in result.facts.left_out),
+        title,
         "ICA splits the EEG into independent sources. A frontal map with lone spikes is blinking; a "
         "map at the rim with a flat spectrum is muscle; a peak near 10 or 20 Hz is brain. Tick a "
         "component to leave it out of this subject's analyses. Only EEG outside the trials is used.",

@@ -1,4 +1,4 @@
-"""A result's tables: by rival, subject, band and feature set."""
+"""A result's tables: by confound, subject, band and feature set."""
 
 from collections.abc import Iterable
 
@@ -42,9 +42,9 @@ def comparison_tests(summary: AnySummary) -> Table | None:
         rows.append(("Paired t-test", f"t = {number(found.t, '.2f')}", f"p = {number(found.p)}"))
         note = "Each subject's AUC with the two published feature sets. The test needs two or more subjects."
         return Table("Feature sets compared", note, ("Subject", *found.names), rows)
-    return (
-        position_models.statistics_table(summary) if isinstance(summary, PositionSummary) else None
-    )
+    if isinstance(summary, PositionSummary):
+        return position_models.statistics_table(summary)
+    return None
 
 
 def feature_set_table(summary: AnySummary) -> Table | None:
@@ -60,14 +60,15 @@ def feature_set_table(summary: AnySummary) -> Table | None:
 
     rows = []
     for name, subjects in found.figures.items():
-        shares = {
-            row.subject: [seen.accuracy, row.accuracy]
-            + [share for own in seen.kernels.values() for share in (own.before, own.after)]
-            for row in subjects
-            if (seen := row.training)
-        }
-        rows += [(name, subject, *cells(own)) for subject, own in shares.items()]
-        if len(every := np.array([*shares.values()])) > 1:
+        shares: dict[str, list[float]] = {}
+        for row in subjects:
+            if training := row.training:
+                shares[row.subject] = [training.accuracy, row.accuracy]
+                for tuning in training.kernels.values():
+                    shares[row.subject] += [tuning.before, tuning.after]
+        rows += [(name, subject, *cells(accuracies)) for subject, accuracies in shares.items()]
+        if len(shares) > 1:
+            every = np.array([*shares.values()])
             rows += [
                 (name, "Mean", *cells(every.mean(0))),
                 (name, "SD", *cells(every.std(0, ddof=1))),
@@ -83,59 +84,62 @@ def feature_set_table(summary: AnySummary) -> Table | None:
 
 
 def source_in_words(row: Metrics) -> str:
+    credited = "yes" if row.credited else "no"
     if row.source is None:
-        return "yes" if row.credited else "no"
-    return f"{'yes' if row.credited else 'no'}: {row.source.replace('emg', 'EMG')}"
+        return credited
+    return f"{credited}: {row.source.replace('emg', 'EMG')}"
 
 
 def confound_table(summary: AnySummary) -> Table | None:
     if not (tracing := summary.tracing):
         return None
-    form = ".2f" if tracing.chance else "+.2f"
+    form = ".2f" if isinstance(summary, ClassSummary) else "+.2f"
     rows = [
         (
             name.title(),
-            number(own.alone, form),
-            # The probe can be far weaker than the decoder, which would pass for the rival's doing.
-            number(own.without, form) if own.implicated else "no sure loss",
-            "yes" * own.implicated,
+            number(confound.alone, form),
+            # The probe can be far weaker than the decoder, which would pass for the confound's doing.
+            number(confound.without, form) if confound.implicated else "no sure loss",
+            "yes" if confound.implicated else "",
         )
-        for name, own in (summary.rivals or {}).items()
+        for name, confound in (summary.rivals or {}).items()
     ]
     note = f"The {tracing.measure} is {number(tracing.score, form)}, and chance {tracing.chance:g}."
-    return Table(
-        "Rival explanations", note, ("Rival", "Alone", "Without it", "Follows the task"), rows
-    )
+    return Table("Confounds", note, ("Confound", "Alone", "Without it", "Follows the task"), rows)
 
 
 def subject_table(summary: AnySummary) -> Table:
-    measure, form = ("AUC", ".2f") if isinstance(summary, ClassSummary) else ("Skill", "+.2f")
+    if isinstance(summary, ClassSummary):
+        measure, form = "AUC", ".2f"
+        scores = [row.auc for row in summary.by_subject]
+    else:
+        measure, form = "Skill", "+.2f"
+        scores = [row.skill for row in summary.by_subject]
     rows = [
         (
             row.subject,
-            number(row.tracing.score if row.tracing else getattr(row, measure.lower()), form),
-            number(row.tracing and row.tracing.remaining, form),
+            number(row.tracing.score if row.tracing else score, form),
+            number(row.tracing.remaining if row.tracing else None, form),
             number(row.p),
             source_in_words(row) if row.verdict else "–",
         )
-        for row in summary.by_subject
+        for row, score in zip(summary.by_subject, scores, strict=True)
     ]
-    header = ("Subject", measure, "Without rivals", "p", "Credited")
+    header = ("Subject", measure, "Without confounds", "p", "Credited")
     note = "p is not corrected for the number of subjects."
-    note += " Skill is over the mean trial, where that is the harder guess." * (
-        summary.kind == "reconstruct"
-    )
+    if isinstance(summary, PositionSummary):
+        note += " Skill is over the mean trial, where that is the harder guess."
     return Table("Each subject", note, header, rows)
 
 
 def result_tables(summary: AnySummary) -> list[Table]:
+    model_tables = position_models.tables(summary) if isinstance(summary, PositionSummary) else []
     tables = [
+        *model_tables,
         confound_table(summary),
-        len(summary.subjects) > 1 and subject_table(summary),
+        subject_table(summary) if len(summary.subjects) > 1 else None,
         band_table(summary),
         comparison_tests(summary),
         feature_set_table(summary),
     ]
-    if isinstance(summary, PositionSummary):
-        tables[:0] = position_models.tables(summary)
     return [table for table in tables if table]

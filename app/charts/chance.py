@@ -20,15 +20,17 @@ _HOW = {
 
 
 def permutations(result: Result[AnySummary]) -> Chart:
-    null, summary, how = result.arrays["null"], result.facts, _HOW[result.facts.kind]
+    null = result.arrays["null"]
+    summary = result.facts
+    how = _HOW[summary.kind]
     if isinstance(summary, ClassSummary):
         observed, measure = summary.tested_auc, "AUC"
-        how += " This tests the untuned Gaussian kernel." * bool(summary.kernels)
+        if summary.kernels:
+            how += " This tests the untuned Gaussian kernel."
     elif isinstance(summary, PositionSummary):
         observed, measure = summary.tested_skill, "Skill"
-        how += " This tests our model on the network's features." * (
-            summary.settings.model != "adaptive"
-        )
+        if summary.settings.model != "adaptive":
+            how += " This tests our model on the network's features."
     else:
         observed, measure = summary.skill, "Skill"
     if summary.p is None or observed is None:

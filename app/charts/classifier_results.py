@@ -16,6 +16,8 @@ KERNELS = {3: "Gaussian", 0: "Linear", 1: "Quadratic", 2: "Cubic"}
 _PUBLISHED_ONLY = "Only the two Maibam recipes {}. Train with one of them to see this."
 _TRAINING = "Training trials: no measure of accuracy"
 _SEEN = "A fit to its own training trials is no measure of accuracy: noise can reach 100%."
+_MOST_SUBJECTS_WITH_P = 6
+_MOST_ROC_CURVES = 12
 
 
 def groups(result: Result[ClassSummary]) -> dict[int, str]:
@@ -24,11 +26,15 @@ def groups(result: Result[ClassSummary]) -> dict[int, str]:
 
 def accuracy(result: Result[ClassSummary]) -> Chart:
     subjects = result.facts.by_subject
-    names = [
-        s.subject + (f" ({p_text(s.p)})" if s.p and len(subjects) < 7 else "") for s in subjects
-    ]
+    has_room = len(subjects) <= _MOST_SUBJECTS_WITH_P
+    names = [f"{s.subject} ({p_text(s.p)})" if s.p and has_room else s.subject for s in subjects]
     chance = Rule(100 * result.facts.chance, "Chance", vertical=False)
-    places, held_out = np.arange(len(names)), 100 * np.array([s.accuracy for s in subjects])
+    note = (
+        "The share of held-out trials that got the right label, beside what guessing the commonest "
+        "class gives."
+    )
+    places = np.arange(len(names))
+    held_out = 100 * np.array([s.accuracy for s in subjects])
     bars = [Bars(places, held_out, "Held-out accuracy", width=0.5)]
     if seen := [s.training for s in subjects if s.training]:
         bars = [
@@ -44,31 +50,30 @@ def accuracy(result: Result[ClassSummary]) -> Chart:
         panels.append(
             Panel(marks, "By kernel, held out", "Kernel", "Accuracy (%)", names, y_range=(0, 100))
         )
-    return Chart(
-        "Accuracy",
-        "The share of held-out trials that got the right label, beside what guessing the commonest "
-        "class gives."
-        + " The result uses the kernel that did best in training." * bool(kernels)
-        + f" {_SEEN}" * bool(seen),
-        panels,
-        len(panels),
-    )
+        note += " The result uses the kernel that did best in training."
+    if seen:
+        note += f" {_SEEN}"
+    return Chart("Accuracy", note, panels, len(panels))
 
 
 def _kernel_bars(
     kernels: Mapping[str, Tuning], by_subject: Sequence[Mapping[str, Tuning]]
 ) -> list[Bars]:
     """With the SD over subjects, where there are several."""
+
+    def percentages(tunings: Mapping[str, Tuning], stage: str) -> np.ndarray:
+        return 100 * np.array([getattr(tuning, stage) for tuning in tunings.values()])
+
     bars = []
     for stage, offset in (("before", -0.19), ("after", 0.19)):
-        shares, *each = (
-            100 * np.array([getattr(kernel, stage) for kernel in own.values()])
-            for own in (kernels, *by_subject)
-        )
-        sd = np.std(each, axis=0, ddof=1) if len(each) > 1 else None
-        spread = None if sd is None else ((shares - sd).clip(0), (shares + sd).clip(0, 100))
-        name = f"{stage.title()} tuning" + " (± SD)" * bool(spread)
-        role = "recorded" if offset < 0 else 0
+        role = "recorded" if stage == "before" else 0
+        shares = percentages(kernels, stage)
+        name = f"{stage.title()} tuning"
+        spread = None
+        if len(by_subject) > 1:
+            sd = np.std([percentages(tunings, stage) for tunings in by_subject], axis=0, ddof=1)
+            spread = ((shares - sd).clip(0), (shares + sd).clip(0, 100))
+            name += " (± SD)"
         bars.append(Bars(np.arange(len(shares)) + offset, shares, name, role, 0.36, spread))
     return bars
 
@@ -81,47 +86,49 @@ def kernel_table(result: Result[ClassSummary]) -> Table:
     if not facts.kernels:
         raise InputError(_PUBLISHED_ONLY.format("have kernels"))
     named = [(s.subject, s) for s in facts.by_subject]
+    if len(named) > 1:
+        named = [*named, ("All", facts)]
     rows = []
-    for name, own in named + [("All", facts)] * (len(named) > 1):
-        if own.kernels:
-            rows.append((name, "Held out", *cells(own.kernels), f"{own.chance:.0%}", number(own.p)))
-        if own.training:
+    for name, metrics in named:
+        if metrics.kernels:
+            chance = f"{metrics.chance:.0%}"
+            rows.append((name, "Held out", *cells(metrics.kernels), chance, number(metrics.p)))
+        if training := metrics.training:
             rows.append(
-                (name, "Training: no measure of accuracy", *cells(own.training.kernels), "", "")
+                (name, "Training: no measure of accuracy", *cells(training.kernels), "", "")
             )
+    note = "Before → after Bayesian tuning."
+    if facts.training:
+        note += f" {_SEEN}"
     return Table(
         "Accuracy by subject and kernel",
-        "Before → after Bayesian tuning." + f" {_SEEN}" * bool(facts.training),
+        note,
         ("Subject", "Trials", *map(str.title, facts.kernels), "Chance", "p"),
         rows,
     )
 
 
+def _roc_curve(is_class: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rates of false alarms and of hits, at each distinct threshold from the highest down."""
+    order = np.argsort(-probability, kind="stable")
+    ends = np.append(np.diff(probability[order]) != 0, True)
+    hits = np.append(0, np.cumsum(is_class[order])[ends])
+    false_alarms = np.append(0, np.cumsum(~is_class[order])[ends])
+    return false_alarms / max(false_alarms[-1], 1), hits / max(hits[-1], 1)
+
+
 def roc(result: Result[ClassSummary]) -> Chart:
-    labels, probabilities, classes = (
-        result.arrays["label"],
-        result.arrays["probability"],
-        result.facts.classes,
-    )
+    arrays = result.arrays
+    classes = result.facts.classes
+    is_binary = len(classes) == 2
     lines = [Line(np.arange(2), np.arange(2), "Chance", "blind")]
-    for place, name in enumerate(classes[:1] if len(classes) == 2 else classes[:12]):
-        order = np.argsort(-probabilities[:, place], kind="stable")
-        ends = np.append(np.diff(probabilities[order, place]) != 0, True)
-        hits, misses = (
-            np.append(0, np.cumsum((labels[order] == name) == right)[ends])
-            for right in (True, False)
-        )
-        role = "decoded" if len(classes) == 2 else place
-        lines.append(
-            Line(
-                misses / max(misses[-1], 1),
-                hits / max(hits[-1], 1),
-                f"{name} against the rest",
-                role,
-            )
-        )
+    for place, name in enumerate(classes[:1] if is_binary else classes[:_MOST_ROC_CURVES]):
+        false_alarms, hits = _roc_curve(arrays["label"] == name, arrays["probability"][:, place])
+        role = "decoded" if is_binary else place
+        lines.append(Line(false_alarms, hits, f"{name} against the rest", role))
     counts = np.array(result.facts.confusion)
-    places, scale = np.arange(len(classes)), Scale("Examples", 0, max(int(counts.max()), 1))
+    places = np.arange(len(classes))
+    scale = Scale("Examples", 0, max(int(counts.max()), 1))
     return Chart(
         f"ROC (AUC {number(result.facts.auc, '.2f')}) and confusion matrix",
         "Left, how hits trade against false alarms as the threshold moves; a curve near the top left "
@@ -153,9 +160,8 @@ def chosen_electrodes(result: Result[ClassSummary], group: int = 0) -> Chart:
         raise InputError(f"These electrodes have no known positions. Chosen: {', '.join(counts)}.")
     folds = max(len(result.facts.folds), *counts.values())
     shares = np.array([100 * counts.get(name, 0) / folds for name in electrodes])
-    usual = tuple(
-        sorted(counts, key=lambda name: -counts[name])[: round(sum(counts.values()) / folds)]
-    )
+    per_fold = round(sum(counts.values()) / folds)
+    usual = tuple(sorted(counts, key=lambda name: -counts[name])[:per_fold])
     return Chart(
         f"Chosen electrodes: {groups(result)[group].lower()}",
         "Each fold ranks the electrodes by their weight in the independent components whose power "
@@ -178,9 +184,8 @@ def tuning_surface(result: Result[ClassSummary], group: int = 0, kernel: int = 3
     tried = result.arrays["searches"][group, kernel]
     box, scale = np.log10(tried[:, :2]).T
     xs, ys = np.linspace(-3, 3, 60), np.linspace(-1, 1, 40)
-    nearness = (
-        1 / (((xs[None, :, None] - box) / 3) ** 2 + (ys[:, None, None] - scale) ** 2 + 0.01) ** 2
-    )
+    squared_distance = ((xs[None, :, None] - box) / 3) ** 2 + (ys[:, None, None] - scale) ** 2
+    nearness = 1 / (squared_distance + 0.01) ** 2
     surface = 100 * (nearness @ tried[:, 2]) / nearness.sum(axis=2)
     marks = [
         Heat(xs, ys, surface, Scale.fitting("Error in training (%)", surface, signed=False)),

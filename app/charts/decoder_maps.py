@@ -1,6 +1,9 @@
 """Charts of where the synergy decoder finds its information."""
 
 import math
+from collections.abc import Iterable
+
+import numpy as np
 
 from ...decoding.maps.findings import DecoderMaps
 from ...decoding.results import Result
@@ -18,69 +21,74 @@ _DENSITY = (
     "the sizes of its coefficients summed over tasks. With few trials, noise also makes them large."
 )
 _MOST_TASKS = 6
+_MOST_PATTERNS = 4
 
 
 def decoder_map(result: Result[DecoderMaps], kind: str, band: int, number: int = 0) -> Chart:
     """``number`` picks the synergy for the per-band maps, or the component for the coefficients."""
-    arrays, name = result.arrays, bands_of(result)[band]
-    count = len(result.facts.subjects)
-    whose = f": mean of {count} subjects" * (count > 1)
-    synergies = [f"Synergy {n + 1}" for n in range(arrays["density"].shape[1])]
     if kind == "patterns":
-        panels = []
-        for key, label in (("patterns", "Correlation"), ("weights", "Weight (SD per SD)")):
-            maps = [
-                (f"{s}: {key[:-1]}", values)
-                for s, values in zip(synergies, arrays[key][band], strict=True)
-            ]
-            panels += head_panels(
-                result, maps[:4], Scale.fitting(label, arrays[key][band, :4], signed=True)
-            )
-        note = (
-            "A linear decoder was fitted from each electrode's power to the synergy weights. Its "
-            "weights also cancel noise, so a large one need not mark a source. Its activation "
-            "patterns (Haufe's transform) show where the decoded signal really is."
-        )
-        return Chart(
-            f"Activation patterns and raw weights, {name}{whose}",
-            note,
-            panels,
-            max(len(panels) // 2, 2),
-        )
+        return _patterns(result, band)
     if kind == "coefficients":
-        panels, number = [], min(number, arrays["coefficients"].shape[3] - 1)
-        values = arrays["coefficients"][band, :, :_MOST_TASKS, number]
-        scale = Scale.fitting("Coefficient (µV²)", values, signed=True)
-        for condition, line in zip(result.facts.conditions, values, strict=True):
-            maps = [
-                (f"{task}, {condition}", v)
-                for task, v in zip(result.facts.tasks, line, strict=False)
-            ]
-            panels += head_panels(result, maps, scale)
-        note = (
-            "Each electrode's score on a principal component of power over time, per grasp. Every "
-            "map has its own analysis, so compare their shapes; a component's sign is arbitrary."
-            + " Within a map, the subjects share the component."
-            * (count > 1)
-        )
-        return Chart(
-            f"Coefficients of component {number + 1}, {name}{whose}", note, panels, values.shape[1]
-        )
-    number = min(number, len(synergies) - 1)
+        return _coefficients(result, band, number)
+    density = result.arrays["density"]
     if kind == "bands":
-        title, maps = (
-            f"synergy {number + 1}",
-            list(zip(bands_of(result).values(), arrays["density"][:, number], strict=True)),
-        )
-    else:
-        title, maps = name, list(zip(synergies, arrays["density"][band], strict=True))
-    maps = [(label, values / (values.mean() or 1)) for label, values in maps]
-    panels = head_panels(
-        result, maps, Scale.fitting("Density ÷ the map's mean", *(v for _, v in maps), signed=False)
+        synergy = min(number, density.shape[1] - 1)
+        maps = zip(bands_of(result).values(), density[:, synergy], strict=True)
+        return _density(result, f"synergy {synergy + 1}", maps)
+    maps = [(f"Synergy {n}", values) for n, values in enumerate(density[band], 1)]
+    return _density(result, bands_of(result)[band], maps)
+
+
+def _whose(result: Result[DecoderMaps]) -> str:
+    """The end of a title."""
+    count = len(result.facts.subjects)
+    return f": mean of {count} subjects" if count > 1 else ""
+
+
+def _patterns(result: Result[DecoderMaps], band: int) -> Chart:
+    panels = []
+    for key, name, label in (
+        ("patterns", "pattern", "Correlation"),
+        ("weights", "weight", "Weight (SD per SD)"),
+    ):
+        by_synergy = result.arrays[key][band, :_MOST_PATTERNS]
+        maps = [(f"Synergy {n}: {name}", values) for n, values in enumerate(by_synergy, 1)]
+        panels += head_panels(result, maps, Scale.fitting(label, by_synergy, signed=True))
+    note = (
+        "A linear decoder was fitted from each electrode's power to the synergy weights. Its "
+        "weights also cancel noise, so a large one need not mark a source. Its activation "
+        "patterns (Haufe's transform) show where the decoded signal really is."
     )
-    return Chart(
-        f"Independence density, {title}{whose}",
-        _DENSITY,
-        panels,
-        min(len(panels), max(3, math.ceil(len(panels) / 2))),
+    title = f"Activation patterns and raw weights, {bands_of(result)[band]}{_whose(result)}"
+    return Chart(title, note, panels, max(len(panels) // 2, 2))
+
+
+def _coefficients(result: Result[DecoderMaps], band: int, component: int) -> Chart:
+    coefficients = result.arrays["coefficients"]
+    component = min(component, coefficients.shape[3] - 1)
+    values = coefficients[band, :, :_MOST_TASKS, component]
+    scale = Scale.fitting("Coefficient (µV²)", values, signed=True)
+    panels = []
+    for condition, by_task in zip(result.facts.conditions, values, strict=True):
+        titles = [f"{task}, {condition}" for task in result.facts.tasks[:_MOST_TASKS]]
+        panels += head_panels(result, list(zip(titles, by_task, strict=True)), scale)
+    note = (
+        "Each electrode's score on a principal component of power over time, per grasp. Every "
+        "map has its own analysis, so compare their shapes; a component's sign is arbitrary."
     )
+    if len(result.facts.subjects) > 1:
+        note += " Within a map, the subjects share the component."
+    title = f"Coefficients of component {component + 1}, {bands_of(result)[band]}{_whose(result)}"
+    return Chart(title, note, panels, values.shape[1])
+
+
+def _density(
+    result: Result[DecoderMaps], name: str, maps: Iterable[tuple[str, np.ndarray]]
+) -> Chart:
+    relative = [(title, values / (values.mean() or 1)) for title, values in maps]
+    scale = Scale.fitting(
+        "Density ÷ the map's mean", *(values for _, values in relative), signed=False
+    )
+    panels = head_panels(result, relative, scale)
+    columns = min(len(panels), max(3, math.ceil(len(panels) / 2)))
+    return Chart(f"Independence density, {name}{_whose(result)}", _DENSITY, panels, columns)

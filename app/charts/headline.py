@@ -10,7 +10,7 @@ from ...decoding.stored import AnySummary
 from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import counted, listing
 from ...widgets.plots.chart import Table
-from .words import number
+from .words import capitalised, number
 
 _HELD_OUT = {
     "repetitions": "repetitions held out",
@@ -18,6 +18,7 @@ _HELD_OUT = {
     "halves": "half the subjects held out",
     "subjects": "one subject held out",
 }
+_SKILL_OVER_MEAN_TRIAL = "skill over the mean trial"  # A stored value of ``Tracing.measure``.
 
 
 class Figure(NamedTuple):
@@ -29,13 +30,15 @@ class Figure(NamedTuple):
 
 def group_title(name: str, starts: bool = True) -> str:
     title = "all subjects" if name == "*" else f"subject {name}"
-    return title[0].upper() + title[1:] if starts else title
+    return capitalised(title) if starts else title
 
 
 def treatment(summary: AnySummary) -> str:
     """What was done to the signals, the tested ones included."""
-    centred = " Tested runs were centred on their own signals; their labels were not used."
-    return cleaning(summary) + centred * summary.recentred
+    text = cleaning(summary)
+    if summary.recentred:
+        text += " Tested runs were centred on their own signals; their labels were not used."
+    return text
 
 
 def cleaning(summary: AnySummary) -> str:
@@ -57,16 +60,14 @@ def bad_channels(summary: AnySummary, group: str) -> list[str]:
 
 def about(summary: AnySummary) -> str:
     """The settings that tell one result from another."""
-    settings, subjects, held_out = (
-        summary.settings,
-        summary.subjects,
-        _HELD_OUT[summary.settings.scheme],
-    )
+    settings = summary.settings
+    subjects = summary.subjects
+    held_out = _HELD_OUT[settings.scheme]
     if isinstance(summary, PositionSummary):
         method, told = summary.settings.model, ""
-        held_out = held_out.replace("repetitions", "blocks") + ", beside the leaky split" * bool(
-            summary.leaky
-        )
+        held_out = held_out.replace("repetitions", "blocks")
+        if summary.leaky:
+            held_out += ", beside the leaky split"
     elif isinstance(summary, ClassSummary):
         method, told = summary.settings.recipe, listing(summary.classes, 4)
     else:
@@ -74,14 +75,14 @@ def about(summary: AnySummary) -> str:
     parts = [
         method,
         f"stored decoder '{settings.decoder}'" if settings.decoder else held_out,
-        settings.start_from and f"starting from {TRANSFER_SOURCES[settings.start_from]}",
+        f"starting from {TRANSFER_SOURCES[settings.start_from]}" if settings.start_from else "",
         told,
         (settings.input or "").replace("both", "EEG + EMG").upper(),
         " to ".join(dict.fromkeys([settings.condition, settings.test])),
-        "as it runs live" * settings.causal,
-        "re-centred" * summary.recentred,
+        "as it runs live" if settings.causal else "",
+        "re-centred" if summary.recentred else "",
         counted(len(subjects), "subject") if len(subjects) > 1 else f"subject {subjects[0]}",
-        settings.visits and f"visit {listing(settings.visits, 4)}",
+        f"visit {listing(settings.visits, 4)}" if settings.visits else "",
         counted(summary.trials, "trial"),
     ]
     return "  ·  ".join(filter(None, parts))
@@ -114,21 +115,21 @@ def figures(summary: AnySummary) -> list[Figure]:
     """The score, its blind baseline, the gain and p, and then whatever else the kind has."""
     if isinstance(summary, ClassSummary):
         return _classifier_figures(summary) + _origin_figure(summary, "AUC", ".2f")
-    position = isinstance(summary, PositionSummary)
-    found = _position_figures(summary) if position else _synergy_figures(summary)
+    is_position = isinstance(summary, PositionSummary)
+    found = _position_figures(summary) if is_position else _synergy_figures(summary)
     return found[:4] + _origin_figure(summary, "skill", "+.2f") + found[4:]
 
 
 def _origin_figure(summary: AnySummary, measure: str, form: str) -> list[Figure]:
-    """What is left without the rivals or, where they were not tested, the simpler check."""
+    """What is left without the confounds or, where they were not tested, the simpler check."""
     if tracing := summary.tracing:
         detail = _interval(tracing.remaining_interval, form)
         if tracing.lacks_baseline and summary.source == "unclear":
             detail = "at worst: drift is untested"
-        elif "trial" in tracing.measure:
+        elif tracing.measure == _SKILL_OVER_MEAN_TRIAL:
             detail = "over the mean trial"
         left = Figure(
-            f"{measure[0].upper()}{measure[1:]} without rivals",
+            f"{capitalised(measure)} without confounds",
             number(tracing.remaining, form.replace("2", "3")),
             detail,
             "What is left once eye movement, scalp muscle and drift are taken out, where any of "
@@ -177,7 +178,7 @@ def _position_figures(summary: PositionSummary) -> list[Figure]:
             "r",
             number(honest.r),
             "per coordinate, over time",
-            "How closely the estimate follows the movement, in stretches never trained on.",
+            "How closely the estimate follows the movement, in segments never trained on.",
         ),
         Figure(
             "Blind baseline r",
@@ -223,7 +224,7 @@ def _position_figures(summary: PositionSummary) -> list[Figure]:
 
 
 def _synergy_figures(summary: VelocitySummary) -> list[Figure]:
-    ceiling, executed = summary.ceiling, summary.execution
+    executed = summary.execution
     return [
         Figure(
             "r",
@@ -244,7 +245,7 @@ def _synergy_figures(summary: VelocitySummary) -> list[Figure]:
         _p_figure(summary),
         Figure(
             "Ceiling r",
-            number(ceiling.r),
+            number(summary.ceiling.r),
             f"with {summary.synergies:.0f} synerg{'y' if round(summary.synergies) == 1 else 'ies'}",
             "The score of the recorded movement's own projection on the synergies.",
         ),

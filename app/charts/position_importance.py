@@ -20,7 +20,8 @@ KINDS = {
     "sources": "EEG, EMG and the past",
 }
 _MEAN = ""
-_MOST_MAPPED_JOINTS, _MOST_WRITTEN = 3, 28
+_MOST_MAPPED_JOINTS = 3
+_MOST_WRITTEN = 28  # Channels whose cells have room for a number.
 _NOTE = (
     "Zero substitution sets an input to its mean and measures how far r falls; inputs that "
     "others can stand in for look unimportant. Goh's method reads a network's weights. SPoC "
@@ -49,10 +50,11 @@ def _values(shares: Mapping[str, float]) -> np.ndarray:
 
 
 def importance(result: Result[PositionSummary], group: str, kind: str) -> Chart:
-    found = [own for name, own in result.facts.importance.items() if group in (name, _MEAN)]
+    found = [subject for name, subject in result.facts.importance.items() if group in (name, _MEAN)]
     what = {"sources": KINDS[kind], "scalp": "electrodes"}.get(kind, KINDS[kind].lower())
     whose = group_title(group, starts=False) if group else f"mean of {len(found)} subjects"
-    title, joints = f"Importance of {what}: {whose}", result.facts.by_joint
+    title = f"Importance of {what}: {whose}"
+    joints = result.facts.by_joint
     names = [joint_title(joint.joint) for joint in joints] if found[0].channels.by_joint else []
     if kind == "sources":
         note = "The size of each source's coefficient in the regression, as a share of them all."
@@ -68,27 +70,34 @@ def importance(result: Result[PositionSummary], group: str, kind: str) -> Chart:
 
 def _electrodes_first(names: Iterable[str], found: Sequence[Importance]) -> list[str]:
     """In a mean, a later subject can bring electrodes that the first lacks."""
-    return sorted(names, key=lambda name: not any(name in own.electrodes for own in found))
+    electrodes = {name for subject in found for name in subject.electrodes}
+    return sorted(names, key=lambda name: name not in electrodes)
 
 
 def _bars(found: Sequence[Importance], kind: str) -> list[Panel]:
-    about = [own.channels if kind == "channels" else own.features for own in found]
-    drops = mean_shares((own.names, own.zero_substitution) for own in about)
-    goh = mean_shares((own.names, own.goh) for own in about if own.goh)
-    parts, both, panels = {"": _electrodes_first(drops, found)}, bool(goh), []
+    inputs = [subject.channels if kind == "channels" else subject.features for subject in found]
+    drops = mean_shares((each.names, each.zero_substitution) for each in inputs)
+    goh = mean_shares((each.names, each.goh) for each in inputs if each.goh)
+    parts = {"": _electrodes_first(drops, found)}
     if kind == "features" and any(name.endswith(" Hz SNR") for name in drops):
         # The published features are too many to name in one row.
         parts = {
             "EEG bands in Hz; * against rest": [name for name in drops if " Hz" in name],
             "EMG": [name for name in drops if " Hz" not in name],
         }
-    for title, names in filter(lambda part: part[1], parts.items()):
-        places, (first, second) = (
-            np.arange(len(names)),
-            (np.array([shares.get(name, 0) for name in names]) for shares in (drops, goh)),
-        )
-        marks = [Bars(places - 0.2 * both, first, "Zero substitution", width=0.7 - 0.32 * both)]
-        marks += [Bars(places + 0.2, second, "Goh's method", "recorded", 0.38)] * both
+    panels = []
+    for title, names in parts.items():
+        if not names:
+            continue
+        places = np.arange(len(names))
+        by_substitution = np.array([drops[name] for name in names])
+        marks = [Bars(places, by_substitution, "Zero substitution")]
+        if goh:
+            by_goh = np.array([goh.get(name, 0) for name in names])
+            marks = [
+                Bars(places - 0.2, by_substitution, "Zero substitution", width=0.38),
+                Bars(places + 0.2, by_goh, "Goh's method", "recorded", 0.38),
+            ]
         short = [n.replace(" Hz SNR", "*").removesuffix(" Hz") for n in names] if title else names
         panels.append(Panel(marks, title, "", "Share (%)", short))
     return panels
@@ -98,7 +107,7 @@ def _by_coordinate(found: Sequence[Importance], joints: Sequence[str]) -> Panel:
     if not joints:
         raise InputError("This result holds only the mean over coordinates. Train again.")
     rows = [
-        mean_shares((own.channels.names, own.channels.by_joint[n]) for own in found)
+        mean_shares((subject.channels.names, subject.channels.by_joint[n]) for subject in found)
         for n in range(len(joints))
     ]
     names = _electrodes_first(rows[0], found)
@@ -111,20 +120,17 @@ def _by_coordinate(found: Sequence[Importance], joints: Sequence[str]) -> Panel:
 
 def _heads(found: Sequence[Importance], joints: Sequence[str], bad: Sequence[str]) -> list[Panel]:
     """A row for each method: some coordinates, and the mean of all."""
-    if not all(can_map(own.electrodes) for own in found):
+    if not all(can_map(subject.electrodes) for subject in found):
         raise InputError("Scalp maps need EEG from four or more electrodes with 10-05 names.")
-    count, panels = len(joints), []
-    for method, rows in (
-        (
-            "Zero substitution",
-            [(*o.channels.by_joint[:count], o.channels.zero_substitution) for o in found],
-        ),
-        ("SPoC", [(*o.spoc_by_joint[:count], o.spoc) for o in found]),
-    ):
+    count = len(joints)
+    substitution = [(*s.channels.by_joint[:count], s.channels.zero_substitution) for s in found]
+    spoc = [(*s.spoc_by_joint[:count], s.spoc) for s in found]
+    panels = []
+    for method, rows in (("Zero substitution", substitution), ("SPoC", spoc)):
         maps = [
             mean_shares(
-                (own.electrodes, row[n][: len(own.electrodes)])
-                for own, row in zip(found, rows, strict=True)
+                (subject.electrodes, row[n][: len(subject.electrodes)])
+                for subject, row in zip(found, rows, strict=True)
             )
             for n in range(count + 1)
         ]
@@ -139,15 +145,15 @@ def _heads(found: Sequence[Importance], joints: Sequence[str], bad: Sequence[str
 
 
 def _sources(found: Sequence[Importance]) -> Panel:
-    if not (models := list(found[0].sources)):
+    if not (models := sorted(found[0].sources)):
         raise InputError(
             "These shares come from the regression layer of SMR and TSMR. Train one of those."
         )
     rows = [
-        100 * np.mean([own.sources[model] for own in found], axis=0) for model in sorted(models)
+        100 * np.mean([subject.sources[model] for subject in found], axis=0) for model in models
     ]
     width = max(map(len, rows))
     values = np.array([np.pad(row, (0, width - len(row)), constant_values=np.nan) for row in rows])
     heat = Heat(np.arange(width), np.arange(len(rows)), values, Scale("Share (%)", 0, 100), ".0f")
     names = ["EEG", "EMG", *(f"{n} back" for n in range(1, width - 1))]
-    return Panel([heat], x_categories=names, y_categories=sorted(models), colour_bar=True)
+    return Panel([heat], x_categories=names, y_categories=models, colour_bar=True)

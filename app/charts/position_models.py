@@ -10,9 +10,10 @@ from ...widgets.plots.chart import Bars, Chart, Panel, Table
 from .words import number
 
 FAMILIES = {"": "The models", "TCPS": "TCPS, by feedback", "TSMR": "TSMR, by feedback"}
-_HONEST, _LEAKY = "Held out", "Published split (leaks)"
+_HONEST = "Held out"
+_LEAKY = "Published split (leaks)"
 _LEAKS = (
-    " The published split draws random windows, which overlap those trained on, so its r is "
+    "The published split draws random windows, which overlap those trained on, so its r is "
     "inflated. There TCPS1 to TCPS8 get three consecutive blocks instead."
 )
 
@@ -24,12 +25,23 @@ def _p(p: float | None, equals: str = "") -> str:
 def _splits(summary: PositionSummary) -> dict[str, ModelComparison]:
     if not summary.comparison:
         raise InputError("Tick 'Compare models' under Settings, and train again. It takes minutes.")
-    leaky = summary.leaky_comparison
-    return {_HONEST: summary.comparison} | ({_LEAKY: leaky} if leaky else {})
+    splits = {_HONEST: summary.comparison}
+    if summary.leaky_comparison:
+        splits[_LEAKY] = summary.leaky_comparison
+    return splits
+
+
+def _with_leak_warning(note: str, summary: PositionSummary) -> str:
+    return f"{note} {_LEAKS}" if summary.leaky_comparison else note
+
+
+def _family(model: str) -> str:
+    """A key of ``FAMILIES``: TCPS for TCPS3, and "" for a model that is not tuned."""
+    return model[:4] if model.startswith("T") else ""
 
 
 def _of_family(found: ModelComparison, family: str) -> list[ModelScore]:
-    return [m for m in found.models if m.model[:4] * m.model.startswith("T") == family]
+    return [m for m in found.models if _family(m.model) == family]
 
 
 def families(summary: PositionSummary) -> dict[str, str]:
@@ -39,58 +51,71 @@ def families(summary: PositionSummary) -> dict[str, str]:
 
 def chart(summary: PositionSummary) -> Chart:
     """Fernandez-Vargas 2016, Fig. 4."""
-    splits, panels = _splits(summary), []
-    honest, both = splits[_HONEST], len(splits) > 1
+    splits = _splits(summary)
+    honest = splits[_HONEST]
+    panels = []
     lowest = np.nanmin([0, *(m.low for found in splits.values() for m in found.models)])
     for title, keys in (
         ("The models", [""]),
         ("Tuned, with 0 to 8 earlier estimates", ["TCPS", "TSMR"]),
     ):
-        marks, names = [], [m.model for key in keys for m in _of_family(honest, key)]
-        for side, (split, found) in enumerate(splits.items()):
+        names = [m.model for key in keys for m in _of_family(honest, key)]
+        marks = []
+        for split, found in splits.items():
             rows = [m for key in keys for m in _of_family(found, key)]
             r, low, high = np.array([(m.r, m.low, m.high) for m in rows]).T
-            places = np.arange(len(rows)) + both * 0.38 * (side - 0.5)
-            role, width = "recorded" if side else "decoded", 0.36 if both else 0.7
+            places = np.arange(len(rows))
             interval = (low, high) if np.isfinite(low).all() else None
-            marks.append(Bars(places, r, split * both, role, width, interval))
+            if split == _LEAKY:
+                marks.append(Bars(places + 0.19, r, split, "recorded", 0.36, interval))
+            elif _LEAKY in splits:
+                marks.append(Bars(places - 0.19, r, split, "decoded", 0.36, interval))
+            else:
+                marks.append(Bars(places, r, interval=interval))
         panels.append(Panel(marks, title, "", "r", names, y_range=(max(lowest, -1), 1)))
-    return Chart(
-        f"Models compared: Kruskal–Wallis p {_p(honest.kruskal_p, '= ')}, held out",
+    note = (
         f"Mean r with its 95% interval over {honest.over}. CP models take both signals, EE the "
         "EEG and EM the EMG, with one network (S) or one per coordinate (T). SMR and SMA join a "
-        "network per signal by regression or by a third network." + _LEAKS * both,
+        "network per signal by regression or by a third network."
+    )
+    return Chart(
+        f"Models compared: Kruskal–Wallis p {_p(honest.kruskal_p, '= ')}, held out",
+        _with_leak_warning(note, summary),
         panels,
     )
 
 
 def score_table(summary: PositionSummary) -> Table:
     splits = _splits(summary)
-    rows = [
-        (
-            same[0].model,
-            *(text for m in same for text in (number(m.r), f"{number(m.low)} to {number(m.high)}")),
-        )
-        for same in zip(*(found.models for found in splits.values()), strict=True)
-    ]
-    header = ("Model", "r", "95% interval", "Leaky r", "95% interval")
-    return Table("Models", _LEAKS.strip() * (len(splits) > 1), header[: len(rows[0])], rows)
+    rows = []
+    for by_split in zip(*(found.models for found in splits.values()), strict=True):
+        cells = [by_split[0].model]
+        for score in by_split:
+            cells += [number(score.r), f"{number(score.low)} to {number(score.high)}"]
+        rows.append(tuple(cells))
+    header = ("Model", "r", "95% interval")
+    if _LEAKY in splits:
+        return Table("Models", _LEAKS, (*header, "Leaky r", "95% interval"), rows)
+    return Table("Models", "", header, rows)
 
 
 def subject_table(summary: PositionSummary, family: str | None = "") -> Table:
     """Tables 1 and 3 of the paper."""
-    splits = {name: _of_family(own, family or "") for name, own in _splits(summary).items()}
-    names, subjects = [m.model for m in splits[_HONEST]], splits[_HONEST][0].by_subject
+    splits = {name: _of_family(found, family or "") for name, found in _splits(summary).items()}
+    names = [m.model for m in splits[_HONEST]]
+    subjects = list(splits[_HONEST][0].by_subject)
     if not subjects:
         raise InputError("This result holds only the means. Train again to see each subject.")
-    rows, published = [], "published" if family == "TCPS" else "published, leaky"
-    for subject in [*subjects, *[None] * (len(subjects) > 1)]:
+    published = "published" if family == "TCPS" else "published, leaky"
+    rows = []
+    subjects_then_mean = [*subjects, None] if len(subjects) > 1 else subjects
+    for subject in subjects_then_mean:
         for split, models in splits.items():
             r = [m.by_subject[subject] if subject else m.r for m in models]
             short = "held out" if split == _HONEST else published
             rows.append((subject or "Mean", short, *map(number, r), names[np.argmax(r)]))
-    note = "The best is picked on these same scores, which flatters it." + _LEAKS * (
-        len(splits) > 1
+    note = _with_leak_warning(
+        "The best is picked on these same scores, which flatters it.", summary
     )
     title = f"Each subject's r: {family or 'the models'}"
     return Table(title, note, ("Subject", "Split", *names, "Best"), rows)
@@ -99,20 +124,23 @@ def subject_table(summary: PositionSummary, family: str | None = "") -> Table:
 def statistics_table(summary: PositionSummary) -> Table:
     """Table 2 of the paper, and the tests in its text."""
     splits = _splits(summary)
-    honest, *leaky = map(_tests, splits.values())
-    blank = ("", "", "")
-    rows = [
-        (*key, *honest.get(key, blank), *(cell for own in leaky for cell in own.get(key, blank)))
-        for key in {key: None for own in (honest, *leaky) for key in own}
-    ]
+    by_split = [_tests(found) for found in splits.values()]
+    rows = []
+    for key in dict.fromkeys(key for tests in by_split for key in tests):
+        cells = list(key)
+        for tests in by_split:
+            cells += tests.get(key, ("", "", ""))
+        rows.append(tuple(cells))
     order = [row[0] for row in rows]  # The splits can differ in their best models.
     rows.sort(key=lambda row: order.index(row[0]))
     over = " and, on the published split, ".join(dict.fromkeys(f.over for f in splits.values()))
     note = f"Over {over}, and not corrected for their number."
-    note += " Those share training data, so the tests are lenient." * (over != "subjects")
+    if any(found.over != "subjects" for found in splits.values()):
+        note += " Those share training data, so the tests are lenient."
     header = ("Test", "Of", "Difference", "p", "Cohen's d")
-    header += ("Leaky difference", "Leaky p", "Leaky d") * len(leaky)
-    return Table("Tests between models", note + _LEAKS * len(leaky), header, rows)
+    if _LEAKY in splits:
+        header += ("Leaky difference", "Leaky p", "Leaky d")
+    return Table("Tests between models", _with_leak_warning(note, summary), header, rows)
 
 
 def _tests(found: ModelComparison) -> dict[tuple[str, str], tuple[str, str, str]]:
@@ -139,8 +167,5 @@ def tables(summary: PositionSummary) -> list[Table]:
     """Every model's score, and each subject's where there are several."""
     if not (found := summary.comparison):
         return []
-    several = len(found.models[0].by_subject) > 1
-    return [
-        score_table(summary),
-        *(subject_table(summary, f) for f in families(summary) if several),
-    ]
+    by_family = families(summary) if len(found.models[0].by_subject) > 1 else {}
+    return [score_table(summary), *(subject_table(summary, family) for family in by_family)]

@@ -17,6 +17,7 @@ from .postures import path_chart, result_joints
 
 _TRACES: dict[Any, str] = {"recorded": "Recorded", "decoded": "Reconstructed"}
 _STEP_S = 0.125
+_GAP_S = 1.5 * _STEP_S  # Windows further apart than this have one missing between them.
 _TRACES_PER_PAGE = 3
 _MOST_NAMED_PHASES = 14
 _SPEED_BINS = 10
@@ -41,7 +42,7 @@ def run_traces(
     """Times, both traces with NaN where windows are missing, and the rows they came from."""
     rows = np.flatnonzero((result.arrays["run"] == run) & _tested(result))
     times = result.arrays["times"][rows]
-    breaks = np.flatnonzero(np.diff(times) > 1.5 * _STEP_S) + 1
+    breaks = np.flatnonzero(np.diff(times) > _GAP_S) + 1
     traces = {
         role: np.insert(result.arrays[key][rows], breaks, np.nan, axis=0)
         for role, key in (("recorded", "recorded"), ("decoded", decoded))
@@ -61,13 +62,17 @@ def joint_pages(result: Result[PositionSummary]) -> dict[int, str]:
 
 
 def _phases(result: Result[PositionSummary], rows: np.ndarray, on_top: bool) -> list[Span]:
-    phases, at = result.arrays["phase"][rows], result.arrays["times"][rows]
-    stretches = np.split(np.arange(len(rows)), np.flatnonzero(phases[1:] != phases[:-1]) + 1)
-    named, apart = len(stretches) <= _MOST_NAMED_PHASES, (np.diff(at) > 1.5 * _STEP_S).any()
-    return [
-        Span(at[own].min(), at[own].max(), str(phases[own[0]]) * (named and on_top))
-        for own in (stretches if named and apart else stretches[::2])
-    ]
+    phases = result.arrays["phase"][rows]
+    times = result.arrays["times"][rows]
+    segments = np.split(np.arange(len(rows)), np.flatnonzero(phases[1:] != phases[:-1]) + 1)
+    are_few = len(segments) <= _MOST_NAMED_PHASES
+    are_apart = (np.diff(times) > _GAP_S).any()
+    shaded = segments if are_few and are_apart else segments[::2]
+    spans = []
+    for segment in shaded:
+        name = str(phases[segment[0]]) if are_few and on_top else ""
+        spans.append(Span(times[segment].min(), times[segment].max(), name))
+    return spans
 
 
 def traces(result: Result[PositionSummary], run: str, first: int = 0) -> Chart:
@@ -81,7 +86,7 @@ def traces(result: Result[PositionSummary], run: str, first: int = 0) -> Chart:
         panels.append(Panel([*spans, *lines], title, "Time (s)", units[joint]))
     return Chart(
         f"Recorded and reconstructed, run {run}",
-        "Each stretch was estimated by a model that never saw it, from the signals up to that moment. "
+        "Each segment was estimated by a model that never saw it, from the signals up to that moment. "
         "Shading marks the phases, and r is over all of the result's held-out data.",
         panels,
         1,
@@ -131,11 +136,13 @@ def speed(result: Result[PositionSummary], first: int = 0) -> Chart:
     speeds, errors, _ = speed_and_error(result.arrays, units)
     if not result.facts.speed_error or len(speeds) < _SPEED_BINS:
         raise InputError("This result does not relate speed to error. Train again.")
-    bins, panels = np.array_split(np.argsort(speeds), _SPEED_BINS), []
-    x = np.array([np.median(speeds[own]) for own in bins])
+    bins = np.array_split(np.argsort(speeds), _SPEED_BINS)
+    panels = []
+    x = np.array([np.median(speeds[rows]) for rows in bins])
     x_label = f"Speed ({units[0] if len(set(units)) == 1 else 'SD'}/s)"
     for n, found in list(enumerate(result.facts.speed_error))[first : first + _TRACES_PER_PAGE]:
-        mean, sd = np.array([(errors[own, n].mean(), errors[own, n].std()) for own in bins]).T
+        mean = np.array([errors[rows, n].mean() for rows in bins])
+        sd = np.array([errors[rows, n].std() for rows in bins])
         title = f"{joint_title(joints[n])}: r {number(found.r, '+.2f')}, p {number(found.p)}"
         line = Line(x, mean, "Mean ± SD of a tenth of the windows", spread=sd, style="both")
         limits = (0, float((mean + sd).max()) or 1)

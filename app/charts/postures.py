@@ -14,17 +14,19 @@ from ...widgets.hand_model import Flexion, is_hand, render_hand
 from ...widgets.palette import LIGHT, Palette
 from ...widgets.plots.chart import Chart, Line, Panel, Picture
 
-_STRIP_POSTURES, _PIXELS = 6, 220
-_COMPARED_SYNERGIES, MOST_SUBJECTS = 3, 10
+MOST_SUBJECTS = 10
+_STRIP_POSTURES = 6
+_PIXELS = 220
+_COMPARED_SYNERGIES = 3
+_SDS_ALONG_SYNERGY = 1.8
 
 
 def positions(result: Result[VelocitySummary], rows: np.ndarray | slice, which: str) -> np.ndarray:
     """Velocities summed up from the recorded first posture: (trials, samples, joints)."""
     arrays = result.arrays
     steps = arrays[which][rows] * np.diff(arrays["times"][:2])
-    return (arrays["posture"][rows][..., None] + steps.cumsum(axis=-1) - steps / 2).transpose(
-        0, 2, 1
-    )
+    angles = arrays["posture"][rows][..., None] + steps.cumsum(axis=-1) - steps / 2
+    return angles.transpose(0, 2, 1)
 
 
 def result_joints(result: Result[VelocitySummary | PositionSummary]) -> tuple[list[str], list[str]]:
@@ -65,7 +67,8 @@ def posture_strip(
     result: Result[VelocitySummary], rows: np.ndarray, left: bool = False, colours: Palette = LIGHT
 ) -> Chart:
     """Pei 2025, Fig. 10; for a position, its path."""
-    arrays, (joints, units) = result.arrays, result_joints(result)
+    arrays = result.arrays
+    joints, units = result_joints(result)
     means = {
         which: positions(result, rows, which).mean(axis=0) for which in ("recorded", "decoded")
     }
@@ -84,8 +87,9 @@ def posture_strip(
         for which, colour in (("recorded", colours.recorded), ("decoded", colours.accent))
         for n in samples
     ]
-    guessed = " Uncalibrated sensors are spread over 0–80°." * (set(units) != {"deg"})
-    return Chart(f"Postures: {whose}", note + guessed, panels, _STRIP_POSTURES)
+    if set(units) != {"deg"}:
+        note += " Uncalibrated sensors are spread over 0–80°."
+    return Chart(f"Postures: {whose}", note, panels, _STRIP_POSTURES)
 
 
 def postural_flexion(synergies: Result[SynergyFacts]) -> Flexion:
@@ -98,11 +102,10 @@ def postural_flexion(synergies: Result[SynergyFacts]) -> Flexion:
 
 def mixed_posture(synergies: Result[SynergyFacts], amounts: np.ndarray) -> np.ndarray:
     """The mean posture plus the leading synergies, each by so many of its standard deviations."""
-    arrays, count = synergies.arrays, min(len(amounts), len(synergies.arrays["weight_sd"]))
-    return (
-        arrays["mean"]
-        + (amounts[:count] * arrays["weight_sd"][:count]) @ arrays["synergies"][:count]
-    )
+    arrays = synergies.arrays
+    count = min(len(amounts), len(arrays["weight_sd"]))
+    weights = amounts[:count] * arrays["weight_sd"][:count]
+    return arrays["mean"] + weights @ arrays["synergies"][:count]
 
 
 def synergy_postures(
@@ -110,16 +113,18 @@ def synergy_postures(
     left: Mapping[str, bool],
     colours: Palette = LIGHT,
 ) -> Chart:
-    subjects, panels = list(by_subject)[:MOST_SUBJECTS], []
+    subjects = list(by_subject)[:MOST_SUBJECTS]
+    panels = []
     reference = by_subject[subjects[0]].arrays["synergies"]
     count = min(_COMPARED_SYNERGIES, *(len(by_subject[s].arrays["synergies"]) for s in subjects))
     word = "synergy " if len(subjects) <= 7 else "no. "  # Narrow panels have no room for it.
     for number in range(count):
         for subject in subjects:
             found = by_subject[subject]
-            axis = found.arrays["synergies"][number]
-            alike = float(axis @ reference[number]) if len(axis) == reference.shape[1] else 1.0
-            posture = mixed_posture(found, 1.8 * np.sign(alike) * np.eye(count)[number])
+            synergy = found.arrays["synergies"][number]
+            # A synergy's sign is arbitrary, so each is turned to agree with the first subject's.
+            sign = np.sign(synergy @ reference[number]) if len(synergy) == reference.shape[1] else 1
+            posture = mixed_posture(found, _SDS_ALONG_SYNERGY * sign * np.eye(count)[number])
             title = f"{subject}: {word}{number + 1}, {found.facts.variance[number]:.0%}"
             panels.append(
                 hand_panel(postural_flexion(found)(posture), title, colours.recorded, left[subject])

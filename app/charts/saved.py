@@ -30,22 +30,27 @@ def decoder_table(decoders: Sequence[Mapping[str, Any]]) -> Table:
     return Table("Saved decoders", note, ("Name", "Saved", "Method", "Verdict"), rows)
 
 
+def _credit(summary: AnySummary, is_out_of_date: bool) -> str:
+    text = source_in_words(summary)
+    if summary.simulated:
+        text += ", simulated"
+    if is_out_of_date:
+        text += ", out of date"
+    return text
+
+
 def result_table(summaries: Sequence[AnySummary], out_of_date: Sequence[bool]) -> Table:
     shown = [figures(summary)[:4] for summary in summaries]
-    header = (
-        "Name",
-        "Settings",
-        *(figure.label for figure in (shown or [[]])[0]),
-        "Credited",
-    )
+    labels = [figure.label for figure in shown[0]] if shown else []
+    header = ("Name", "Settings", *labels, "Credited")
     rows = [
         (
             _name_or_time(summary),
             about(summary),
-            *(figure.value for figure in own),
-            source_in_words(summary) + ", simulated" * summary.simulated + ", out of date" * stale,
+            *(figure.value for figure in main_figures),
+            _credit(summary, is_out_of_date),
         )
-        for summary, own, stale in zip(summaries, shown, out_of_date, strict=True)
+        for summary, main_figures, is_out_of_date in zip(summaries, shown, out_of_date, strict=True)
     ]
     note = "Every result stored in this study, newest first. Click one to open it."
     return Table("Saved results", note, header, rows)

@@ -40,13 +40,15 @@ def trial_rows(result: Result[VelocitySummary], subject: str, task: str) -> np.n
 
 def velocities(result: Result[VelocitySummary], rows: np.ndarray, blind: bool = True) -> Chart:
     """Mean ± SD over some trials, or one trial."""
-    arrays, (order, columns) = result.arrays, joint_grid(result)
+    arrays = result.arrays
+    order, columns = joint_grid(result)
     imagined = result.facts.settings.test == "imagery"
     series = {
         "recorded": "Mean executed movement" if imagined else "Recorded",
         "decoded": f"Decoded ({counted(len(rows), 'trial')})",
     }
-    series |= {"blind": "Blind baseline"} if blind else {}
+    if blind:
+        series["blind"] = "Blind baseline"
     panels = []
     for joint in order:
         lines = []
@@ -58,7 +60,7 @@ def velocities(result: Result[VelocitySummary], rows: np.ndarray, blind: bool = 
         panels.append(
             Panel(lines, joint_title(about.joint), "Time (s)", f"Velocity ({about.unit})")
         )
-    which = f", trial {arrays['number'][rows[0]]}" * (len(rows) == 1)
+    which = f", trial {arrays['number'][rows[0]]}" if len(rows) == 1 else ""
     return Chart(
         f"Subject {arrays['subject'][rows[0]]}, {arrays['task'][rows[0]]}{which}",
         "Lines are means and shading is ± SD. "
@@ -116,7 +118,7 @@ def subject_by_task(result: Result[VelocitySummary], measure: str = "r") -> Char
 def joint_by_task(result: Result[VelocitySummary], measure: str = "published_error") -> Chart:
     _, tasks = subjects_and_tasks(result)
     joints = result.facts.by_joint
-    rows = [[*(j.by_task[task] for j in joints)] for task in tasks] + [list(joints)]
+    rows = [[joint.by_task[task] for joint in joints] for task in tasks] + [list(joints)]
     values = np.array([[getattr(cell, measure) for cell in row] for row in rows], float)
     overall = np.sqrt(np.square(values).mean(axis=1)) if measure == "rmse" else values.mean(axis=1)
     names = [*(joint_title(joint.joint) for joint in joints), "All joints"]
@@ -138,8 +140,10 @@ def synergy_groups(result: Result[VelocitySummary]) -> dict[int, str]:
 
 
 def synergy_waveforms(result: Result[VelocitySummary], group: int = 0) -> Chart:
-    arrays, (order, columns) = result.arrays, joint_grid(result)
-    waveforms, sizes = arrays[f"synergy{group}_waveforms"], arrays[f"synergy{group}_weight_sd"]
+    arrays = result.arrays
+    order, columns = joint_grid(result)
+    waveforms = arrays[f"synergy{group}_waveforms"]
+    sizes = arrays[f"synergy{group}_weight_sd"]
     count = min(max(int(arrays[f"synergy{group}_kept"]), 3), _MOST_SYNERGIES_DRAWN, len(sizes))
     panels = [
         Panel(
@@ -167,7 +171,8 @@ def synergy_waveforms(result: Result[VelocitySummary], group: int = 0) -> Chart:
 def synergy_variance(result: Result[VelocitySummary], group: int = 0) -> Chart:
     error = result.arrays[f"synergy{group}_error"]
     shares = 100 * result.arrays[f"synergy{group}_variance"][: len(error)]
-    places, counts = np.arange(len(error)), [str(n + 1) for n in range(len(error))]
+    places = np.arange(len(error))
+    counts = [str(n + 1) for n in range(len(error))]
     wanted = 100 * result.facts.recipe.movement.variance
     variance = [
         Bars(places, shares, "Each synergy", "recorded"),

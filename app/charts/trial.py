@@ -11,10 +11,12 @@ from ...study.joints import TEN_JOINTS, joint_key, joint_title
 from ...study.signal_quality.runs import RunQuality
 from ...study.streams import KIND_NAMES, Stream
 from ...widgets.plots.chart import Chart, Line, Panel, Rule, Span
+from .words import capitalised
 
 _AROUND_S = 1.5
 _TIME = "Time from the cue (s)"
 _MOST_POINTS = 1400
+_EEG_BAND = (0.5, 45)
 
 
 def _lanes(
@@ -29,22 +31,22 @@ def _lanes(
     centres = np.nansum(values, axis=0) / (~gaps).sum(axis=0).clip(1)
     if layout.kind == "eeg" and len(times) > 30:
         values = sosfiltfilt(
-            butterworth((0.5, 45), 2, layout.sfreq),
+            butterworth(_EEG_BAND, 2, layout.sfreq),
             np.nan_to_num(values - centres),
             axis=0,
             padtype="even",
         )
-        values, centres = np.where(gaps, np.nan, values), 0 * centres
+        values = np.where(gaps, np.nan, values)
+        centres = np.zeros_like(centres)
     sizes = np.percentile(abs(np.nan_to_num(values - centres)), 99.5, axis=0)
     size = np.median(sizes) if layout.kind == "eeg" else sizes.max()  # A blink may cross lines.
-    spacing = float(f"{(2.0 if layout.kind != 'kinematics' else 0.8) * size:.1g}") or 1.0
-    if (
-        step := len(times) // _MOST_POINTS * 2
-    ) > 2:  # Keep each stretch's extremes, so no spike is lost.
+    spacing = 0.8 * size if layout.kind == "kinematics" else 2.0 * size
+    spacing = float(f"{spacing:.1g}") or 1.0
+    step = len(times) // _MOST_POINTS * 2
+    if step > 2:  # Keep each block's extremes, so no spike is lost.
         blocks = values[: len(values) // step * step].reshape(-1, step, values.shape[1])
-        values = np.stack([blocks.min(axis=1), blocks.max(axis=1)], axis=1).reshape(
-            -1, values.shape[1]
-        )
+        extremes = np.stack([blocks.min(axis=1), blocks.max(axis=1)], axis=1)
+        values = extremes.reshape(-1, values.shape[1])
         times = times[:: step // 2][: len(values)]
     lines = [
         Line(
@@ -84,8 +86,9 @@ def _movement_panel(
     return Panel([*marks, *lines], title, _TIME, units.pop(), height=3)
 
 
-def trial_chart(judged: RunQuality, trial: Trial) -> Chart:
-    run, bad = judged.run, judged.bad_channels
+def trial_chart(quality: RunQuality, trial: Trial) -> Chart:
+    run = quality.run
+    bad = quality.bad_channels
     start, end = run.description.window
     span = (min(start, 0) - _AROUND_S, end + _AROUND_S)
     shaded = [Span(start, end)] + [
@@ -100,19 +103,24 @@ def trial_chart(judged: RunQuality, trial: Trial) -> Chart:
         if panel := _movement_panel(stream, trial, span, bad, [*shaded, *rules]):
             panels.append(panel)
             continue
-        layout, (lines, spacing) = stream.layout, _lanes(stream, trial, span, bad)
-        kind = KIND_NAMES[layout.kind]
+        layout = stream.layout
+        lines, spacing = _lanes(stream, trial, span, bad)
+        kind = capitalised(KIND_NAMES[layout.kind])
+        names = [
+            f"✕ {joint_title(name)}" if name in bad else joint_title(name)
+            for name in layout.channels
+        ]
         panels.append(
             Panel(
                 [*shaded, *lines, *rules],
-                f"{kind[0].upper()}{kind[1:]}: {spacing:g} {layout.units[0]} between lines",
+                f"{kind}: {spacing:g} {layout.units[0]} between lines",
                 _TIME,
-                y_categories=["✕ " * (name in bad) + joint_title(name) for name in layout.channels],
+                y_categories=names,
                 y_range=(-1.5, len(lines) + 0.5),
                 height=4 if layout.kind == "eeg" else 2,
             )
         )
-    flags = judged.flags.get(trial.number, ())
+    flags = quality.flags.get(trial.number, ())
     state = f"rejected ({trial.rejected})" if trial.rejected else ", ".join(("kept", *flags))
     return Chart(
         f"Trial {trial.number}, {trial.task}: {state}",

@@ -52,17 +52,17 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     if not runs:
         raise InputError("There are no runs to report on. Import or record one first.")
     simulated = any(run.description.simulated for run in runs)
-    judged = []
+    qualities = []
     for done, run in enumerate(runs):
-        progress(0.1 * done / len(runs), f"Judging run {run.name}")
-        judged.append(run_quality(run))
+        progress(0.1 * done / len(runs), f"Checking the quality of run {run.name}")
+        qualities.append(run_quality(run))
     stored = stored_results(study)
     results, failures = _results(study, subject, stored, lead, portion(progress, 0.1, 0.4))
     summaries = [result.facts for result in results]
-    title = f"{study.path.name}: {f'subject {subject}' if subject else 'study report'}"
+    title = f"{study.path.name}: " + (f"subject {subject}" if subject else "study report")
     document = Document(
         title,
-        _NO_DEVICE + " Simulated data." * simulated,
+        f"{_NO_DEVICE} Simulated data." if simulated else _NO_DEVICE,
         results=[s.name for s in summaries if s.name],
     )
     parts = document.parts
@@ -83,15 +83,14 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
         Text(plain_words.what_was_recorded(study, runs)),
         *(Text(ending, "point") for ending in plain_words.early_ends(runs)),
     ]
-    parts += [Text("Its quality", "heading"), Text(signal_quality.in_words(judged))]
+    parts += [Text("Its quality", "heading"), Text(signal_quality.in_words(qualities))]
     for summary in summaries:
         parts += [Text(_QUESTIONS[summary.kind], "heading"), Text(summary.verdict, "verdict")]
         parts.append(Text(headline.about(summary), "small"))
         if summary is summaries[0]:
             table = headline.figure_table(summary)
-            parts.append(
-                replace(table, title="", note="", rows=table.rows[: 4 + bool(summary.tracing)])
-            )
+            shown = 5 if summary.tracing else 4  # The fifth is the score without confounds.
+            parts.append(replace(table, title="", note="", rows=table.rows[:shown]))
         if curve := summary.curve:
             parts.append(Text(learning.QUESTION, "heading"))
             parts += [Text(answer, "point") for answer in learning.answers(summary, curve)]
@@ -104,7 +103,8 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     ]
     every_run = study.runs()
     current = [summary for summary in stored if not summary.is_out_of_date(every_run)]
-    parts += filter(None, [plain_words.visit_table(study, s, current) for s in summaries[:1]])
+    if summaries and (visits := plain_words.visit_table(study, summaries[0], current)):
+        parts.append(visits)
 
     parts.append(Text("Figures", "section"))
     builders = [
@@ -124,7 +124,7 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     described = [methods.method(summary) for summary in summaries]
     parts += [Text("Methods", "heading"), *map(Text, described)]
     parts += [Text(cited, "small") for cited in methods.references(" ".join(described))]
-    parts += [Text("Runs and their quality", "heading"), *signal_quality.tables(judged)]
+    parts += [Text("Runs and their quality", "heading"), *signal_quality.tables(qualities)]
     parts.append(plain_words.run_table(runs))
     return document
 
@@ -137,18 +137,17 @@ def _results(
     progress: Progress,
 ) -> tuple[list[Result[AnySummary]], list[str]]:
     """The latest result of each kind that is about the report's subjects, and why any is missing or differs."""
-    runs, results, failures = study.runs(), [], []
+    runs = study.runs()
+    results, failures = [], []
     wanted = [load_result(study, lead).facts] if lead else []
     about_them = [s for s in stored if not subject or subject in s.subjects]
     # A study's report prefers a result about more subjects to a later one about fewer.
     wanted += sorted(about_them, key=lambda summary: 0 if subject else -len(summary.by_subject))
-    latest = {summary.kind: next(s for s in wanted if s.kind == summary.kind) for summary in wanted}
+    latest: dict[str, AnySummary | None] = {}
+    for summary in wanted:
+        latest.setdefault(summary.kind, summary)
     for kind, summary in (latest or {_fitting_kind(runs): None}).items():
-        subjects = set(summary.subjects) if summary else set()
-        stands = summary and not (
-            summary.is_out_of_date(runs) or headline.predates_confounds(summary)
-        )
-        if summary and stands and (not subject or subjects == {subject}):
+        if summary and _can_be_shown(summary, subject, runs):
             results.append(load_result(study, summary.name or ""))
             continue
         arguments = summary.arguments() if summary else {}
@@ -165,6 +164,13 @@ def _results(
         except InputError as error:
             failures.append(str(error))
     return results, failures
+
+
+def _can_be_shown(summary: AnySummary, subject: str | None, runs: Sequence[Run]) -> bool:
+    """Whether a stored result serves as it is, without being computed again."""
+    if summary.is_out_of_date(runs) or headline.predates_confounds(summary):
+        return False
+    return not subject or set(summary.subjects) == {subject}
 
 
 def _fitting_kind(runs: Sequence[Run]) -> str:
@@ -192,9 +198,9 @@ def _curve_charts(study: Study, result: Result[AnySummary]) -> Charts:
 def _synergy_charts(study: Study, result: Result[VelocitySummary]) -> Charts:
     # The median cell, so that the example is neither the best nor the worst.
     cells = sorted(result.facts.by_subject_and_task, key=lambda cell: cell.r)
-    subject, task = cells[len(cells) // 2].subject, cells[len(cells) // 2].task
-    rows = synergy_results.trial_rows(result, subject, task)
-    left = study.subject_details(subject).get("hand") == "left"
+    median = cells[len(cells) // 2]
+    rows = synergy_results.trial_rows(result, median.subject, median.task)
+    left = study.subject_details(median.subject).get("hand") == "left"
     yield lambda: synergy_results.velocities(result, rows)
     yield lambda: postures.posture_strip(result, rows, left)
     yield lambda: chance.permutations(result)
@@ -223,7 +229,8 @@ def _classifier_charts(study: Study, result: Result[ClassSummary]) -> Charts:
 
 
 def _position_charts(study: Study, result: Result[PositionSummary]) -> Charts:
-    charts, run = position_results, str(result.arrays["run"][0])
+    charts = position_results
+    run = str(result.arrays["run"][0])
     yield partial(charts.traces, result, run)
     whose = [*position_importance.groups(result)][-1]  # The mean, where there are several.
     yield partial(position_importance.importance, result, whose, "channels")

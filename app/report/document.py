@@ -31,7 +31,8 @@ class Plate:
 
     @classmethod
     def of(cls, chart: Chart, simulated: bool) -> "Plate":
-        return cls(chart.title + " (simulated)" * simulated, chart.note, *draw_png(chart))
+        title = f"{chart.title} (simulated)" if simulated else chart.title
+        return cls(title, chart.note, *draw_png(chart))
 
 
 @dataclass
@@ -88,7 +89,8 @@ def as_pdf(document: Document) -> bytes:
     from reportlab import platypus
     from reportlab.lib.pagesizes import A4
 
-    styles, width = _pdf_styles(), 72 * WIDTH_IN
+    styles = _pdf_styles()
+    width = 72 * WIDTH_IN
 
     def paragraph(text: str, style: str) -> Any:
         bullet = "•" if style == "point" else None
@@ -125,7 +127,8 @@ def as_pdf(document: Document) -> bytes:
         canvas.drawString((A4[0] - width) / 2, 26, document.footer)
         canvas.drawRightString((A4[0] + width) / 2, 26, str(canvas.getPageNumber()))
 
-    margin, file = (A4[0] - width) / 2 - 6, io.BytesIO()
+    file = io.BytesIO()
+    margin = (A4[0] - width) / 2 - 6
     margins = {"leftMargin": margin, "rightMargin": margin, "topMargin": 36, "bottomMargin": 40}
     pages = platypus.SimpleDocTemplate(file, pagesize=A4, title=document.title, **margins)
     pages.build(story, footer, footer)

@@ -21,6 +21,9 @@ from ...widgets.plots import chart as charts
 from ...widgets.plots.chart import Chart, Mark, Panel, Role, Scale
 
 WIDTH_IN = 7.0
+_MOST_HEIGHT_IN = 7.5
+_MOST_WRITTEN_CELLS = 200
+_MOST_LEVEL_LETTERS = 50  # Categories with more letters in all are slanted.
 _STYLE: Any = {
     "font.size": 7.5,
     "axes.titlesize": 8,
@@ -57,7 +60,7 @@ def _draw(axes: Any, mark: Mark) -> None:
             marker = "o" if style in ("dots", "both") else ""
             axes.plot(x, mark.drawn_y, marker=marker, markersize=2.5, **stroke)
         case charts.Bars(x, y, _, role, width, interval):
-            whiskers = interval and abs(np.array(interval) - y).tolist()
+            whiskers = abs(np.array(interval) - y).tolist() if interval else None
             axes.bar(x, y, width, color=LIGHT.of(role), yerr=whiskers, error_kw={"linewidth": 0.7})
         case charts.Rule(at, _, role, vertical):
             (axes.axvline if vertical else axes.axhline)(at, **_stroke(role))
@@ -76,7 +79,7 @@ def _draw(axes: Any, mark: Mark) -> None:
 def _draw_heat(axes: Any, heat: charts.Heat) -> None:
     colours = _colours(heat.scale)
     picture = axes.imshow(heat.values, extent=heat.bounds, origin="lower", aspect="auto", **colours)
-    if heat.cell_format and heat.values.size <= 200:
+    if heat.cell_format and heat.values.size <= _MOST_WRITTEN_CELLS:
         for (row, column), value in np.ndenumerate(heat.values):
             is_light = np.dot(picture.to_rgba(value)[:3], [0.3, 0.59, 0.11]) > 0.5
             text = format(value, heat.cell_format) if np.isfinite(value) else ""
@@ -90,21 +93,25 @@ def _draw_head(axes: Any, scalp: charts.Scalp) -> None:
     axes.plot(*head_outline().T, color=LIGHT.muted, linewidth=0.9)
     for side, x in (("L", -0.92), ("R", 0.92)):
         axes.text(x, 0.8, side, color=LIGHT.muted, ha="center", fontsize=6.5)
-    cap, halo = scalp.cap, [withStroke(linewidth=1.4, foreground="white", alpha=0.8)]
-    layout, marked = cap.layout, np.isin(cap.layout.names, cap.marked)
-    sizes, colour = ((1.2, 10), MAP_INK) if cap.coloured else ((5, 36), LIGHT.accent)
+    montage = scalp.cap
+    layout = montage.layout
+    marked = np.isin(layout.names, montage.marked)
+    halo = [withStroke(linewidth=1.4, foreground="white", alpha=0.8)]
+    sizes = (1.2, 10) if montage.coloured else (5, 36)
+    colour = MAP_INK if montage.coloured else LIGHT.accent
     axes.scatter(*layout.points[layout.used & ~marked].T, sizes[0], MAP_INK, lw=0, zorder=3)
     axes.scatter(*layout.points[layout.used & marked].T, sizes[1], colour, ec="w", lw=0.4, zorder=3)
     axes.plot(*layout.points[~layout.used].T, "x", c=MAP_INK, ms=3.2, mew=0.7, path_effects=halo)
     below = {"xytext": (0, -3), "textcoords": "offset points", "ha": "center", "va": "top"}
-    for name in cap.labelled:
+    for name in montage.labelled:
         at = layout.points[layout.names.index(name)]
         axes.annotate(name, at, fontsize=5.5, color=MAP_INK, path_effects=halo, **below)
     axes.set(xlim=(-EXTENT, EXTENT), ylim=(-EXTENT, EXTENT), aspect="equal")
 
 
 def _draw_map(axes: Any, scalp: charts.Scalp, scale: Scale) -> None:
-    cover, image = scalp.cap.layout.cover, scalp.image()
+    cover = scalp.cap.layout.cover
+    image = scalp.image()
     look = {"origin": "lower", "interpolation": "bilinear"} | _colours(scale)
     drawn = [axes.imshow(image, extent=(-EXTENT, EXTENT) * 2, **look)]
     for line, style in zip(scalp.contours(image), ("-", (0, (4, 3))), strict=True):
@@ -118,7 +125,7 @@ def _draw_map(axes: Any, scalp: charts.Scalp, scale: Scale) -> None:
 
 
 def _is_crowded(panel: Panel) -> bool:
-    return sum(map(len, panel.x_categories or ())) > 50
+    return sum(map(len, panel.x_categories or ())) > _MOST_LEVEL_LETTERS
 
 
 def _shortened(name: str, most: int = 16) -> str:
@@ -143,7 +150,7 @@ def _draw_panel(figure: Figure, axes: Any, panel: Panel) -> None:
         axes.set_xticks(
             range(0, len(panel.x_categories), step),
             [_shortened(name) if crowded else name for name in panel.x_categories[::step]],
-            rotation=60 * crowded,
+            rotation=60 if crowded else 0,
             ha="right" if crowded else "center",
         )
     if panel.y_categories:
@@ -151,7 +158,7 @@ def _draw_panel(figure: Figure, axes: Any, panel: Panel) -> None:
         axes.set_yticks(range(len(names)), names)
         axes.invert_yaxis()
     if panel.colour_bar and panel.scale:
-        beside = axes.inset_axes((1.04, 0.1, 0.02 + 0.03 * panel.is_image, 0.8))
+        beside = axes.inset_axes((1.04, 0.1, 0.05 if panel.is_image else 0.02, 0.8))
         ticks = panel.scale.ticks if panel.is_image else None  # Those of a scalp map's contours
         colours = ScalarMappable(**_colours(panel.scale))
         figure.colorbar(colours, beside, label=panel.scale.label, ticks=ticks)
@@ -170,7 +177,8 @@ def draw_png(chart: Chart) -> tuple[bytes, float]:
     per_row = min(per_column, 2.0 if rows == 1 else 1.5)
     if len(chart.panels) == 1 and (cells := chart.panels[0].y_categories):
         per_row = 0.6 + 0.24 * len(cells)
-    height = min(rows * per_row + 0.3 + 0.7 * any(map(_is_crowded, chart.panels)), 7.5)
+    slanted_labels = 0.7 if any(map(_is_crowded, chart.panels)) else 0
+    height = min(rows * per_row + 0.3 + slanted_labels, _MOST_HEIGHT_IN)
     with matplotlib.rc_context(_STYLE):
         figure = Figure((WIDTH_IN, height), dpi=300 if chart.scalps else 170, layout="constrained")
         grid = figure.subplots(
@@ -186,9 +194,11 @@ def draw_png(chart: Chart) -> tuple[bytes, float]:
             if chart.link_y and place % chart.columns:
                 axes.set_ylabel("")
         if marks := chart.legend():
-            keys, names = list(map(_key, marks)), [mark.name for mark in marks]
+            keys = [_key(mark) for mark in marks]
+            names = [mark.name for mark in marks]
             figure.legend(keys, names, loc="outside lower left", ncols=6, frameon=False)
         elif key := chart.key():
             figure.supxlabel(key, x=0.01, ha="left", fontsize=7, color=LIGHT.muted)
-        FigureCanvasAgg(figure).print_png(picture := io.BytesIO())  # savefig would draw it twice.
+        picture = io.BytesIO()
+        FigureCanvasAgg(figure).print_png(picture)  # savefig would draw it twice.
     return picture.getvalue(), height

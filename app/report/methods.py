@@ -51,18 +51,29 @@ _CURVE = (
 )
 
 
+def _eeg_steps(summary: VelocitySummary) -> str:
+    recipe = summary.recipe
+    steps = []
+    if recipe.cleaning.common_average:
+        steps.append("re-referenced to the common average")
+    if recipe.cleaning.passband:
+        steps.append(f"filtered to {band_name(recipe.cleaning.passband)}")
+    steps.append(f"reduced to power at {', '.join(map(band_name, recipe.power.bands or [None]))}")
+    if recipe.power.laplacian:
+        steps.append("to the same under a surface Laplacian")
+    if recipe.model.slow_bins:
+        steps.append("to slow potentials")
+    return " and ".join(steps)
+
+
 def _synergy_method(summary: VelocitySummary) -> str:
-    recipe, (start, end) = summary.recipe, summary.window
-    filters, movement = recipe.cleaning, recipe.movement
-    steps = [
-        "re-referenced to the common average" * filters.common_average,
-        filters.passband and f"filtered to {band_name(filters.passband)}",
-        f"reduced to power at {', '.join(map(band_name, recipe.power.bands or [None]))}",
-        "to the same under a surface Laplacian" * recipe.power.laplacian,
-        "to slow potentials" * bool(recipe.model.slow_bins),
-    ]
-    eeg = f"The EEG was {' and '.join(filter(None, steps))}. " * (summary.settings.input != "emg")
-    emg = "The EMG was reduced to its amplitude over time. " * (summary.settings.input != "eeg")
+    recipe = summary.recipe
+    movement = recipe.movement
+    start, end = summary.window
+    eeg = f"The EEG was {_eeg_steps(summary)}. " if summary.settings.input != "emg" else ""
+    emg = ""
+    if summary.settings.input != "eeg":
+        emg = "The EMG was reduced to its amplitude over time. "
     model = (
         "Stacked kernel ridge regression"
         if recipe.model.kind == "adaptive"
@@ -79,13 +90,15 @@ def _synergy_method(summary: VelocitySummary) -> str:
 def _cleaning(summary: AnySummary) -> str:
     if not (record := summary.cleaning) or summary.settings.clean != "auto":
         return cleaning(summary)
-    splines = " Electrodes were interpolated by spherical splines (Perrin et al. 1989)."
-    judged = "Channels were judged after Bigdely-Shamlo et al. 2015."
-    return f"{judged} {record.text}{splines * bool(record.replaced and summary.settings.input != 'emg')}"
+    text = f"Channel quality was checked after Bigdely-Shamlo et al. 2015. {record.text}"
+    if record.replaced and summary.settings.input != "emg":
+        text += " Electrodes were interpolated by spherical splines (Perrin et al. 1989)."
+    return text
 
 
 def _statistics(summary: AnySummary) -> str:
-    settings, count = summary.settings, summary.settings.permutations
+    settings = summary.settings
+    count = settings.permutations
     folds = counted(len(summary.folds), "fold")
     held = f"Everything was fitted on training data only, in {folds} of whole trials or blocks."
     if settings.decoder:
@@ -94,43 +107,54 @@ def _statistics(summary: AnySummary) -> str:
     intervals = f"Intervals are 95% percentile bootstraps over {over}."
     if summary.p is None:
         return f"{held} {intervals} No permutation test was run."
-    draws = _DRAWS[summary.kind] + " and task" * (getattr(settings, "task", "") == "known")
+    draws = _DRAWS[summary.kind]
+    if isinstance(summary, VelocitySummary) and summary.settings.task == "known":
+        draws += " and task"
+    if not settings.decoder:
+        draws += ", and the model was refitted"
     return (
         f"{held} {intervals} In each of {counted(count, 'permutation')} (seed {settings.seed}), "
-        f"{draws}{', and the model was refitted' * (not settings.decoder)}; p is (1 + those that "
-        f"scored as well) / {count + 1}."
+        f"{draws}; p is (1 + those that scored as well) / {count + 1}."
     )
 
 
-def _rivals(summary: AnySummary) -> str:
+def _confounds(summary: AnySummary) -> str:
     if not summary.rivals:
         return ""
-    eeg = (
-        "eye activity by regression and projection, muscle by keeping only narrow-band components "
-        "(Nikulin et al. 2011) whose power above 30 Hz did not follow the task, and "
-    )
+    eyes_and_muscle = ""
+    if "eyes" in summary.rivals:
+        eyes_and_muscle = (
+            "eye activity by regression and projection, muscle by keeping only narrow-band "
+            "components (Nikulin et al. 2011) whose power above 30 Hz did not follow the task, and "
+        )
     return (
-        "Rival explanations were scored alone, and taken out, by stacked ridge regression on "
-        f"held-out trials: {eeg * ('eyes' in summary.rivals)}drift, where tasks clustered in "
+        "Confounds were scored alone, and taken out, by stacked ridge regression on "
+        f"held-out trials: {eyes_and_muscle}drift, where tasks clustered in "
         "time, by subtracting each trial's features before its cue."
     )
 
 
+def _software(summary: AnySummary) -> str:
+    versions = dict(summary.versions)
+    grasplab = f"Grasplab {versions.pop('grasplab', '')}"
+    if summary.build:
+        grasplab += f" ({summary.build})"
+    libraries = ", ".join(f"{name} {version}" for name, version in versions.items())
+    return f"Computed by {grasplab} with {libraries}, as result {summary.name}."
+
+
 def method(summary: AnySummary) -> str:
-    described = _synergy_method(summary) if isinstance(summary, VelocitySummary) else ""
-    others = dict(summary.versions)
-    ours = f"Grasplab {others.pop('grasplab', '')}" + f" ({summary.build})" * bool(summary.build)
-    libraries = ", ".join(f"{name} {version}" for name, version in others.items())
     parts = [
         f"{about(summary).replace('  ·  ', '; ')}.",
         _cleaning(summary),
-        described,
+        _synergy_method(summary) if isinstance(summary, VelocitySummary) else "",
         summary.method,
+        _statistics(summary),
+        _confounds(summary),
+        _CURVE if summary.curve else "",
+        _software(summary),
     ]
-    parts += [_statistics(summary), _rivals(summary), _CURVE * bool(summary.curve)]
-    return " ".join(
-        filter(None, [*parts, f"Computed by {ours} with {libraries}, as result {summary.name}."])
-    )
+    return " ".join(filter(None, parts))
 
 
 def references(methods: str) -> list[str]:

@@ -10,11 +10,12 @@ from ...study.storage.runs import Run
 from ...study.storage.store import Study, natural_order
 from ...study.streams import KIND_NAMES
 from ...widgets.plots.chart import Table
-from ..charts.headline import number
 from ..charts.live_score import live_figures
+from ..charts.words import capitalised, number
 
 _FEW_TRIALS = 60
 _MOST_ENDINGS = 3
+_MOST_WARNINGS = 5
 
 
 def _protocol(run: Run) -> str:
@@ -23,7 +24,7 @@ def _protocol(run: Run) -> str:
 
 
 def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "!", "?")))
+    return capitalised(text if text.endswith((".", "!", "?")) else f"{text}.")
 
 
 def _early_end(run: Run) -> str:
@@ -31,36 +32,34 @@ def _early_end(run: Run) -> str:
     last = {event["type"]: event for event in run.events}
     if run.description.origin != "recorded" or "complete" in last:
         return ""
-    unknown = (
-        "Its log does not say why: a crash, a power failure, or a stop in an earlier release "
-        "of Grasplab."
-    )
-    why = (
-        _sentence(last["stopped"].get("reason") or "It was stopped")
-        if "stopped" in last
-        else unknown
-    )
+    if "stopped" in last:
+        why = _sentence(last["stopped"].get("reason") or "It was stopped")
+    else:
+        why = (
+            "Its log does not say why: a crash, a power failure, or a stop in an earlier release "
+            "of Grasplab."
+        )
     alarms = [event for event in run.events if event["type"] in ("fault", "recovered")]
-    if alarms and (alarm := alarms[-1].get("text")) and alarm not in why:
+    alarm = alarms[-1].get("text") if alarms else None
+    if alarm and alarm not in why:
         why += f" An alarm was on: {_sentence(alarm)}"
     return why
 
 
 def early_ends(runs: Sequence[Run]) -> list[str]:
     ended = [(run, why) for run in runs if (why := _early_end(run))]
-    said = [
-        f"Run {run.name} ({run.condition}) ended early"
-        + f", after {counted(len(run.kept), 'good trial')}" * (run.condition != "rest")
-        + f". {why}"
-        for run, why in ended[:_MOST_ENDINGS]
-    ]
+    said = []
+    for run, why in ended[:_MOST_ENDINGS]:
+        after = "" if run.condition == "rest" else f", after {counted(len(run.kept), 'good trial')}"
+        said.append(f"Run {run.name} ({run.condition}) ended early{after}. {why}")
     if others := [run.name for run, _ in ended[_MOST_ENDINGS:]]:
         said.append(f"Also ended early: {listing(others)}. The table of runs says more.")
     return said
 
 
 def what_was_recorded(study: Study, runs: Sequence[Run]) -> str:
-    subjects, visits = {run.subject for run in runs}, {(run.subject, run.visit) for run in runs}
+    subjects = {run.subject for run in runs}
+    visits = {(run.subject, run.visit) for run in runs}
     dates = sorted(filter(None, {study.visit_date(*visit) for visit in visits}))
     when = f" ({' to '.join(dict.fromkeys([dates[0], dates[-1]]))})" if dates else ""
     counts = Counter(run.condition for run in runs for _ in run.kept)
@@ -89,10 +88,13 @@ def what_was_recorded(study: Study, runs: Sequence[Run]) -> str:
         if key in details
     )
     names = dict.fromkeys(f"'{name}'" for name in map(_protocol, runs) if name)
-    protocols = f" Protocol{'s' * (len(names) > 1)}: {listing(names)}." * bool(names)
+    protocols = ""
+    if names:
+        protocols = f" {'Protocols' if len(names) > 1 else 'Protocol'}: {listing(names)}."
+    of_tasks = f" ({listing(tasks)})" if tasks else ""
     return (
         f"{counted(len(subjects), 'subject')}, {visited}{when}, with {trials} trials"
-        f"{f' ({listing(tasks)})' if tasks else ''}.{protocols} Signals: {signals}.{person}"
+        f"{of_tasks}.{protocols} Signals: {signals}.{person}"
     )
 
 
@@ -119,7 +121,7 @@ def cautions(summaries: Sequence[AnySummary], analyses_stored: int) -> list[str]
             found.append(
                 "Finding no evidence does not show that the person cannot control a device."
             )
-        found += summary.warnings[:5]
+        found += summary.warnings[:_MOST_WARNINGS]
     if analyses_stored > len(summaries):
         found.append(
             f"The study holds {analyses_stored} analyses. Among many, one may look significant by chance."
@@ -133,14 +135,14 @@ def visit_table(study: Study, summary: AnySummary, current: Sequence[AnySummary]
     def decoder_of(result: AnySummary) -> str | None:
         return result.settings.decoder or result.settings.save
 
-    decoder, subjects = decoder_of(summary), summary.subjects
+    decoder = decoder_of(summary)
     related = [other for other in current if decoder and decoder_of(other) == decoder]
     scores = {
         (row.subject, row.visit): row
         for result in (*related[::-1], summary)
         if result.settings.test == summary.settings.test
         for row in result.by_visit
-        if row.subject in subjects
+        if row.subject in summary.subjects
     }
     visits = [scores[key] for key in sorted(scores, key=lambda key: natural_order("/".join(key)))]
     several = [v for v in visits if sum(other.subject == v.subject for other in visits) > 1]
@@ -188,7 +190,9 @@ def run_table(runs: Sequence[Run]) -> Table:
         (
             run.name,
             _protocol(run) or "none named",
-            run.condition + ", live" * bool(run.description.provenance.get("decoder")),
+            f"{run.condition}, live"
+            if run.description.provenance.get("decoder")
+            else run.condition,
             str(len(run.kept)),
             str(len(run.trials) - len(run.kept)),
             _notes(run),

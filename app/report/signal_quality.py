@@ -10,56 +10,63 @@ from ...study.storage.store import natural_order
 from ...widgets.plots.chart import Table
 
 
-def _tally(counts: Counter[str]) -> str:
+def _commonest(counts: Counter[str]) -> str:
     return listing((f"{what} ({count})" for what, count in counts.most_common()), 4)
 
 
-def _flags_by_task(judged: Sequence[RunQuality]) -> dict[str, list[tuple[str, ...]]]:
+def _flags_by_task(qualities: Sequence[RunQuality]) -> dict[str, list[tuple[str, ...]]]:
     """The flags of every kept trial; most have none."""
     found: dict[str, list[tuple[str, ...]]] = {}
-    for quality in judged:
+    for quality in qualities:
         for trial in quality.run.kept:
             found.setdefault(trial.task, []).append(quality.flags.get(trial.number, ()))
     return {task: found[task] for task in sorted(found, key=natural_order)}
 
 
-def _channels(judged: Sequence[RunQuality]) -> str:
-    bad = {name: reason for quality in judged for name, reason in quality.bad_channels.items()}
-    affected = sum(bool(quality.bad_channels) for quality in judged)
-    where = f", in {affected} of {len(judged)} runs" * (len(judged) > 1)
-    mains = " and ".join(map(str, sorted({q.mains for q in judged if q.mains})))
+def _channels(qualities: Sequence[RunQuality]) -> str:
+    bad = {name: reason for quality in qualities for name, reason in quality.bad_channels.items()}
+    affected = sum(bool(quality.bad_channels) for quality in qualities)
+    where = f", in {affected} of {len(qualities)} runs" if len(qualities) > 1 else ""
+    mains = " and ".join(map(str, sorted({q.mains for q in qualities if q.mains})))
     named = listing(f"{name} ({reason})" for name, reason in bad.items())
-    return (f"Bad channels{where}: {named}. " if bad else "No bad channel was found. ") + (
-        f"Mains hum was found at {mains} Hz." if mains else "No mains hum was found."
-    )
+    channels = f"Bad channels{where}: {named}." if bad else "No bad channel was found."
+    hum = f"Mains hum was found at {mains} Hz." if mains else "No mains hum was found."
+    return f"{channels} {hum}"
 
 
-def in_words(judged: Sequence[RunQuality]) -> str:
-    trials = [trial for quality in judged for trial in quality.run.trials]
+def _flag_counts(tasks: dict[str, list[tuple[str, ...]]]) -> Counter[str]:
+    return Counter(flag for kept in tasks.values() for flags in kept for flag in flags)
+
+
+def in_words(qualities: Sequence[RunQuality]) -> str:
+    trials = [trial for quality in qualities for trial in quality.run.trials]
     reasons = Counter(f"'{t.rejected.removesuffix('.')}'" for t in trials if t.rejected)
-    alarms = (e["text"] for quality in judged for e in quality.run.events if e["type"] == "fault")
+    alarms = (
+        e["text"] for quality in qualities for e in quality.run.events if e["type"] == "fault"
+    )
     faults = Counter(f"'{text.partition('. ')[0].removesuffix('.')}'" for text in alarms)
-    tasks = _flags_by_task(judged)
-    flags = Counter(flag for kept in tasks.values() for own in kept for flag in own)
+    tasks = _flags_by_task(qualities)
+    flags = _flag_counts(tasks)
     shares = (f"{sum(map(bool, kept))} of {len(kept)} in '{task}'" for task, kept in tasks.items())
     were = "was" if reasons.total() == 1 else "were"
     sentences = [
-        _channels(judged),
-        f"{reasons.total()} of {len(trials)} trials {were} rejected: {_tally(reasons)}."
+        _channels(qualities),
+        f"{reasons.total()} of {len(trials)} trials {were} rejected: {_commonest(reasons)}."
         if reasons
         else "No trial was rejected.",
-        f"Trials flagged but kept: {listing(shares, 6)}. The flags: {_tally(flags)}."
+        f"Trials flagged but kept: {listing(shares, 6)}. The flags: {_commonest(flags)}."
         if flags
         else "No kept trial is flagged.",
-        f"Recording was interrupted {counted(faults.total(), 'time')}: {_tally(faults)}."
-        * bool(faults),
     ]
-    return " ".join(filter(None, sentences))
+    if faults:
+        times = counted(faults.total(), "time")
+        sentences.append(f"Recording was interrupted {times}: {_commonest(faults)}.")
+    return " ".join(sentences)
 
 
-def tables(judged: Sequence[RunQuality]) -> list[Table]:
-    tasks = _flags_by_task(judged)
-    names = sorted({flag for kept in tasks.values() for own in kept for flag in own})
+def tables(qualities: Sequence[RunQuality]) -> list[Table]:
+    tasks = _flags_by_task(qualities)
+    names = sorted(_flag_counts(tasks))
     by_task = Table(
         "Flagged trials by task",
         "Of the kept trials; one may have several flags. An artefact that is commoner in one task "
@@ -70,7 +77,7 @@ def tables(judged: Sequence[RunQuality]) -> list[Table]:
                 task,
                 str(len(kept)),
                 str(sum(map(bool, kept))),
-                *(str(sum(name in own for own in kept)) for name in names),
+                *(str(sum(name in flags for flags in kept)) for name in names),
             )
             for task, kept in tasks.items()
         ],
@@ -86,7 +93,7 @@ def tables(judged: Sequence[RunQuality]) -> list[Table]:
                 str(sum(trial.number in quality.flags for trial in quality.run.kept)),
                 "; ".join(by_reason(quality.bad_channels, 64)) or "none",
             )
-            for quality in judged
+            for quality in qualities
         ],
     )
     return [by_task, by_run] if names else [by_run]
