@@ -1,7 +1,6 @@
 """Independent components of a subject's EEG, and leaving some out of analyses."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -27,17 +26,21 @@ from .activity import eeg_runs
 from .findings import Components
 
 RATE = 100
-_MOST_COMPONENTS, _MOST_SECONDS, _FEWEST_SECONDS, _SHOWN_SECONDS = 20, 240, 20, 12
+_MOST_COMPONENTS = 20
+_MOST_SECONDS = 240
+_FEWEST_SECONDS = 20
+_SHOWN_SECONDS = 12
 _BAND = (1.0, 40.0)
 
 
 def _usable(
     runs: Sequence[Run], kind: Kind, notes: list[str]
 ) -> tuple[tuple[str, ...], dict[str, str]]:
-    """A bad channel would take components for itself, and spoil the maps of the others."""
+    """A bad channel would take components for itself, and distort the maps of the others."""
     shared = shared_channels(runs, kind, notes, "none")
     bad = {name: reason for run in runs for name, reason in RunQuality(run).unusable(kind).items()}
-    notes += [f"Bad channels are left out ({'; '.join(by_reason(bad))})."] * bool(bad)
+    if bad:
+        notes.append(f"Bad channels are left out ({'; '.join(by_reason(bad))}).")
     return tuple(name for name in shared if name not in bad), bad
 
 
@@ -45,26 +48,29 @@ def _between_trials(
     run: Run, channels: Sequence[str], eog: Sequence[str], most_seconds: float
 ) -> np.ndarray:
     """Filtered EEG, then EOG, from outside the trials, so that no test trial shapes a component."""
-    stream, (start, end) = run.signal("eeg", channels), run.description.window
-    sfreq, columns = stream.layout.sfreq, stream.layout.indices(channels)
+    stream = run.signal("eeg", channels)
+    sfreq = stream.layout.sfreq
+    columns = stream.layout.indices(channels)
     eyes = run.signal("eog", eog) if eog else None
     free = np.zeros(len(stream.data) + 1, bool)
-    for stretch in stream.timeline.stretches:
-        free[stretch.first : stretch.last] = True
+    for segment in stream.timeline.stretches:
+        free[segment.first : segment.last] = True
     for trial in run.trials:
-        first, stop = stream.timeline.sample_at([trial.onset + start, trial.onset + end])
+        first, stop = stream.timeline.sample_at(np.add(trial.onset, run.description.window))
         free[int(first) : int(stop) + 1] = False
-    ratio, pieces, wanted = Fraction(RATE / sfreq).limit_denominator(200), [], most_seconds * sfreq
+    up, down = Fraction(RATE / sfreq).limit_denominator(200).as_integer_ratio()
+    sos = butterworth(_BAND, 2, sfreq)
+    wanted = most_seconds * sfreq
+    pieces = []
     for first, stop in np.flatnonzero(np.diff(free, prepend=False)).reshape(-1, 2):
         piece = stream.data[first : min(stop, first + int(wanted))][:, columns].astype(float)
         if len(piece) >= 0.3 * sfreq and np.isfinite(piece).all():
             if eyes:
-                when, picks = float(stream.timeline.time_of(first)), eyes.layout.indices(eog)
-                piece = np.hstack([piece, eog_beside(eyes, picks, when, sfreq, len(piece))])
-            clean = signal.sosfiltfilt(
-                butterworth(_BAND, 2, sfreq), piece, axis=0, padtype="even", padlen=len(piece) - 1
-            )
-            pieces.append(signal.resample_poly(clean, ratio.numerator, ratio.denominator))
+                when = float(stream.timeline.time_of(first))
+                beside = eog_beside(eyes, eyes.layout.indices(eog), when, sfreq, len(piece))
+                piece = np.hstack([piece, beside])
+            clean = signal.sosfiltfilt(sos, piece, axis=0, padtype="even", padlen=len(piece) - 1)
+            pieces.append(signal.resample_poly(clean, up, down))
             wanted -= len(piece)
     return np.concatenate([np.zeros((0, len(channels) + len(eog))), *pieces])
 
@@ -78,11 +84,14 @@ def independent_components(
     ``left_out`` lists, from 1, those that analyses leave out, and ``suggested`` those that are
     blinks or gaze. Bad channels take no part.
     """
-    runs, notes = eeg_runs(study, subject), list[str]()
-    progress(0.05, "Judging the channels")
-    (channels, bad), eog = _usable(runs, "eeg", notes), ()
-    with suppress(InputError):  # Without an EOG in every run, the frontmost electrodes serve.
-        eog = _usable(runs, "eog", [])[0]
+    runs = eeg_runs(study, subject)
+    notes: list[str] = []
+    progress(0.05, "Checking the channels' quality")
+    channels, bad = _usable(runs, "eeg", notes)
+    try:
+        eog, _ = _usable(runs, "eog", [])
+    except InputError:  # Without an EOG in every run, the frontmost electrodes serve.
+        eog = ()
     progress(0.3, "Finding components")
 
     def compute() -> list[np.ndarray]:
@@ -106,22 +115,16 @@ def independent_components(
             np.array(eye_components(filters, samples, RATE, channels, eyes), int),
         ]
 
-    settings = (
-        "components",
-        channels,
-        eog,
-        [(run.description.uid, run.description.window, run.bad_spans) for run in runs],
-    )
+    key = [(run.description.uid, run.description.window, run.bad_spans) for run in runs]
+    *found, of_the_eyes = cached(runs[0], ("components", channels, eog, key), compute)
     names = ("patterns", "covariance", "frequencies", "spectra", "sources")
-    *found, of_the_eyes = cached(runs[0], settings, compute)
     arrays: dict[str, np.ndarray] = dict(zip(names, found, strict=True))
     arrays["variance"] = np.square(arrays["patterns"]).sum(axis=1) / np.trace(arrays["covariance"])
-    left_out = _matching(runs[0].left_out_components, channels, arrays["patterns"])
     facts = Components(
         **provenance(runs, notes),
         electrodes=channels,
         bad_electrodes=bad,
-        left_out=left_out,
+        left_out=_matching(runs[0].left_out_components, channels, arrays["patterns"]),
         suggested=(of_the_eyes + 1).tolist(),
     )
     return result_of(facts, arrays)
@@ -142,7 +145,8 @@ def leave_out_components(study: StudyPath | Study, *, subject: str, numbers: Seq
 
     The recording is untouched, and an empty list puts them all back.
     """
-    study, numbers = Study(study), sorted(set(numbers))
+    study = Study(study)
+    numbers = sorted(set(numbers))
     path = study.subject_folder(study.known(subject)) / "components.json"
     if not numbers:
         with study.writing():

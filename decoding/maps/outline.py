@@ -24,7 +24,8 @@ def _joined(lines: Iterable[np.ndarray]) -> np.ndarray:
 
 def head_outline() -> np.ndarray:
     """The head, nose and ears."""
-    turn, half = np.linspace(0, 2 * np.pi, 181), np.linspace(-np.pi / 2, np.pi / 2, 25)
+    turn = np.linspace(0, 2 * np.pi, 181)
+    half = np.linspace(-np.pi / 2, np.pi / 2, 25)
     ear = np.column_stack([0.987 + 0.085 * np.cos(half), 0.16 * np.sin(half)])
     nose = np.array([[-0.13, 0.992], [0, 1.13], [0.13, 0.992]])
     return _joined([np.column_stack([np.cos(turn), np.sin(turn)]), nose, ear, -ear])
@@ -74,9 +75,8 @@ def _depth(points: np.ndarray) -> np.ndarray:
 def _hatch(depth: np.ndarray) -> np.ndarray:
     from scipy.ndimage import map_coordinates
 
-    across, along = np.meshgrid(
-        np.arange(-1, 1, _HATCH_SPACING), np.linspace(-1, 1, 500), indexing="ij"
-    )
+    across = np.arange(-1, 1, _HATCH_SPACING)[:, None]
+    along = np.linspace(-1, 1, 500)
     x, y = (along - across) / np.sqrt(2), (along + across) / np.sqrt(2)
     bare = map_coordinates(depth, (np.array([y, x]) - AXIS[0]) / PIXEL, order=1) < 0
     bare &= np.hypot(x, y) < 1

@@ -80,7 +80,7 @@ def _weights(points: np.ndarray, pixels: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _whole_cap(names: tuple[str, ...]) -> ScalpLayout:
+def _whole_montage(names: tuple[str, ...]) -> ScalpLayout:
     known = placed(names)
     points, reach = _flatten(known)
     cover = cover_of(np.vstack([points, reach]) if can_map(names) else points[:0])
@@ -103,8 +103,9 @@ def scalp_layout(names: tuple[str, ...], left_out: tuple[str, ...] = ()) -> Scal
     """The mesh is slow to make, so an electrode left out stays in it and follows the others."""
     from scipy.interpolate import RBFInterpolator
 
-    whole = _whole_cap(names)
-    if (used := np.array([name not in left_out for name in whole.names], bool)).all():
+    whole = _whole_montage(names)
+    used = np.array([name not in left_out for name in whole.names], bool)
+    if used.all():
         return whole
     points, reach = (part[used] for part in _flatten(list(whole.names)))
     if len(points) < _FEWEST_ELECTRODES:

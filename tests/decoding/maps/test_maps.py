@@ -49,7 +49,7 @@ def test_coefficients_over_subjects_do_not_cancel_where_their_own_signs_would():
         level + np.tile(np.outer(place, course), (trials, 1, 1))
         for level, course, trials in zip((5, 50), courses, (4, 4), strict=True)
     ]
-    alone = [component_coefficients([own])[0] for own in powers]
+    alone = [component_coefficients([power])[0] for power in powers]
     np.testing.assert_allclose(alone[0], -alone[1])
     together = component_coefficients([*powers, powers[0][:0]])[0]
     np.testing.assert_allclose(abs(together), abs(place) * 1.9 / 2**0.5)
