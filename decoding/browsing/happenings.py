@@ -31,24 +31,18 @@ class Happenings:
     def of(cls, run: Run, flags: Mapping[int, Sequence[str]]) -> Self:
         """``flags`` replace those that the trials were recorded with."""
         start, end = run.description.analysed
-        trials = [
-            TrialWindow(
-                t.onset + start,
-                t.onset + end,
-                f"{t.number}, {t.task}",
-                t.rejected,
-                flags.get(t.number, t.flags),
-            )
-            for t in run.trials
-        ]
-        moments = {round(trial.onset, 4): "cue" for trial in run.trials}
+        trials, moments = [], {}
+        for trial in run.trials:
+            window = (trial.onset + start, trial.onset + end)
+            name = f"{trial.number}, {trial.task}"
+            trial_flags = flags.get(trial.number, trial.flags)
+            trials.append(TrialWindow(*window, name, trial.rejected, trial_flags))
+            moments[round(trial.onset, 4)] = "cue"
         for event in run.events:
             match event:
-                case {"type": "cue", "time": time, "cue": text} | {
-                    "type": "marker",
-                    "time": time,
-                    "label": text,
-                }:
+                case {"type": "cue", "time": time, "cue": text}:
+                    moments[round(time, 4)] = text
+                case {"type": "marker", "time": time, "label": text}:
                     moments[round(time, 4)] = text
                 case {"type": "note" | "fault" as what, "time": time, "text": text}:
                     moments[round(time, 4)] = f"{what}: {text}"
@@ -57,7 +51,7 @@ class Happenings:
     def told_at(self, time: float) -> list[str]:
         """In words, for the cursor."""
         trials = (trial for trial in self.trials if trial.start <= time < trial.end)
-        return [f"trial {t.name}{': ' * bool(t.remark)}{t.remark}" for t in trials]
+        return [f"trial {t.name}: {t.remark}" if t.remark else f"trial {t.name}" for t in trials]
 
     def bad_span_at(self, time: float, reach: float) -> Window | None:
         return next(((a, b) for a, b in self.bad_spans if a - reach <= time <= b + reach), None)

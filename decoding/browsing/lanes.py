@@ -76,6 +76,17 @@ def lanes_of(run: Run, band: Band | None, cleaned: bool) -> list[Lanes]:
     return found
 
 
+def _spacing(kind: Kind, ranges: np.ndarray) -> float:
+    moving = ranges[ranges > 0]
+    if not len(moving):
+        return 1.0
+    if kind == "emg":
+        return round_step(np.percentile(moving, 70))
+    if kind in _VOLTAGES:  # By the quieter channels, so that a loose one stands out.
+        return round_step(1.3 * np.percentile(moving, 35))
+    return float(1.1 * np.percentile(moving, 90))
+
+
 def _grouped(raw: Trace, cleaned: Trace | None, judged_as: tuple[str, ...]) -> Iterator[Lanes]:
     layout = raw.layout
     # Blinks may cross lines, but the rare bursts of the EMG are what it is looked at for.
@@ -88,31 +99,24 @@ def _grouped(raw: Trace, cleaned: Trace | None, judged_as: tuple[str, ...]) -> I
         groups = [(" or ".join(units) if len(units) == 2 else "", len(layout.units))]
     first = 0
     for unit, count in groups:
-        own = np.s_[first : first + count]
-        moving = ranges[own][ranges[own] > 0]
-        if not len(moving):
-            spacing = 1.0
-        elif layout.kind == "emg":
-            spacing = round_step(np.percentile(moving, 70))
-        elif layout.kind in _VOLTAGES:  # By the quieter channels, so that a loose one stands out.
-            spacing = round_step(1.3 * np.percentile(moving, 35))
-        else:
-            spacing = float(1.1 * np.percentile(moving, 90))
         columns = range(first, first + count)
-        yield Lanes(title, unit, columns, judged_as[own], raw, cleaned, middles[own], spacing)
+        names = judged_as[first : first + count]
+        spacing = _spacing(layout.kind, ranges[columns])
+        yield Lanes(title, unit, columns, names, raw, cleaned, middles[columns], spacing)
         first += count
 
 
 def amplitude(run: Run, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
     """Times, and how far the first stream swings at each: the upper quartile of its channels."""
     order = list(KIND_NAMES)
-    streams = (stream for stream in run.streams() if len(stream.data))
-    if not (stream := min(streams, key=lambda own: order.index(own.layout.kind), default=None)):
+    if not (streams := [stream for stream in run.streams() if len(stream.data)]):
         return np.zeros(0), np.zeros(0)
-    trace, view = Trace(run.folder, stream.layout, stream.timeline), View(*run.extent, 0)
+    stream = min(streams, key=lambda stream: order.index(stream.layout.kind))
+    trace = Trace(run.folder, stream.layout, stream.timeline)
+    start, end = run.extent
     # Several samples to a point, or there would be no swing.
-    pixels = min(_OVERVIEW_PIXELS, int((view.end - view.start) * stream.layout.sfreq / 8))
-    work = trace.lacking(view := view._replace(pixels=pixels))
+    view = View(start, end, min(_OVERVIEW_PIXELS, int((end - start) * stream.layout.sfreq / 8)))
+    work = trace.lacking(view)
     for done, chunk in enumerate(work):
         progress(done / len(work), "Drawing the overview")
         trace.fill(*chunk)

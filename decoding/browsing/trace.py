@@ -16,10 +16,11 @@ from ..signals.filters import butterworth
 from ..signals.settings import Band
 
 Repair = Callable[[np.ndarray], np.ndarray]
-"""From (stretches, samples, channels) to the same, cleaned."""
+"""From (epochs, samples, channels) to the same, cleaned."""
 
 _STEPS = (1, 8, 64, 512)  # Samples to a bin, at each level of detail.
-_CHUNK_S, _REPAIRED_S = 4, 2
+_CHUNK_S = 4
+_REPAIRED_S = 2
 _BINS_KEPT = 40_000  # At each level. A view needs up to eight for each pixel of its width.
 
 
@@ -56,7 +57,10 @@ class Trace:
         band: Band | None = None,
         repair: Repair | None = None,
     ) -> None:
-        self.layout, self.timeline, self._folder, self._repair = layout, timeline, folder, repair
+        self.layout = layout
+        self.timeline = timeline
+        self._folder = folder
+        self._repair = repair
         self.band = band if band and band[0] < layout.sfreq / 2 else None
         self.seconds_per_chunk = math.inf  # Until one has been timed.
         self._length = int(timeline.samples[-1]) + 1
@@ -66,12 +70,14 @@ class Trace:
     def samples(self, first: int, stop: int) -> np.ndarray:
         """As they are shown, (samples, channels). No filter reaches across a gap."""
         shown = np.full((stop - first, len(self.layout.channels)), np.nan, np.float32)
-        settling = max(1.25 / self.band[0], 0.5) if self.band else 0.5 if self._repair else 0
+        settling = 0.5 if self._repair else 0
+        if self.band:
+            settling = max(1.25 / self.band[0], 0.5)
         margin = round(settling * self.layout.sfreq)
-        for stretch in self.timeline.stretches:
-            a, b = max(first, stretch.first), min(stop, stretch.last + 1)
+        for segment in self.timeline.stretches:
+            a, b = max(first, segment.first), min(stop, segment.last + 1)
             if a < b:
-                low, high = max(a - margin, stretch.first), min(b + margin, stretch.last + 1)
+                low, high = max(a - margin, segment.first), min(b + margin, segment.last + 1)
                 block = self._processed(read_rows(self._folder, self.layout, low, high), margin)
                 shown[a - first : b - first] = block[a - low : b - low]
         return shown
@@ -124,26 +130,25 @@ class Trace:
     def points(self, view: View, channels: slice = slice(None)) -> Points:
         first, stop, step, group = self._grid(view)
         width = len(self.layout.channels[channels])
-        bins = np.full((1 + (step > 1), (stop - first) // step, width), np.nan, np.float32)
+        sides = 2 if step > 1 else 1  # A bin has a least and a greatest value, unlike a sample.
+        bins = np.full((sides, (stop - first) // step, width), np.nan, np.float32)
         for chunk in self._chunks(first, stop):
-            if (own := self._bins[step].get(chunk)) is not None:
+            if (filled := self._bins[step].get(chunk)) is not None:
                 at = (chunk * self._chunk - first) // step
-                part = own[:, max(-at, 0) : bins.shape[1] - at, channels]
+                part = filled[:, max(-at, 0) : bins.shape[1] - at, channels]
                 bins[:, max(at, 0) : max(at, 0) + part.shape[1]] = part
-        bins, starts = _extremes(bins, group // step), np.arange(first, stop, group)
-        bins, starts = bins[:, starts < self._length], starts[starts < self._length]
-        stretches = self.timeline.stretch_of(starts)
+        starts = np.arange(first, min(stop, self._length), group)
+        bins = _extremes(bins, group // step)[:, : len(starts)]
+        segments = self.timeline.stretch_of(starts)
         # A group that holds both sides of a gap would draw a step, unless most groups do.
-        if (across := stretches != self.timeline.stretch_of(starts + group - 1)).mean() < 0.25:
+        across = segments != self.timeline.stretch_of(starts + group - 1)
+        if across.mean() < 0.25:
             bins[:, across] = np.nan
-        after_gaps = len(bins) * (np.flatnonzero(np.diff(stretches)) + 1)
+        after_gaps = len(bins) * (np.flatnonzero(np.diff(segments)) + 1)
         times = np.repeat(self.timeline.time_of(starts), len(bins))
         values = bins.transpose(1, 0, 2).reshape(-1, width)
-        return Points(
-            np.insert(times, after_gaps, times[after_gaps - 1]),
-            np.insert(values, after_gaps, np.nan, axis=0),
-            group > 1,
-        )
+        times = np.insert(times, after_gaps, times[after_gaps - 1])
+        return Points(times, np.insert(values, after_gaps, np.nan, axis=0), thinned=group > 1)
 
     def between(self, view: View, channel: int, time: float) -> list[float]:
         """What is drawn at a time: a value, or the least and the greatest; none in a gap."""
@@ -159,12 +164,11 @@ class Trace:
         places = np.linspace(0, self._length // self._chunk, 6).round().astype(int)
         every = max(1, self._chunk // 400)
         parts = [self.samples(n * self._chunk, (n + 1) * self._chunk)[::every] for n in set(places)]
+        tail = (100 - cover) / 2
         low, high = np.zeros((2, len(self.layout.channels)))
         for channel, values in enumerate(np.concatenate(parts).T):
             if len(values := values[np.isfinite(values)]):
-                low[channel], high[channel] = np.percentile(
-                    values, [50 - cover / 2, 50 + cover / 2]
-                )
+                low[channel], high[channel] = np.percentile(values, [tail, 100 - tail])
         return (low + high) / 2, high - low
 
 

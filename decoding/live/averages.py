@@ -1,5 +1,6 @@
 """Band power around the go cue, averaged by task while a session runs."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -11,7 +12,8 @@ from .monitor import Monitor, decibels
 
 BASELINE_S = (-3.0, -2.5)  # Before the usual prepare cue, at which the rhythms already fall.
 _LATEST_S = 4.5  # The monitor's ring must hold all of a trial.
-_STEP_S, _SMOOTHING_STEPS = 0.1, 5
+_STEP_S = 0.1
+_SMOOTHING_STEPS = 5
 
 
 @dataclass
@@ -28,7 +30,8 @@ class TaskAverages:
     """Every channel and rhythm is kept, so a later choice of them covers the earlier trials too."""
 
     def __init__(self, monitor: Monitor, after: float) -> None:
-        self.monitor, self.revision = monitor, 0
+        self.monitor = monitor
+        self.revision = 0
         steps = round((min(after, _LATEST_S) - BASELINE_S[0]) / _STEP_S)
         self.times = np.arange(steps + 1) * _STEP_S + BASELINE_S[0]
         self._trials: list[_Trial] = []
@@ -43,14 +46,16 @@ class TaskAverages:
 
     def note_trial(self, condition: str, task: str, go: float) -> None:
         if not self._trials or self._trials[-1].go != go:
-            self.revision += condition != self.condition
-            self._trials.append(trial := _Trial(condition, task, go))
-            self._waiting.append(trial)
+            if condition != self.condition:
+                self.revision += 1
+            self._trials.append(_Trial(condition, task, go))
+            self._waiting.append(self._trials[-1])
 
     def note_counts(self, run: object, good: Mapping[str, int]) -> None:
         """A task's count of good trials rises with a verdict, and falls with a later rejection."""
-        for task, count in good.items() if run == self._run else ():
-            if change := count - self._good.get(task, count):
+        before = self._good if run == self._run else {}
+        for task, count in good.items():
+            if change := count - before.get(task, count):
                 # A rejection may come once the next trial has begun.
                 trials = self._trials if change > 0 else [t for t in self._trials if t.is_good]
                 if trials and trials[-1].task == task:
@@ -78,21 +83,22 @@ class TaskAverages:
 
         The reference is the rest, or else all tasks' average in ``BASELINE_S``.
         """
-        place, by_task = self.monitor.layout.channels.index(channel), {}
+        place = self.monitor.layout.channels.index(channel)
+        by_task = defaultdict(list)
         for trial in self._trials:
             if trial.condition == self.condition and trial.is_good and trial.power:
                 power = trial.power[rhythm][place]
-                for key in (trial.task, None) if np.isfinite(power).all() else ():
-                    by_task.setdefault(key, []).append(power)
+                if np.isfinite(power).all():
+                    by_task[trial.task].append(power)
+                    by_task[None].append(power)
         if not by_task:
             return {}
         means = {
             task: uniform_filter1d(np.mean(powers, axis=0), _SMOOTHING_STEPS)
             for task, powers in by_task.items()
         }
-        reference = (
-            self.monitor.rest_power(RHYTHMS[rhythm])[place]
-            if against_rest
-            else means[None][self.times <= BASELINE_S[1]].mean()
-        )
+        if against_rest:
+            reference = self.monitor.rest_power(RHYTHMS[rhythm])[place]
+        else:
+            reference = means[None][self.times <= BASELINE_S[1]].mean()
         return {task: (len(by_task[task]), decibels(means[task], reference)) for task in means}

@@ -12,11 +12,17 @@ from ..signals.filters import butterworth, notch
 from ..signals.settings import RHYTHMS, Band
 
 SECONDS = 8.0
-TOP_FREQUENCY, _TOP_EMG_FREQUENCY = 60.0, 450.0
-_SPECTROGRAM_WINDOW_S, _SPECTROGRAM_STEP_S = 0.5, 0.08
+_HELD_S = SECONDS + 1
+_TOP_FREQUENCY = 60.0
+_TOP_EMG_FREQUENCY = 450.0
+_SPECTROGRAM_WINDOW_S = 0.5
+_SPECTROGRAM_STEP_S = 0.08
 _HUM_WIDTH_HZ = 2.0
-_SMOOTHED_WINDOWS, _SMOOTHED_ROWS, _SMOOTHED_EMG_ROWS = 7, 3, 7
-_LEVEL_STEP_DB, _LEVEL_PATIENCE_S = 5, 10.0
+_SMOOTHED_WINDOWS = 7
+_SMOOTHED_ROWS = 3
+_SMOOTHED_EMG_ROWS = 7
+_LEVEL_STEP_DB = 5
+_LEVEL_PATIENCE_S = 10.0
 
 
 def _density(windows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +48,8 @@ class SteadyLevel:
     """The anchor of a colour scale. It moves for a lasting change, never for a blink or a trial."""
 
     def __init__(self) -> None:
-        self._level, self._fitted = 0, -np.inf
+        self._level = 0
+        self._fitted = -np.inf
 
     def follow(self, values: np.ndarray, now: float) -> float:
         if len(values):
@@ -58,12 +65,14 @@ class Monitor:
     """Filters here change only what is shown, never what is recorded."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.raw = layout, Ring(layout, SECONDS + 1)
-        self.shown, self._segment = self.raw, 0
+        self.layout = layout
+        self.raw = self.shown = Ring(layout, _HELD_S)
+        self._segment = 0
         self.gaps: deque[float] = deque(maxlen=8)
         self._sections: np.ndarray | None = None
         self._state: np.ndarray | None = None
-        self._rest_sum, self._rest_counts = np.zeros((1, 1)), np.zeros(len(layout.channels))
+        self._rest_sum = np.zeros((1, 1))
+        self._rest_counts = np.zeros(len(layout.channels))
         # Short windows smear a peak more, so they are compared with a rest in short windows.
         self._window = round(_SPECTROGRAM_WINDOW_S * layout.sfreq)
         self._short_frequencies = np.asarray(fft.rfftfreq(self._window, 1 / layout.sfreq))
@@ -72,16 +81,18 @@ class Monitor:
     def set_filter(self, band: Band | None, mains: float | None) -> None:
         sfreq = self.layout.sfreq
         stages = [butterworth(band, 2, sfreq)] if band and band[0] < sfreq / 2 else []
-        stages += [notch(mains, sfreq)] if mains and mains < sfreq / 2 else []
-        self._sections, self._state = np.concatenate(stages) if stages else None, None
-        self.shown = Ring(self.layout, SECONDS + 1) if stages else self.raw
-        self._show(self.raw.latest(SECONDS + 1), self.raw.newest_time)
+        if mains and mains < sfreq / 2:
+            stages.append(notch(mains, sfreq))
+        self._sections = np.concatenate(stages) if stages else None
+        self._state = None
+        self.shown = Ring(self.layout, _HELD_S) if stages else self.raw
+        self._show(self.raw.latest(_HELD_S), self.raw.newest_time)
 
     def add(self, data: np.ndarray, time: float, segment: int = 0) -> None:
         """A new segment follows a gap, which is left blank so that all before it keeps its time."""
         if segment != self._segment and self.raw.count:
             self.gaps.append(self.raw.newest_time)
-            seconds = min(time - self.raw.newest_time, SECONDS + 1)
+            seconds = min(time - self.raw.newest_time, _HELD_S)
             missing = max(round(seconds * self.layout.sfreq) - len(data), 1)
             data = np.vstack([np.full((missing, data.shape[1]), np.nan, np.float32), data])
         self._segment = segment
@@ -89,10 +100,10 @@ class Monitor:
         self._show(data, time)
 
     def _show(self, data: np.ndarray, time: float) -> None:
-        if self._sections is None:
+        if self._sections is None or not len(data):
             return
         blank = np.isnan(data).all(axis=1)
-        for piece in np.split(data, np.flatnonzero(np.diff(blank)) + 1) if len(data) else ():
+        for piece in np.split(data, np.flatnonzero(np.diff(blank)) + 1):
             if np.isnan(piece[0]).all():
                 self._state = None  # The filter starts afresh, or it would ring after the gap.
             else:
@@ -109,32 +120,33 @@ class Monitor:
 
         The dB are re 1 µV²/Hz, or else smoothed and re the rest: one window's ratio is mostly noise.
         """
-        sfreq, length, place = self.layout.sfreq, self._window, self.layout.channels.index(channel)
+        sfreq = self.layout.sfreq
+        place = self.layout.channels.index(channel)
         step = max(1, round(_SPECTROGRAM_STEP_S * sfreq))
-        trace = np.full(round(SECONDS * sfreq) + length, np.nan, np.float32)
-        latest, spare = self.raw.latest(SECONDS + 1)[:, place], self.raw.count % step
+        trace = np.full(round(SECONDS * sfreq) + self._window, np.nan, np.float32)
         # Windows keep their places in the stream, so that columns scroll and do not flicker.
+        spare = self.raw.count % step
+        latest = self.raw.latest(_HELD_S)[:, place]
         latest = latest[: len(latest) - spare][-len(trace) :]
         trace[len(trace) - len(latest) :] = latest
-        windows = np.lib.stride_tricks.sliding_window_view(trace, length)[::-step][::-1]
+        windows = np.lib.stride_tricks.sliding_window_view(trace, self._window)[::-step][::-1]
         frequencies, power = _density(windows, sfreq)
-        top = _TOP_EMG_FREQUENCY if self.layout.kind == "emg" else TOP_FREQUENCY
+        top = _TOP_EMG_FREQUENCY if self.layout.kind == "emg" else _TOP_FREQUENCY
         shown = (frequencies > 0) & (frequencies <= top)
-        power, reference = power[:, shown].astype(float), 1.0
+        power = power[:, shown].astype(float)
+        reference = 1.0
         rows = _SMOOTHED_EMG_ROWS if self.layout.kind == "emg" else _SMOOTHED_ROWS
         if against_rest or self.layout.kind == "emg":
             power = ndimage.uniform_filter1d(power, rows)
         is_blank = np.isnan(windows).any(axis=1, keepdims=True)
         if against_rest:
-            power, share = (
-                ndimage.uniform_filter1d(values, _SMOOTHED_WINDOWS, axis=0)
-                for values in (power, 1.0 - is_blank)
-            )
+            power = ndimage.uniform_filter1d(power, _SMOOTHED_WINDOWS, axis=0)
+            share = ndimage.uniform_filter1d(1.0 - is_blank, _SMOOTHED_WINDOWS, axis=0)
             power /= share.clip(1e-9)  # Or a gap would look like a fall in power beside it.
             reference = ndimage.uniform_filter1d(self._short_rest()[place, shown], rows)
         values = np.where(is_blank, np.nan, decibels(power + 1e-9, reference))
         ends = (np.arange(len(windows)) - len(windows) + 1) * step - spare
-        return (ends - length / 2) / sfreq, frequencies[shown], values.T
+        return (ends - self._window / 2) / sfreq, frequencies[shown], values.T
 
     def has_reached(self, time: float) -> bool:
         """Whether a window around this time is complete."""
@@ -144,7 +156,8 @@ class Monitor:
         self, times: np.ndarray, left_out: Collection[str] = ()
     ) -> dict[str, np.ndarray] | None:
         """Each rhythm's µV² around rising times, as (channels, times); None if they are not held."""
-        held, sfreq = self.raw.latest(SECONDS + 1), self.layout.sfreq
+        held = self.raw.latest(_HELD_S)
+        sfreq = self.layout.sfreq
         middles = len(held) - 1 + np.round((times - self.raw.newest_time) * sfreq).astype(int)
         places = middles[:, None] + np.arange(self._window) - self._window // 2
         if places[0, 0] < 0 or places[-1, -1] >= len(held):
@@ -166,21 +179,20 @@ class Monitor:
 
     def _second(self) -> np.ndarray:
         """The last second, as (channels, samples)."""
-        second = np.zeros((round(self.layout.sfreq), len(self.layout.channels)), np.float32)
-        latest = self.raw.latest(1.0)
-        second[:] = (
-            np.pad(latest, ((len(second) - len(latest), 0), (0, 0)), "edge") if len(latest) else 0
-        )
-        return second.T
+        length = round(self.layout.sfreq)
+        if not len(latest := self.raw.latest(1.0)):
+            return np.zeros((len(self.layout.channels), length), np.float32)
+        return np.pad(latest, ((length - len(latest), 0), (0, 0)), "edge").T
 
     @property
     def has_rest(self) -> bool:
         return bool(self._rest_counts.any())
 
     def note_rest(self, left_out: Collection[str] = ()) -> None:
-        """Count the last second as rest. A channel that is bad now must not spoil its baseline."""
+        """Count the last second as rest. A channel that is bad now is kept out of its baseline."""
+        second = self._second()
+        sfreq = self.layout.sfreq
         good = np.array([name not in left_out for name in self.layout.channels])
-        second, sfreq = self._second(), self.layout.sfreq
         good &= np.isfinite(second).all(axis=1)
         self._rest_sum = self._rest_sum + _density(second, sfreq)[1] * good[:, None]
         halves = np.stack([second[:, : self._window], second[:, -self._window :]])
@@ -191,18 +203,8 @@ class Monitor:
         self._rest_sum, self._rest_counts = other._rest_sum, other._rest_counts
         self._short_rest_sum = other._short_rest_sum
 
-    def band_power(
-        self,
-        band: Band,
-        against_rest: bool = False,
-        left_out: Collection[str] = (),
-        mains: float | None = None,
-    ) -> np.ndarray:
-        """Each channel's power over the last second, in dB re 1 µV² or re its rest.
-
-        It is NaN for those left out, and for those with no power now or at rest.
-        """
-        return self.band_powers([band], against_rest, left_out, mains)[0]
+    def band_power(self, band: Band, against_rest: bool = False) -> np.ndarray:
+        return self.band_powers([band], against_rest)[0]
 
     def band_powers(
         self,
@@ -211,7 +213,10 @@ class Monitor:
         left_out: Collection[str] = (),
         mains: float | None = None,
     ) -> np.ndarray:
-        """``band_power`` as (bands, channels), from one spectrum."""
+        """Power over the last second as (bands, channels), in dB re 1 µV² or re the rest.
+
+        It is NaN for those left out, and for those with no power now or at rest.
+        """
         frequencies, power = _density(self._second(), self.layout.sfreq)
         power[[name in left_out for name in self.layout.channels]] = 0
         inside = np.array([_in_band(frequencies, band, mains) for band in bands], float)

@@ -17,7 +17,7 @@ from ..selection.runs import having, shared_joints, shared_window
 from ..signals.movement import run_movements, trial_movements
 from ..signals.settings import Movement
 from ..statistics import correlation
-from .model import Synergies, principal_axes
+from .model import Synergies, count_holding, principal_axes
 
 _MOST_SHOWN = 20
 
@@ -38,18 +38,16 @@ class SynergySet:
 
 def describe_synergies(velocities: np.ndarray, variance: float, step: int = 1) -> SynergySet:
     rows = velocities.reshape(len(velocities), -1)
-    axes, shares = principal_axes(rows, _MOST_SHOWN, len(rows))
-    axes = axes.astype(np.float32)
-    weights = rows @ axes.T
-    error = [
-        1 - correlation(rows, weights[:, :k] @ axes[:k]).mean() for k in range(1, len(axes) + 1)
-    ]
+    synergies, shares = principal_axes(rows, _MOST_SHOWN, len(rows))
+    synergies = synergies.astype(np.float32)
+    weights = rows @ synergies.T
+    rebuilt = (weights[:, :k] @ synergies[:k] for k in range(1, len(synergies) + 1))
     return SynergySet(
-        waveforms=axes.reshape(len(axes), *velocities.shape[1:])[..., ::step].copy(),
+        waveforms=synergies.reshape(len(synergies), *velocities.shape[1:])[..., ::step].copy(),
         weight_sd=np.sqrt(np.square(weights).mean(axis=0)),
         variance=shares,
-        error=np.array(error),
-        kept=int(np.searchsorted(shares.cumsum(), variance - 1e-12)) + 1,
+        error=np.array([1 - correlation(rows, estimate).mean() for estimate in rebuilt]),
+        kept=count_holding(shares, variance),
     )
 
 
@@ -80,8 +78,7 @@ def find_synergies(
     warnings: list[str] = []
     simulated = False
     if isinstance(source, Study) or Path(source).is_dir():
-        study = Study(source)
-        runs = Settings.checked(subjects=subjects).runs(study, ["execution"])
+        runs = Settings.checked(subjects=subjects).runs(Study(source), ["execution"])
         runs = having(runs, ["kinematics"], warnings)
         simulated = any(run.description.simulated for run in runs)
         names, units = shared_joints(runs, joints, warnings)
@@ -98,7 +95,8 @@ def find_synergies(
     rows = rows[whole]
     if len(rows) < 2 or not np.ptp(rows, axis=0).any():
         raise InputError("Synergies need two or more differing movements. Check the kinematics.")
-    fitted = Synergies(1.0, centred=postural).fit(rows.reshape(len(rows), -1))
+    fitted = Synergies(1.0, centred=postural)
+    weights = fitted.fit_transform(rows.reshape(len(rows), -1))
     shares = fitted.variance_ratio_
     facts = SynergyFacts(
         variance=shares.tolist(),
@@ -106,12 +104,12 @@ def find_synergies(
         joints=names,
         units=units,
         observations=len(rows),
-        needed={f"{f:.0%}": int(np.searchsorted(shares.cumsum(), f)) + 1 for f in (0.85, 0.95)},
+        needed={f"{variance:.0%}": count_holding(shares, variance) for variance in (0.85, 0.95)},
         simulated=simulated,
         warnings=warnings,
     )
     arrays = {"synergies": fitted.components_.reshape(-1, *rows.shape[1:]), "mean": fitted.mean_}
-    arrays["weight_sd"] = fitted.transform(rows.reshape(len(rows), -1)).std(axis=0)
+    arrays["weight_sd"] = weights.std(axis=0)
     arrays["range"] = np.percentile(rows, [2, 98], axis=0)
     return result_of(facts, arrays)
 
@@ -125,9 +123,8 @@ def _study_rows(
     postures = []
     for run in runs:
         starts = [trial.onset + start for trial in run.kept]
-        angles, _ = trial_movements(
-            run.signal("kinematics", joints), joints, starts, end - start, Movement()
-        )
+        stream = run.signal("kinematics", joints)
+        angles, _ = trial_movements(stream, joints, starts, end - start, Movement())
         postures.append(angles.transpose(0, 2, 1).reshape(-1, len(joints)))
     return np.concatenate(postures)
 
@@ -144,12 +141,12 @@ def _table_postures(
     columns = value_columns(table)
     if joints and joints != "all":
         by_key = {joint_key(table.names[column]): column for column in columns}
-        wanted = [
-            joint_key(j.strip()) for j in (joints.split(",") if isinstance(joints, str) else joints)
-        ]
-        for key in set(wanted) - by_key.keys():
-            raise InputError(f"{path.name} has no joint '{key}'. {nearest(key, table.names)}")
-        columns = [by_key[key] for key in wanted]
+        names = joints.split(",") if isinstance(joints, str) else joints
+        columns = []
+        for key in (joint_key(name.strip()) for name in names):
+            if key not in by_key:
+                raise InputError(f"{path.name} has no joint '{key}'. {nearest(key, table.names)}")
+            columns.append(by_key[key])
     warnings += table.warnings
     values = [table.numbers(column) * kinematic_unit(table.units[column])[1] for column in columns]
     units = tuple(kinematic_unit(table.units[column])[0] for column in columns)

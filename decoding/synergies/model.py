@@ -8,24 +8,30 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 
+def count_holding(shares: np.ndarray, variance: float) -> int:
+    """How many leading components hold this fraction of the variance."""
+    return int(np.searchsorted(shares.cumsum(), variance - 1e-12)) + 1
+
+
 def principal_axes(rows: np.ndarray, keep: float, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """The leading right singular vectors, (axes, columns), and every axis's share of the variance.
+    """The leading right singular vectors, (components, columns), and every one's share of the variance.
 
     ``keep`` is a fraction of the variance if below 1, else a count. The smaller Gram matrix is
     decomposed, which for a few long rows is many times faster than an SVD.
     """
     rows = np.asarray(rows, float)
     wide = rows.shape[0] < rows.shape[1]
-    energies, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
-    energies, vectors = energies[::-1].clip(0), vectors[:, ::-1]
-    shares = energies / (energies.sum() or 1.0)
-    count = int(keep) if keep >= 1 else int(np.searchsorted(shares.cumsum(), keep - 1e-12)) + 1
+    eigenvalues, eigenvectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
+    eigenvalues, eigenvectors = eigenvalues[::-1].clip(0), eigenvectors[:, ::-1]
+    shares = eigenvalues / (eigenvalues.sum() or 1.0)
+    count = int(keep) if keep >= 1 else count_holding(shares, keep)
     count = min(count, most, int((shares > 1e-12).sum()))
-    axes = vectors[:, :count].T
+    components = eigenvectors[:, :count].T
     if wide:
-        axes = axes @ rows / np.sqrt(energies[:count, None])
-    # An axis's sign is arbitrary; making its largest entry positive makes results repeatable.
-    return axes * np.sign(axes[np.arange(count), abs(axes).argmax(axis=1)])[:, None], shares
+        components = components @ rows / np.sqrt(eigenvalues[:count, None])
+    # A component's sign is arbitrary; making its largest entry positive makes results repeatable.
+    largest = components[np.arange(count), abs(components).argmax(axis=1)]
+    return components * np.sign(largest)[:, None], shares
 
 
 class Synergies(TransformerMixin, BaseEstimator):

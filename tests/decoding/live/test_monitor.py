@@ -13,7 +13,7 @@ def test_the_monitor_measures_power_without_hum_or_bad_channels():
     eeg[:, 3] += 40 * np.sin(2 * np.pi * 50 * times)
     monitor = Monitor(stream("eeg", eeg, 500, "abcde").layout)
     monitor.add(eeg, 3.0)
-    gamma = monitor.band_power((30, 58), left_out=["c"], mains=50)
+    gamma = monitor.band_powers([(30, 58)], left_out=["c"], mains=50)[0]
     assert np.isnan(gamma[[1, 2]]).all() and gamma[3] == pytest.approx(gamma[4], abs=3)
     assert monitor.band_power((8, 13))[0] == pytest.approx(20, abs=0.2)
     monitor.note_rest(left_out=["e"])
