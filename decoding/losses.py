@@ -21,6 +21,7 @@ class Measure(NamedTuple):
     form: str
     chance: float
     warning: float
+    is_auc: bool = False
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def classify(
 
 class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
     kind, inputs_type = "classify", ClassInputs
-    measure = Measure("AUC", ".2f", 0.5, 0.65)
+    measure = Measure("AUC", ".2f", 0.5, 0.65, is_auc=True)
     needs_kinematics = False
 
     def __init__(

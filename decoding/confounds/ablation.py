@@ -1,108 +1,127 @@
-"""One fold of the ablation: each origin's views guess the targets, alone and without one another."""
+"""The ablation: the probe's losses with each confound's features alone, and without them.
+
+A view is an array of features, (epochs, ...), with one origin, such as the eyes. Each view gets
+a ridge regression, and a feature set is scored by stacking the predictions of its views.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.signal import detrend
 
-from . import features as views
-from .covariances import BandCovariances
-from .eyes import part_eyes
+from ..losses import Losses
+from .covariances import BandCovariances, count_usable_bands
+from .epochs import ProbeFold
+from .eyes import separate_eyes
+from .features import emg_view, log_power, project_out, rhythm_views, slow_views
 from .montage import Montage
-from .muscle import Muscles
-from .ridge import FoldRidge, Guesses
+from .muscle import ScalpMuscle
+from .ridge import FoldRidge
 
 CONFOUNDS = ("eyes", "muscle", "drift")
-FEATURE_SETS = (
-    *(*CONFOUNDS, "brain", "sensorimotor", "elsewhere", "emg", "left"),
-    *(f"without {name}" for name in (*CONFOUNDS, "nothing")),
-)
-_SHRINKAGES = (0.01, 0.4)
+_CLEAN = ("brain", "sensorimotor", "emg")
+FEATURE_SETS = {
+    "eyes": ("eyes",),
+    "muscle": ("muscle",),
+    "drift": ("drift",),
+    "brain": ("brain", "sensorimotor"),
+    "sensorimotor": ("sensorimotor",),
+    "elsewhere": ("elsewhere",),
+    "emg": ("emg",),
+    "left": _CLEAN,
+    "without eyes": (*_CLEAN, "muscle", "drift"),
+    "without muscle": (*_CLEAN, "eyes", "drift", "eye-locked"),
+    "without drift": (*_CLEAN, "eyes", "muscle", "eye-locked"),
+    "without nothing": (*_CLEAN, *CONFOUNDS, "eye-locked"),
+}
+"""The origins of each set's views. ``left`` is what is left without any confound."""
+_SHRINKAGES = (0.01, 0.4)  # Of the whitening of slow potentials; each gives a view.
+
+Views = list[np.ndarray]
 
 
-@dataclass(frozen=True)
-class Signals:
-    """Of every example. ``emg`` is log amplitude, (examples, channels, bins)."""
-
-    eeg: BandCovariances | None
-    emg: np.ndarray | None
-
-
-@dataclass(frozen=True)
 class Ablation:
-    """``used`` are the electrodes that the analysis reads. ``before`` has the stretches before
-    the cues, where targets cluster in time."""
+    """``used`` are the electrodes that the analysis reads. ``during`` and ``pre_cue`` come from
+    ``Probe.read``. If ``pre_cue`` is not empty, its views are drift's, and are subtracted from
+    those of the other origins."""
 
-    montage: Montage
-    used: Sequence[str]
-    during: Signals
-    before: Signals | None
-
-    def origins(self, ridge: FoldRidge) -> dict[str, list[Guesses]]:
-        """Each origin's guesses. All but drift's see only the change since before the cue."""
-        found: dict[str, list[np.ndarray]] = {"drift": []}
-        if self.during.eeg:
-            self._add_eeg(found, self.during.eeg, ridge)
-        if (emg := self.during.emg) is not None:
-            if self.before and self.before.emg is not None:
-                level = self.before.emg.mean(axis=2, keepdims=True)
-                found["drift"].append(views.emg_view(level, ridge))
-                emg = emg - level
-            found["emg"] = [views.emg_view(emg, ridge)]
-        return {name: [ridge.guess(v) for v in own if v.size] for name, own in found.items()}
-
-    def _add_eeg(
-        self, found: dict[str, list[np.ndarray]], sketch: BandCovariances, ridge: FoldRidge
+    def __init__(
+        self,
+        montage: Montage,
+        used: Sequence[str],
+        during: Mapping[str, np.ndarray],
+        pre_cue: Mapping[str, np.ndarray],
     ) -> None:
-        montage, before = self.montage, self.before and self.before.eeg
+        self._montage = montage
+        self._regions = _regions(montage, used)
+        self._emg, self._pre_cue_emg = during.get("emg"), pre_cue.get("emg")
+        self.eeg = self._pre_cue_eeg = None
+        if "bands" in during:
+            n_bands = count_usable_bands(during["bands"])
+            self.eeg = BandCovariances.of(during["slow"], during["bands"], n_bands)
+            if pre_cue:
+                self._pre_cue_eeg = BandCovariances.of(pre_cue["slow"], pre_cue["bands"], n_bands)
 
-        def changes(
-            measure: Callable[[BandCovariances], list[np.ndarray]], tell: bool
-        ) -> list[np.ndarray]:
-            earlier = measure(before) if before else []
-            found["drift"] += earlier * tell
-            now = measure(sketch)
-            return [a - b for a, b in zip(now, earlier, strict=True)] if before else now
+    def losses(self, fold: ProbeFold) -> dict[str, Losses]:
+        """The test epochs' losses for each feature set that has any views."""
+        predictions = {
+            origin: [fold.ridge.guess(view) for view in views if view.size]
+            for origin, views in self._views(fold.ridge).items()
+        }
+        losses = {}
+        for name, origins in FEATURE_SETS.items():
+            if members := [view for origin in origins for view in predictions.get(origin, ())]:
+                losses[name] = fold.losses(members)
+        return losses
+
+    def _views(self, ridge: FoldRidge) -> dict[str, Views]:
+        views = self._eeg_views(self.eeg, ridge) if self.eeg else {"drift": []}
+        if self._emg is not None and self._pre_cue_emg is not None:
+            level = self._pre_cue_emg.mean(axis=2, keepdims=True)
+            views["drift"].append(emg_view(level, ridge.train))
+            views["emg"] = [emg_view(self._emg - level, ridge.train)]
+        elif self._emg is not None:
+            views["emg"] = [emg_view(self._emg, ridge.train)]
+        return views
+
+    def _eeg_views(self, eeg: BandCovariances, ridge: FoldRidge) -> dict[str, Views]:
+        def corrected(measure: Callable[[BandCovariances], Views]) -> tuple[Views, Views]:
+            """The views less their pre-cue values, and those values."""
+            if not self._pre_cue_eeg:
+                return measure(eeg), []
+            pre_cue = measure(self._pre_cue_eeg)
+            return [a - b for a, b in zip(measure(eeg), pre_cue, strict=True)], pre_cue
 
         # An electrode that is still settling slopes more, early in a run.
-        slow = np.asarray(detrend(sketch.slow)) if before else sketch.slow
-        eyes, rest, locked = part_eyes(sketch, montage, ridge)
-        muscles = Muscles(sketch, montage, ridge)
-        montages = [own.astype("f4") for own in muscles.montages]
-        found["muscle"] = changes(lambda s: [views.log_power(s.high, m) for m in montages], True)
-        found["eyes"] = changes(lambda s: [views.log_power(s.low, eyes)], False)
-        if (
-            not montage.can_part_eyes
-        ):  # Nothing shows the eyes, so any slow potential may be theirs.
-            found["eyes"] += views.slow_views(slow, ridge, _SHRINKAGES)
-        elif eyes.size:
-            found["eyes"] += views.slow_views(eyes.T @ slow, ridge, _SHRINKAGES[1:])
-        if locked:  # All that is taken out with the eyes counts as theirs.
-            found["with the eyes"] = views.slow_views(slow, ridge, _SHRINKAGES)
-        parts = {"brain": np.isin(montage.electrodes, self.used)}
-        central = montage.is_central & parts["brain"]
-        if 0 < central.sum() < sum(parts["brain"]):
-            parts |= {"sensorimotor": central, "elsewhere": ~central & parts["brain"]}
-        for name, chosen in parts.items():
-            filters = muscles.rhythm_filters(
-                views.blind_to(locked + muscles.patterns, rest, chosen)
-            )
-            found[name] = changes(
-                lambda s, own=filters: views.rhythm_views(s, own), name == "brain"
-            )
-            if montage.can_part_eyes:
-                cleaned = views.blind_to(locked, rest, chosen).T @ slow
-                found[name] += views.slow_views(cleaned, ridge, _SHRINKAGES)
+        slow = np.asarray(detrend(eeg.slow)) if self._pre_cue_eeg else eeg.slow
+        eye_filters, eye_free, eye_patterns = separate_eyes(eeg, self._montage, ridge)
+        muscle = ScalpMuscle(eeg, self._montage, ridge)
+        views = {}
+        views["muscle"], views["drift"] = corrected(muscle.views)
+        views["eyes"], _ = corrected(lambda epochs: [log_power(epochs.low, eye_filters)])
+        if not self._montage.has_eye_signals:  # Any slow potential may then be the eyes'.
+            views["eyes"] += slow_views(slow, ridge.train, _SHRINKAGES)
+        elif eye_filters.size:
+            views["eyes"] += slow_views(eye_filters.T @ slow, ridge.train, _SHRINKAGES[1:])
+        if eye_patterns:  # All that is projected out with the eyes counts as theirs.
+            views["eye-locked"] = slow_views(slow, ridge.train, _SHRINKAGES)
+        for region, electrodes in self._regions.items():
+            clean = project_out(eye_patterns + muscle.patterns, eye_free, electrodes)
+            filters = muscle.rhythm_filters(clean)
+            views[region], pre_cue = corrected(partial(rhythm_views, filters=filters))
+            if region == "brain":
+                views["drift"] += pre_cue
+            if self._montage.has_eye_signals:
+                clean_slow = project_out(eye_patterns, eye_free, electrodes).T @ slow
+                views[region] += slow_views(clean_slow, ridge.train, _SHRINKAGES)
+        return views
 
 
-def feature_sets(origins: Mapping[str, Sequence[Guesses]]) -> dict[str, list[Guesses]]:
-    """The sets of views that are scored. ``left`` is what remains without any rival."""
-    teams = {name: list(own) for name, own in origins.items()}
-    teams["brain"] = [*origins.get("brain", ()), *origins.get("sensorimotor", ())]
-    teams["left"] = [*teams["brain"], *origins.get("emg", ())]
-    for rival in (*CONFOUNDS, "nothing"):
-        others = [view for name in CONFOUNDS if name != rival for view in origins.get(name, ())]
-        others += origins.get("with the eyes", ()) if rival != "eyes" else ()
-        teams[f"without {rival}"] = teams["left"] + others
-    return {name: own for name in FEATURE_SETS if (own := teams.get(name))}
+def _regions(montage: Montage, used: Sequence[str]) -> dict[str, np.ndarray]:
+    """Masks of electrodes: all that are used and, if there are both, the central and the others."""
+    brain = np.isin(montage.electrodes, used)
+    central, elsewhere = brain & montage.is_central, brain & ~montage.is_central
+    if central.any() and elsewhere.any():
+        return {"brain": brain, "sensorimotor": central, "elsewhere": elsewhere}
+    return {"brain": brain}

@@ -1,49 +1,44 @@
 """Telling the eyes' part of the EEG from the rest, on a fold's training trials."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .covariances import BandCovariances
 from .montage import Montage
 from .ridge import FoldRidge
 
-_LOCKED_Z = 2.5
+_FOLLOWS_TASK_Z = 2.5
 
 
-class Parted(NamedTuple):
-    """Spatial filters, (channels, outputs): ``eyes`` give their signals, and ``rest`` each
-    electrode less what they predict. The ``locked`` patterns must be projected out of that."""
+def separate_eyes(
+    eeg: BandCovariances, montage: Montage, ridge: FoldRidge
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Spatial filters, (channels, outputs), for the eyes' signals; filters for each electrode with
+    those regressed out; and the patterns of the eye signals that follow the task.
 
-    eyes: np.ndarray
-    rest: np.ndarray
-    locked: list[np.ndarray]
-
-
-def part_eyes(sketch: BandCovariances, montage: Montage, ridge: FoldRidge) -> Parted:
-    """Regression leaves a trace, which a decoder finds. So whatever else shares the time course
-    with which the eyes follow the task must go too."""
-    slow = sketch.slow[ridge.train].astype(float)
-    field = np.einsum("ncb,nk->cbk", slow, ridge.targets, optimize=True).reshape(slow.shape[1], -1)
-    axes, locked = [], []
-    for axis in montage.axes.T:
-        if _follows_task(axis @ slow, ridge):
-            pattern = field @ (axis @ field)
+    Regression leaves a trace, which a decoder finds, so the patterns must be projected out too.
+    """
+    slow = eeg.slow[ridge.train].astype(float)
+    n_channels = slow.shape[1]
+    evoked = np.einsum("ncb,nk->cbk", slow, ridge.targets, optimize=True).reshape(n_channels, -1)
+    kept, patterns = [], []
+    for weights in montage.eye_filters.T:
+        if _follows_task(weights @ slow, ridge):
+            pattern = evoked @ (weights @ evoked)
             if not montage.looks_like_eyes(pattern):  # The brain, seen from afar.
                 continue
-            locked.append(pattern)
-        axes.append(axis)
-    eyes, low = np.reshape(axes, (-1, len(field))).T, sketch.low[ridge.train].mean(axis=0)
-    rest = np.eye(len(field)) - eyes @ np.linalg.pinv(eyes.T @ low @ eyes) @ eyes.T @ low
-    rest = rest[:, : len(montage.electrodes)]
-    return Parted(eyes, rest, locked)
+            patterns.append(pattern)
+        kept.append(weights)
+    eyes = np.reshape(kept, (-1, n_channels)).T
+    low = eeg.low[ridge.train].mean(axis=0)
+    residual = np.eye(n_channels) - eyes @ np.linalg.pinv(eyes.T @ low @ eyes) @ eyes.T @ low
+    return eyes, residual[:, : len(montage.electrodes)], patterns
 
 
 def _follows_task(course: np.ndarray, ridge: FoldRidge) -> bool:
-    """Whether trials agree in how a signal, (rows, bins), goes with the targets."""
+    """Whether trials agree in how a signal, (epochs, bins), covaries with the targets."""
     course = course - course.mean(axis=0)
     products = ridge.by_trial(course[:, :, None] * ridge.targets[:, None]).sum(axis=1)
     products = products.reshape(len(products), -1)
     products /= np.sqrt(np.linalg.norm(products, axis=1, keepdims=True)) + 1e-20
     agreement = np.triu(products @ products.T, 1)
-    return agreement.sum() > _LOCKED_Z * np.linalg.norm(agreement)
+    return agreement.sum() > _FOLLOWS_TASK_Z * np.linalg.norm(agreement)

@@ -1,81 +1,102 @@
-"""Telling the scalp muscles' part of the EEG from the rhythms, on a fold's training trials."""
+"""Telling the scalp muscles' part of the EEG from the rhythms, on a fold's training trials.
+
+A change of power is its covariance with the targets: half the difference between two tasks.
+"""
 
 import numpy as np
 
 from ..signals.laplacian import laplacian
 from .covariances import BandCovariances
-from .features import whitening
+from .features import log_power, whitening
 from .montage import Montage
 from .ridge import FoldRidge
 
-_COMPONENTS, _MOST_AT_THE_RIM = 8, 6
-_OF_A_RHYTHM, _OF_ITSELF = 0.1, 0.15
-"""Changes in the muscles' band that matter: each is half the difference between two tasks."""
-_TAIL, _IN_BETA, _SURE_Z, _CAUTION = 0.15, 2.5, 3.0, 4.0
+_COMPONENTS_PER_BAND = 8
+_MOST_PATTERNS = 6
+_PATTERN_CHANGE = 0.15  # Of the muscle band's power; from there a pattern is projected out.
+_TOLERATED_CHANGE = 0.1  # In the muscle band, as a share of a rhythm's power.
+_TOLERATED_IF_SURE = 0.025  # Once muscle is sure to follow the task, faint traces add up.
+_RHYTHM_TAIL = 0.15  # The share of a rhythm's change that may reach the muscle band.
+_RHYTHM_TAIL_AT_RIM = 0.05
+_FOREHEAD_RATIO = 2.5  # Of the change in beta to that in the muscle band.
+_SURE_Z = 3.0
 
 
-class Muscles:
-    """How the muscles' band changes with the targets. ``electrodes`` are those at which that
-    change is not the tail of a far larger one in a rhythm."""
+class ScalpMuscle:
+    """How the muscle band changes with the targets. ``patterns`` are those at the rim of the
+    montage in which it changes most."""
 
-    def __init__(self, sketch: BandCovariances, montage: Montage, ridge: FoldRidge) -> None:
-        high, targets, count = sketch.high[ridge.train], ridge.targets, len(montage.electrodes)
-        scaled = (targets / (np.linalg.norm(targets) * np.sqrt(len(targets)) or 1.0)).astype("f4")
-        self._bands = sketch.rhythms[ridge.train].mean(axis=0, dtype=float)
-        self._high, self._changes = (
-            high.mean(axis=0, dtype=float),
-            np.tensordot(scaled, high, (0, 0)),
-        )
-        self._lacks_band = sketch.lacks_muscle_band
-        rim = montage.at_rim | (montage.at_sides & self._lacks_band)
-        powers = np.einsum("nbii->nbi", sketch.rhythms)[ridge.train, :, :count]
-        below = np.linalg.norm(np.tensordot(scaled, powers, (0, 0)), axis=0)
-        below *= below * np.sqrt(len(targets)) > _SURE_Z * powers.std(axis=0)
-        above = np.linalg.norm(np.einsum("kii->ki", self._changes), axis=0)[:count]
-        self.electrodes = above > np.where(rim, _TAIL / 3, _TAIL) * below.max(axis=0)
+    def __init__(self, eeg: BandCovariances, montage: Montage, ridge: FoldRidge) -> None:
+        n_electrodes, targets = len(montage.electrodes), ridge.targets
+        weights = (targets / (np.linalg.norm(targets) * np.sqrt(len(targets)) or 1.0)).astype("f4")
+        high, rhythms = eeg.high[ridge.train], eeg.rhythms[ridge.train]
+        self._high, self._rhythms = high.mean(axis=0, dtype=float), rhythms.mean(0, dtype=float)
+        self._changes = np.tensordot(weights, high, (0, 0))
+        self._lacks_band = eeg.lacks_muscle_band
+
+        rim = ~montage.is_central | (montage.at_sides & self._lacks_band)
+        high_change, is_sure = _power_change(high, weights, n_electrodes)
+        rhythm_change, is_sure_rhythm = _power_change(rhythms, weights, n_electrodes)
+        rhythm_change[~is_sure_rhythm] = 0
         if self._lacks_band:  # Beta stands in, and only its place tells it from a rhythm.
-            self.electrodes = rim & rim[above.argmax()]
-        # The forehead's muscle peaks in beta, where its own band shows too little to take it out.
-        peak, spread = below[-1].argmax(), np.einsum("nii->ni", high).std(axis=0)
-        is_sure = above * np.sqrt(len(targets)) > _SURE_Z * spread[:count]
-        # Once muscle is sure to follow the task, many faint traces of it add up.
-        self._tolerated = _OF_A_RHYTHM / (_CAUTION if (is_sure & self.electrodes).any() else 1)
-        if (
-            is_sure[peak]
-            and (rim | montage.in_front)[peak]
-            and below[-1, peak] > _IN_BETA * above[peak]
-        ):
-            self.electrodes[peak], self._bands = True, self._bands[:1]
-        scalp = np.eye(len(self._high))[:, :count]
-        sizes, filters = self._changing(scalp, self._high)
-        patterns = (self._high @ filters[:, sizes > _OF_ITSELF]).T[::-1]
-        at_rim = [own for own in patterns if rim[abs(own[:count]).argmax()]]
-        self.patterns = at_rim[: min(_MOST_AT_THE_RIM, count // 2)]
+            is_muscle = rim & rim[high_change.argmax()]
+        else:
+            tail = np.where(rim, _RHYTHM_TAIL_AT_RIM, _RHYTHM_TAIL) * rhythm_change.max(axis=0)
+            is_muscle = high_change > tail
+        self._tolerated = _TOLERATED_IF_SURE if (is_sure & is_muscle).any() else _TOLERATED_CHANGE
 
-        sharp = scalp @ laplacian(montage.electrodes).T
-        plain = scalp[:, self.electrodes]
+        # The forehead's muscle peaks in beta, and shows too little above it to be taken out.
+        peak = rhythm_change[-1].argmax()
+        peaks_in_beta = rhythm_change[-1, peak] > _FOREHEAD_RATIO * high_change[peak]
+        if peaks_in_beta and is_sure[peak] and (rim[peak] or montage.in_front[peak]):
+            is_muscle[peak] = True
+            self._rhythms = self._rhythms[:1]  # Beta is given up.
+        self._is_visible = is_muscle.any() or not self._lacks_band
+
+        scalp = np.eye(len(self._high))[:, :n_electrodes]
+        self.patterns = self._rim_patterns(scalp, rim)
+        plain = scalp[:, is_muscle]
+        sharpened = (scalp @ laplacian(montage.electrodes).T)[:, is_muscle]
         # Faint muscle shows first where the montage is quietest, which no one electrode is.
-        self.montages = [
-            plain,
-            sharp[:, self.electrodes],
-            plain @ whitening(plain.T @ self._high @ plain),
-        ]
+        components = plain @ whitening(plain.T @ self._high @ plain)
+        self._filters = [filters.astype("f4") for filters in (plain, sharpened, components)]
 
-    def _changing(self, space: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Filters within a space, and how far the band changes in each as a share of ``level``."""
-        white = space @ whitening(space.T @ level @ space)
-        changes = white.T @ self._changes @ white
-        energies, axes = np.linalg.eigh((changes @ changes).sum(axis=0))
-        return np.sqrt(energies.clip(0)), white @ axes
+    def views(self, eeg: BandCovariances) -> list[np.ndarray]:
+        """Log power in the muscle band: per electrode, under a Laplacian, and per component."""
+        return [log_power(eeg.high, filters) for filters in self._filters]
 
     def rhythm_filters(self, space: np.ndarray) -> list[np.ndarray]:
-        """For each band, the few components that stand out most from the muscles' (Nikulin et al.
-        2011), among the directions in which muscle cannot pass for a rhythm."""
+        """For each band, the few components that stand out most from the muscle band (Nikulin et
+        al. 2011), among the directions in which muscle cannot pass for a rhythm."""
         found = []
         noise = np.eye(len(self._high)) if self._lacks_band else self._high
-        for band in self._bands:
-            sizes, white = self._changing(space, band)
-            if self.electrodes.any() or not self._lacks_band:
-                white = white[:, sizes < self._tolerated]
-            found.append(white @ np.linalg.eigh(white.T @ noise @ white)[1][:, :_COMPONENTS])
+        for band in self._rhythms:
+            changes, filters = self._changing_filters(space, band)
+            if self._is_visible:
+                filters = filters[:, changes < self._tolerated]
+            _, quietest_first = np.linalg.eigh(filters.T @ noise @ filters)
+            found.append(filters @ quietest_first[:, :_COMPONENTS_PER_BAND])
         return found
+
+    def _rim_patterns(self, scalp: np.ndarray, rim: np.ndarray) -> list[np.ndarray]:
+        changes, filters = self._changing_filters(scalp, self._high)
+        patterns = (self._high @ filters[:, changes > _PATTERN_CHANGE]).T[::-1]
+        at_rim = [pattern for pattern in patterns if rim[abs(pattern[: len(rim)]).argmax()]]
+        return at_rim[: min(_MOST_PATTERNS, len(rim) // 2)]
+
+    def _changing_filters(self, space: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The muscle band's changes, rising, as shares of the covariance ``level``; and the
+        filters, within a space of (channels, outputs), that have them."""
+        white = space @ whitening(space.T @ level @ space)
+        changes = white.T @ self._changes @ white
+        eigenvalues, eigenvectors = np.linalg.eigh((changes @ changes).sum(axis=0))
+        return np.sqrt(eigenvalues.clip(0)), white @ eigenvectors
+
+
+def _power_change(
+    covariances: np.ndarray, weights: np.ndarray, n_electrodes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The size of each electrode's change, (..., electrodes), and whether it is significant."""
+    powers = np.einsum("...ii->...i", covariances)[..., :n_electrodes]
+    change = np.linalg.norm(np.tensordot(weights, powers, (0, 0)), axis=0)
+    return change, change * np.sqrt(len(weights)) > _SURE_Z * powers.std(axis=0)

@@ -1,8 +1,11 @@
-"""From the probe's scores to where a gain comes from."""
+"""From the probe's scores to where a gain comes from: "The ruling" in docs/confounds.md.
+
+``score`` is always the analysis's score, and ``probe`` has the probe's for each feature set.
+"""
 
 from collections.abc import Collection, Sequence
 from operator import attrgetter
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -13,15 +16,19 @@ from .check import ConfoundCheck
 
 Source = Literal["sensorimotor", "other cortex", "emg", "eyes", "muscle", "drift", "unclear"]
 _VALUE = attrgetter("value")
-_SHARE_ALONE, _SHARE_LOST, _SHARE_OF_ELSEWHERE = 0.2, 0.1, 2 / 3
-_WORTH_ADDING = _DOUBT_ALONE = 0.01
-_LIGHT_DOUBT = 0.1
-_HEAVY_DOUBT = (2.3, 3.1)
-"""Standard errors, for skill and for an AUC, which by chance varies more than its draws do."""
+_SHARE_ALONE = 0.2  # Of the gain. A confound that reaches this alone is implicated.
+_ALPHA_ALONE = 0.01
+_SHARE_LOST = 0.1  # Of the gain. A confound without which this is lost is implicated.
+_LENIENT_ALPHA = 0.1
+_STRICT_Z_SKILL = 2.3
+_STRICT_Z_AUC = 3.1  # By chance an AUC varies more than its bootstrap draws do.
+_SHARE_OF_ELSEWHERE = 2 / 3  # Sensorimotor electrodes that explain less are outweighed,
+_OUTWEIGHED_DRAWS = 0.8  # if that holds in this share of the draws.
+_WORTH_ADDING = 0.01  # The least score that the EEG is said to add to the EMG's.
 
 
 class Confound(Facts, frozen=True):
-    """The probe's score from a rival ``alone``, and ``without`` it."""
+    """The probe's score from a confound ``alone``, and ``without`` it."""
 
     alone: Number
     without: Number
@@ -48,98 +55,130 @@ class Tracing(Facts, frozen=True):
 
 
 class Trace(NamedTuple):
+    """A result's ``source``, ``rivals`` (the confounds) and ``tracing``, named as in its JSON."""
+
     source: Source
     rivals: dict[str, Confound]
     tracing: Tracing
 
     @property
     def implicated(self) -> list[str]:
-        return [name for name, rival in self.rivals.items() if rival.implicated]
-
-
-def _without(name: str, own: Estimate, probe: Estimates, chance: float) -> Estimate:
-    """The probe is a weaker decoder than some, so drift costs no more than it scores alone."""
-    measured = probe[f"without {name}"]
-    if name == "drift":
-        lead = max(probe["drift"].value - chance, 0)
-        beyond = Estimate(max(own.value - lead, chance), (own.draws - lead).clip(chance))
-        measured = beyond if "clock" in probe else max(measured, beyond, key=_VALUE)
-    return min(own, measured, key=_VALUE)
-
-
-def _rival(name: str, own: Estimate, probe: Estimates, chance: float, suspected: bool) -> Confound:
-    gain, lost = own.value - chance, probe["without nothing"] - probe[f"without {name}"]
-    alone = probe.get(name) or Estimate(chance, np.full(1, chance))
-    knows = alone.at_least(_DOUBT_ALONE) > chance and alone.value - chance > _SHARE_ALONE * gain
-    costs = lost.value > _SHARE_LOST * gain and (lost.at_least() > 0 or suspected)
-    without = _without(name, own, probe, chance).value
-    return Confound(alone=alone.value, without=without, implicated=knows or costs)
+        return [name for name, confound in self.rivals.items() if confound.implicated]
 
 
 def trace(
-    own: Estimate,
+    score: Estimate,
     probe: Estimates,
-    rivalries: Sequence[ConfoundCheck],
+    checks: Sequence[ConfoundCheck],
     measure: Measure,
     suspects: Collection[str] = (),
 ) -> Trace:
-    """``own`` is the analysis's score. ``suspects`` are the rivals implicated in some subject."""
-    chance, left, has_eeg = measure.chance, probe["left"], "brain" in probe
-    names, clock, emg = CONFOUNDS if has_eeg else ("drift",), probe.get("clock"), probe.get("emg")
-    rivals = {name: _rival(name, own, probe, chance, name in suspects) for name in names}
-    implicated = [name for name, found in rivals.items() if found.implicated]
-    sees_eyes, clusters = all(r.sees_eyes for r in rivalries), any(r.clusters for r in rivalries)
-
-    def holds(found: Estimate) -> bool:
-        """The burden of proof is heavy if a rival is in play, and light if none is."""
-        return (
-            found.less(_HEAVY_DOUBT[bool(chance)])
-            if implicated or clusters
-            else found.at_least(_LIGHT_DOUBT)
-        ) > chance
-
-    remaining = _without("drift", own, probe, chance) if "drift" in implicated else own
-    if implicated and (implicated != ["drift"] or not holds(left)):
-        remaining = min(remaining, left, key=_VALUE)
-    source: Source = "unclear"
-    if clock and own.at_least() <= clock.interval[1] + _SHARE_LOST * (own.value - chance):
-        source = "unclear"
-    elif emg and (holds(emg) or not (has_eeg or clusters)):
-        source = "emg"
-    elif has_eeg and holds(left):
-        source = _region(probe, rivalries, measure)
-    elif implicated:
-        worst = min(implicated, key=lambda name: probe[f"without {name}"].value)
-        source = "unclear" if worst == "eyes" and not sees_eyes else worst  # type: ignore[assignment]
-    adds = left - emg if emg and has_eeg else None
+    """``suspects`` are the confounds that are implicated in some subject of a group."""
+    chance, has_eeg = measure.chance, "brain" in probe
+    confounds = {
+        name: _confound(name, score, probe, chance, name in suspects)
+        for name in (CONFOUNDS if has_eeg else ["drift"])
+    }
+    implicated = [name for name, confound in confounds.items() if confound.implicated]
+    remaining = _remaining(score, probe, implicated, measure)
+    parts = [name for name in ("sensorimotor", "elsewhere", "emg") if name in probe]
     tracing = Tracing(
         measure=measure.name,
         chance=chance,
-        score=own.value,
+        score=score.value,
         remaining=remaining.value,
         remaining_interval=remaining.interval,
-        **{
-            name: probe[name].value
-            for name in ("sensorimotor", "elsewhere", "emg")
-            if name in probe
-        },
-        eeg_adds=adds and (adds.value if adds.at_least() > _WORTH_ADDING else 0.0),
-        has_eog=all(r.has_eog for r in rivalries),
-        sees_eyes=sees_eyes or not has_eeg,
-        sees_muscle=all(r.sees_muscle for r in rivalries),
-        is_placed=all(r.is_placed for r in rivalries),
-        lacks_baseline=clock is not None,
+        **{name: probe[name].value for name in parts},
+        eeg_adds=_eeg_adds(probe) if has_eeg and "emg" in probe else None,
+        has_eog=all(check.has_eog for check in checks),
+        sees_eyes=all(check.sees_eyes for check in checks) or not has_eeg,
+        sees_muscle=all(check.sees_muscle for check in checks),
+        is_placed=all(check.is_placed for check in checks),
+        lacks_baseline="clock" in probe,
     )
-    return Trace(source, rivals, tracing)
+    if "clock" in probe and not _beats_clock(score, probe["clock"], chance):
+        return Trace("unclear", confounds, tracing)
+    return Trace(_source(probe, checks, implicated, measure), confounds, tracing)
 
 
-def _region(probe: Estimates, rivalries: Sequence[ConfoundCheck], measure: Measure) -> Source:
-    if "sensorimotor" not in probe:
-        return "sensorimotor" if all(r.is_central for r in rivalries) else "other cortex"
-    central, elsewhere = (
-        (probe[name].draws - measure.chance).clip(0) ** (2 if measure.chance else 1)  # As variance.
-        for name in ("sensorimotor", "elsewhere")
+def _confound(
+    name: str, score: Estimate, probe: Estimates, chance: float, is_suspect: bool
+) -> Confound:
+    """It is implicated if it decodes well alone, or if the probe does worse without it."""
+    gain = score.value - chance
+    alone = probe.get(name, Estimate(chance, np.full(1, chance)))
+    decodes = alone.value - chance > _SHARE_ALONE * gain and alone.at_least(_ALPHA_ALONE) > chance
+    lost = probe["without nothing"] - probe[f"without {name}"]
+    is_needed = lost.value > _SHARE_LOST * gain and (lost.at_least() > 0 or is_suspect)
+    without = _without_drift(score, probe, chance) if name == "drift" else probe[f"without {name}"]
+    return Confound(
+        alone=alone.value, without=min(score.value, without.value), implicated=decodes or is_needed
     )
-    outweighed = np.mean(central <= _SHARE_OF_ELSEWHERE * elsewhere) > 0.8
-    carries = probe["sensorimotor"].at_least(_LIGHT_DOUBT) > measure.chance
-    return "sensorimotor" if carries and not outweighed else "other cortex"
+
+
+def _without_drift(score: Estimate, probe: Estimates, chance: float) -> Estimate:
+    """The probe is a weaker decoder than some, so drift costs no more than it gains alone."""
+    gain = max(probe["drift"].value - chance, 0)
+    reduced = Estimate(max(score.value - gain, chance), (score.draws - gain).clip(chance))
+    return reduced if "clock" in probe else max(probe["without drift"], reduced, key=_VALUE)
+
+
+def _remaining(
+    score: Estimate, probe: Estimates, implicated: list[str], measure: Measure
+) -> Estimate:
+    """The score to quote: the lowest of the analysis's, and those without the confounds."""
+    candidates = [score]
+    if "drift" in implicated:
+        candidates.append(_without_drift(score, probe, measure.chance))
+    survives = _beats_chance(probe["left"], measure, is_strict=True)
+    if implicated and not (survives and implicated == ["drift"]):
+        candidates.append(probe["left"])
+    return min(candidates, key=_VALUE)
+
+
+def _source(
+    probe: Estimates, checks: Sequence[ConfoundCheck], implicated: list[str], measure: Measure
+) -> Source:
+    is_clustered = any(check.is_clustered for check in checks)
+    is_strict = bool(implicated) or is_clustered
+    if "emg" in probe and _beats_chance(probe["emg"], measure, is_strict):
+        return "emg"
+    if "emg" in probe and "brain" not in probe and not is_clustered:  # Nothing else is left.
+        return "emg"
+    if "brain" in probe and _beats_chance(probe["left"], measure, is_strict):
+        return "sensorimotor" if _is_sensorimotor(probe, checks, measure) else "other cortex"
+    if not implicated:
+        return "unclear"
+    worst = min(implicated, key=lambda name: probe[f"without {name}"].value)
+    if worst == "eyes" and not all(check.sees_eyes for check in checks):
+        return "unclear"
+    return cast(Source, worst)
+
+
+def _beats_chance(estimate: Estimate, measure: Measure, is_strict: bool) -> bool:
+    """The test is strict if a confound is in play, and lenient if none is."""
+    if is_strict:
+        return estimate.less(_STRICT_Z_AUC if measure.is_auc else _STRICT_Z_SKILL) > measure.chance
+    return estimate.at_least(_LENIENT_ALPHA) > measure.chance
+
+
+def _beats_clock(score: Estimate, clock: Estimate, chance: float) -> bool:
+    """Whether the score's interval lies well above that of the trials' times alone."""
+    return score.at_least() > clock.interval[1] + _SHARE_LOST * (score.value - chance)
+
+
+def _is_sensorimotor(probe: Estimates, checks: Sequence[ConfoundCheck], measure: Measure) -> bool:
+    """Whether those electrodes decode alone, and are not outweighed by the others."""
+    if "sensorimotor" not in probe:  # The electrodes are all of one kind.
+        return all(check.is_central for check in checks)
+    central = (probe["sensorimotor"].draws - measure.chance).clip(0)
+    elsewhere = (probe["elsewhere"].draws - measure.chance).clip(0)
+    if measure.is_auc:  # Squared, its gain goes with the explained variance, as skill does.
+        central, elsewhere = central**2, elsewhere**2
+    is_outweighed = np.mean(central <= _SHARE_OF_ELSEWHERE * elsewhere) > _OUTWEIGHED_DRAWS
+    return _beats_chance(probe["sensorimotor"], measure, is_strict=False) and not is_outweighed
+
+
+def _eeg_adds(probe: Estimates) -> float:
+    added = probe["left"] - probe["emg"]
+    return added.value if added.at_least() > _WORTH_ADDING else 0.0

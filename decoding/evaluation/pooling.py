@@ -89,7 +89,7 @@ class Evaluation:
 
     @cached_property
     def _probe(self) -> tuple[Estimates, dict[str, Estimates]]:
-        tallies = [outcome.rivalry.tallies for outcome in self.outcomes if outcome.rivalry]
+        tallies = [outcome.rivalry.losses for outcome in self.outcomes if outcome.rivalry]
         return (
             bootstrap(LossTable.joined(tallies), self._analysis.request.seed)
             if tallies
@@ -215,7 +215,7 @@ class Evaluation:
         return ArtefactCheck(**dict(zip(self._analysis.regions, scores, strict=True)))
 
     def _eye_warning(self, check: ArtefactCheck) -> list[str]:
-        name, form, _, limit = self._analysis.measure
+        name, form, _, limit, _ = self._analysis.measure
         if check.eyes is None or check.sensorimotor is None or check.eyes <= limit:
             return []
         return [

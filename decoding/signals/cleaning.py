@@ -1,7 +1,7 @@
 """Cleaning stretches of signal, the same way offline and live. No label is ever seen."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -85,9 +85,6 @@ class Repair:
         if self.lines and stretches.shape[1] >= 0.15 * self.sfreq:
             stretches = without_hum(stretches, self.lines, self.sfreq, _HUM_PIECE_S[self.kind])
         return stretches
-
-    def with_hum(self) -> "Repair":
-        return replace(self, lines=())
 
     @property
     def key(self) -> object:
