@@ -78,9 +78,9 @@ def check_confounds(
     The result is None if too many epochs have gaps."""
     progress(0, "Testing the confounds")
     runs = probe.run_numbers(trials.run[epochs.trial])
-    splits = probe_folds(epochs, runs, folds, loss)
-    clock = _clock_losses(epochs, runs, splits)
-    is_clustered = _clock_beats_chance(clock, _test_trials(trials, epochs, splits), chance)
+    cv = probe_folds(epochs, runs, folds, loss)
+    clock = _clock_losses(epochs, runs, cv)
+    is_clustered = _clock_beats_chance(clock, _test_trials(trials, epochs, cv), chance)
 
     during = probe.read(runs, epochs.start, epochs.seconds, epochs.past)
     pre_cue = probe.read_pre_cue(runs, epochs) if is_clustered and epochs.are_cued else {}
@@ -92,28 +92,28 @@ def check_confounds(
         epochs, runs, outputs = epochs[complete], runs[complete], outputs[complete]
         during = {name: values[complete] for name, values in during.items()}
         pre_cue = {name: values[complete] for name, values in pre_cue.items()}
-        splits = probe_folds(epochs, runs, folds, loss)
-        clock = _clock_losses(epochs, runs, splits)
+        cv = probe_folds(epochs, runs, folds, loss)
+        clock = _clock_losses(epochs, runs, cv)
     ablation = Ablation(probe.montage, probe.used, during, pre_cue)
 
     def score_fold(number: int, report: Progress) -> dict[str, Losses]:
         report(0, "Testing the confounds")
-        losses = ablation.losses(splits[number])
-        losses.setdefault("drift", clock[number])
+        losses = ablation.losses(cv[number])
+        losses.setdefault("drift", clock[number])  # Without pre-cue epochs, the clock stands in.
         if is_clustered and not pre_cue:
             losses["clock"] = clock[number]
         return losses
 
-    by_fold = map_in_parallel(score_fold, range(len(splits)), workers, progress)
+    by_fold = map_in_parallel(score_fold, range(len(cv)), workers, progress)
     tables = [
         LossTable.of(test.subject, test.identity, losses, (*FEATURE_SETS, "clock"))
-        for test, losses in zip(_test_trials(trials, epochs, splits), by_fold, strict=True)
+        for test, losses in zip(_test_trials(trials, epochs, cv), by_fold, strict=True)
     ]
     course = None
     if epochs.are_cued and epochs.slide:
-        course = _course_of_windows(epochs, splits, by_fold)
+        course = _course_of_windows(epochs, cv, by_fold)
     elif epochs.are_cued:
-        course = _course_of_steps(probe, epochs, runs, splits)
+        course = _course_of_steps(probe, epochs, runs, cv)
     return ConfoundCheck(
         losses=LossTable.joined(tables),
         is_clustered=is_clustered,

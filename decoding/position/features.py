@@ -1,5 +1,6 @@
 """Features of the window that ends now: the 372 of Fernandez-Vargas et al. 2016, and ours."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -15,7 +16,8 @@ from ..signals.features import EmgFeatures, Signal
 from ..signals.filters import tiles, window_means
 from ..signals.laplacian import laplacian
 
-WINDOW_S, PER_SECOND = 1.0, 8
+WINDOW_S = 1.0
+PER_SECOND = 8
 EEG_BANDS = tuple((low, low + 3) for low in range(1, 40, 4))
 EMG_FEATURES = (
     "IEMG",
@@ -34,17 +36,19 @@ EMG_FEATURES = (
 )
 _NEED_RAW_EMG = ("ZC", "SSC", "WAMP")
 _THRESHOLD_OVER_REST = 3.0
-_OUR_BANDS = ((4, 7), (8, 12), (13, 20), (21, 30))
+_ADAPTIVE_BANDS = ((4, 7), (8, 12), (13, 20), (21, 30))
 _BRIEF_EMG_SPANS = np.vstack([tiles(1.0, 2), 1 + tiles(1.0, 4)])
 _EMG_EDGES = (3, 2.5, 2, 1.5, 1, 0.75, 0.5, 0.25, 0)
 """Of the bins, in seconds before the window's end."""
-_CORRELATED_S, _MOST_NEIGHBOURS = 2, 4
+_CORRELATED_S = 2
+_MOST_NEIGHBOURS = 4
 _DIFFERENCE_S = 0.004
 _SLOW_EDGES = {1: (1, 0.75, 0.5, 0.25, 0), 3: (3, 2, 1.5, 1, 0.5, 0.25, 0)}
 """By how many seconds of EEG are seen."""
 _QUARTERS = 4
 
 Part = tuple[tuple[int, ...], tuple[int, ...]]
+"""Some channels, and some of their features."""
 
 
 class Column(NamedTuple):
@@ -78,22 +82,24 @@ def _band_waves(
     So few frequencies are wanted that a matrix product is several times faster than an FFT.
     """
     ramp, taper = np.linspace(-1, 1, length), np.hamming(length)
-    hertz, (low, high) = np.round(fft.rfftfreq(length, 1 / sfreq))[:, None], np.array(bands).T
+    hertz = np.round(fft.rfftfreq(length, 1 / sfreq))[:, None]
+    low, high = np.array(bands).T
     members = (hertz >= low) & (hertz <= high)
     wanted = np.flatnonzero(members.any(axis=1))
     phases = 2 * np.pi * np.outer(np.arange(length), wanted) / length
     waves = np.hstack([np.cos(phases), np.sin(phases)]) * taper[:, None]
     waves -= waves.mean(axis=0) + np.outer(ramp, ramp @ waves / (ramp @ ramp))
-    return waves * np.sqrt(2 / length / np.square(taper).sum()), np.tile(
-        members[wanted], (2, 1)
-    ).astype(float)
+    waves *= np.sqrt(2 / length / np.square(taper).sum())
+    return waves, np.tile(members[wanted], (2, 1)).astype(float)
 
 
 def emg_features(x: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
     """``EMG_FEATURES`` of (windows, channels, samples), as (windows, channels, 13)."""
-    length, size, limit = x.shape[-1], abs(x), thresholds[:, None]
+    length = x.shape[-1]
+    limit = thresholds[:, None]
     place = np.arange(1, length + 1) / length
-    steps, squares = np.diff(x), np.square(x).sum(axis=-1)
+    size, steps = abs(x), np.diff(x)
+    squares = np.square(x).sum(axis=-1)
     features = (
         size.sum(axis=-1),
         size.mean(axis=-1),
@@ -142,17 +148,21 @@ class PositionInputs(Inputs, frozen=True):
     def eeg_parts(self) -> tuple[Part, ...]:
         """Band power, slow potentials, and the sensorimotor electrodes' newest band power. Seen as
         one, a local rhythm would drown in the rest."""
-        if "eeg" not in self.channels or not (
-            brain := self.extractor("eeg", self.rates["eeg"]).brain
-        ):
+        if "eeg" not in self.channels or self.features != "adaptive":
             return ()
-        every, features = (tuple(range(len(own))) for own in (self.channels["eeg"], brain.names))
+        eeg = AdaptiveEeg(self, self.rates["eeg"])
+        every = tuple(range(len(self.channels["eeg"])))
         near = tuple(n for n in every if sensorimotor(self.channels["eeg"][n])) or every
-        newest, slow = len(brain.second.bands), brain.slow_bins
-        return (every, features[:-slow]), (every, features[-slow:]), (near, features[:newest])
+        features = tuple(range(len(eeg.names)))
+        power, slow = features[: -eeg.slow_bins], features[-eeg.slow_bins :]
+        return (every, power), (every, slow), (near, power[: len(eeg.second.bands)])
 
     def extractor(self, signal: Signal, sfreq: float) -> "WindowFeatures":
-        return WindowFeatures(self, signal, sfreq)
+        if self.features == "published":
+            return PublishedEeg(self, sfreq) if signal == "eeg" else PublishedEmg(self)
+        if signal == "eeg":
+            return AdaptiveEeg(self, sfreq)
+        return BriefEmg(self, sfreq) if self.muscles == "brief" else AdaptiveEmg(self, sfreq)
 
     @property
     def reach(self) -> float:
@@ -174,78 +184,135 @@ def usable_bands(bands: Sequence[tuple[int, int]], sfreq: float) -> list[tuple[i
     return [band for band in bands if band[1] < sfreq / 2]
 
 
-class MuscleFeatures:
+class WindowFeatures(ABC):
+    """Takes epochs of ``before`` samples and then ``seconds``, and looks at nothing later."""
+
+    seconds = WINDOW_S
+    before = after = 0
+    names: list[str]
+    warnings: Sequence[str] = ()
+
+    @abstractmethod
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
+        """From (windows, samples, channels) to one array, (windows, channels, ``names``)."""
+
+
+class PublishedEeg(WindowFeatures):
+    """Each band's power, and its ratio to that at rest in decibels."""
+
+    def __init__(self, inputs: PositionInputs, sfreq: float) -> None:
+        self._sfreq = sfreq
+        self._rest = np.array(inputs.rest.get("eeg", ()))
+        self._bands = usable_bands(EEG_BANDS, inputs.rates["eeg"])
+        names = [f"{low}–{high} Hz" for low, high in self._bands]
+        self.names = names + [f"{name} SNR" for name in names]
+        if len(names) < len(EEG_BANDS):
+            warning = f"The EEG's rate is too low for the bands above {names[-1]}; left out."
+            self.warnings = [warning]
+
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
+        power = band_powers(epochs.mT.astype(float), self._sfreq, self._bands)
+        return [np.dstack([power, 10 * np.log10((power + 1e-12) / (self._rest + 1e-12))])]
+
+
+class PublishedEmg(WindowFeatures):
+    def __init__(self, inputs: PositionInputs) -> None:
+        self._thresholds = _THRESHOLD_OVER_REST * np.array(inputs.rest.get("emg", ()))
+        self._is_raw = inputs.rates["emg"] >= LOWEST_RAW_EMG_RATE
+        self.names = [name for name in EMG_FEATURES if self._is_raw or name not in _NEED_RAW_EMG]
+        if not self._is_raw:
+            self.warnings = [
+                "The EMG is an envelope or sampled too slowly, so ZC, SSC and WAMP are left out."
+            ]
+
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
+        windows = epochs.mT.astype(float)
+        if self._is_raw:
+            windows -= windows.mean(axis=-1, keepdims=True)
+        values = emg_features(windows, self._thresholds)
+        return [values[..., [EMG_FEATURES.index(name) for name in self.names]]]
+
+
+class BriefEmg(WindowFeatures):
+    """The fourth root of each channel's amplitude in a few bins."""
+
+    seconds = float(_BRIEF_EMG_SPANS.max())
+
+    def __init__(self, inputs: PositionInputs, sfreq: float) -> None:
+        channels = inputs.channels["emg"]
+        self._envelope = EmgFeatures(_BRIEF_EMG_SPANS, channels, sfreq, self.seconds, causal=True)
+        self.before = self._envelope.before
+        self.names = [f"EMG {self.seconds - start:g} s ago" for start, _ in _BRIEF_EMG_SPANS]
+
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
+        return [np.sqrt(self._envelope(epochs)[0])]
+
+
+class AdaptiveEmg(WindowFeatures):
     """The fourth root of each channel's amplitude in bins, then its correlations with the next ones."""
 
     seconds = float(_CORRELATED_S)
 
-    def __init__(self, sfreq: float, correlations: int) -> None:
+    def __init__(self, inputs: PositionInputs, sfreq: float) -> None:
         # A difference takes out offset and sway, several times faster than a filter does.
-        self._lag = max(round(_DIFFERENCE_S * sfreq), 1) * (sfreq >= LOWEST_RAW_EMG_RATE)
-        length, self._second = (
-            round(_EMG_EDGES[0] * sfreq),
-            round(self.seconds * sfreq) // _CORRELATED_S,
-        )
+        self._lag = max(round(_DIFFERENCE_S * sfreq), 1) if sfreq >= LOWEST_RAW_EMG_RATE else 0
+        self._second = round(self.seconds * sfreq) // _CORRELATED_S
+        length = round(_EMG_EDGES[0] * sfreq)
         self.before = length - round(self.seconds * sfreq) + self._lag
         spans = _EMG_EDGES[0] - np.array([*pairwise(_EMG_EDGES)])
         self._bins = np.ascontiguousarray(window_means(spans, sfreq, length).T)
-        self._neighbours = np.arange(1, 1 + correlations // _CORRELATED_S)
-        self.names = [f"EMG {edge:g} s ago" for edge in _EMG_EDGES[:-1]] + [
-            f"with channel +{neighbour}, {ago} s ago"
-            for ago in range(_CORRELATED_S, 0, -1)
-            for neighbour in self._neighbours
-        ]
+        self._neighbours = np.arange(1, 1 + inputs.correlations // _CORRELATED_S)
+        self.names = [f"EMG {edge:g} s ago" for edge in _EMG_EDGES[:-1]]
+        for ago in range(_CORRELATED_S, 0, -1):
+            self.names += [f"with channel +{n}, {ago} s ago" for n in self._neighbours]
 
-    def __call__(self, stretches: np.ndarray) -> np.ndarray:
-        count, _, channels = stretches.shape
-        waves = stretches[:, self._lag :] - stretches[:, : -self._lag] if self._lag else stretches
-        levels = (self._bins @ abs(waves)).transpose(0, 2, 1) ** 0.25
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
+        waves = epochs[:, self._lag :] - epochs[:, : -self._lag] if self._lag else epochs
+        levels = (self._bins @ abs(waves)).mT ** 0.25
         if not len(self._neighbours):
-            return levels
-        seconds = waves[:, -_CORRELATED_S * self._second :].reshape(
-            count, -1, self._second, channels
-        )
-        products, own = seconds.mT @ seconds, np.arange(channels)[:, None]
-        sizes, others = (
-            np.sqrt(np.einsum("nscc->nsc", products)),
-            (own + self._neighbours) % channels,
-        )
-        r = products[..., own, others] / (sizes[..., own] * sizes[..., others]).clip(1e-30)
-        return np.dstack([levels, *r.transpose(1, 0, 2, 3)])
+            return [levels]
+        n_windows, _, n_channels = epochs.shape
+        recent = waves[:, -_CORRELATED_S * self._second :]
+        seconds = recent.reshape(n_windows, _CORRELATED_S, self._second, n_channels)
+        products = seconds.mT @ seconds
+        norms = np.sqrt(np.einsum("nscc->nsc", products))
+        channel = np.arange(n_channels)[:, None]
+        other = (channel + self._neighbours) % n_channels
+        r = products[..., channel, other] / (norms[..., channel] * norms[..., other]).clip(1e-30)
+        return [np.dstack([levels, *r.swapaxes(0, 1)])]
 
 
-class EegSecond:
+class EegSecond(WindowFeatures):
     """Of one second: each channel's log band powers, and then its mean in each quarter."""
 
-    before = after = 0
-
-    def __init__(
-        self, sfreq: float, bands: Sequence[tuple[int, int]], mixing: np.ndarray | None
-    ) -> None:
-        self._sfreq, self.bands, self._mixing = sfreq, bands, mixing
+    def __init__(self, inputs: PositionInputs, sfreq: float) -> None:
+        self._sfreq = sfreq
+        self._mixing = laplacian(inputs.channels["eeg"]) if inputs.laplacian else None
+        self.bands = usable_bands(_ADAPTIVE_BANDS, inputs.rates["eeg"])
         self.length = round(WINDOW_S * sfreq)
         quarters = window_means(tiles(WINDOW_S, _QUARTERS), sfreq, self.length).astype(float)
         self._quarters = quarters / quarters.sum(axis=0)  # Exactly, since offsets are huge.
 
-    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
-        seconds = stretches.transpose(0, 2, 1).astype(float)
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
+        seconds = epochs.mT.astype(float)
         power = band_powers(seconds, self._sfreq, self.bands, self._mixing)
         return [np.dstack([np.log(power + 1e-12), seconds @ self._quarters])]
 
 
-class BrainFeatures:
+class AdaptiveEeg(WindowFeatures):
     """Band power in each of the last two seconds, and slow potentials over ``past`` seconds."""
 
-    def __init__(self, second: EegSecond, past: int) -> None:
-        self.second, self.past, self.before = second, past, (past - 1) * second.length
-        edges = _SLOW_EDGES[past]
-        self.slow_bins = len(edges) - 1
-        self._bins = window_means(past - np.array([*pairwise(edges)]), _QUARTERS, _QUARTERS * past)
-        self.names = [
-            f"{low}–{high} Hz{when}"
-            for when in ("", ", 1 s ago")[:past]
-            for low, high in second.bands
-        ] + [f"slow {n + 1}" for n in range(self.slow_bins)]
+    def __init__(self, inputs: PositionInputs, sfreq: float) -> None:
+        self.second = EegSecond(inputs, sfreq)
+        self.past = inputs.eeg_seconds
+        self.before = (self.past - 1) * self.second.length
+        spans = self.past - np.array([*pairwise(_SLOW_EDGES[self.past])])
+        self.slow_bins = len(spans)
+        self._bins = window_means(spans, _QUARTERS, _QUARTERS * self.past)
+        self.names = [f"{low}–{high} Hz" for low, high in self.second.bands]
+        if self.past > 1:
+            self.names += [f"{name}, 1 s ago" for name in self.names]
+        self.names += [f"slow {n + 1}" for n in range(self.slow_bins)]
 
     def joined(self, seconds: np.ndarray) -> np.ndarray:
         """From (windows, ``past``, channels, measures) to (windows, channels, features)."""
@@ -253,66 +320,6 @@ class BrainFeatures:
         slow = np.dstack([*quarters]) @ self._bins
         return np.dstack([*powers[::-1][:2], slow - slow.mean(axis=-1, keepdims=True)])
 
-    def __call__(self, stretches: np.ndarray) -> np.ndarray:
-        (seconds,) = self.second(stretches.reshape(-1, self.second.length, stretches.shape[2]))
-        return self.joined(seconds.reshape(len(stretches), self.past, *seconds.shape[1:]))
-
-
-class WindowFeatures:
-    """Takes stretches of ``before`` samples and then ``seconds``, and looks at nothing later."""
-
-    after = 0
-
-    def __init__(self, inputs: PositionInputs, signal: Signal, sfreq: float) -> None:
-        self._signal, self._sfreq, self._ours = signal, sfreq, inputs.features == "adaptive"
-        self._rest, self._is_raw = (
-            np.array(inputs.rest.get(signal, ())),
-            inputs.rates[signal] >= LOWEST_RAW_EMG_RATE,
-        )
-        self.seconds, self.before, self.warnings = WINDOW_S, 0, list[str]()
-        self._bands = usable_bands(_OUR_BANDS if self._ours else EEG_BANDS, inputs.rates[signal])
-        self._muscles: MuscleFeatures | None = None
-        self.brain: BrainFeatures | None = None
-        powers = [f"{low}–{high} Hz" for low, high in self._bands]
-        if signal == "eeg" and self._ours:
-            mixing = laplacian(inputs.channels[signal]) if inputs.laplacian else None
-            self.brain = BrainFeatures(EegSecond(sfreq, self._bands, mixing), inputs.eeg_seconds)
-            self.before, self.names = self.brain.before, self.brain.names
-        elif signal == "eeg":
-            self.names = [*powers, *(f"{name} SNR" for name in powers)]
-            if len(powers) < len(EEG_BANDS):
-                self.warnings.append(
-                    f"The EEG's rate is too low for the bands above {powers[-1]}; left out."
-                )
-        elif self._ours and inputs.muscles != "brief":
-            self._muscles = muscles = MuscleFeatures(sfreq, inputs.correlations)
-            self.seconds, self.before, self.names = muscles.seconds, muscles.before, muscles.names
-        elif self._ours:
-            self.seconds = float(_BRIEF_EMG_SPANS.max())
-            self._envelope = EmgFeatures(
-                _BRIEF_EMG_SPANS, inputs.channels[signal], sfreq, self.seconds, True
-            )
-            self.before = self._envelope.before
-            self.names = [f"EMG {self.seconds - start:g} s ago" for start, _ in _BRIEF_EMG_SPANS]
-        else:
-            self.names = [
-                name for name in EMG_FEATURES if self._is_raw or name not in _NEED_RAW_EMG
-            ]
-            if not self._is_raw:
-                self.warnings.append(
-                    "The EMG is an envelope or sampled too slowly, so ZC, SSC and WAMP are left out."
-                )
-
-    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
-        """One array, (windows, channels, features)."""
-        if ours := self._muscles or self.brain:
-            return [ours(stretches)]
-        if self._signal == "emg" and self._ours:
-            return [np.sqrt(self._envelope(stretches)[0])]
-        windows = stretches.transpose(0, 2, 1).astype(float)
-        if self._signal == "emg":
-            centred = windows - windows.mean(axis=-1, keepdims=True) * self._is_raw
-            values = emg_features(centred, _THRESHOLD_OVER_REST * self._rest)
-            return [values[..., [EMG_FEATURES.index(name) for name in self.names]]]
-        power = band_powers(windows, self._sfreq, self._bands)
-        return [np.dstack([power, 10 * np.log10((power + 1e-12) / (self._rest + 1e-12))])]
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
+        (seconds,) = self.second(epochs.reshape(-1, self.second.length, epochs.shape[2]))
+        return [self.joined(seconds.reshape(len(epochs), self.past, *seconds.shape[1:]))]

@@ -18,15 +18,15 @@ TUNED = tuple(f"{name}{count}" for name in ("TCPS", "TSMR") for count in FEEDBAC
 REDUNDANT_ABOVE = 0.95
 HIDDEN_SIZES = (10, 25, 60, 145, 400)
 _FEEDBACK_ROUNDS = 3
-_MOST_EPOCHS, _PATIENCE = 200, 6
+_MOST_EPOCHS = 200
+_PATIENCE = 6  # Epochs without a better validation error.
 _LONGEST_HOLE = 3  # Windows; a random split leaves small holes.
 
 
 def model_name(text: str) -> str:
     """The papers' best feedback is meant where none is given."""
-    name = {"ADAPTIVE": "adaptive", "TCPS": "TCPS0", "TSMR": "TSMR2"}.get(
-        text.upper(), text.upper().replace("_", "")
-    )
+    aliases = {"ADAPTIVE": "adaptive", "TCPS": "TCPS0", "TSMR": "TSMR2"}
+    name = aliases.get(text.upper(), text.upper().replace("_", ""))
     if name not in ("adaptive", *EIGHT, *TUNED):
         raise InputError(
             f"There is no model '{text}'. {nearest(text, ('adaptive', *EIGHT, 'TCPS0', 'TSMR2'))}"
@@ -36,14 +36,15 @@ def model_name(text: str) -> str:
 
 def signals_needed(name: str) -> tuple[str, ...]:
     """Empty for a model that takes whatever there is."""
-    return {"EE": ("eeg",), "EM": ("emg",), "SM": ("eeg", "emg"), "TS": ("eeg", "emg")}.get(
-        name[:2], ()
-    )
+    by_prefix = {"EE": ("eeg",), "EM": ("emg",), "SM": ("eeg", "emg"), "TS": ("eeg", "emg")}
+    return by_prefix.get(name[:2], ())
 
 
 def without_redundant(X: np.ndarray) -> np.ndarray:
     """The columns that remain when the later of each highly correlated pair is dropped."""
-    alike, kept = abs(X.T @ X) > REDUNDANT_ABOVE * np.outer(*[np.linalg.norm(X, axis=0)] * 2), []
+    norms = np.linalg.norm(X, axis=0)
+    alike = abs(X.T @ X) > REDUNDANT_ABOVE * np.outer(norms, norms)
+    kept = []
     for column in range(X.shape[1]):
         if not alike[column, kept].any():
             kept.append(column)
@@ -69,23 +70,25 @@ class Network(BaseEstimator):
         self, X: np.ndarray, y: np.ndarray, validating: np.ndarray, checkpoint: Checkpoint
     ) -> Self:
         hidden = self.hidden or max(1, round(2 / 3 * (X.shape[1] + y.shape[1])))
-        taught, answers = X[~validating].astype(np.float32), y[~validating].astype(np.float32)
-        settings = {"alpha": 0.05, "learning_rate_init": 3e-3, "batch_size": min(128, len(taught))}
+        X_train, y_train = X[~validating].astype(np.float32), y[~validating].astype(np.float32)
         network = MLPRegressor(
             hidden_layer_sizes=hidden,
             activation="tanh",
+            alpha=0.05,
+            learning_rate_init=3e-3,
+            batch_size=min(128, len(X_train)),
             random_state=np.random.RandomState(self.seed),
-            **settings,
         )
         self.error_, waited = np.inf, 0
         for _ in range(_MOST_EPOCHS):
             checkpoint()
-            network.partial_fit(taught, answers if y.shape[1] > 1 else answers[:, 0])
+            network.partial_fit(X_train, y_train if y.shape[1] > 1 else y_train[:, 0])
             layers = [np.array(part, float) for part in (*network.coefs_, *network.intercepts_)]
             error = float(np.square(_forward(layers, X[validating]) - y[validating]).mean())
             waited += 1
             if error < self.error_:
-                self.layers_, self.error_, waited = layers, error, 0
+                self.layers_, self.error_ = layers, error
+                waited = 0
             if waited >= _PATIENCE:
                 break
         return self
@@ -145,13 +148,8 @@ class NetworkModel(PositionModel):
         """
         other = copy.copy(self)
         other.name = f"{self.name[:4]}{count}"
-        other._feed_back(
-            self._scaled(X),
-            (y - self.target_mean_) / self.target_sd_,
-            validating,
-            steps,
-            checkpoint,
-        )
+        targets = (y - self.target_mean_) / self.target_sd_
+        other._feed_back(self._scaled(X), targets, validating, steps, checkpoint)
         return other
 
     def _fit(
@@ -162,30 +160,25 @@ class NetworkModel(PositionModel):
         steps: np.ndarray,
         checkpoint: Checkpoint,
     ) -> None:
-        tuned, signals = self.name in TUNED, self.signal_columns()
-        if tuned:
+        def best_network(X: np.ndarray, y: np.ndarray) -> Network:
+            sizes = HIDDEN_SIZES if self.name in TUNED else [0]
+            fitted = [Network(size, self.seed).fit(X, y, validating, checkpoint) for size in sizes]
+            return min(fitted, key=lambda network: network.error_)
+
+        signals = self.signal_columns()
+        if self.name in TUNED:
             signals = [columns[without_redundant(X[:, columns])] for columns in signals]
-        if not self._is_separate:
-            signals = [
-                {"EE": signals[0], "EM": signals[-1]}.get(self.name[:2], np.concatenate(signals))
-            ]
+        if self.name.startswith("EE"):
+            signals = signals[:1]
+        elif self.name.startswith("EM"):
+            signals = signals[-1:]
+        elif not self._is_separate:
+            signals = [np.concatenate(signals)]
         outputs = np.split(y, y.shape[1], axis=1) if self.name.endswith("T") else [y]
         self.columns_ = [columns for columns in signals for _ in outputs]
-        self.networks_ = [
-            min(
-                (
-                    Network(size, self.seed).fit(X[:, columns], part, validating, checkpoint)
-                    for size in (HIDDEN_SIZES if tuned else [0])
-                ),
-                key=lambda network: network.error_,
-            )
-            for columns in signals
-            for part in outputs
-        ]
+        self.networks_ = [best_network(X[:, cols], part) for cols in signals for part in outputs]
         if self.name == "SMA":
-            self.joiner_ = Network(0, self.seed).fit(
-                self._first_layer(X), y, validating, checkpoint
-            )
+            self.joiner_ = best_network(self._first_layer(X), y)
         elif self._is_separate:
             self._join(X, y, np.zeros((len(X), 0)), validating)
         if self.feedback:
@@ -202,13 +195,15 @@ class NetworkModel(PositionModel):
         """Learn again, now also given the estimates just before: at first those made without
         feedback, then also its own (Ross et al. 2011). Otherwise its errors feed themselves.
         """
-        estimates, seen = self._estimate(X, np.zeros((len(X), 0))), []
+        estimates = self._estimate(X, np.zeros((len(X), 0)))
+        seen = []
         unbroken = np.cumsum(np.where(np.diff(steps, prepend=steps[0]) <= _LONGEST_HOLE + 1, 1, 2))
         for rounds in range(1, _FEEDBACK_ROUNDS + 1):
             checkpoint()
             estimates = self._estimate_in_turn(X, unbroken) if seen else estimates
             seen.append(earlier_estimates(estimates, steps, self.feedback))
-            rows, earlier = np.tile(np.arange(len(X)), rounds), np.vstack(seen)
+            rows = np.tile(np.arange(len(X)), rounds)
+            earlier = np.vstack(seen)
             if self._is_separate:
                 self._join(X[rows], y[rows], earlier, validating[rows])
             else:
@@ -221,26 +216,19 @@ class NetworkModel(PositionModel):
     ) -> None:
         """One regression per coordinate, on windows that the networks did not learn by heart."""
         sources = self._sources(X[validating], earlier[validating])
-        self.regression_ = np.array(
-            [
-                np.linalg.lstsq(sources[..., n], y[validating, n], rcond=1e-3)[0]
-                for n in range(y.shape[1])
-            ]
-        ).T
+        pairs = zip(np.moveaxis(sources, -1, 0), y[validating].T, strict=True)
+        self.regression_ = np.array([np.linalg.lstsq(a, b, rcond=1e-3)[0] for a, b in pairs]).T
 
     def _sources(self, X: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         """(windows, sources, coordinates): the EEG's and the EMG's estimates, earlier ones, and 1."""
         count = len(self.target_mean_)
-        return np.hstack([self._first_layer(X), earlier, np.ones((len(X), count))]).reshape(
-            len(X), -1, count
-        )
+        sources = np.hstack([self._first_layer(X), earlier, np.ones((len(X), count))])
+        return sources.reshape(len(X), -1, count)
 
     def _first_layer(self, X: np.ndarray, earlier: np.ndarray | None = None) -> np.ndarray:
         extra = np.zeros((len(X), 0)) if earlier is None else earlier
         pairs = zip(self.networks_, self.columns_, strict=True)
-        return np.hstack(
-            [network.predict(np.hstack([X[:, columns], extra])) for network, columns in pairs]
-        )
+        return np.hstack([net.predict(np.hstack([X[:, columns], extra])) for net, columns in pairs])
 
     def _estimate(self, X: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         if self.name == "SMA":

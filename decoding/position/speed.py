@@ -18,11 +18,13 @@ def speed_and_error(
 
     Coordinates in different units are measured in their SDs for the speed.
     """
-    recorded, runs = arrays["recorded"].astype(float), arrays["run"]
+    runs = arrays["run"]
+    recorded = arrays["recorded"].astype(float)
     errors = abs(arrays["decoded"] - recorded)[1:]
     if len(set(units)) > 1:
         recorded /= recorded.std(axis=0).clip(1e-9)
-    step = np.median(steps := np.diff(arrays["times"]))
+    steps = np.diff(arrays["times"])
+    step = np.median(steps)
     speed = np.linalg.norm(np.diff(recorded, axis=0), axis=1) / step
     follows = (runs[1:] == runs[:-1]) & (steps < 1.5 * step)
     used = follows & np.isfinite(errors).all(axis=1)
@@ -38,7 +40,7 @@ def speed_against_error(
     """Pearson's r within runs. Windows overlap, so p comes from shifts in time, not from a t-test."""
     speed, errors, runs = speed_and_error(arrays, units)
     sums = np.zeros((1 + _SHIFTS, len(joints)))
-    for rows in groups_of(runs) if len(runs) else ():
+    for rows in groups_of(runs):
         a, b = (np.fft.rfft(_standardised(x[rows]), axis=0) for x in (speed[:, None], errors))
         at_every_shift = np.fft.irfft(a.conj() * b, len(rows), axis=0)
         sums += at_every_shift[[0, *rng.integers(len(rows), size=_SHIFTS)]]

@@ -21,7 +21,7 @@ from .features import (
     EEG_BANDS,
     PER_SECOND,
     WINDOW_S,
-    EegSecond,
+    AdaptiveEeg,
     PositionInputs,
     WindowFeatures,
     band_powers,
@@ -29,10 +29,13 @@ from .features import (
 )
 
 FOLDS = 5
-_LONG_PAST_S, _ENOUGH_FOR_LONG_PAST_S = 3, 60
+_LONG_PAST_S = 3
+_ENOUGH_FOR_LONG_PAST_S = 60
 _TARGET_POINTS = 64
 _STEPS_PER_RUN = 10**8
 _FEWEST_WINDOWS = 100
+_MOST_RESTING_SECONDS = 120
+_LEAST_NEGATIVE_SHARE = 0.25  # Of a signed EMG's samples.
 
 
 @dataclass(frozen=True)
@@ -61,14 +64,10 @@ class Windows(Columns):
 
 def window_targets(run: Run, joints: Sequence[str], ends: np.ndarray) -> np.ndarray:
     """The Hamming-weighted mean position in each window, (windows, joints); NaN in gaps."""
-    per_step = _TARGET_POINTS // PER_SECOND
-    positions = positions_at(
-        run.signal("kinematics", joints), joints, target_times(ends[0] - WINDOW_S, ends[-1])
-    )
-    windows = np.lib.stride_tricks.sliding_window_view(positions, _TARGET_POINTS, axis=0)[
-        ::per_step
-    ]
-    return hamming_mean(windows)
+    times = target_times(ends[0] - WINDOW_S, ends[-1])
+    positions = positions_at(run.signal("kinematics", joints), joints, times)
+    windows = np.lib.stride_tricks.sliding_window_view(positions, _TARGET_POINTS, axis=0)
+    return hamming_mean(windows[:: _TARGET_POINTS // PER_SECOND])
 
 
 def target_times(start: float, end: float) -> np.ndarray:
@@ -82,18 +81,16 @@ def hamming_mean(values: np.ndarray) -> np.ndarray:
 
 def resting_levels(run: Run, signal: Signal, inputs: PositionInputs) -> list:
     """From the visit's rest baseline; else from before the first trial; else from the whole run."""
-    channels, lowest_rate = inputs.channels[signal], inputs.rates[signal]
+    channels = inputs.channels[signal]
     source = resting_run(run, signal, channels) or run
     start, end = source.span(signal, channels)
     if source.trials and source.trials[0].onset - start >= 1.1 * WINDOW_S:
         end = source.trials[0].onset
-    onsets = np.arange(
-        start, max(end - WINDOW_S, start + 1e-3), max(WINDOW_S, (end - start) / 120)
-    ).tolist()
+    step = max(WINDOW_S, (end - start) / _MOST_RESTING_SECONDS)
+    onsets = np.arange(start, max(end - WINDOW_S, start + 1e-3), step).tolist()
     repair = inputs.repair(source, signal)
-    seconds = np.concatenate(
-        list(epoch_batches(source, signal, channels, (0, WINDOW_S), (0, 0), onsets, repair))
-    )
+    batches = epoch_batches(source, signal, channels, (0, WINDOW_S), onsets=onsets, repair=repair)
+    seconds = np.concatenate(list(batches))
     seconds = seconds[np.isfinite(seconds).all(axis=(1, 2))].transpose(0, 2, 1)
     if not len(seconds):
         raise InputError(
@@ -101,13 +98,9 @@ def resting_levels(run: Run, signal: Signal, inputs: PositionInputs) -> list:
         )
     if signal == "emg":
         return np.sqrt(seconds.var(axis=2, dtype=float).mean(axis=0)).tolist()
-    return (
-        band_powers(
-            seconds, layout_of(source, signal, channels).sfreq, usable_bands(EEG_BANDS, lowest_rate)
-        )
-        .mean(axis=0)
-        .tolist()
-    )
+    sfreq = layout_of(source, signal, channels).sfreq
+    bands = usable_bands(EEG_BANDS, inputs.rates[signal])
+    return band_powers(seconds, sfreq, bands).mean(axis=0).tolist()
 
 
 def is_signed(run: Run, channels: Sequence[str]) -> bool:
@@ -115,7 +108,7 @@ def is_signed(run: Run, channels: Sequence[str]) -> bool:
     emg = run.signal("emg", channels)
     if emg.layout.sfreq >= LOWEST_RAW_EMG_RATE:
         return True
-    return bool((emg.data[:, emg.layout.indices(channels)] < 0).mean() > 0.25)
+    return bool((emg.data[:, emg.layout.indices(channels)] < 0).mean() > _LEAST_NEGATIVE_SHARE)
 
 
 def with_rest(inputs: PositionInputs, run: Run) -> PositionInputs:
@@ -124,50 +117,43 @@ def with_rest(inputs: PositionInputs, run: Run) -> PositionInputs:
     return inputs.model_copy(update={"features": "published", "rest": rest})
 
 
-def _blocks(
-    run: Run, ends: np.ndarray, repeated: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each window's phase, block (−1 to leave it out) and turn."""
-    middles, trials, (start, end) = ends - WINDOW_S / 2, run.trials, run.description.window
-    if repeated:
-        # The rest between two trials is shared out between them.
-        borders = [(a.onset + end + b.onset + start) / 2 for a, b in pairwise(trials)]
-        own = np.searchsorted(borders, middles)
-        kept = np.isin([t.number for t in trials], [t.number for t in run.kept])[own]
-        return (
-            np.array([trial.task for trial in trials])[own],
-            np.where(kept, own, -1),
-            np.full(len(ends), -1),
-        )
+def _trial_blocks(run: Run, middles: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each window's task, block (−1 to leave it out), turn and cue, with a block for each trial."""
+    start, end = run.description.window
+    # The rest between two trials is shared out between them.
+    borders = [(a.onset + end + b.onset + start) / 2 for a, b in pairwise(run.trials)]
+    nearest = np.searchsorted(borders, middles)
+    is_kept = np.isin([t.number for t in run.trials], [t.number for t in run.kept])[nearest]
+    task = np.array([trial.task for trial in run.trials])[nearest]
+    cue = np.array([trial.onset for trial in run.trials], float)[nearest]
+    return task, np.where(is_kept, nearest, -1), np.full(len(middles), -1), cue
+
+
+def _movement_blocks(run: Run, middles: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The same, with a block for each fifth of each long movement."""
+    task = np.full(len(middles), "", object)
+    block, turn = np.full(len(middles), -1), np.zeros(len(middles), int)
+    for number, (name, first, last) in enumerate(_movements(run)):
+        inside = np.flatnonzero((middles >= first) & (middles <= last))
+        for part, rows in enumerate(np.array_split(inside, FOLDS)):
+            task[rows] = name
+            block[rows] = number * FOLDS + part
+            turn[rows] = (number + part) % FOLDS
+    return task.astype(str), block, turn, np.full(len(middles), np.nan)
+
+
+def _movements(run: Run) -> list[tuple[str, float, float]]:
+    """Each one's task, start and end: the next stop cue, or else its marker's or window's end."""
+    start, end = run.description.window
     stops = [event["time"] for event in run.events if event.get("cue") == "stop"]
-    lasting = {
-        e["time"]: e["time"] + e["duration"]
-        for e in run.events
-        if e["type"] == "marker" and e["duration"] > end
-    }
-    phases = [
-        (
-            t.task,
-            t.onset + start,
-            next((stop for stop in stops if stop > t.onset), lasting.get(t.onset, t.onset + end)),
-        )
-        for t in run.kept
-    ] or [("whole run", -np.inf, np.inf)]
-    phase, block, turn = (
-        np.full(len(ends), "", object),
-        np.full(len(ends), -1),
-        np.zeros(len(ends), int),
-    )
-    for number, (name, first, last) in enumerate(phases):
-        for part, rows in enumerate(
-            np.array_split(np.flatnonzero((middles >= first) & (middles <= last)), FOLDS)
-        ):
-            phase[rows], block[rows], turn[rows] = (
-                name,
-                number * FOLDS + part,
-                (number + part) % FOLDS,
-            )
-    return phase.astype(str), block, turn
+    markers = [event for event in run.events if event["type"] == "marker"]
+    durations = {event["time"]: event["duration"] for event in markers if event["duration"] > end}
+    movements = []
+    for trial in run.kept:
+        otherwise = trial.onset + durations.get(trial.onset, end)
+        stop = next((stop for stop in stops if stop > trial.onset), otherwise)
+        movements.append((trial.task, trial.onset + start, stop))
+    return movements or [("whole run", -np.inf, np.inf)]
 
 
 def affords_long_past(runs: Sequence[Run], joints: Sequence[str]) -> bool:
@@ -183,29 +169,28 @@ def affords_long_past(runs: Sequence[Run], joints: Sequence[str]) -> bool:
 def window_ends(run: Run, inputs: PositionInputs) -> np.ndarray:
     signals = [run.span(signal, channels) for signal, channels in inputs.channels.items()]
     spans = np.array([*signals, run.span("kinematics", inputs.joints)])
-    first, last = (
-        np.ceil((spans[:, 0].max() + WINDOW_S) * PER_SECOND),
-        spans[:, 1].min() * PER_SECOND,
-    )
-    return np.arange(first, last) / PER_SECOND
+    first = np.ceil((spans[:, 0].max() + WINDOW_S) * PER_SECOND)
+    return np.arange(first, spans[:, 1].min() * PER_SECOND) / PER_SECOND
 
 
 def features_at(run: Run, inputs: PositionInputs, signal: Signal, ends: np.ndarray) -> np.ndarray:
     """One signal's, as (windows, features)."""
-    channels, settings = inputs.channels[signal], inputs.model_dump_json(exclude={"cleaner"})
+    channels = inputs.channels[signal]
     extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
-    span, repair = (-extractor.seconds, 0), inputs.repair(run, signal)
+    repair = inputs.repair(run, signal)
 
-    def measure(by: WindowFeatures | EegSecond, times: np.ndarray) -> np.ndarray:
-        key = settings, by.before
-        return measured(run, signal, channels, span, by, key, times.tolist(), None, repair)[0]
+    def measure(by: WindowFeatures, times: np.ndarray) -> np.ndarray:
+        key = inputs.model_dump_json(exclude={"cleaner"}), by.before
+        window = (-by.seconds, 0)
+        return measured(run, signal, channels, window, by, key, times.tolist(), repair=repair)[0]
 
-    if not (brain := extractor.brain):
+    if not isinstance(extractor, AdaptiveEeg):
         return measure(extractor, ends).reshape(len(ends), -1)
     # Each second is measured once for all the windows that see it.
-    times, places = np.unique(ends[:, None] - np.arange(brain.past)[::-1], return_inverse=True)
-    seconds = measure(brain.second, times)[places.reshape(len(ends), -1)]
-    found, whole = brain.joined(seconds), np.isfinite(seconds[..., 0, 0])
+    times, places = np.unique(ends[:, None] - np.arange(extractor.past)[::-1], return_inverse=True)
+    seconds = measure(extractor.second, times)[places.reshape(len(ends), -1)]
+    found = extractor.joined(seconds)
+    whole = np.isfinite(seconds[..., 0, 0])
     if (after_gap := whole[:, -1] & ~whole.all(axis=1)).any():
         found[after_gap] = measure(extractor, ends[after_gap])
     return found.reshape(len(ends), -1)
@@ -219,32 +204,30 @@ def load_windows(
     tested: Sequence[Run] = (),
 ) -> Windows:
     """The ``tested`` runs, if not all, decide whether the tasks are repeated."""
-    tasks, parts = Counter(trial.task for run in tested or runs for trial in run.kept), []
+    tasks = Counter(trial.task for run in tested or runs for trial in run.kept)
     repeated = sum(len(run.kept) for run in runs) >= 2 * FOLDS and max(tasks.values()) > 1
+    parts = []
     for number, run in enumerate(runs):
         progress(number / len(runs), f"Reading run {run.name}")
-        if not len(ends := window_ends(run, inputs)):
+        ends = window_ends(run, inputs)
+        make_blocks = _trial_blocks if repeated and run.trials else _movement_blocks
+        task, block, turn, cue = make_blocks(run, ends - WINDOW_S / 2)
+        used = block >= 0
+        if not used.any():
             continue
-        phase, block, turn = _blocks(run, ends, repeated and bool(run.trials))
-        if not (used := block >= 0).any():
-            continue
-        values, first_step = [], number * _STEPS_PER_RUN
+        values = []
         for signal, channels in inputs.channels.items():
             warnings += inputs.extractor(signal, layout_of(run, signal, channels).sfreq).warnings
             values.append(features_at(run, inputs, signal, ends[used]))
-        whose = {key: getattr(run, key) for key in ("subject", "visit", "condition")} | {
-            "run": run.name
-        }
-        labels = {key: np.full(len(ends), value) for key, value in whose.items()}
-        blocks = Trials(**labels, task=phase, number=first_step + block)[used]
-        target, ends = window_targets(run, inputs.joints, ends)[used], ends[used]
-        steps = first_step + np.round(ends * PER_SECOND).astype(int)
-        onsets = np.array([*(trial.onset for trial in run.trials), np.nan])
-        cues = onsets[np.where(turn < 0, block, -1)[used]]
-        parts.append(Windows(np.hstack(values), target, blocks, ends, steps, turn[used], cues))
-    parts = [
-        p[np.isfinite(p.features).all(axis=1) & np.isfinite(p.target).all(axis=1)] for p in parts
-    ]
+        features = np.hstack(values)
+        target = window_targets(run, inputs.joints, ends)[used]
+        first_step = number * _STEPS_PER_RUN
+        labels = [np.full(len(ends), x) for x in (run.subject, run.visit, run.name, run.condition)]
+        blocks = Trials(*labels, task=task, number=first_step + block)[used]
+        steps = first_step + np.round(ends[used] * PER_SECOND).astype(int)
+        windows = Windows(features, target, blocks, ends[used], steps, turn[used], cue[used])
+        complete = np.isfinite(features).all(axis=1) & np.isfinite(target).all(axis=1)
+        parts.append(windows[np.flatnonzero(complete)])
     if sum(map(len, parts)) < _FEWEST_WINDOWS:
         raise InputError(
             f"Subject {runs[0].subject} has too little unbroken signal and movement: at least "
@@ -260,6 +243,4 @@ def load_windows(
 
 def apart_from(steps: np.ndarray, others: np.ndarray, reach: int) -> np.ndarray:
     """Which of some rising steps lie ``reach`` or more from all the others."""
-    return np.searchsorted(others, steps - reach, "right") == np.searchsorted(
-        others, steps + reach, "left"
-    )
+    return others.searchsorted(steps - reach, "right") == others.searchsorted(steps + reach, "left")

@@ -1,5 +1,6 @@
-"""Cleaning stretches of signal, the same way offline and live. No label is ever seen."""
+"""Cleaning epochs of signal, the same way offline and live. No label is ever seen."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,6 +17,7 @@ from .stand_ins import standing_in
 
 # Hum swells and fades as an electrode moves, which on a working muscle it does fast.
 _HUM_PIECE_S = {"eeg": 1.0, "emg": 0.2}
+_SHORTEST_FOR_HUM_S = 0.15
 
 
 def removing(components: Mapping[str, Any], channels: Sequence[str]) -> np.ndarray | None:
@@ -28,9 +30,8 @@ def removing(components: Mapping[str, Any], channels: Sequence[str]) -> np.ndarr
         return None
     rows = [components["channels"].index(channels[place]) for place in known]
     patterns = np.array(components["patterns"])[:, rows]
-    whitened = (
-        np.linalg.pinv(np.array(components["covariance"])[np.ix_(rows, rows)], 1e-8) @ patterns.T
-    )
+    covariance = np.array(components["covariance"])[np.ix_(rows, rows)]
+    whitened = np.linalg.pinv(covariance, 1e-8) @ patterns.T
     projection = np.eye(len(channels), dtype=np.float32)
     projection[np.ix_(known, known)] -= whitened @ np.linalg.pinv(patterns @ whitened) @ patterns
     return projection
@@ -48,23 +49,23 @@ def _hum_fit(lines: tuple[float, ...], sfreq: float, length: int) -> tuple[np.nd
 
 
 def without_hum(
-    stretches: np.ndarray, lines: tuple[float, ...], sfreq: float, piece_s: float
+    epochs: np.ndarray, lines: tuple[float, ...], sfreq: float, piece_s: float
 ) -> np.ndarray:
-    """Unlike a notch, a fit needs no time to settle, and no sample from outside the stretch."""
-    total = stretches.shape[1]
+    """Unlike a notch, a fit needs no time to settle, and no sample from outside the epoch."""
+    total = epochs.shape[1]
     pieces = max(1, round(total / sfreq / piece_s))
-    length = -(-total // pieces)
+    length = math.ceil(total / pieces)
     waves, fit = _hum_fit(lines, sfreq, length)
-    cleaned = np.empty_like(stretches)
+    cleaned = np.empty_like(epochs)
     for first in np.linspace(0, total - length, pieces).round().astype(int):
-        piece = stretches[:, first : first + length]
+        piece = epochs[:, first : first + length]
         np.subtract(piece, waves @ (fit @ piece), out=cleaned[:, first : first + length])
     return cleaned
 
 
 @dataclass(frozen=True)
 class Repair:
-    """Takes (stretches, samples, channels), with the ``eog`` channels after them, if any.
+    """Takes (epochs, samples, channels), with the ``eog`` channels after them, if any.
 
     ``lost`` are the columns that are not read, and ``lines`` the frequencies of the hum.
     """
@@ -76,20 +77,20 @@ class Repair:
     matrix: np.ndarray | None = None
     eog: tuple[str, ...] = ()
 
-    def __call__(self, stretches: np.ndarray) -> np.ndarray:
+    def __call__(self, epochs: np.ndarray) -> np.ndarray:
         if self.lost:
-            stretches = stretches.copy()
-            stretches[..., self.lost] = 0
+            epochs = epochs.copy()
+            epochs[..., self.lost] = 0
         if self.matrix is not None:
-            stretches = stretches @ self.matrix
-        if self.lines and stretches.shape[1] >= 0.15 * self.sfreq:
-            stretches = without_hum(stretches, self.lines, self.sfreq, _HUM_PIECE_S[self.kind])
-        return stretches
+            epochs = epochs @ self.matrix
+        if self.lines and epochs.shape[1] >= _SHORTEST_FOR_HUM_S * self.sfreq:
+            epochs = without_hum(epochs, self.lines, self.sfreq, _HUM_PIECE_S[self.kind])
+        return epochs
 
     @property
     def key(self) -> object:
         """Tells repairs apart in the cache."""
-        return self.lines, self.eog, self.matrix is None or self.matrix.tobytes()
+        return self.lines, self.eog, None if self.matrix is None else self.matrix.tobytes()
 
 
 class EyeRemoval(BaseModel, frozen=True):
@@ -114,7 +115,7 @@ class EyeRemoval(BaseModel, frozen=True):
 class Cleaner(BaseModel, frozen=True):
     """How signals are cleaned, and all that was fitted for it. A saved decoder carries it along.
 
-    ``auto`` replaces every spoilt channel and removes hum; otherwise only dead ones are replaced,
+    ``auto`` replaces every bad channel and removes hum; otherwise only dead ones are replaced,
     and only if ``revives``. ``components`` has, by subject, those left out in training.
     """
 
@@ -127,8 +128,8 @@ class Cleaner(BaseModel, frozen=True):
 
     def lost_in(self, run: Run, kind: Kind, channels: Sequence[str]) -> dict[str, str]:
         """The channels that are replaced in a run, with reasons; none if that would be all."""
-        spoilt = RunQuality(run).unusable(kind) if self.auto or self.revives else {}
-        lost = {n: spoilt[n] for n in channels if n in spoilt and (self.auto or spoilt[n] in DEAD)}
+        bad = RunQuality(run).unusable(kind) if self.auto or self.revives else {}
+        lost = {n: bad[n] for n in channels if n in bad and (self.auto or bad[n] in DEAD)}
         return lost if len(lost) < len(channels) else {}
 
     def lines_with(self, kind: Kind, found: Sequence[float], sfreq: float) -> tuple[float, ...]:
@@ -138,19 +139,12 @@ class Cleaner(BaseModel, frozen=True):
     def of_run(
         self, run: Run, kind: Kind, channels: Sequence[str], also_lost: Collection[str] = ()
     ) -> Repair:
-        layout, found = (
-            run.layout(kind, channels),
-            RunQuality(run).found(kind) if self.auto else None,
-        )
+        layout = run.layout(kind, channels)
         assert layout
-        return self.repair(
-            kind,
-            channels,
-            layout.sfreq,
-            {*self.lost_in(run, kind, channels), *also_lost},
-            found.lines if found else (),
-            self.components.get(run.subject, run.left_out_components),
-        )
+        lost = {*self.lost_in(run, kind, channels), *also_lost}
+        lines = RunQuality(run).found(kind).lines if self.auto else ()
+        components = self.components.get(run.subject, run.left_out_components)
+        return self.repair(kind, channels, layout.sfreq, lost, lines, components)
 
     def repair(
         self,
@@ -161,15 +155,19 @@ class Cleaner(BaseModel, frozen=True):
         lines: Sequence[float],
         components: Mapping[str, Any],
     ) -> Repair:
-        is_eeg, matrix, eog = kind == "eeg", None, ()
-        if lost := lost if len(lost) < len(channels) else ():
-            matrix = standing_in(channels, lost, is_eeg, self.twins.get(kind, {}))
+        """Replaces the lost channels, then takes out the left-out components, then the eyes."""
+        if len(lost) >= len(channels):
+            lost = ()
+        is_eeg = kind == "eeg"
+        matrix = standing_in(channels, lost, is_eeg, self.twins.get(kind, {})) if lost else None
         if is_eeg and (projection := removing(components, channels)) is not None:
             matrix = projection if matrix is None else matrix @ projection
+        eog = ()
         if is_eeg and self.eyes:
-            before, matrix, eog = matrix, self.eyes.matrix(len(channels)), self.eyes.eog
-            if before is not None:
-                matrix[: len(channels)] = before @ matrix[: len(channels)]
+            without_eyes = self.eyes.matrix(len(channels))
+            if matrix is not None:
+                without_eyes[: len(channels)] = matrix @ without_eyes[: len(channels)]
+            matrix, eog = without_eyes, self.eyes.eog
         columns = tuple(sorted(map(channels.index, lost)))
         return Repair(kind, sfreq, self.lines_with(kind, lines, sfreq), columns, matrix, eog)
 
@@ -177,5 +175,5 @@ class Cleaner(BaseModel, frozen=True):
 def repair_of(
     run: Run, kind: Kind, channels: Sequence[str], also_lost: Collection[str] = ()
 ) -> Repair:
-    """What ``--clean auto`` does to a run. ``also_lost`` are replaced though they are not spoilt."""
+    """What ``--clean auto`` does to a run. ``also_lost`` are replaced though they are not bad."""
     return Cleaner(auto=True).of_run(run, kind, channels, also_lost)

@@ -1,4 +1,4 @@
-"""Reading the stretch of signal around each trial, and measuring it."""
+"""Reading the epoch of signal around each trial, and measuring it."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -24,7 +24,7 @@ def epoch_batches(
     onsets: Sequence[float] | np.ndarray | None = None,
     repair: Repair | None = None,
 ) -> Iterator[np.ndarray]:
-    """Each kept trial's stretch, in batches of (trials, samples, channels) that fit the CPU cache.
+    """Each kept trial's epoch, in batches of (trials, samples, channels) that fit the CPU cache.
 
     A trial whose window was not recorded whole is all NaN. Without a ``repair``, only left-out
     components are taken out.
@@ -33,31 +33,31 @@ def epoch_batches(
     columns = stream.layout.indices(channels)
     picks = slice(None) if columns == list(range(stream.data.shape[1])) else columns
     seconds = window[1] - window[0]
-    length = round(seconds * stream.layout.sfreq) + sum(margins)
+    sfreq = stream.layout.sfreq
+    length = round(seconds * sfreq) + sum(margins)
     onsets = [trial.onset for trial in run.kept] if onsets is None else onsets
     repair = repair or Cleaner().of_run(run, kind, channels)
-    eog, sfreq = run.signal("eog", repair.eog) if repair.eog else None, stream.layout.sfreq
+    eog = run.signal("eog", repair.eog) if repair.eog else None
     size = max(1, _VALUES_PER_BATCH // (length * len(columns)))
     for first in range(0, len(onsets), size):
-        starts, source = (
-            [onset + window[0] for onset in onsets[first : first + size]],
-            remapped(stream),
-        )
+        starts = [onset + window[0] for onset in onsets[first : first + size]]
+        source = remapped(stream)
         batch = np.empty((len(starts), length, len(columns)), np.float32)
         for place, start in enumerate(starts):
-            stretch = source.cut(start, seconds, *margins)
-            batch[place] = np.nan if stretch is None else stretch[:, picks]
+            epoch = source.cut(start, seconds, *margins)
+            batch[place] = np.nan if epoch is None else epoch[:, picks]
         if kind == "eeg":
             batch[_dropped_out(batch, max(round(sfreq / 4), 4))] = np.nan
         if eog:
-            eyes, lead = eog.layout.indices(repair.eog), margins[0] / sfreq
+            eyes = eog.layout.indices(repair.eog)
+            lead = margins[0] / sfreq
             beside = [eog_beside(eog, eyes, start - lead, sfreq, length) for start in starts]
             batch = np.dstack([batch, np.array(beside)])
         yield repair(batch)
 
 
 def _dropped_out(batch: np.ndarray, step: int) -> np.ndarray:
-    """The stretches for over a third of which the amplifier gave the same values again and again."""
+    """The epochs for over a third of which the amplifier gave the same values again and again."""
     blocks = batch[:, : batch.shape[1] // step * step].reshape(len(batch), -1, step, batch.shape[2])
     still = (blocks[:, :, 0] == blocks[:, :, step // 3]).all(axis=2)
     still[still] = ~np.ptp(blocks[still], axis=1).any(axis=1)
@@ -90,15 +90,15 @@ def measured(
     level: np.ndarray | None = None,
     repair: Repair | None = None,
 ) -> list[np.ndarray]:
-    """An extractor's values, less ``level``, for each stretch. ``settings`` name it in the cache."""
+    """An extractor's values, less ``level``, for each epoch. ``settings`` name it in the cache."""
 
     def compute() -> list[np.ndarray]:
         margins = (extractor.before, extractor.after)
         batches = epoch_batches(run, kind, channels, window, margins, onsets, repair)
-        return measure_batches(
-            batches if level is None else (b - level for b in batches), extractor
-        )
+        if level is not None:
+            batches = (batch - level for batch in batches)
+        return measure_batches(batches, extractor)
 
-    key = (kind, channels, window, settings, onsets, level is None or level.tolist())
-    key += (repair and repair.key,)
-    return cached(run, key, compute)
+    level_key = None if level is None else level.tolist()
+    repair_key = repair.key if repair else None
+    return cached(run, (kind, channels, window, settings, onsets, level_key, repair_key), compute)

@@ -12,17 +12,18 @@ from .filters import butterworth
 from .ica import patterns_of, unmix
 from .settings import Eyes
 
-_SLOW_HZ, _ICA_RATE = 7.0, 80.0
-_MOST_COMPONENTS, _MOST_OF_THE_EYES = 20, 4
-_FOLLOWS, _SLOW_SHARE = 0.4, 0.3
+_SLOW_HZ = 7.0  # Only below this do the eyes outweigh the brain.
+_ICA_RATE = 80.0
+_MOST_COMPONENTS = 20
+_MOST_EYE_COMPONENTS = 4
+_LEAST_CORRELATION = 0.4  # Of an eye component with an eye signal.
+_LEAST_SLOW_SHARE = 0.3  # Of an eye component's variance.
 
 
 def _at_rate(batches: Iterable[np.ndarray], length: int) -> np.ndarray:
-    """(samples, channels) of all stretches, each resampled to ``length``, about its own mean."""
-    parts = [
-        signal.resample(b - b.mean(axis=1, keepdims=True, dtype=float), length, axis=1)
-        for b in batches
-    ]
+    """(samples, channels) of all epochs, each resampled to ``length``, about its own mean."""
+    centred = (batch - batch.mean(axis=1, keepdims=True, dtype=float) for batch in batches)
+    parts = [signal.resample(batch, length, axis=1) for batch in centred]
     return np.vstack([np.reshape(part, (-1, np.shape(part)[2])) for part in parts])
 
 
@@ -38,22 +39,21 @@ def eye_components(
     Such a component is slow, and follows the ``eog``, (samples, channels). Without one it follows
     the frontmost electrodes, and is strongest there.
     """
-    axes, sources = eye_axes(channels), samples @ filters.T
+    axes = eye_axes(channels)
+    sources = samples @ filters.T
     has_eog = eog is not None and eog.shape[1] > 0
     lowpass = butterworth((0.5, _SLOW_HZ), 2, sfreq)
-    slow, eyes = (
-        np.asarray(signal.sosfiltfilt(lowpass, x, axis=0))
-        for x in (sources, eog if has_eog else samples @ axes)
-    )
-    sizes = np.outer(np.linalg.norm(slow, axis=0), np.linalg.norm(eyes, axis=0))
-    following = (abs(slow.T @ eyes) / (sizes + 1e-20)).max(axis=1)
-    fits = (following > _FOLLOWS) & (slow.var(axis=0) > _SLOW_SHARE * sources.var(axis=0))
+    slow = np.asarray(signal.sosfiltfilt(lowpass, sources, axis=0))
+    eyes = np.asarray(signal.sosfiltfilt(lowpass, eog if has_eog else samples @ axes, axis=0))
+    norms = np.outer(np.linalg.norm(slow, axis=0), np.linalg.norm(eyes, axis=0))
+    r = (abs(slow.T @ eyes) / (norms + 1e-20)).max(axis=1)
+    fits = (r > _LEAST_CORRELATION) & (slow.var(axis=0) > _LEAST_SLOW_SHARE * sources.var(axis=0))
     if not has_eog:
         patterns = patterns_of(filters, samples)
         peaks = abs(patterns - np.median(patterns, axis=1, keepdims=True)).argmax(axis=1)
         in_front = (axes[:, 0] > 0) | (axes[:, 1] != 0) | [*map(faces_eyes, channels)]
         fits &= in_front[peaks]
-    return sorted([int(n) for n in np.argsort(-following) if fits[n]][:_MOST_OF_THE_EYES])
+    return sorted([int(n) for n in np.argsort(-r) if fits[n]][:_MOST_EYE_COMPONENTS])
 
 
 def fit_eyes(
@@ -64,17 +64,18 @@ def fit_eyes(
     eog: Sequence[str],
     seed: int = 0,
 ) -> EyeRemoval:
-    """From training batches of (stretches, samples, channels), with the ``eog`` after the EEG."""
-    count, batches = len(channels), [batch for batch in batches if len(batch)]
-    if how == "regress":  # Only below 7 Hz do the eyes outweigh the brain.
+    """From training batches of (epochs, samples, channels), with the ``eog`` after the EEG."""
+    count = len(channels)
+    batches = [batch for batch in batches if len(batch)]
+    if how == "regress":
         slow = _at_rate(batches, max(round(2 * _SLOW_HZ * seconds), 4))
         filters = np.eye(slow.shape[1])[count:] if eog else eye_axes(channels).T.astype(float)
         patterns = np.linalg.lstsq(slow @ filters.T, slow[:, :count], rcond=1e-6)[0]
         return EyeRemoval(eog=tuple(eog), filters=filters.tolist(), patterns=patterns.tolist())
     length = min(round(_ICA_RATE * seconds), batches[0].shape[1])
     samples = _at_rate((signal.detrend(batch, axis=1) for batch in batches), length)
-    rate, eeg = length / seconds, samples[:, :count]
+    eeg, eog_samples = np.hsplit(samples, [count])
     filters = unmix(eeg, _MOST_COMPONENTS, seed)
-    found = eye_components(filters, eeg, rate, channels, samples[:, count:])
+    found = eye_components(filters, eeg, length / seconds, channels, eog_samples)
     patterns = patterns_of(filters, eeg)[found]
     return EyeRemoval(eog=(), filters=filters[found].tolist(), patterns=patterns.tolist())

@@ -51,10 +51,9 @@ def split_blocks(X: np.ndarray, shapes: Shapes | None) -> list[tuple[str, np.nda
     """Each block's measure and its (trials, channels, steps). No shapes means one power block."""
     blocks, first = [], 0
     for measure, channels, steps in shapes or [("power", X.shape[1], 1)]:
-        blocks.append(
-            (measure, X[:, first : first + channels * steps].reshape(-1, channels, steps))
-        )
-        first += channels * steps
+        stop = first + channels * steps
+        blocks.append((measure, X[:, first:stop].reshape(-1, channels, steps)))
+        first = stop
     return blocks
 
 
@@ -114,14 +113,14 @@ class Features:
 
 
 class Extractor(Protocol):
-    """Turns stretches, (trials, samples, channels), into one array per block."""
+    """Turns epochs, (trials, samples, channels), into one array per block."""
 
     before: int
     after: int
     blocks: tuple[Block, ...]
     warnings: list[str]
 
-    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]: ...
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]: ...
 
 
 def power_spans(power: Power, seconds: float) -> np.ndarray:
@@ -154,28 +153,27 @@ class EegFeatures:
         sharpens = power.laplacian and has_laplacian(channels)
         self._mixing = laplacian(tuple(channels)) if sharpens else None
         self._filter = BandFilter(sfreq, seconds, cleaning, bands, power.order, causal)
-        self._spans, self._log = power_spans(power, seconds), power.log
-        self._window = round(seconds * sfreq)
-        self._bins = window_means(tiles(seconds, bins), sfreq, self._window) if bins else None
+        self._spans = power_spans(power, seconds)
+        self._log = power.log
+        length = round(seconds * sfreq)
+        self._bins = window_means(tiles(seconds, bins), sfreq, length) if bins else None
         self.before, self.after = self._filter.before, self._filter.after
         self.warnings = cut_band_warnings([cleaning.passband, *bands], sfreq)
-        self.blocks = (
-            *(
-                Block(band_name(band), measure, tuple(channels), len(self._spans))
-                for measure in ("power", "laplacian")[: 1 + sharpens]
-                for band in bands
-            ),
-            *([Block("slow potentials", "slow", tuple(channels), bins)] if bins else []),
-        )
+        names, steps = tuple(channels), len(self._spans)
+        blocks = [Block(band_name(band), "power", names, steps) for band in bands]
+        if sharpens:
+            blocks += [Block(band_name(band), "laplacian", names, steps) for band in bands]
+        if bins:
+            blocks.append(Block("slow potentials", "slow", names, bins))
+        self.blocks = tuple(blocks)
 
-    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
-        values = self._filter.power(stretches, self._spans, self._mixing)
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
+        values = self._filter.power(epochs, self._spans, self._mixing)
         if self._log:
             values = [np.log(power + _POWER_FLOOR) for power in values]
         if self._bins is not None:
-            values.append(
-                slow_potentials(stretches[:, self.before : self.before + self._window], self._bins)
-            )
+            window = epochs[:, self.before : self.before + len(self._bins)]
+            values.append(slow_potentials(window, self._bins))
         return values
 
 
@@ -191,8 +189,8 @@ class EmgFeatures:
         causal: bool,
         sealed: bool = False,
     ) -> None:
-        self._spans = spans
-        self._filter, self._sfreq = None, sfreq
+        self._spans, self._sfreq = spans, sfreq
+        self._filter = None
         self.before = self.after = 0
         if sfreq >= LOWEST_RAW_EMG_RATE:
             self._filter = BandFilter(
@@ -202,8 +200,8 @@ class EmgFeatures:
         self.warnings: list[str] = []
         self.blocks = (Block("EMG", "emg", tuple(channels), len(self._spans)),)
 
-    def __call__(self, stretches: np.ndarray) -> list[np.ndarray]:
+    def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
         if self._filter:
-            return [self._filter.power(stretches, self._spans)[0] ** 0.25]
-        means = window_means(self._spans, self._sfreq, stretches.shape[1])
-        return [np.sqrt(abs(stretches).transpose(0, 2, 1) @ means)]
+            return [self._filter.power(epochs, self._spans)[0] ** 0.25]
+        means = window_means(self._spans, self._sfreq, epochs.shape[1])
+        return [np.sqrt(abs(epochs).transpose(0, 2, 1) @ means)]

@@ -1,4 +1,4 @@
-"""Filtering the stretches around trials, without phase shift or as a live decoder must."""
+"""Filtering the epochs around trials, without phase shift or as a live decoder must."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,6 +12,8 @@ from .settings import Band, Cleaning, band_name
 
 _NOTCH_QUALITY = 30
 _LOWEST_FILTERED_RATE = 128  # Any lower, and the edges of the power windows blur.
+_RINGING_CYCLES = 2.5  # A band-pass rings for a time inverse to its lower edge or its width.
+_NEGLIGIBLE_GAIN = 0.02  # Of the peak.
 
 
 @cache
@@ -40,15 +42,14 @@ def cut_band_warnings(bands: Sequence[Band | None], sfreq: float) -> list[str]:
     ]
 
 
-def run_forward(sections: np.ndarray, stretches: np.ndarray) -> np.ndarray:
-    """Filter along the last axis as if each stretch had always held its first value."""
+def run_forward(sections: np.ndarray, epochs: np.ndarray) -> np.ndarray:
+    """Filter along the last axis as if each epoch had always held its first value."""
     if not len(sections):
-        return stretches
-    first = stretches[..., :1]
+        return epochs
+    first = epochs[..., :1]
     gain_at_rest = np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1))
-    filtered = np.asarray(
-        signal.sosfilt(sections, np.subtract(stretches, first, dtype=float, order="C"))
-    )
+    from_zero = np.subtract(epochs, first, dtype=float, order="C")
+    filtered = np.asarray(signal.sosfilt(sections, from_zero))
     return filtered + gain_at_rest * first if abs(gain_at_rest) > 1e-12 else filtered
 
 
@@ -74,9 +75,9 @@ def sliding(seconds: float, length: float, step: float) -> np.ndarray:
 
 
 class BandFilter:
-    """Cleans stretches of EEG and splits them into bands.
+    """Cleans epochs, (trials, samples, channels), and splits them into bands.
 
-    A stretch is a trial's window with ``before`` and ``after`` samples of margin. Without
+    An epoch is a trial's window with ``before`` and ``after`` samples of margin. Without
     ``causal``, the result is that of forward-backward filtering, got from one float32 FFT.
     A ``sealed`` window sees nothing that comes after it, but its own mirror image.
     """
@@ -93,7 +94,7 @@ class BandFilter:
         sealed: bool = False,
     ) -> None:
         self._lowest_rate = sfreq if keep_rate else _LOWEST_FILTERED_RATE
-        self.sfreq, self.cleaning, self.bands, self.causal = sfreq, cleaning, bands, causal
+        self.sfreq, self.cleaning, self.causal = sfreq, cleaning, causal
         self._means: dict[tuple[bytes, float, int], np.ndarray] = {}
         stages = [np.zeros((0, 6))]
         if cleaning.passband:
@@ -102,40 +103,34 @@ class BandFilter:
             stages.append(notch(cleaning.notch, sfreq))
         self._cleaning = np.concatenate(stages)
         self._bands = [butterworth(band, order, sfreq) if band else stages[0] for band in bands]
-        self._edges = [band or cleaning.passband or (2.0, sfreq / 2) for band in bands]
-        # A band-pass rings for a time inverse to its lower edge or its width.
-        slowest = min(min(low, high - low) for low, high in self._edges)
-        self.before = round(min(max(2.5 / slowest, 0.5), 2.0) * sfreq)
-        window = round(seconds * sfreq)
-        self.length = self.before + window
+        edges = [band or cleaning.passband or (2.0, sfreq / 2) for band in bands]
+        slowest = min(min(low, high - low) for low, high in edges)
+        self.before = round(min(max(_RINGING_CYCLES / slowest, 0.5), 2.0) * sfreq)
+        self.length = self._stop = self.before + round(seconds * sfreq)
         if not causal:
-            self.length = int(fft.next_fast_len(self.length + self.before, real=True) or 0)
-        self._stop = self.before + window
+            self.length = int(fft.next_fast_len(self._stop + self.before, real=True) or 0)
         self.after = 0 if sealed else self.length - self._stop
 
-    def split(self, stretches: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
-        """For each band, the filtered (trials, channels, samples), and their rate in Hz.
-
-        ``stretches`` is (trials, samples, channels).
-        """
+    def _split(self, epochs: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+        """For each band, the filtered (trials, channels, samples), and their rate in Hz."""
         if self.cleaning.detrend:
-            stretches = signal.detrend(stretches, axis=1)
-        return self._split_forward(stretches) if self.causal else self._split_by_fft(stretches)
+            epochs = signal.detrend(epochs, axis=1)
+        return self._split_forward(epochs) if self.causal else self._split_by_fft(epochs)
 
-    def windows(self, stretches: np.ndarray) -> Iterator[np.ndarray]:
+    def windows(self, epochs: np.ndarray) -> Iterator[np.ndarray]:
         """For each band, the trial's window at the recording's own rate. Needs ``keep_rate``."""
-        for filtered, _ in self.split(stretches):
+        for filtered, _ in self._split(epochs):
             yield filtered[..., self.before : self._stop]
 
     def power(
-        self, stretches: np.ndarray, spans: np.ndarray, mixing: np.ndarray | None = None
+        self, epochs: np.ndarray, spans: np.ndarray, mixing: np.ndarray | None = None
     ) -> list[np.ndarray]:
         """For each band, the mean square in each span of seconds: (trials, channels, spans).
 
         With ``mixing``, the same follows for the channels times that matrix.
         """
         powers, mixed = [], []
-        for filtered, rate in self.split(stretches):
+        for filtered, rate in self._split(epochs):
             # A sample stands for the time around it, which matters once samples are few.
             first_time = (0.5 - self.before) / self.sfreq - 0.5 / rate
             key = (spans.tobytes(), rate, filtered.shape[-1])
@@ -146,19 +141,19 @@ class BandFilter:
                 mixed.append(np.square(mixing @ filtered, dtype=np.float32) @ self._means[key])
         return powers + mixed
 
-    def _split_forward(self, stretches: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
-        clean = run_forward(self._cleaning, self._referenced(stretches.transpose(0, 2, 1)))
+    def _split_forward(self, epochs: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+        clean = run_forward(self._cleaning, self._referenced(epochs.transpose(0, 2, 1)))
         for sections in self._bands:
             yield run_forward(sections, clean), self.sfreq
 
-    def _split_by_fft(self, stretches: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
-        if lacking := self.length - stretches.shape[1]:
-            stretches = np.pad(stretches, ((0, 0), (0, lacking), (0, 0)), "reflect")
+    def _split_by_fft(self, epochs: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+        if lacking := self.length - epochs.shape[1]:
+            epochs = np.pad(epochs, ((0, 0), (0, lacking), (0, 0)), "reflect")
         bins = max(len(gain) for gain, _ in self._gains)
-        spectra = np.asarray(fft.rfft(stretches, axis=1))[:, :bins].transpose(0, 2, 1)
+        spectra = np.asarray(fft.rfft(epochs, axis=1))[:, :bins].transpose(0, 2, 1)
         if all(abs(gain[0]) < 1e-6 for gain, _ in self._gains):
-            # The FFT joins a stretch's ends; taking out the ramp between them removes the step.
-            spectra = spectra - (stretches[:, -1] - stretches[:, 0])[..., None] * self._ramp[:bins]
+            # The FFT joins an epoch's ends; taking out the ramp between them removes the step.
+            spectra = spectra - (epochs[:, -1] - epochs[:, 0])[..., None] * self._ramp[:bins]
         spectra = self._referenced(np.ascontiguousarray(spectra))
         for gain, length in self._gains:
             filtered = fft.irfft(spectra[..., : len(gain)] * gain, length)
@@ -182,7 +177,7 @@ class BandFilter:
             gain = np.ones(len(frequencies))
             if len(chain := np.concatenate([self._cleaning, sections])):
                 gain = abs(signal.sosfreqz(chain, frequencies, fs=self.sfreq)[1]) ** 2
-            bins = int(np.flatnonzero(gain > 0.02 * gain.max())[-1]) + 1
+            bins = int(np.flatnonzero(gain > _NEGLIGIBLE_GAIN * gain.max())[-1]) + 1
             wanted = max(2.4 * bins, self._lowest_rate * self.length / self.sfreq)
             length = min(int(fft.next_fast_len(round(wanted), real=True) or 0), self.length)
             gain = gain[: length // 2 + 1] * length / self.length

@@ -14,14 +14,14 @@ _ONE_AT_A_TIME = threading.Lock()
 def unmix(samples: np.ndarray, count: int, seed: int = 0, infomax: bool = False) -> np.ndarray:
     """Filters, (components, channels), for (samples, channels); the strongest component first."""
     centred = samples - samples.mean(axis=0)
-    energies, axes = np.linalg.eigh(np.cov(centred.T).reshape(samples.shape[1], -1))
-    count = min(count, int((energies > 1e-7 * energies.max()).sum()))
+    eigenvalues, eigenvectors = np.linalg.eigh(np.cov(centred.T).reshape(samples.shape[1], -1))
+    count = min(count, int((eigenvalues > 1e-7 * eigenvalues.max()).sum()))
     if not count:
         raise InputError("The EEG is flat, so it has no components. Check the recording.")
-    whitening = (axes[:, -count:] / np.sqrt(energies[-count:])).T
+    whitening = (eigenvectors[:, -count:] / np.sqrt(eigenvalues[-count:])).T
     white = centred @ whitening.T
     if infomax:
-        rotation = extended_infomax(white, 60, seed)
+        rotation = extended_infomax(white, steps=60, seed=seed)
     else:
         from sklearn.decomposition import FastICA
 

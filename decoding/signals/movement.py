@@ -15,14 +15,10 @@ from .settings import Movement
 _MARGIN_S = 0.6
 
 
-def joint_columns(stream: Stream, joints: Sequence[str]) -> list[int]:
-    keys = [joint_key(name) for name in stream.layout.channels]
-    return [keys.index(joint_key(joint)) for joint in joints]
-
-
 def positions_at(stream: Stream, joints: Sequence[str], times: np.ndarray) -> np.ndarray:
     """Angles in degrees, or coordinates in millimetres: (times, joints), NaN in gaps."""
-    columns = joint_columns(stream, joints)
+    keys = [joint_key(name) for name in stream.layout.channels]
+    columns = [keys.index(joint_key(joint)) for joint in joints]
     factors = [kinematic_unit(stream.layout.units[column])[1] for column in columns]
     return stream.resampled(times, columns) * factors
 
@@ -65,9 +61,8 @@ def run_movements(
 
     def compute() -> list[np.ndarray]:
         starts = [trial.onset + window[0] for trial in run.kept]
-        positions, velocities = trial_movements(
-            run.signal("kinematics", joints), joints, starts, seconds, how
-        )
+        stream = run.signal("kinematics", joints)
+        positions, velocities = trial_movements(stream, joints, starts, seconds, how)
         return [positions[..., 0], velocities]
 
     return cached(run, ("movement", tuple(joints), window, how.rate, how.lowpass), compute)

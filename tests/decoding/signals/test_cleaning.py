@@ -117,11 +117,9 @@ def test_the_eyes_are_fitted_on_each_folds_training_trials_alone(tmp_path, monke
 
 def test_ica_finds_real_blinks(data, tmp_path):
     eeg = Study(import_fist(tmp_path, 1, [3])).runs()[0].signal("eeg")
-    names, stretches = eeg.layout.channels, np.reshape(eeg.data[: 60 * 320], (60, 320, -1))
-    cleaned = stretches @ fit_eyes("ica", [stretches], 2.0, names, ()).matrix(len(names))
-    left = dict(
-        zip(names, cleaned.std(axis=1).mean(0) / stretches.std(axis=1).mean(0), strict=True)
-    )
+    names, epochs = eeg.layout.channels, np.reshape(eeg.data[: 60 * 320], (60, 320, -1))
+    cleaned = epochs @ fit_eyes("ica", [epochs], 2.0, names, ()).matrix(len(names))
+    left = dict(zip(names, cleaned.std(axis=1).mean(0) / epochs.std(axis=1).mean(0), strict=True))
     assert left["Fp1"] < 0.5
     assert left["Oz"] > 0.85
 

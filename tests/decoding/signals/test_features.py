@@ -39,10 +39,10 @@ def test_band_power_equals_scipy_on_the_whole_recording(sfreq, causal):
     drift = np.outer(np.arange(20 * sfreq) / sfreq, rng.normal(0, 200, 5)) + rng.normal(0, 5000, 5)
     eeg = rng.normal(0, 10, drift.shape) + drift
     features = features_of("pei2025", "abcde", sfreq, causal, COMPARED_BANDS)
-    stretch = stream("eeg", eeg, sfreq).cut(10, 2, features.before, features.after)
+    epoch = stream("eeg", eeg, sfreq).cut(10, 2, features.before, features.after)
     found = {
         block.name: power[0]
-        for block, power in zip(features.blocks, features(stretch[None]), strict=True)
+        for block, power in zip(features.blocks, features(epoch[None]), strict=True)
     }
     for band in COMPARED_BANDS:
         expected = published_power(
