@@ -231,7 +231,7 @@ def load_windows(
     if sum(map(len, parts)) < _FEWEST_WINDOWS:
         raise InputError(
             f"Subject {runs[0].subject} has too little unbroken signal and movement: at least "
-            f"{_FEWEST_WINDOWS / PER_SECOND:.0f} s are needed, in stretches of 2 s or more. Add runs."
+            f"{_FEWEST_WINDOWS / PER_SECOND:.0f} s are needed, in segments of 2 s or more. Add runs."
         )
     windows = Windows.joined(parts)
     if not np.ptp(windows.target, axis=0).any() or not np.ptp(windows.features, axis=0).any():
