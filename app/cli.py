@@ -4,12 +4,13 @@ import difflib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..decoding.analyses import ANALYSES
 from ..study.errors import InputError
 from .commands import analyses, components, data, fetch, outputs, quality, sessions
 from .commands.output import JsonFlag, answer, keeping_output_clean
@@ -33,7 +34,7 @@ def shortcut(json: JsonFlag = False) -> None:
     answer({"paths": paths}, json, lambda: print(f"Added {' and '.join(paths)}."))
 
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None] | None] = {
     "window": window,
     "simulate": data.simulate,
     "fetch": fetch.fetch,
@@ -44,9 +45,7 @@ COMMANDS = {
     "relabel": data.relabel,
     "remove": data.remove,
     "synergies": analyses.synergies,
-    "decode": analyses.decode,
-    "classify": analyses.classify,
-    "reconstruct": analyses.reconstruct,
+    **dict.fromkeys(ANALYSES),
     "record": sessions.record,
     "report": outputs.report,
     "export": outputs.export,
@@ -55,7 +54,8 @@ COMMANDS = {
 }
 
 
-def _application() -> typer.Typer:
+def _application(chosen: str | None = None) -> typer.Typer:
+    """With the options of every command, or only of the one that is ``chosen``."""
     application = typer.Typer(
         help="Record, explore and decode hand movement from EEG. With no command, the window opens.",
         add_completion=False,
@@ -64,6 +64,7 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name, command in COMMANDS.items():
+        command = command or analyses.command_for(name, with_options=chosen in (None, name))
         application.command(name)(keeping_output_clean(command))
     return application
 
@@ -91,7 +92,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return
     os.environ.setdefault("MNE_LOGGING_LEVEL", "ERROR")
     try:
-        _application()(_with_command(arguments), prog_name="grasplab")
+        arguments = _with_command(arguments)
+        _application(arguments[0])(arguments, prog_name="grasplab")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -13,10 +13,12 @@ def call(function: str, *positional: Any, **settings: Any) -> str:
 
 
 def result_script(study: Path, summary: Summary) -> str:
-    function = summary.kind
+    function, arguments = summary.kind, summary.arguments()
+    if summary.needs_estimator:
+        arguments["estimator"] = summary.settings.estimator
     return (
         f"from grasplab.decoding import {function}\n\n"
-        f"result = {call(function, str(study), **summary.arguments())}\n"
+        f"result = {call(function, str(study), **arguments)}\n"
         'print(result["verdict"])\n'
     )
 

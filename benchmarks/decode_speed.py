@@ -13,7 +13,7 @@ from grasplab.decoding import decode
 from grasplab.decoding.parallel import seeded
 from grasplab.decoding.selection.folds import make_folds
 from grasplab.decoding.selection.trials import Trials
-from grasplab.decoding.velocity.recipe import Recipe
+from grasplab.decoding.velocity.settings import Recipe
 from grasplab.protocols import simulate
 from grasplab.protocols.protocol import Protocol
 from grasplab.study import Run, Study

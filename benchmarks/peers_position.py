@@ -15,7 +15,8 @@ from sklearn.preprocessing import StandardScaler
 from support import DATA
 
 from grasplab.decoding import reconstruct
-from grasplab.decoding.position.examples import PositionExamples
+from grasplab.decoding.position import analysis
+from grasplab.decoding.position.dataset import WindowDataset
 from grasplab.decoding.position.features import PER_SECOND
 from grasplab.decoding.position.windows import apart_from
 from grasplab.decoding.signals.epochs import epoch_batches
@@ -58,7 +59,7 @@ def emg_features(x: np.ndarray, rate: float) -> np.ndarray:
     return np.log(np.hstack([part.mean(axis=1) for part in bins]) + 1e-3)
 
 
-def plain_features(examples: PositionExamples, past: dict[str, int]) -> Iterator[np.ndarray]:
+def plain_features(examples: WindowDataset, past: dict[str, int]) -> Iterator[np.ndarray]:
     windows, inputs = examples.windows, examples.inputs
     for kind, channels in inputs.channels.items():
         measure = eeg_features if kind == "eeg" else emg_features
@@ -71,11 +72,11 @@ def plain_features(examples: PositionExamples, past: dict[str, int]) -> Iterator
         yield np.vstack(parts)
 
 
-def peer_scores(examples: PositionExamples, past: dict[str, int]) -> Iterator[list[float]]:
+def peer_scores(examples: WindowDataset, past: dict[str, int]) -> Iterator[list[float]]:
     """Each peer's r on each fold. One that looks back less trains on more windows."""
     features, windows = np.hstack([*plain_features(examples, past)]), examples.windows
     gap = PER_SECOND * max(past[kind] for kind in examples.inputs.channels)
-    for fold in examples.folds("repetitions"):
+    for fold in examples.folds("repetitions", "execution", "execution"):
         test = examples.split(fold).test
         train = apart_from(windows.step, windows.step[test], gap)
         x, y = (
@@ -91,8 +92,7 @@ def peer_scores(examples: PositionExamples, past: dict[str, int]) -> Iterator[li
 
 
 def compare(study: Path, signals: Any, clean: Any) -> None:
-    details = PositionExamples.details
-    with patch.object(PositionExamples, "details", autospec=True, side_effect=details) as spy:
+    with patch.object(analysis, "details_of", side_effect=analysis.details_of) as spy:
         result = reconstruct(study, input=signals, clean=clean)
     each = [call.args[0] for call in spy.call_args_list]
     by_past = [[r for own in each for r in peer_scores(own, past)] for past in PASTS_S]

@@ -74,7 +74,7 @@ def cost(folder: Path, analyses: list[str]) -> None:
         return time.perf_counter() - start
 
     for name in analyses:
-        with mock.patch.object(loop, "try_rivals", return_value=None):
+        with mock.patch.object(loop, "check_confounds", return_value=None):
             without = min(seconds(name), seconds(name))
         print(
             f"{name}: {min(seconds(name), seconds(name)) / without:.2f}× its {without:.1f} s without"

@@ -1,4 +1,8 @@
-"""Scores as sums over examples, and their bootstrap over trials and subjects."""
+"""Scores as sums of losses over examples, and their bootstrap over trials and subjects.
+
+Each example has an error, and a scale that the error is a share of: for skill, the baseline's
+error. Both add up over folds and subjects, and the score is then 1 − error / scale.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,15 +11,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .parallel import seeded
-from .selection.trials import Columns, groups_of
+from .selection.trials import Columns, Trials, groups_of
 
 _DRAWS = 2000
 Losses = tuple[np.ndarray, np.ndarray]
-"""Each example's error, and the amount that it is a share of."""
+"""Each example's error, and its scale."""
 
 
 class Measure(NamedTuple):
-    """The score that tallies give: its value at chance, and from which the eyes are warned of."""
+    """A score's name and format, its value at chance, and that from which the eyes are warned of."""
 
     name: str
     form: str
@@ -24,28 +28,32 @@ class Measure(NamedTuple):
     is_auc: bool = False
 
 
+SKILL = Measure("skill", "+.2f", 0.0, 0.05)
+AUC = Measure("AUC", ".2f", 0.5, 0.65, is_auc=True)
+ACCURACY = "accuracy"
+
+
+def score_of(error: np.ndarray, scale: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
+    """From summed losses."""
+    return np.where(scale > 0, 1 - error / np.where(scale > 0, scale, 1), otherwise)
+
+
 @dataclass(frozen=True)
 class LossTable(Columns):
-    """Errors and amounts are (examples, ``names``). Examples of one ``unit`` are resampled together."""
+    """Errors and scales are (examples, ``names``). Examples of one ``trial`` are resampled together."""
 
     subject: np.ndarray
-    unit: np.ndarray
+    trial: np.ndarray
     errors: np.ndarray
-    amounts: np.ndarray
+    scales: np.ndarray
     names: tuple[str, ...]
 
     @classmethod
-    def of(
-        cls,
-        subject: np.ndarray,
-        unit: np.ndarray,
-        found: Mapping[str, Losses],
-        names: Sequence[str],
-    ) -> Self:
-        """A name that was not ``found`` has no score."""
-        nothing = np.zeros((2, len(unit)))
-        errors, amounts = np.transpose([found.get(name, nothing) for name in names], (1, 2, 0))
-        return cls(subject, unit, errors, amounts, tuple(names))
+    def of(cls, trials: Trials, losses: Mapping[str, Losses], names: Sequence[str] = ()) -> Self:
+        """Those of ``names`` that have no losses get no score."""
+        nothing, names = np.zeros((2, len(trials))), tuple(names or losses)
+        errors, scales = np.transpose([losses.get(name, nothing) for name in names], (1, 2, 0))
+        return cls(trials.subject, trials.identity, errors, scales, names)
 
 
 @dataclass(frozen=True)
@@ -58,34 +66,33 @@ class Estimate:
     def __sub__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.value - other.value, self.draws - other.draws)
 
-    def at_least(self, doubt: float = 0.025) -> float:
-        return float(np.quantile(self.draws, doubt))
+    def lower_bound(self, alpha: float = 0.025) -> float:
+        return float(np.quantile(self.draws, alpha))
 
-    def less(self, errors: float) -> float:
-        """The score less some of its standard errors."""
-        return self.value - errors * float(self.draws.std())
+    def less_standard_errors(self, count: float) -> float:
+        return self.value - count * float(self.draws.std())
 
     @property
     def interval(self) -> tuple[float, float]:
-        return self.at_least(), min(self.at_least(0.975), 1.0)
+        """The 95% percentile interval."""
+        return self.lower_bound(), min(float(np.quantile(self.draws, 0.975)), 1.0)
 
 
 Estimates = Mapping[str, Estimate]
 
 
-def bootstrap(tallies: LossTable, seed: int) -> tuple[Estimates, dict[str, Estimates]]:
-    """Everyone's estimates, and each subject's. Everyone's draws resample subjects, and trials
-    within them, so that neither one strong subject nor two alike can pass for a population."""
-    sums = {}
-    for rows in groups_of(tallies.subject):
-        units = np.unique(tallies.unit[rows], return_inverse=True)[1]
-        totals = np.zeros((units.max() + 1, 2 * len(tallies.names)))
-        np.add.at(totals, units, np.hstack([tallies.errors[rows], tallies.amounts[rows]]))
-        sums[str(tallies.subject[rows[0]])] = _counts(len(totals), seed, "bootstrap") @ totals
+def bootstrap(tables: Sequence[LossTable], seed: int) -> dict[str, Estimates]:
+    """Each subject's estimates, and under "" everyone's. Those resample subjects, and trials within
+    them, so that neither one strong subject nor two alike can pass for a population."""
+    table, sums = LossTable.joined(tables), {}
+    for rows in groups_of(table.subject):
+        trials = np.unique(table.trial[rows], return_inverse=True)[1]
+        totals = np.zeros((trials.max() + 1, 2 * len(table.names)))
+        np.add.at(totals, trials, np.hstack([table.errors[rows], table.scales[rows]]))
+        sums[str(table.subject[rows[0]])] = _counts(len(totals), seed, "bootstrap") @ totals
     weights = _counts(len(sums), seed, "subjects")
-    everyone = np.einsum("ds,sdk->dk", weights, np.array([*sums.values()]))
-    own = {subject: _estimates(values, tallies.names) for subject, values in sums.items()}
-    return _estimates(everyone, tallies.names), own
+    sums[""] = np.einsum("ds,sdk->dk", weights, np.array([*sums.values()]))
+    return {subject: _estimates(values, table.names) for subject, values in sums.items()}
 
 
 def _counts(size: int, seed: int, purpose: str) -> np.ndarray:
@@ -96,10 +103,9 @@ def _counts(size: int, seed: int, purpose: str) -> np.ndarray:
 
 
 def _estimates(sums: np.ndarray, names: Sequence[str]) -> Estimates:
-    errors, amounts = np.hsplit(sums, 2)
-    scores = 1 - errors / np.where(amounts > 0, amounts, np.nan)
+    scores = score_of(sums[:, : len(names)], sums[:, len(names) :])
     return {
-        name: Estimate(float(own[0]), np.where(np.isnan(own[1:]), own[0], own[1:]))
-        for name, own in zip(names, scores.T, strict=True)
-        if np.isfinite(own[0])
+        name: Estimate(float(value), np.where(np.isnan(draws), value, draws))
+        for name, value, draws in zip(names, scores[0], scores[1:].T, strict=True)
+        if np.isfinite(value)
     }

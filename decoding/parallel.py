@@ -1,6 +1,7 @@
 """Running folds and subjects side by side, with results that do not depend on how many at once."""
 
 import os
+import threading
 import zlib
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -9,7 +10,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from ..study.progress import Progress
+from ..study.progress import Cancelled, Progress
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -28,10 +29,12 @@ def map_in_parallel(
     progress: Progress,
 ) -> list[Outcome]:
     """Threads suffice, since NumPy and the FFT release the interpreter's lock."""
-    done = [0.0] * len(items)
+    done, abandoned = [0.0] * len(items), threading.Event()
 
     def run(place: int) -> Outcome:
         def report(fraction: float, step: str) -> None:
+            if abandoned.is_set():
+                raise Cancelled
             done[place] = fraction
             progress(sum(done) / len(done), step)
 
@@ -43,7 +46,10 @@ def map_in_parallel(
     if workers <= 1:
         return [run(place) for place in range(len(items))]
     jobs = (delayed(run)(place) for place in range(len(items)))
-    return list(Parallel(workers, backend="threading")(jobs))  # type: ignore[arg-type]
+    try:
+        return list(Parallel(workers, backend="threading")(jobs))  # type: ignore[arg-type]
+    finally:
+        abandoned.set()  # After an error or Ctrl+C, the other threads stop at their next report.
 
 
 def single_threaded_algebra() -> threadpool_limits:

@@ -36,7 +36,7 @@ class Facts(BaseModel, frozen=True, defer_build=True):
 class Finding(Facts, frozen=True):
     """Facts about some runs. ``runs`` has the fingerprint of each, by its uid.
 
-    ``vouched`` has what a person had put beyond the judge's reach; older results lack it.
+    ``vouched`` has the channels and trials that a person marked good; older results lack it.
     """
 
     created: str
@@ -60,9 +60,9 @@ class Finding(Facts, frozen=True):
 
 def _vouched(runs: Sequence[Run]) -> dict[str, list[str | int]]:
     return {
-        run.description.uid: own
+        run.description.uid: [*sorted(run.vouched_channels), *sorted(run.vouched_trials)]
         for run in runs
-        if (own := [*sorted(run.vouched_channels), *sorted(run.vouched_trials)])
+        if run.vouched_channels or run.vouched_trials
     }
 
 
@@ -74,7 +74,7 @@ def provenance(runs: Sequence[Run], warnings: Sequence[str] = ()) -> dict[str, A
         "simulated": any(run.description.simulated for run in runs),
         "runs": {run.description.uid: run.fingerprint for run in runs},
         "vouched": _vouched(runs),
-        "components_left_out": {code: own["numbers"] for code, own in left_out.items() if own},
+        "components_left_out": {code: ica["numbers"] for code, ica in left_out.items() if ica},
         "versions": {library: _version(library) for library in _LIBRARIES},
         "build": build(),
         "warnings": list(dict.fromkeys(warnings)),

@@ -14,19 +14,24 @@ def correlation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.vecdot(a, b) / np.where(norms > 1e-12, norms, np.inf)
 
 
+def usable_sd(sd: np.ndarray) -> np.ndarray:
+    """To divide by: what never varies then comes out as 0."""
+    return np.where(sd > 1e-9, sd, np.inf)
+
+
 def squared_error(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     difference = a - b
     return np.vecdot(difference, difference).astype(float)
 
 
-def skill(error: np.ndarray, blind_error: np.ndarray) -> float:
-    """The share of the blind baseline's squared error that the decoder removes."""
-    total = blind_error.sum()
+def skill(error: np.ndarray, baseline_error: np.ndarray) -> float:
+    """The share of the baseline's squared error that the decoder removes."""
+    total = baseline_error.sum()
     return float(1 - error.sum() / total) if total > 0 else float("nan")
 
 
 def permutation_p(scores: np.ndarray) -> float | None:
-    """From the true pairing's score followed by the random pairings'; None if there are none."""
+    """From the true score followed by the permutations'; None if there are none."""
     if len(scores) < 2 or not np.isfinite(scores[0]):
         return None
     return float(np.mean(~(scores < scores[0] - 1e-9)))

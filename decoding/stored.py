@@ -9,27 +9,27 @@ from pydantic import ValidationError
 from ..study.errors import InputError
 from ..study.storage.items import ItemStore
 from ..study.storage.store import Study, StudyPath
+from .analyses import ANALYSES
 from .classes.summary import ClassSummary
 from .position.summary import PositionSummary
 from .results import Result
 from .velocity.summary import VelocitySummary
 
 AnySummary = VelocitySummary | ClassSummary | PositionSummary
-_SUMMARY_OF = {"decode": VelocitySummary, "classify": ClassSummary, "reconstruct": PositionSummary}
 Item = TypeVar("Item")
 
 
 def _typed(record: dict[str, Any]) -> AnySummary:
     try:
-        return _SUMMARY_OF[record["kind"]].model_validate(record)
+        return ANALYSES[record["kind"]].load("summary").model_validate(record)
     except (KeyError, TypeError, ValidationError):
         raise InputError(f"The result '{record['name']}' is damaged. Compute it again.") from None
 
 
 def load_result(study: StudyPath | Study, name: str) -> Result[AnySummary]:
-    shelf = ItemStore.results(Study(study))
-    record = shelf.record(name) | {"name": name}
-    return Result(record, shelf.arrays(name), _typed(record))
+    store = ItemStore.results(Study(study))
+    record = store.record(name) | {"name": name}
+    return Result(record, store.arrays(name), _typed(record))
 
 
 def stored_results(study: Study) -> list[AnySummary]:
@@ -40,10 +40,10 @@ def stored_decoders(study: Study) -> list[dict[str, Any]]:
     return _newest_first(ItemStore.decoders(study), dict)
 
 
-def _newest_first(shelf: ItemStore, read: Callable[[dict[str, Any]], Item]) -> list[Item]:
+def _newest_first(store: ItemStore, read: Callable[[dict[str, Any]], Item]) -> list[Item]:
     found = []
-    for name in shelf.names():
+    for name in store.names():
         with suppress(InputError):  # A damaged one hides no other.
-            record = shelf.record(name) | {"name": name}
+            record = store.record(name) | {"name": name}
             found.append((read(record), record.get("created", "")))
     return [item for item, _ in sorted(found, key=lambda pair: pair[1], reverse=True)]

@@ -122,9 +122,9 @@ def counter_slips(run):
     return slips
 
 
-def live_probabilities(saved, run):
+def live_probabilities(saved, run, ends=None):
     """A saved classifier on a replay of a run, eight windows a second. For each trial, the mean of
-    the answers nearest to the ends of five windows spread over it."""
+    the answers nearest to the ends of five windows spread over it, or to other ``ends``."""
     from grasplab.decoding.live.decoder import LiveDecoder
     from grasplab.study.timing.ring import Ring
 
@@ -138,5 +138,5 @@ def live_probabilities(saved, run):
         live.prepare()
         answers += [answer for answer in live.answers() if answer.values is not None]
     times, values = np.array([a.time for a in answers]), np.array([a.values for a in answers])
-    ends = np.add.outer([trial.onset for trial in run.kept], np.linspace(start + 1, end, 5))
+    ends = np.add.outer([trial.onset for trial in run.kept], ends or np.linspace(start + 1, end, 5))
     return values[abs(ends[..., None] - times).argmin(axis=-1)].mean(axis=1)

@@ -13,6 +13,11 @@ from ...widgets.plots.chart import Table
 from . import position_models
 from .words import number
 
+SAME_FOLDS_NOTE = (
+    "A difference is sure only if its interval leaves out 0. These are plain scores: eyes, muscle "
+    "and drift were checked for the first recipe alone."
+)
+
 
 def band_table(summary: AnySummary) -> Table | None:
     if not isinstance(summary, VelocitySummary) or not (bands := summary.bands):
@@ -32,7 +37,7 @@ def band_table(summary: AnySummary) -> Table | None:
 
 def comparison_tests(summary: AnySummary) -> Table | None:
     """The statistical tests of a classifier's feature sets, or of the position models."""
-    if isinstance(summary, VelocitySummary) or not (found := summary.comparison):
+    if not isinstance(summary, ClassSummary | PositionSummary) or not (found := summary.comparison):
         return None
     if isinstance(found, RecipeComparison):
         rows = [
@@ -45,6 +50,25 @@ def comparison_tests(summary: AnySummary) -> Table | None:
     if isinstance(summary, PositionSummary):
         return position_models.statistics_table(summary)
     return None
+
+
+def same_folds_table(summary: AnySummary) -> Table | None:
+    if not isinstance(summary, ClassSummary) or not (found := summary.same_folds):
+        return None
+
+    def ends(interval: tuple[float, float], form: str) -> str:
+        return " to ".join(number(end, form) for end in interval)
+
+    rows = [
+        (s.recipe, number(s.auc), ends(s.interval, ".2f"), f"{s.accuracy:.1%}")
+        for s in found.scores
+    ]
+    rows += [
+        (f"{d.first} − {d.second}", number(d.difference, "+.3f"), ends(d.interval, "+.2f"), "")
+        for d in found.differences
+    ]
+    header = ("Recipe", "AUC", "95% interval", "Accuracy")
+    return Table("Recipes on the same folds", SAME_FOLDS_NOTE, header, rows)
 
 
 def feature_set_table(summary: AnySummary) -> Table | None:
@@ -139,6 +163,7 @@ def result_tables(summary: AnySummary) -> list[Table]:
         confound_table(summary),
         subject_table(summary) if len(summary.subjects) > 1 else None,
         band_table(summary),
+        same_folds_table(summary),
         comparison_tests(summary),
         feature_set_table(summary),
     ]

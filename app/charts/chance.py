@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...decoding.analyses import ANALYSES
 from ...decoding.classes.summary import ClassSummary
 from ...decoding.evaluation.verdict import p_text
 from ...decoding.position.summary import PositionSummary
@@ -10,26 +11,22 @@ from ...decoding.stored import AnySummary
 from ...study.errors import InputError
 from ...widgets.plots.chart import Bars, Chart, Panel, Rule
 
-_HOW = {
-    "decode": "Signals were paired with the wrong trials' movements, and the decoder "
-    "was trained and tested again.",
-    "classify": "The labels were shuffled, and the classifier trained and tested again. In short "
-    "runs, chance can lie a little below 0.5.",
-    "reconstruct": "The movement was shifted in time, and the model trained and tested again.",
-}
-
 
 def permutations(result: Result[AnySummary]) -> Chart:
     null = result.arrays["null"]
     summary = result.facts
-    how = _HOW[summary.kind]
+    how = f"In each permutation, {ANALYSES[summary.kind].permutation}"
+    how += "." if summary.settings.decoder else ", and the model was trained and tested again."
     if isinstance(summary, ClassSummary):
         observed, measure = summary.tested_auc, "AUC"
+        how += " In short runs, chance can lie a little below 0.5."
         if summary.kernels:
             how += " This tests the untuned Gaussian kernel."
     elif isinstance(summary, PositionSummary):
         observed, measure = summary.tested_skill, "Skill"
-        if summary.settings.model != "adaptive":
+        if summary.settings.model != "adaptive" and not (
+            summary.settings.decoder or summary.needs_estimator
+        ):
             how += " This tests our model on the network's features."
     else:
         observed, measure = summary.skill, "Skill"
@@ -42,11 +39,11 @@ def permutations(result: Result[AnySummary]) -> Chart:
     counts, edges = np.histogram(null, 60, (low - 0.005, high + 0.005))
     width = edges[1] - edges[0]
     marks = [
-        Bars(edges[:-1] + width / 2, counts, "Random pairings", "recorded", 0.9 * width),
-        Rule(observed, "True pairing", "decoded"),
+        Bars(edges[:-1] + width / 2, counts, "Permutations", "recorded", 0.9 * width),
+        Rule(observed, "Observed", "decoded"),
     ]
     return Chart(
         f"Could it be chance? {p_text(summary.p)}",
         f"{how} A real effect lies to the right of nearly all of those scores.",
-        [Panel(marks, x_label=measure, y_label="Permutations")],
+        [Panel(marks, x_label=measure, y_label="Count")],
     )

@@ -1,6 +1,8 @@
 """Charts of a classifier's result."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
+from string import ascii_uppercase
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ...decoding.maps.scalp import can_map
 from ...decoding.results import Result
 from ...study.errors import InputError
 from ...widgets.plots.chart import Bars, Chart, Heat, Line, Panel, Rule, Scale, Scalp, Table
+from .breakdowns import SAME_FOLDS_NOTE
 from .headline import bad_channels, group_title, number
 
 KERNELS = {3: "Gaussian", 0: "Linear", 1: "Quadratic", 2: "Cubic"}
@@ -115,6 +118,40 @@ def _roc_curve(is_class: np.ndarray, probability: np.ndarray) -> tuple[np.ndarra
     hits = np.append(0, np.cumsum(is_class[order])[ends])
     false_alarms = np.append(0, np.cumsum(~is_class[order])[ends])
     return false_alarms / max(false_alarms[-1], 1), hits / max(hits[-1], 1)
+
+
+def same_folds(result: Result[ClassSummary]) -> Chart:
+    if not (found := result.facts.same_folds):
+        raise InputError("Choose recipes under Settings, as Compare with, and train again.")
+
+    def bars(heights: Sequence[float], intervals: Sequence[tuple[float, float]]) -> Bars:
+        low, high = np.reshape(intervals, (-1, 2)).T
+        return Bars(np.arange(len(heights)), np.array(heights), width=0.5, interval=(low, high))
+
+    scores, pairs = found.scores, found.differences
+    aucs = bars([score.auc for score in scores], [score.interval for score in scores])
+    differences = bars([pair.difference for pair in pairs], [pair.interval for pair in pairs])
+    panels = [
+        Panel(
+            [aucs, Rule(0.5, "Chance", vertical=False)],
+            "Each recipe",
+            y_label="AUC, with its 95% interval",
+            x_categories=[
+                f"{letter}: {score.recipe}"
+                for letter, score in zip(ascii_uppercase, scores, strict=False)
+            ],
+            y_range=(0, 1),
+        ),
+        Panel(
+            [differences, Rule(0, vertical=False)],
+            "Each difference",
+            y_label="Difference in AUC",
+            x_categories=[
+                " − ".join(pair) for pair in combinations(ascii_uppercase[: len(scores)], 2)
+            ],
+        ),
+    ]
+    return Chart("Recipes on the same folds", SAME_FOLDS_NOTE, panels, 2)
 
 
 def roc(result: Result[ClassSummary]) -> Chart:

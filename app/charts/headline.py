@@ -1,11 +1,13 @@
 """A result in words and a few numbers, the same on the command line, in the window and on paper."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ...decoding.classes.summary import ClassSummary
-from ...decoding.evaluation.transfer import TRANSFER_SOURCES
-from ...decoding.position.summary import PositionSummary
+from ...decoding.evaluation.settings import TRANSFER_SOURCES
+from ...decoding.evaluation.user_estimator import file_of
+from ...decoding.position.summary import OVER_MEAN_TRIAL, PositionSummary
+from ...decoding.signals.settings import band_name
 from ...decoding.stored import AnySummary
 from ...decoding.velocity.summary import VelocitySummary
 from ...study.errors import counted, listing
@@ -18,7 +20,6 @@ _HELD_OUT = {
     "halves": "half the subjects held out",
     "subjects": "one subject held out",
 }
-_SKILL_OVER_MEAN_TRIAL = "skill over the mean trial"  # A stored value of ``Tracing.measure``.
 
 
 class Figure(NamedTuple):
@@ -58,22 +59,32 @@ def bad_channels(summary: AnySummary, group: str) -> list[str]:
     return [name for place, bad in found.items() if place.split("/")[0] in whose for name in bad]
 
 
+def method_name(settings: Mapping[str, Any]) -> str:
+    """The recipe or the model, or else the user's estimator."""
+    if settings.get("estimator") is None:
+        return settings.get("recipe") or settings.get("model", "")
+    path, name = file_of(str(settings["estimator"]))
+    return f"own estimator {path.name}:{name}" if name else "own estimator"
+
+
 def about(summary: AnySummary) -> str:
     """The settings that tell one result from another."""
     settings = summary.settings
     subjects = summary.subjects
     held_out = _HELD_OUT[settings.scheme]
+    given, told = settings.model_dump(), ""
     if isinstance(summary, PositionSummary):
-        method, told = summary.settings.model, ""
         held_out = held_out.replace("repetitions", "blocks")
         if summary.leaky:
             held_out += ", beside the leaky split"
     elif isinstance(summary, ClassSummary):
-        method, told = summary.settings.recipe, listing(summary.classes, 4)
-    else:
-        method, told = summary.settings.recipe, f"task {summary.settings.task}"
+        told = listing(summary.classes, 4)
+    elif isinstance(summary, VelocitySummary):
+        told = f"task {summary.settings.task}"
     parts = [
-        method,
+        method_name(given),
+        band_name(given["band"]) if given.get("band") else "",
+        "{:g} to {:g} s".format(*given["window"]) if given.get("window") else "",
         f"stored decoder '{settings.decoder}'" if settings.decoder else held_out,
         f"starting from {TRANSFER_SOURCES[settings.start_from]}" if settings.start_from else "",
         told,
@@ -89,11 +100,13 @@ def about(summary: AnySummary) -> str:
 
 
 def _p_figure(summary: AnySummary) -> Figure:
-    count = summary.settings.permutations
+    detail = (
+        "not tested" if summary.p is None else counted(summary.settings.permutations, "permutation")
+    )
     return Figure(
         "p",
         number(summary.p),
-        counted(count, "permutation") if summary.p is not None else "not tested",
+        f"{detail} of a stand-in" if summary.p_tests else detail,
         "How often signals paired with the wrong movements scored as well. Below 0.05, chance is unlikely.",
     )
 
@@ -115,8 +128,12 @@ def figures(summary: AnySummary) -> list[Figure]:
     """The score, its blind baseline, the gain and p, and then whatever else the kind has."""
     if isinstance(summary, ClassSummary):
         return _classifier_figures(summary) + _origin_figure(summary, "AUC", ".2f")
-    is_position = isinstance(summary, PositionSummary)
-    found = _position_figures(summary) if is_position else _synergy_figures(summary)
+    if isinstance(summary, PositionSummary):
+        found = _position_figures(summary)
+    elif isinstance(summary, VelocitySummary):
+        found = _synergy_figures(summary)
+    else:
+        found = [_skill_figure(summary, summary.skill), _p_figure(summary)]
     return found[:4] + _origin_figure(summary, "skill", "+.2f") + found[4:]
 
 
@@ -126,7 +143,7 @@ def _origin_figure(summary: AnySummary, measure: str, form: str) -> list[Figure]
         detail = _interval(tracing.remaining_interval, form)
         if tracing.lacks_baseline and summary.source == "unclear":
             detail = "at worst: drift is untested"
-        elif tracing.measure == _SKILL_OVER_MEAN_TRIAL:
+        elif tracing.measure == OVER_MEAN_TRIAL.name:
             detail = "over the mean trial"
         left = Figure(
             f"{capitalised(measure)} without confounds",

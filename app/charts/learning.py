@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...decoding.evaluation.curve_reading import RECENTRED, score_text
-from ...decoding.evaluation.settings import Start
+from ...decoding.evaluation.settings import TRANSFER_SOURCES, Start
 from ...decoding.evaluation.summary import Curve, CurvePoint, Summary
-from ...decoding.evaluation.transfer import TRANSFER_SOURCES
 from ...decoding.evaluation.verdict import CONFOUND_NAMES
 from ...study.errors import counted, listing
 from ...widgets.plots.chart import Chart, Line, Panel, Role, Rule, Table

@@ -7,7 +7,7 @@ from typing import Any
 from ...decoding.stored import AnySummary
 from ...widgets.plots.chart import Table
 from .breakdowns import source_in_words
-from .headline import about, figures
+from .headline import about, figures, method_name
 
 
 def _name_or_time(summary: AnySummary) -> str:
@@ -21,7 +21,7 @@ def decoder_table(decoders: Sequence[Mapping[str, Any]]) -> Table:
         (
             saved["name"],
             saved.get("created", "")[:16].replace("T", " "),
-            saved["settings"].get("recipe") or saved["settings"].get("model", ""),
+            method_name(saved["settings"]),
             saved["scores"].get("verdict", ""),
         )
         for saved in decoders

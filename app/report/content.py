@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import Any
 
 from ... import decoding
+from ...decoding.analyses import ANALYSES
 from ...decoding.classes.summary import ClassSummary
 from ...decoding.position.summary import PositionSummary
 from ...decoding.results import Result
@@ -39,11 +40,6 @@ from . import methods, plain_words, signal_quality
 from .document import Document, Plate, Text
 
 _NO_DEVICE = "Grasplab is research software and not a medical device."
-_QUESTIONS = {
-    "decode": "How well was the movement decoded?",
-    "classify": "How well were the movements told apart?",
-    "reconstruct": "How well was the position followed?",
-}
 Charts = Iterator[Callable[[], Chart | Table | None]]
 
 
@@ -85,7 +81,10 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     ]
     parts += [Text("Its quality", "heading"), Text(signal_quality.in_words(qualities))]
     for summary in summaries:
-        parts += [Text(_QUESTIONS[summary.kind], "heading"), Text(summary.verdict, "verdict")]
+        parts += [
+            Text(ANALYSES[summary.kind].question, "heading"),
+            Text(summary.verdict, "verdict"),
+        ]
         parts.append(Text(headline.about(summary), "small"))
         if summary is summaries[0]:
             table = headline.figure_table(summary)
@@ -95,7 +94,7 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
             parts.append(Text(learning.QUESTION, "heading"))
             parts += [Text(answer, "point") for answer in learning.answers(summary, curve)]
     if not results:
-        parts += [Text(_QUESTIONS["decode"], "heading"), Text("Nothing was decoded.")]
+        parts += [Text(ANALYSES["decode"].question, "heading"), Text("Nothing was decoded.")]
     parts += [Text("What to be careful of", "heading")]
     parts += [
         Text(caution, "point")
@@ -110,7 +109,11 @@ def compose(study: Study, subject: str | None, lead: str | None, progress: Progr
     builders = [
         build
         for result in results
-        for charts in (_origin_charts, _curve_charts, _RESULT_CHARTS[result.facts.kind])
+        for charts in (
+            _origin_charts,
+            _curve_charts,
+            _RESULT_CHARTS.get(result.facts.kind, _chance_chart),
+        )
         for build in charts(study, result)
     ]
     builders += _brain_charts(study, subject, runs)
@@ -149,6 +152,13 @@ def _results(
     for kind, summary in (latest or {_fitting_kind(runs): None}).items():
         if summary and _can_be_shown(summary, subject, runs):
             results.append(load_result(study, summary.name or ""))
+            continue
+        if summary and summary.needs_estimator:
+            failures.append(
+                f"The result of the {headline.method_name(summary.settings.model_dump())} is left "
+                "out: it is out of date, or about other subjects too, and a report never runs a "
+                "file that a study names. Run that analysis again first."
+            )
             continue
         arguments = summary.arguments() if summary else {}
         if subject:
@@ -189,6 +199,10 @@ def _origin_charts(study: Study, result: Result[AnySummary]) -> Charts:
         yield partial(breakdowns.subject_table, result.facts)
 
 
+def _chance_chart(study: Study, result: Result[AnySummary]) -> Charts:
+    yield partial(chance.permutations, result)
+
+
 def _curve_charts(study: Study, result: Result[AnySummary]) -> Charts:
     if curve := result.facts.curve:
         yield partial(learning.chart, curve)
@@ -218,6 +232,7 @@ def _classifier_charts(study: Study, result: Result[ClassSummary]) -> Charts:
     for draw in (
         charts.accuracy,
         charts.roc,
+        charts.same_folds,
         chance.permutations,
         charts.chosen_electrodes,
         charts.kernel_table,
@@ -225,6 +240,7 @@ def _classifier_charts(study: Study, result: Result[ClassSummary]) -> Charts:
         yield partial(draw, result)
     yield partial(headline.figure_table, result.facts)
     yield partial(breakdowns.comparison_tests, result.facts)
+    yield partial(breakdowns.same_folds_table, result.facts)
     yield partial(breakdowns.feature_set_table, result.facts)
 
 

@@ -1,5 +1,6 @@
 """A result's methods, in sentences that a paper can take over."""
 
+from ...decoding.analyses import ANALYSES
 from ...decoding.signals.settings import band_name
 from ...decoding.stored import AnySummary
 from ...decoding.velocity.summary import VelocitySummary
@@ -40,11 +41,6 @@ _REFERENCES = {
         "basis of spatio-spectral decomposition. doi 10.1016/j.neuroimage.2011.01.057"
     ),
 }
-_DRAWS = {
-    "decode": "signals and movements were re-paired within each run",
-    "classify": "the labels were shuffled within each run, or within each trial if it has parts",
-    "reconstruct": "the movement was shifted circularly in time within each run",
-}
 _CURVE = (
     "The curve refitted each subject's model on nested subsets of each fold's training trials, "
     "balanced over tasks, and scored the same held-out trials against the same blind guess."
@@ -79,6 +75,7 @@ def _synergy_method(summary: VelocitySummary) -> str:
         if recipe.model.kind == "adaptive"
         else "Least squares on principal components"
     )
+    model = summary.settings.estimator or model
     paper = "Pei and Vinjamuri 2025" if recipe.name == "pei2025" else "Pei et al. 2022"
     return (
         f"Trials span {start:g} to {end:g} s from the cue. Kinematics were low-passed at "
@@ -107,11 +104,11 @@ def _statistics(summary: AnySummary) -> str:
     intervals = f"Intervals are 95% percentile bootstraps over {over}."
     if summary.p is None:
         return f"{held} {intervals} No permutation test was run."
-    draws = _DRAWS[summary.kind]
+    draws = ANALYSES[summary.kind].permutation
     if isinstance(summary, VelocitySummary) and summary.settings.task == "known":
         draws += " and task"
     if not settings.decoder:
-        draws += ", and the model was refitted"
+        draws += f", and {summary.p_tests or 'the model'} was refitted"
     return (
         f"{held} {intervals} In each of {counted(count, 'permutation')} (seed {settings.seed}), "
         f"{draws}; p is (1 + those that scored as well) / {count + 1}."

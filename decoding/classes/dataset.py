@@ -1,148 +1,220 @@
-"""Labelled examples for a classifier: each trial, or each part of one, seen through windows."""
+"""A group's examples for a classifier, as the evaluation sees them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
-from ...study.errors import InputError, counted, listing
-from ...study.progress import Progress
-from ...study.storage.runs import Run, Window
-from ..selection.runs import layout_of
-from ..selection.trials import Trials
-from ..signals.epochs import measured
+from ...study.electrodes import sensorimotor
+from ...study.errors import InputError, listing
+from ...study.progress import Checkpoint, Progress
+from ..confounds.epochs import ProbeEpochs
+from ..evaluation.interface import Analysis, Dataset, Group, Subset
+from ..selection.folds import Fold, TooFewTrials, draw_orders
+from ..selection.trials import can_centre, distinct, groups_of
 from ..signals.features import Features
-from ..signals.filters import sliding
-from .features import ClassInputs
+from .adaptive import AdaptiveClassifier
+from .epochs import Parts, load_epochs
+from .features import ClassInputs, covariances
+from .maibam import MaibamClassifier
+from .pipelines import EpochClassifier, shipped_pipeline
+from .predictions import ClassPredictions, MaibamFit, misranked_pairs
+from .recentring import FoldRecentring
+from .settings import ClassifySettings
 
-Parts = tuple[tuple[str, float, float], ...]
-_MOST_WINDOWS = 5
-_GOLDEN = (5**0.5 - 1) / 2
-
-
-@dataclass(frozen=True)
-class Dataset:
-    """``labels`` is (trials, parts). Feature rows run by trial, then part, then window."""
-
-    trials: Trials
-    labels: np.ndarray
-    features: Features
-    windows: int
-    ends: np.ndarray
-    """When each row's window ends, on its run's clock."""
-
-    def rows(self, trials: np.ndarray) -> np.ndarray:
-        each = self.labels.shape[1] * self.windows
-        return (trials[:, None] * each + np.arange(each)).ravel()
-
-    def per_row(self, values: np.ndarray) -> np.ndarray:
-        """From (..., trials, parts) to (..., rows)."""
-        return np.repeat(values.reshape(*values.shape[:-2], -1), self.windows, axis=-1)
-
-    def groups(self, trials: np.ndarray) -> np.ndarray:
-        """The trial of each row."""
-        return np.repeat(trials, self.labels.shape[1] * self.windows)
+_ENOUGH_WINDOWS = 2500
 
 
-def shared_parts(runs: Sequence[Run], window: Window) -> Parts:
-    """The classes within each trial; one without a name where the task is the class."""
-    if len(found := {run.description.parts for run in runs}) > 1:
-        raise InputError(
-            "Some of these runs divide their trials into parts, such as grasp and open, and some do "
-            "not. Choose subjects or visits of one protocol."
+class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
+    """An example is a trial, or a part of one, and ``X`` has a row for each of its windows."""
+
+    def __init__(
+        self, group: Group[ClassInputs], analysis: Analysis, parts: Parts, progress: Progress
+    ) -> None:
+        super().__init__(group, analysis)
+        self._parts, self._model = parts, group.inputs.recipe.features
+        self._may_centre = self._model == "adaptive"
+        self.read(progress)
+        self.trials, self.validation = self.epochs.trials, group.inputs.recipe.validation
+        self.y, self._orders = self.epochs.labels.ravel(), self._draw_orders()
+        if analysis.refits_slowly:
+            self.permutations_at_once = 1
+        known = group.stored.estimator.classes_ if group.stored else self.y
+        if len(unknown := np.setdiff1d(self.y, known)):
+            raise InputError(
+                f"The decoder knows {listing(known)}, and not {listing(unknown)}. Relabel the runs."
+            )
+
+    def read(self, progress: Progress) -> None:
+        runs, classes = self.group.runs, self.settings.classes
+        self.epochs = load_epochs(runs, self.inputs, self._parts, classes, self.warnings, progress)
+
+    def _draw_orders(self) -> np.ndarray:
+        """Labels are shuffled within each run or, where trials have parts, within each trial."""
+        count, rng = self.settings.permutations, self.rng("labels")
+        if len(self._parts) == 1:
+            return draw_orders(groups_of(self.trials.run), count, rng)
+        true = np.arange(self.epochs.labels.size).reshape(self.epochs.labels.shape)
+        swapped = rng.permuted(np.tile(true, (count, 1, 1)), axis=2)
+        return np.concatenate([true[None], swapped]).reshape(1 + count, -1)
+
+    def orders(self, draws: slice) -> np.ndarray:
+        return self._orders[draws]
+
+    def new_estimator(self) -> Any:
+        recipe, features = self.inputs.recipe, self.epochs.features
+        channels = features.blocks[0].channels
+        if self._model == "adaptive":
+            focus = tuple(place for place, name in enumerate(channels) if sensorimotor(name))
+            return AdaptiveClassifier(features.shapes, focus)
+        if recipe.is_maibam:
+            chooses = isinstance(recipe.electrodes, int)
+            electrodes: Any = recipe.electrodes if chooses else tuple(range(len(channels)))
+            tuning = recipe.tuning_steps, recipe.inner_folds, self.settings.seed
+            return MaibamClassifier(
+                self._model, len(channels), self.inputs.rate, electrodes, *tuning
+            )
+        if self.user_estimator is None:
+            return EpochClassifier(shipped_pipeline(self._model), len(channels))
+        return EpochClassifier(self.user_estimator, len(channels))
+
+    def training_set(self, fold: Fold, checkpoint: Checkpoint) -> Subset:
+        subjects, windows = distinct(self.trials.subject[fold.train]), self.epochs.windows
+        if len(classes := np.unique(self.epochs.labels[fold.train])) < 2:
+            raise TooFewTrials(
+                f"Subject {listing(subjects)} has only one class to train on "
+                f"({listing(classes)}). Label two or more kinds of trial."
+            )
+        rows, params = self.epochs.rows(fold.train), {}
+        if self._model == "adaptive":  # Where trials are many, each needs fewer windows.
+            step = min(math.ceil(len(rows) / _ENOUGH_WINDOWS), windows)
+            example, window = np.divmod(np.arange(len(rows)), windows)
+            rows = rows[(example + window) % step == 0]
+        trials = rows // windows // len(self._parts)
+        if self._model == "adaptive":
+            runs = self.trials.run[trials] if self._has_mixed_runs(fold) else None
+            params = {"groups": trials, "runs": runs, "subjects": len(subjects)}
+        elif self.inputs.recipe.is_maibam:
+            params = {"groups": trials, "checkpoint": checkpoint}
+        return Subset(self.epochs.features.rows(rows).matrix, rows // windows, params)
+
+    def test_set(self, fold: Fold) -> Subset:
+        return Subset(self._recentring(fold).X, self.epochs.examples(fold.test))
+
+    def output(self, estimator: Any, test: Subset) -> np.ndarray:
+        return estimator.decision_values(test.X)
+
+    def predict(self, estimator: Any, fold: Fold) -> ClassPredictions:
+        recentring, rows = self._recentring(fold), self.epochs.examples(fold.test)
+        X, classes, stored = recentring.X, estimator.classes_, self.group.stored
+        if isinstance(estimator, EpochClassifier):
+            probabilities, predicted = estimator.predict_proba(X), estimator.predict(X)
+            ranked_by = estimator.decision_values(X)
+        else:
+            decisions = recentring.transform(estimator.decision_values(X))
+            ranked_by = probabilities = self._by_example(estimator.probabilities(decisions))
+            predicted = classes[probabilities.argmax(axis=1)]
+        return ClassPredictions(
+            trials=self.trials[rows // len(self._parts)],
+            fold=fold.number,
+            rows=rows,
+            classes=tuple(classes.tolist()),
+            baseline=stored.extras["commonest"] if stored else self._commonest(fold),
+            labels=self.y[rows],
+            predicted=predicted,
+            probabilities=probabilities,
+            ranked_by=ranked_by,
         )
-    return found.pop() or (("", *window),)
 
+    def examine(self, estimator: Any, fold: Fold, predictions: Any) -> ClassPredictions:
+        if not isinstance(estimator, MaibamClassifier) or self.group.stored:
+            return predictions
+        right = estimator.predict_by_kernel(self.test_set(fold).X) == predictions.labels
+        chosen = [self.inputs.channels["eeg"][place] for place in estimator.electrodes_]
+        fit = MaibamFit(estimator.training_shares(), estimator.kernel_, chosen, estimator.searches_)
+        return replace(predictions, by_kernel=right.transpose(2, 0, 1), maibam=fit)
 
-def window_offsets(parts: Parts, seconds: float) -> np.ndarray:
-    """When the windows that an example is judged by begin, from the start of its part."""
-    spare = max(min(end - start for _, start, end in parts) - seconds, 0)
-    return sliding(seconds + spare, seconds, max(0.25, spare / (_MOST_WINDOWS - 1)))[:, 0]
+    def stand_in(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Any:
+        return estimator.untuned() if isinstance(estimator, MaibamClassifier) else estimator
 
+    def refit_loss(self, estimator: Any, fold: Fold) -> Callable[..., np.ndarray]:
+        recentring, rows = self._recentring(fold), self.epochs.examples(fold.test)
 
-def load_examples(
-    runs: Sequence[Run],
-    inputs: ClassInputs,
-    parts: Parts,
-    classes: Mapping[str, str] | None,
-    warnings: list[str],
-    progress: Progress,
-) -> Dataset:
-    offsets = window_offsets(parts, inputs.seconds)
-    starts = [start + offset for _, start, _ in parts for offset in offsets.tolist()]
-    per_run, ends = [], []
-    for done, run in enumerate(runs):
-        progress(done / len(runs), f"Reading run {run.name}")
-        onsets = [trial.onset + start for trial in run.kept for start in starts]
-        per_run.append(_measure(run, inputs, onsets, warnings))
-        ends += [onset + inputs.seconds for onset in onsets]
-    features, trials = Features.joined(per_run), Trials.of(runs)
-    whole = features.are_whole(len(trials))
-    if not whole.all():
-        warnings.append(
-            f"Left out {counted(int((~whole).sum()), 'trial')} with a gap or NaN in the signals."
-        )
-    if classes:
-        whole &= np.isin(trials.task, list(classes))
-        trials = replace(
-            trials, task=np.array([classes.get(task, task) for task in trials.task.tolist()])
-        )
-    labels = (
-        np.tile([name for name, _, _ in parts], (len(trials), 1))
-        if parts[0][0]
-        else trials.task[:, None]
-    )
-    every, kept = (
-        Dataset(trials, labels, features, len(offsets), np.array(ends)),
-        np.flatnonzero(whole),
-    )
-    if not len(kept) or not any(
-        np.ptp(values[every.rows(kept)], axis=0).any() for values in features.values
-    ):
-        raise InputError(
-            f"Subject {listing(dict.fromkeys(run.subject for run in runs))} has no trial with a usable "
-            "signal. Check the recording in Explore."
-        )
-    rows = every.rows(kept)
-    return Dataset(trials[kept], labels[kept], features.rows(rows), len(offsets), every.ends[rows])
+        def loss(orders: np.ndarray, decisions: np.ndarray) -> np.ndarray:
+            centred = self._by_example(recentring.transform(decisions.swapaxes(0, 1)))
+            draws = zip(self.y[orders[:, rows]], centred.swapaxes(0, 1), strict=True)
+            return np.array([misranked_pairs(y, estimator.classes_, values) for y, values in draws])
 
+        return loss
 
-def _measure(run: Run, inputs: ClassInputs, starts: list[float], warnings: list[str]) -> Features:
-    blocks, values, window = [], [], (0, inputs.seconds)
-    for signal, channels in inputs.channels.items():
-        extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
-        settings = (extractor.blocks, inputs.recipe.bands, inputs.recipe.order, inputs.causal)
-        repair = inputs.repair(run, signal)
-        values += measured(run, signal, channels, window, extractor, settings, starts, None, repair)
-        blocks += extractor.blocks
-        warnings += extractor.warnings
-    return Features(tuple(blocks), tuple(values))
+    def on_electrodes(self, wanted: Callable[[str], bool]) -> Self | None:
+        """Maibam's classifier is too slow for this, and a stored estimator is never refitted. Ours
+        takes their place, and sees their filtered signal as its covariance."""
+        if not (features := self.epochs.features.on_electrodes(wanted)).blocks:
+            return None
+        model, block = self._model, features.blocks[0]
+        if self.inputs.recipe.is_maibam or (model == "epochs" and self.group.stored):
+            block = replace(block, measure="covariance", steps=len(block.channels))
+            model, features = "adaptive", Features((block,), (covariances(features.values[0]),))
+        epochs, group = replace(self.epochs, features=features), replace(self.group, stored=None)
+        return self.changed(epochs=epochs, group=group, _model=model, _may_centre=False)
 
+    def _by_example(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, self.epochs.windows, *values.shape[1:]).mean(axis=1)
 
-def windows_throughout(
-    run: Run, inputs: ClassInputs, most: int
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Whole windows spread over a run, whatever its cues: their ends, features and spacing."""
-    first, last = run.extent
-    step = max(inputs.seconds, (last - first) / most)
-    # Even steps could keep time with the trials, and always fall on one part of them.
-    starts = np.arange(first + 1, last - inputs.seconds, step)
-    starts += (np.arange(len(starts)) * _GOLDEN % 1) * (step - inputs.seconds)
-    if not len(starts):
-        return starts, np.zeros((0, 0)), step
-    features = _measure(run, inputs, starts.tolist(), [])
-    whole = features.are_whole(len(starts))
-    return starts[whole] + inputs.seconds, features.matrix[whole].astype(np.float32), step
+    def _commonest(self, fold: Fold) -> str:
+        names, counts = np.unique(self.epochs.labels[fold.train], return_counts=True)
+        return str(names[counts.argmax()])
 
+    def _has_mixed_runs(self, fold: Fold) -> bool:
+        labels, runs = self.epochs.labels[fold.train], self.trials.run[fold.train]
+        return can_centre(labels, runs, is_causal=self.inputs.causal)
 
-def class_names(classes: Mapping[str, str] | Sequence[str] | str | None) -> dict[str, str] | None:
-    """Each used task's class, from a mapping, or from items such as ``rest`` and ``left=fist``."""
-    if not classes:
-        return None
-    if isinstance(classes, Mapping):
-        return dict(classes)
-    items = (
-        item.partition("=")
-        for item in (classes.split(",") if isinstance(classes, str) else classes)
-    )
-    return {task.strip(): name.strip() or task.strip() for task, _, name in items}
+    def _centres(self, fold: Fold) -> bool:
+        if stored := self.group.stored:
+            return "baselines" in stored.extras
+        return self._may_centre and self._has_mixed_runs(fold)
+
+    def recentres(self, fold: Fold) -> bool:
+        train, test = (Counter(self.trials.run[rows]) for rows in (fold.train, fold.test))
+        is_short = len(train) > 1 and not self.inputs.causal and bool(test - train)
+        return self._centres(fold) and (is_short or bool(test.keys() - train.keys()))
+
+    def _recentring(self, fold: Fold) -> FoldRecentring:
+        recentring, runs = FoldRecentring(self.epochs, fold), self.trials.run
+        if not self._centres(fold):
+            return recentring
+        recentring.on_trials(new_runs_too=not self.inputs.causal)
+        if self.inputs.causal and (self.recentres(fold) or not len(fold.test)):
+            for run in self.group.runs:
+                if run.name in runs[fold.train]:
+                    recentring.learn_from(run, self.inputs)
+                elif run.name in runs[fold.test]:
+                    recentring.on_past(run, self.inputs)
+        if stored := self.group.stored:
+            recentring.stored_levels = stored.extras["baselines"]
+        return recentring
+
+    def extras(self, estimator: Any, everything: Fold) -> dict[str, Any]:
+        extras: dict[str, Any] = {"commonest": self._commonest(everything)}
+        if self._centres(everything):
+            recentring = self._recentring(everything)
+            extras["baselines"] = recentring.levels(estimator.decision_values(recentring.X))
+        return extras
+
+    def probe_epochs(self) -> ProbeEpochs:
+        trial = np.repeat(np.arange(len(self.trials)), len(self._parts))
+        cues, targets = self.cues()[trial], np.equal.outer(self.y, np.unique(self.y)).astype(float)
+        starts = cues + np.resize([start for _, start, _ in self._parts], len(cues))
+        seconds = min(end - start for _, start, end in self._parts)
+        return ProbeEpochs(trial, starts, cues, targets, np.zeros((len(cues), 0)), seconds)
+
+    def probe_outputs(self, folds: Sequence[ClassPredictions]) -> np.ndarray:
+        classes = np.unique(self.y)
+        outputs = np.full((len(self.y), len(classes)), np.nan)
+        for fold in folds:
+            outputs[fold.rows] = fold.probabilities_of(classes)
+        return outputs

@@ -13,7 +13,7 @@ from ..signals.filters import BandFilter, cut_band_warnings, tiles, window_means
 from ..signals.kernel_views import of_eigenvalues
 from ..signals.laplacian import has_laplacian, laplacian
 from ..signals.settings import Band, Cleaning, band_name
-from .recipe import ClassifierRecipe
+from .settings import ClassifierRecipe
 
 LIVE_WINDOW_S = 1.0
 _SLOW_BINS = 16
@@ -68,9 +68,9 @@ class ClassInputs(Inputs, frozen=True):
     causal: bool
 
     def extractor(self, signal: Signal, sfreq: float) -> Extractor:
-        if signal == "emg":
-            return _EmgWindows(self, self.channels[signal], sfreq)
-        kind = _EegWindows if self.recipe.features == "adaptive" else _FilteredEeg
+        kind = _EmgWindows if signal == "emg" else _EegWindows
+        if self.recipe.features != "adaptive":
+            kind = _FilteredEeg
         return kind(self, self.channels[signal], sfreq)
 
     def band_filter(self, bands: Sequence[Band], order: int, sfreq: float) -> BandFilter:
@@ -80,18 +80,18 @@ class ClassInputs(Inputs, frozen=True):
 
 
 class _FilteredEeg:
-    """What the published recipes see."""
+    """What all recipes but the adaptive one see: the signal in one band, or as it is."""
 
     def __init__(self, inputs: ClassInputs, channels: Sequence[str], sfreq: float) -> None:
         bands = inputs.recipe.bands[:1]
-        self._filter = inputs.band_filter(bands, inputs.recipe.order, sfreq)
-        self.before, self.after = self._filter.before, self._filter.after
+        self._filter = inputs.band_filter(bands, inputs.recipe.order, sfreq) if bands else None
+        self.before, self.after = self._filter.before if self._filter else 0, 0
         self.warnings = cut_band_warnings(bands, sfreq)
         self._length = round(inputs.seconds * inputs.rate)
         self.blocks: tuple[Block, ...] = (Block("EEG", "signal", tuple(channels), self._length),)
 
     def __call__(self, epochs: np.ndarray) -> list[np.ndarray]:
-        (window,) = self._filter.windows(epochs)
+        (window,) = self._filter.windows(epochs) if self._filter else [epochs.mT]
         if window.shape[2] != self._length:
             window = scipy_signal.resample(window, self._length, axis=2)
         return [np.array(window, np.float32)]

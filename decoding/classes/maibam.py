@@ -1,21 +1,24 @@
 """The published grasp-or-open classifier: ICA, a choice of electrodes, features and an SVM."""
 
+import copy
 from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ...study.progress import Checkpoint
 from ..signals.ica import patterns_of, unmix
 from . import maibam_features as measures
+from .adaptive import best_sharpness
 from .svm import KERNELS, Setting, left_out_scores, solve, tune
 
 _MOST_COMPONENTS, _MOST_ICA_SAMPLES = 32, 8000
-_SHARPNESS = np.geomspace(0.01, 10, 40)
+_GAUSSIAN = KERNELS.index("gaussian")
 
 
 def class_difference(values: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -40,7 +43,8 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
     electrodes
         How many to choose, or the indices of those to use.
     tuning_steps, inner_folds, seed
-        Of the Bayesian search for each kernel's box constraint and scale.
+        Of the Bayesian search for each kernel's box constraint and scale. With no steps, the
+        Gaussian kernel is used as it is.
     """
 
     def __init__(
@@ -81,33 +85,41 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
         self._measured = self._measure(signals)
         self.electrodes_ = self._choose(targets)
         self.points_, self.mean_, self.spread_ = self._standardised(self.electrodes_)
-        trials = np.unique(np.arange(len(flat)) if groups is None else groups, return_inverse=True)[
-            1
-        ]
-        folds = (
-            np.random.default_rng(self.seed).permutation(trials.max() + 1)[trials]
-            % self.inner_folds
-        )
-        self.searches_ = np.array(
-            [
-                tune(kernel, self.points_, targets, folds, self.tuning_steps, self.seed, checkpoint)
-                for kernel in KERNELS
-            ]
-        )
-        self.kernel_ = int(self.searches_[:, 0, 2].argmin())
-        self._targets, best = targets, self._setting(self.kernel_, tuned=True)
-        self.weights_, self.offsets_ = solve(
-            best.matrix(self.points_, self.points_), targets, best.box
-        )
-        left_out = left_out_scores(best, self.points_, targets, folds)
-        likelihoods = [log_softmax(s * left_out, axis=1)[targets].sum() for s in _SHARPNESS]
-        self.sharpness_ = float(_SHARPNESS[np.argmax(likelihoods)])
+        _, trials = np.unique(np.arange(len(flat)) if groups is None else groups, False, True)
+        shuffled = np.random.default_rng(self.seed).permutation(trials.max() + 1)
+        self._targets, self._folds = targets, shuffled[trials] % self.inner_folds
+        return self._fit_machine(checkpoint)
+
+    def _fit_machine(self, checkpoint: Checkpoint) -> Self:
+        problem = self.points_, self._targets, self._folds
+        self.searches_, self.kernel_ = np.ones((len(KERNELS), 1, 3)), _GAUSSIAN
+        if steps := self.tuning_steps:
+            searches = [tune(kernel, *problem, steps, self.seed, checkpoint) for kernel in KERNELS]
+            self.searches_ = np.array(searches)
+            self.kernel_ = int(self.searches_[:, 0, 2].argmin())
+        best = self._setting(self.kernel_, tuned=True)
+        kernel = best.matrix(self.points_, self.points_)
+        self.weights_, self.offsets_ = solve(kernel, self._targets, best.box)
+        if steps:
+            self.sharpness_ = best_sharpness(left_out_scores(best, *problem), self._targets, 10)
+        else:
+            self.sharpness_ = 1.0
         return self
 
-    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+    def untuned(self) -> Self:
+        """This fitted classifier without its search, which no permutation test could afford."""
+        return copy.copy(self).set_params(tuning_steps=0)._fit_machine(lambda: None)
+
+    def decision_values(self, X: ArrayLike) -> np.ndarray:
         points = self._points(X)
         kernel = self._setting(self.kernel_, tuned=True).matrix(points, self.points_)
-        return softmax(self.sharpness_ * (kernel @ self.weights_ + self.offsets_), axis=1)
+        return kernel @ self.weights_ + self.offsets_
+
+    def probabilities(self, decisions: np.ndarray) -> np.ndarray:
+        return softmax(self.sharpness_ * decisions, axis=1)
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        return self.probabilities(self.decision_values(X))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         best = self.predict_proba(X).argmax(axis=1)
@@ -119,42 +131,26 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
 
     def training_shares(self) -> np.ndarray:
         """How much of the training set each kernel gets right: (kernels, before and after tuning)."""
-        taught = self.classes_[self._targets.argmax(axis=1)]
-        return (self._by_kernel(self.points_) == taught).mean(axis=2)
+        labels = self.classes_[self._targets.argmax(axis=1)]
+        return (self._by_kernel(self.points_) == labels).mean(axis=2)
 
     def _by_kernel(self, points: np.ndarray) -> np.ndarray:
-        settings = [
-            [self._setting(place, tuned) for tuned in (False, True)]
-            for place in range(len(KERNELS))
-        ]
-        return self.classes_[
-            np.array(
-                [
-                    [_scores(s, self.points_, self._targets, points).argmax(axis=1) for s in pair]
-                    for pair in settings
-                ]
-            )
-        ]
+        settings = [self._setting(n, tuned) for n in range(len(KERNELS)) for tuned in (False, True)]
+        best = [_scores(s, self.points_, self._targets, points).argmax(axis=1) for s in settings]
+        return self.classes_[np.reshape(best, (len(KERNELS), 2, -1))]
 
-    def relabelling(self, X: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """A function from other training labels to scores for ``X``, for the permutation test.
-
-        Tuning anew for every permutation would take hours, so the test is of the untuned Gaussian
-        kernel, for the true labels too. The electrodes are chosen again each time.
-        """
+    @available_if(lambda self: not self.tuning_steps)
+    def permuted_refit(self, X: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The components never see the labels. The electrodes are chosen again each time."""
         measured = self._measure(X.reshape(len(X), self.channels, -1).astype(float))
 
-        def refit(labels: np.ndarray) -> np.ndarray:
-            electrodes = self._choose(targets := labels[:, None] == self.classes_)
+        def refit(order: np.ndarray) -> np.ndarray:
+            electrodes = self._choose(targets := y[order, None] == self.classes_)
             train, mean, spread = self._standardised(electrodes)
-            return _scores(
-                Setting("gaussian"),
-                train,
-                targets,
-                (self._select(measured, electrodes) - mean) / spread,
-            )
+            test = (self._select(measured, electrodes) - mean) / spread
+            return _scores(Setting("gaussian"), train, targets, test)
 
-        return refit
+        return lambda orders: np.array([refit(order) for order in orders])
 
     def _setting(self, place: int, tuned: bool) -> Setting:
         return Setting(KERNELS[place], *(self.searches_[place, 0, :2].tolist() if tuned else ()))
@@ -164,12 +160,8 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
         # In a 2 s part these are the paper's windows: its second and its last half second.
         first, step = (0.5, 1.0) if abs(signals.shape[2] / self.sfreq - 2) < 0.02 else (0.0, 0.5)
         windows = measures.windows_of(signals, self.sfreq, first, step)
-        power = np.log(
-            measures.band_power(
-                np.einsum("kc,ncws->nkws", self.filters_, windows, optimize=True), self.sfreq
-            )
-            + 1e-12
-        )
+        sources = np.einsum("kc,ncws->nkws", self.filters_, windows, optimize=True)
+        power = np.log(measures.band_power(sources, self.sfreq) + 1e-12)
         if self.features == "time":
             return power, measures.time_features(signals, self.sfreq)
         return power, measures.coherence(windows, self.sfreq)
@@ -188,7 +180,7 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
             return others[:, electrodes].reshape(len(power), -1)
         first, second = (electrodes[side] for side in np.triu_indices(len(electrodes), 1))
         return np.hstack(
-            [power.reshape(len(power), -1), others[:, first, second].reshape(len(power), -1)]
+            [part.reshape(len(part), -1) for part in (power, others[:, first, second])]
         )
 
     def _standardised(self, electrodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

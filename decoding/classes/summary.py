@@ -1,27 +1,15 @@
-"""What ``classify`` is asked, and what its result holds."""
+"""What the result of ``classify`` holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import nan
-from typing import Any, Self
+from typing import Any
 
 from pydantic import Field
 
-from ..evaluation.settings import Settings
 from ..evaluation.summary import Metrics, Summary
 from ..results import Facts, Number
 from ..signals.settings import Clean
-from .recipe import ClassifierRecipe
-
-
-class ClassifySettings(Settings):
-    recipe: str
-    classes: dict[str, str] | None
-    compare: bool
-
-    def as_trained(self, trained: Mapping[str, Any]) -> Self:
-        classes = self.classes or trained["classes"]
-        fixed = {"recipe": trained["recipe"], "causal": True, "compare": False}
-        return super().as_trained(trained).model_copy(update=fixed | {"classes": classes})
+from .settings import ClassifierRecipe, ClassifySettings
 
 
 class Tuning(Facts, frozen=True):
@@ -59,6 +47,30 @@ class RecipeComparison(Facts, frozen=True):
     figures: dict[str, Sequence[ClassMetrics]] = Field(default_factory=dict)
 
 
+class RecipeScore(Facts, frozen=True):
+    recipe: str
+    auc: Number
+    interval: tuple[Number, Number]
+    accuracy: Number
+    by_subject: dict[str, float | None]
+
+
+class AucDifference(Facts, frozen=True):
+    """The first recipe's AUC less the second's."""
+
+    first: str
+    second: str
+    difference: Number
+    interval: tuple[Number, Number]
+
+
+class SameFolds(Facts, frozen=True):
+    """The result's own recipe comes first."""
+
+    scores: Sequence[RecipeScore]
+    differences: Sequence[AucDifference]
+
+
 class ClassSummary(Summary[ClassifySettings, ClassMetrics], ClassMetrics, frozen=True):
     """``chosen`` counts, for each group, the folds that chose each electrode."""
 
@@ -71,9 +83,11 @@ class ClassSummary(Summary[ClassifySettings, ClassMetrics], ClassMetrics, frozen
     electrodes: tuple[str, ...]
     chosen: dict[str, dict[str, int]]
     comparison: RecipeComparison | None
+    same_folds: SameFolds | None = None
 
     def arguments(self) -> dict[str, Any]:
-        settings, compared = super().arguments(), self.comparison and self.comparison.clean
-        if compared and compared != self.settings.clean:  # Each recipe chose its own.
-            del settings["clean"]
-        return settings
+        arguments = super().arguments()
+        cleaned_alike = not self.comparison or self.comparison.clean in (None, self.settings.clean)
+        if not cleaned_alike:  # Each recipe chose its own.
+            del arguments["clean"]
+        return arguments

@@ -1,10 +1,6 @@
 """Support vector machines with MATLAB's four kernels, and their Bayesian tuning."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
 
 import numpy as np
 from sklearn.svm import SVC
@@ -14,8 +10,6 @@ from ...study.progress import Checkpoint
 KERNELS = ("linear", "quadratic", "cubic", "gaussian")
 _DEGREES = {"quadratic": 2, "cubic": 3}
 _LOG_BOX, _LOG_SCALE = (-3.0, 3.0), (-1.0, 1.0)
-_Fit = tuple[np.ndarray, np.ndarray, float]
-"""The support vectors' rows, their dual weights, and the offset."""
 
 
 @dataclass(frozen=True)
@@ -30,34 +24,8 @@ class Setting:
         a, b = (x / (self.scale * np.sqrt(x.shape[1])) for x in (a, b))
         products = a @ b.T
         if self.kernel == "gaussian":
-            return np.exp(
-                2 * products - np.square(a).sum(axis=1)[:, None] - np.square(b).sum(axis=1)
-            )
+            return np.exp(2 * products - np.square(a).sum(1)[:, None] - np.square(b).sum(1))
         return (1 + products) ** _DEGREES[self.kernel] if self.kernel in _DEGREES else products
-
-
-def _fit_public(kernel: np.ndarray, inside: np.ndarray, box: float) -> _Fit:
-    machine = SVC(kernel="precomputed", C=box).fit(kernel, inside)
-    return machine.support_, np.ravel(machine.dual_coef_), machine.intercept_[0]
-
-
-def _fit_private(kernel: np.ndarray, inside: np.ndarray, box: float) -> _Fit:
-    """What SVC calls. Its checks take longer than such a fit, and tuning makes thousands."""
-    libsvm = import_module("sklearn.svm._libsvm")
-    libsvm.set_verbosity_wrap(0)
-    support, _, _, duals, offset, *_ = libsvm.fit(kernel, inside, kernel="precomputed", C=box)
-    return support, -duals[0], -offset[0]
-
-
-@cache
-def _fitter() -> Callable[[np.ndarray, np.ndarray, float], _Fit]:
-    """The private way only while it answers as SVC does: scikit-learn may change it in any way."""
-    points = np.sin(np.arange(24.0) ** 2).reshape(12, 2)
-    problem = points @ points.T, np.arange(12.0) % 2, 2.0
-    with suppress(Exception):
-        if np.allclose(np.hstack(_fit_private(*problem)), np.hstack(_fit_public(*problem))):
-            return _fit_private
-    return _fit_public
 
 
 def solve(kernel: np.ndarray, targets: np.ndarray, box: float) -> tuple[np.ndarray, np.ndarray]:
@@ -66,11 +34,12 @@ def solve(kernel: np.ndarray, targets: np.ndarray, box: float) -> tuple[np.ndarr
     ``targets`` is (examples, classes), true where the example is of the class.
     """
     weights, offsets = np.zeros(targets.shape), np.where(targets[0], 1.0, -1.0)
-    binary, kernel = targets.shape[1] == 2, np.ascontiguousarray(kernel, float)
-    for place in range(binary, targets.shape[1]):
+    binary = targets.shape[1] == 2
+    for place in [1] if binary else range(targets.shape[1]):
         if 0 < targets[:, place].sum() < len(targets):
-            support, duals, offset = _fitter()(kernel, targets[:, place].astype(float), box)
-            weights[support, place], offsets[place] = duals, offset
+            machine = SVC(kernel="precomputed", C=box).fit(kernel, targets[:, place])
+            weights[machine.support_, place] = np.ravel(machine.dual_coef_)
+            offsets[place] = machine.intercept_[0]
     if binary:
         weights[:, 0], offsets[0] = -weights[:, 1], -offsets[1]
     return weights, offsets
@@ -101,10 +70,8 @@ def tune(
 
     def error(trial: optuna.Trial) -> float:
         checkpoint()
-        box, scale = (
-            10 ** trial.suggest_float("box", *_LOG_BOX),
-            10 ** trial.suggest_float("scale", *_LOG_SCALE),
-        )
+        box = 10 ** trial.suggest_float("box", *_LOG_BOX)
+        scale = 10 ** trial.suggest_float("scale", *_LOG_SCALE)
         scores = left_out_scores(Setting(kernel, box, scale), features, targets, folds)
         return float(np.mean(scores.argmax(axis=1) != targets.argmax(axis=1)))
 
@@ -112,7 +79,5 @@ def tune(
     search = optuna.create_study(sampler=optuna.samplers.TPESampler(n_startup_trials=6, seed=seed))
     search.enqueue_trial({"box": 0.0, "scale": 0.0})  # On a tie, the untuned setting wins.
     search.optimize(error, steps)
-    tried = np.array(
-        [(10 ** t.params["box"], 10 ** t.params["scale"], t.value) for t in search.trials]
-    )
-    return tried[np.argsort(tried[:, 2], kind="stable")]
+    tried = [(10 ** t.params["box"], 10 ** t.params["scale"], t.value) for t in search.trials]
+    return np.array(tried)[np.argsort(np.array(tried)[:, 2], kind="stable")]

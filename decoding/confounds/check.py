@@ -7,7 +7,7 @@ import numpy as np
 
 from ...study.electrodes import placed, sensorimotor
 from ...study.progress import Progress
-from ..losses import Losses, LossTable
+from ..losses import Losses, LossTable, score_of
 from ..parallel import map_in_parallel
 from ..selection.folds import Fold
 from ..selection.trials import Trials
@@ -43,7 +43,7 @@ def course_arrays(courses: Sequence[Course | None]) -> dict[str, np.ndarray]:
         for name, losses in course.sums.items():
             sums[group, names.index(name), np.searchsorted(times, course.times)] = losses
     sums[-1] = sums.sum(axis=0)
-    scores = 1 - sums[..., 0] / np.where(sums[..., 1] > 0, sums[..., 1], np.nan)
+    scores = score_of(sums[..., 0], sums[..., 1])
     return {"course": scores, "course_times": times, "course_names": np.array(names)}
 
 
@@ -106,7 +106,7 @@ def check_confounds(
 
     by_fold = map_in_parallel(score_fold, range(len(cv)), workers, progress)
     tables = [
-        LossTable.of(test.subject, test.identity, losses, (*FEATURE_SETS, "clock"))
+        LossTable.of(test, losses, (*FEATURE_SETS, "clock"))
         for test, losses in zip(_test_trials(trials, epochs, cv), by_fold, strict=True)
     ]
     course = None
@@ -147,9 +147,9 @@ def _clock_losses(
 
 def _clock_beats_chance(clock: Sequence[Losses], tests: Sequence[Trials], chance: float) -> bool:
     """A one-sided z-test over trials. If it is passed, the targets cluster in time."""
-    errors, amounts = np.hstack(clock).astype(float)
+    errors, scales = np.hstack(clock).astype(float)
     _, trial = np.unique(Trials.joined(tests).identity, return_inverse=True)
-    gains = np.bincount(trial, (1 - chance) * amounts - errors)
+    gains = np.bincount(trial, (1 - chance) * scales - errors)
     return bool(gains.mean() > _CLUSTERED_Z * gains.std() / np.sqrt(len(gains)) + 1e-12)
 
 

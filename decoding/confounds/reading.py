@@ -9,7 +9,7 @@ import numpy as np
 
 from ...study.signal_quality.runs import RunQuality
 from ...study.storage.runs import Run, Window
-from ..selection.preparing import eog_channels
+from ..selection.preparing import eog_channels, hum_lines
 from ..selection.runs import layout_of
 from ..signals.cleaning import Cleaner, EyeRemoval
 from ..signals.epochs import measured
@@ -38,9 +38,7 @@ class Probe:
             self._channels["eeg"] = _electrodes(runs, self.used)
         eyes = EyeRemoval(eog=eog_channels(runs))
         self.montage = Montage(self._channels.get("eeg", ()), len(eyes.eog))
-        lines = {}
-        if "emg" in channels:
-            lines["emg"] = tuple({hz for run in runs for hz in RunQuality(run).found("emg").lines})
+        lines = {"emg": hum_lines(runs, "emg")} if "emg" in channels else {}
         self._cleaner = Cleaner(auto=True, lines=lines, eyes=eyes, components=cleaner.components)
 
     def run_numbers(self, names: np.ndarray) -> np.ndarray:

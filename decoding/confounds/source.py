@@ -107,9 +107,11 @@ def _confound(
     """It is implicated if it decodes well alone, or if the probe does worse without it."""
     gain = score.value - chance
     alone = probe.get(name, Estimate(chance, np.full(1, chance)))
-    decodes = alone.value - chance > _SHARE_ALONE * gain and alone.at_least(_ALPHA_ALONE) > chance
+    decodes = (
+        alone.value - chance > _SHARE_ALONE * gain and alone.lower_bound(_ALPHA_ALONE) > chance
+    )
     lost = probe["without nothing"] - probe[f"without {name}"]
-    is_needed = lost.value > _SHARE_LOST * gain and (lost.at_least() > 0 or is_suspect)
+    is_needed = lost.value > _SHARE_LOST * gain and (lost.lower_bound() > 0 or is_suspect)
     without = _without_drift(score, probe, chance) if name == "drift" else probe[f"without {name}"]
     return Confound(
         alone=alone.value, without=min(score.value, without.value), implicated=decodes or is_needed
@@ -158,13 +160,16 @@ def _source(
 def _beats_chance(estimate: Estimate, measure: Measure, is_strict: bool) -> bool:
     """The test is strict if a confound is in play, and lenient if none is."""
     if is_strict:
-        return estimate.less(_STRICT_Z_AUC if measure.is_auc else _STRICT_Z_SKILL) > measure.chance
-    return estimate.at_least(_LENIENT_ALPHA) > measure.chance
+        return (
+            estimate.less_standard_errors(_STRICT_Z_AUC if measure.is_auc else _STRICT_Z_SKILL)
+            > measure.chance
+        )
+    return estimate.lower_bound(_LENIENT_ALPHA) > measure.chance
 
 
 def _beats_clock(score: Estimate, clock: Estimate, chance: float) -> bool:
     """Whether the score's interval lies well above that of the trials' times alone."""
-    return score.at_least() > clock.interval[1] + _SHARE_LOST * (score.value - chance)
+    return score.lower_bound() > clock.interval[1] + _SHARE_LOST * (score.value - chance)
 
 
 def _is_sensorimotor(probe: Estimates, checks: Sequence[ConfoundCheck], measure: Measure) -> bool:
@@ -181,4 +186,4 @@ def _is_sensorimotor(probe: Estimates, checks: Sequence[ConfoundCheck], measure:
 
 def _eeg_adds(probe: Estimates) -> float:
     added = probe["left"] - probe["emg"]
-    return added.value if added.at_least() > _WORTH_ADDING else 0.0
+    return added.value if added.lower_bound() > _WORTH_ADDING else 0.0

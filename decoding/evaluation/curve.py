@@ -1,10 +1,9 @@
-"""How many trials are needed: the score against the number that train, from each start.
+"""The learning curve: the score against the number of training trials, from each start.
 
-Every point is tested on the same held-out trials and set against the same blind guess, so any
-two can be compared trial by trial.
+Every point is tested on the same held-out trials and set against the same baseline, so any two
+can be compared trial by trial.
 """
 
-import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,51 +13,59 @@ from typing import Any
 import numpy as np
 
 from ...study.errors import InputError
-from ...study.progress import Checkpoint, Progress, portion
+from ...study.progress import Progress, stages
 from ...study.storage.runs import Run
-from ..losses import Estimates, LossTable, bootstrap
+from ..losses import ACCURACY, Estimates, Losses, LossTable, bootstrap
 from ..parallel import map_in_parallel, single_threaded_algebra
-from ..selection.folds import FEWEST_TRAINING_TRIALS, Fold, Scheme
+from ..results import provenance
+from ..selection.folds import EVERY_FIFTH, FEWEST_TRAINING_TRIALS, Fold, Scheme, TooFewTrials
 from ..selection.trials import Trials, distinct, groups_of
-from .curve_reading import Course, read_curve
+from .cross_validation import cross_val_predict, fit
+from .curve_reading import RECENTRED, Course, read_curve
 from .groups import groups_to_fit
-from .interface import Analysis, Examples, Group, Scores
-from .summary import Curve
-from .transfer import TRANSFER_SOURCES, runs_to_lend, with_lent
+from .interface import Analysis, Dataset, Group, Predictions
+from .settings import TRANSFER_SOURCES
+from .summary import Curve, Summary
+from .transfer import extended, runs_to_transfer
+from .user_estimator import EstimatorFailed
 
 _ALL = -1
 _DRAWS_OF_FEW = 3
-_READING = 0.1
-Step = tuple[str, int]
-"""A start, or "own", and how many repetitions of the subject's own tasks train."""
+_LEAST_LAST_STEP = 1.4
+"""All trials must be this many times those of the point before."""
+_STEP = "Training on fewer trials"
+Point = tuple[str, int]
+"""A start, or "own", and how many repetitions of the subject's tasks train."""
 
 
 @dataclass(frozen=True)
-class _Measured:
-    """One subject's. ``full`` has each fold's scores with all its ``most`` own training trials,
-    and ``tallies`` each step's ``errors`` and ``tested``, as (folds' examples, 2)."""
+class _SubjectCurve:
+    """For each fold, ``full`` has the predictions with all its ``most`` training trials, and
+    ``losses`` those of each point."""
 
     group: Group
     scheme: Scheme
     in_blocks: bool
     tasks: int
     most: int
-    full: Sequence[Scores]
-    tallies: Mapping[Step, Mapping[str, np.ndarray]]
+    full: Sequence[Predictions]
+    losses: Sequence[Mapping[Point, Mapping[str, Losses]]]
     recentred: bool
 
+    @property
+    def points(self) -> list[Point]:
+        return [point for point in self.losses[0] if all(point in fold for fold in self.losses)]
 
-def learning_curve(
-    analysis: Analysis, progress: Progress
-) -> tuple[Curve | None, list[Run], list[str]]:
-    """The curve of all subjects together, the runs that it rests on, and its warnings."""
-    request, plain = analysis.request, copy.copy(analysis)
-    scheme = "runs" if request.scheme == "runs" else "repetitions"
-    changes = {"scheme": scheme, "permutations": 0, "start_from": None}
-    plain.request, plain.warnings = request.model_copy(update=changes), []
-    groups, warnings = groups_to_fit(plain, of_one_visit=True), list[str]()
 
-    def measure(group: Group, report: Progress) -> _Measured | None:
+def with_curve(
+    analysis: Analysis, summary: Summary, runs: Sequence[Run], progress: Progress
+) -> Summary:
+    """A summary that rests on some ``runs``, with the curve of all its subjects together."""
+    scheme = "runs" if analysis.settings.scheme == "runs" else "repetitions"
+    plain, warnings = analysis.variant(scheme=scheme, start_from=None), list[str]()
+    groups = groups_to_fit(plain, of_one_visit=True)
+
+    def measure(group: Group, report: Progress) -> _SubjectCurve | None:
         try:
             return _measure(plain, group, analysis.workers if len(groups) == 1 else 1, report)
         except InputError as error:
@@ -66,8 +73,12 @@ def learning_curve(
 
     with single_threaded_algebra():
         subjects = [*filter(None, map_in_parallel(measure, groups, analysis.workers, progress))]
-    runs = [run for own in subjects for run in own.group.runs]
-    return _summarised(plain, subjects) if subjects else None, runs, sorted(warnings)
+    curve = _summarised(plain, subjects) if subjects else None
+    about = provenance([*runs, *(run for subject in subjects for run in subject.group.runs)])
+    method = f"{summary.method} {RECENTRED}" if curve and curve.recentred else summary.method
+    changes = {"runs": about["runs"], "vouched": about["vouched"], "method": method.strip()}
+    changes |= {"curve": curve, "warnings": (*summary.warnings, *sorted(warnings))}
+    return summary.model_copy(update=changes)
 
 
 def in_balance(trials: Trials, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -82,133 +93,118 @@ def in_balance(trials: Trials, rows: np.ndarray, rng: np.random.Generator) -> np
     return rows[np.argsort(turns, kind="stable")]
 
 
-def _repetitions(tasks: int, fewest: int) -> list[int]:
+def _repetitions(tasks: int, trials: int) -> list[int]:
     """Doubling until they come near to all trials."""
-    doubled = (1 << step for step in range(fewest.bit_length()))
-    return [count for count in doubled if FEWEST_TRAINING_TRIALS <= count * tasks <= fewest / 1.4]
+    doubled = (2**step for step in range(trials.bit_length()))
+    return [n for n in doubled if FEWEST_TRAINING_TRIALS <= n * tasks <= trials / _LEAST_LAST_STEP]
 
 
-def _own_folds(examples: Examples) -> tuple[Scheme, list[Fold]]:
-    request, own = examples.request, ~examples.is_lent
-    has_runs = len(distinct(examples.trials.run[own])) > 1
-    scheme = request.scheme if has_runs else "repetitions"
-    folds = examples.folds(scheme, request.condition, request.test)
-    folds = [replace(fold, train=fold.train[own[fold.train]]) for fold in folds]
+def _folds_without_transfer(dataset: Dataset) -> tuple[Scheme, list[Fold]]:
+    settings, is_subjects = dataset.settings, ~dataset.is_transferred
+    has_runs = len(distinct(dataset.trials.run[is_subjects])) > 1
+    scheme = settings.scheme if has_runs else "repetitions"
+    folds = dataset.folds(scheme, settings.condition, settings.test)
+    folds = [replace(fold, train=fold.train[is_subjects[fold.train]]) for fold in folds]
     if min(len(fold.train) for fold in folds) < FEWEST_TRAINING_TRIALS:
-        raise InputError("The visit has too few trials.")
+        raise TooFewTrials("The visit has too few trials.")
     return scheme, folds
 
 
 def _measure(
     analysis: Analysis, group: Group, workers: int | None, progress: Progress
-) -> _Measured:
-    lent = {start: runs_to_lend(analysis, group, start) for start in TRANSFER_SOURCES}
-    group = with_lent(group, [run for runs in lent.values() for run in runs])
-    examples = analysis.examples(group, portion(progress, 0, _READING))
-    trials, (scheme, folds) = examples.trials, _own_folds(examples)
+) -> _SubjectCurve:
+    reading, training = stages(progress, 1, 9)
+    sources = {start: runs_to_transfer(analysis, group, start) for start in TRANSFER_SOURCES}
+    group = extended(group, [run for runs in sources.values() for run in runs])
+    dataset = analysis.dataset(group, reading)
+    trials, (scheme, folds) = dataset.trials, _folds_without_transfer(dataset)
     tasks = {task for fold in folds for task in trials.task[fold.train]}
-    counts = [*_repetitions(len(tasks), min(len(fold.train) for fold in folds)), _ALL]
-    pools = {
-        start: rows
-        for start, runs in lent.items()
-        if tasks
-        <= set(trials.task[rows := np.flatnonzero(np.isin(trials.run, [r.name for r in runs]))])
-    }
-    steps = [("own", count) for count in counts[:-1]]
-    steps += [(start, count) for start in pools for count in (0, *counts)]
-    recentred = [*map(examples.recentres, folds)]
+    counts = _repetitions(len(tasks), min(len(fold.train) for fold in folds))
+    points, pools = [("own", count) for count in counts], {"own": folds[0].train[:0]}
+    for start, runs in sources.items():
+        pools[start] = np.flatnonzero(np.isin(trials.run, [run.name for run in runs]))
+        if tasks <= set(trials.task[pools[start]]):
+            points += [(start, count) for count in (0, *counts, _ALL)]
+    recentred = [*map(dataset.recentres, folds)]
 
-    def climb(fold: Fold, report: Progress) -> tuple[Scores, dict[Step, dict[str, np.ndarray]]]:
-        full = _scores(examples, fold, partial(report, 0, "Training on fewer trials"))
-        rng, found = examples.rng(f"curve {fold.number}"), {("own", _ALL): _tallies([full], full)}
+    def climb(fold: Fold, report: Progress) -> tuple[Predictions, dict[Point, dict[str, Losses]]]:
+        data = dataset.prepared_for(fold)
+        estimator = fit(data, fold, partial(report, 0, _STEP))
+        full = data.examine(estimator, fold, data.predict(estimator, fold))
+        losses, rng = {("own", _ALL): full.losses}, dataset.rng(f"curve {fold.number}")
         orders = [in_balance(trials, fold.train, rng) for _ in range(_DRAWS_OF_FEW)]
-        for done, (start, count) in enumerate(steps):
+        for done, (start, count) in enumerate(points):
             size = _ALL if count == _ALL else count * len(tasks)
-            checkpoint = partial(report, done / len(steps), "Training on fewer trials")
-            pool = pools.get(start, fold.train[:0])
-            pool = pool[np.isin(trials.task[pool], trials.task[fold.train])]
+            pool = pools[start][np.isin(trials.task[pools[start]], trials.task[fold.train])]
             # Which trials are drawn matters most where they are few, and then a fit is cheap.
             draws = _DRAWS_OF_FEW if start == "own" and 4 * size <= len(fold.train) else 1
             fewer = [_with_fewer(fold, order, size, pool) for order in orders[:draws]]
-            with suppress(InputError):  # Too few for this method.
-                found[start, count] = _tallies(
-                    [_scores(examples, f, checkpoint) for f in fewer], full
-                )
-                recentred.extend(map(examples.recentres, fewer))
-        return full, found
+            checkpoint = partial(report, done / len(points), _STEP)
+            with suppress(TooFewTrials, EstimatorFailed):  # Too few for this method.
+                predictions = cross_val_predict(dataset, fewer, checkpoint)
+                losses[start, count] = _mean_losses(predictions, full)
+                recentred.extend(map(dataset.recentres, fewer))
+        return full, losses
 
-    full, found = zip(
-        *map_in_parallel(climb, folds, workers, portion(progress, _READING, 1)), strict=True
-    )
-    tallies = {
-        step: {name: np.vstack([own[step][name] for own in found]) for name in first}
-        for step, first in found[0].items()
-        if all(step in own for own in found)
-    }
-    in_blocks = examples.turns is not None and bool((examples.turns >= 0).any())
+    full, losses = zip(*map_in_parallel(climb, folds, workers, training), strict=True)
+    in_blocks = dataset.turns is not None and bool((dataset.turns >= 0).any())
     most = round(np.mean([len(fold.train) for fold in folds]))
-    return _Measured(group, scheme, in_blocks, len(tasks), most, full, tallies, any(recentred))
+    return _SubjectCurve(group, scheme, in_blocks, len(tasks), most, full, losses, any(recentred))
 
 
 def _with_fewer(fold: Fold, order: np.ndarray, size: int, pool: np.ndarray) -> Fold:
     if size == _ALL:
         return replace(fold, train=np.union1d(fold.train, pool))
-    own = order[:size]
-    return replace(fold, train=np.union1d(own, pool), tune=np.union1d(own[2::5], pool[2::5]))
+    tune = np.union1d(order[:size][EVERY_FIFTH], pool[EVERY_FIFTH])
+    return replace(fold, train=np.union1d(order[:size], pool), tune=tune)
 
 
-def _scores(examples: Examples, fold: Fold, checkpoint: Checkpoint) -> Scores:
-    checkpoint()
-    own = examples.cleaned_for(fold)
-    return own.score(own.fit(fold, checkpoint), fold, checkpoint)
-
-
-def _tallies(draws: Sequence[Scores], full: Scores) -> dict[str, np.ndarray]:
-    """Against the blind guess of all own trials: a poorer one would pass for skill."""
-    alike = [own.in_terms_of(full) for own in draws]
+def _mean_losses(draws: Sequence[Predictions], full: Predictions) -> dict[str, Losses]:
+    """Against the baseline of all the subject's trials: a poorer one would pass for skill."""
+    scaled = [draw.scaled_as(full).losses for draw in draws]
     return {
-        name: np.column_stack(
-            [np.mean([getattr(own, name)[0] for own in alike], axis=0), getattr(full, name)[1]]
-        )
-        for name in ("errors", "tested")
+        name: (np.mean([losses[name][0] for losses in scaled], axis=0), scale)
+        for name, (_, scale) in full.losses.items()
     }
 
 
-def _summarised(analysis: Analysis, subjects: Sequence[_Measured]) -> Curve:
-    overall = analysis.figures([scores for own in subjects for scores in own.full], "")
-    tally, measure = analysis.traced(overall)
-    # The AUC is blind to a wrong threshold, which is what a start from others risks most.
-    tally, name = ("errors", "accuracy") if measure.chance else (tally, measure.name)
-    steps = list(dict.fromkeys(step for own in subjects for step in own.tallies))
-    tables = []
-    for own in subjects:
-        trials = Trials.joined([scores.trials for scores in own.full])
-        found: Any = {str(step): both[tally].T for step, both in own.tallies.items()}
-        tables.append(LossTable.of(trials.subject, trials.identity, found, [*map(str, steps)]))
-    everyone, each = bootstrap(LossTable.joined(tables), analysis.request.seed)
+def _summarised(analysis: Analysis, subjects: Sequence[_SubjectCurve]) -> Curve:
+    def metrics_of(whose: Sequence[_SubjectCurve]) -> Any:
+        return analysis.metrics([fold for subject in whose for fold in subject.full], "")
 
-    def curve(whose: Sequence[_Measured], estimates: Estimates) -> Curve:
-        most, courses = round(np.mean([own.most for own in whose])), dict[str, Course]()
-        tasks = np.mean([own.tasks for own in whose])
-        for step in steps:
-            if all(step in own.tallies for own in whose) and str(step) in estimates:
-                start, count = step
-                place = most if count == _ALL else round(count * tasks)
-                courses.setdefault(start, {})[place] = estimates[str(step)]
-        figures = analysis.figures([scores for own in whose for scores in own.full], "")
-        visits = [run.visit for own in whose for run in own.group.own]
+    measure = analysis.quoted_measure(metrics_of(subjects))
+    # The AUC is blind to a wrong threshold, which is what a start from others risks most.
+    score = ACCURACY if measure.is_auc else measure.name
+    points = list(dict.fromkeys(point for subject in subjects for point in subject.points))
+    tables = []
+    for subject in subjects:
+        for full, losses in zip(subject.full, subject.losses, strict=True):
+            by_point = {str(point): losses[point][score] for point in subject.points}
+            tables.append(LossTable.of(full.trials, by_point, [*map(str, points)]))
+    estimates = bootstrap(tables, analysis.settings.seed)
+
+    def curve(whose: Sequence[_SubjectCurve], estimates: Estimates) -> Curve:
+        most, courses = round(np.mean([subject.most for subject in whose])), dict[str, Course]()
+        tasks = np.mean([subject.tasks for subject in whose])
+        for point in points:
+            if all(point in subject.points for subject in whose) and str(point) in estimates:
+                start, count = point
+                size = most if count == _ALL else round(count * tasks)
+                courses.setdefault(start, {})[size] = estimates[str(point)]
+        visits = [run.visit for subject in whose for run in subject.group.tested_runs]
         return read_curve(
             {start: dict(sorted(course.items())) for start, course in courses.items()},
             subject=whose[0].group.name if len(whose) == 1 else "",
             visits=list(dict.fromkeys(visits)),
-            scheme="runs" if all(own.scheme == "runs" for own in whose) else "repetitions",
-            unit="block" if any(own.in_blocks for own in whose) else "trial",
-            measure=name,
-            blind=analysis.blind_score(figures),
-            recentred=any(own.recentred for own in whose),
+            scheme="runs" if all(subject.scheme == "runs" for subject in whose) else "repetitions",
+            unit="block" if any(subject.in_blocks for subject in whose) else "trial",
+            measure=score,
+            blind=analysis.baseline_scores(metrics_of(whose)).get(score, 0.0),
+            recentred=any(subject.recentred for subject in whose),
         )
 
+    everyone = curve(subjects, estimates[""])
     if len(subjects) == 1:
-        return curve(subjects, everyone)
-    rows = tuple(curve([own], each[own.group.name]) for own in subjects)
-    return curve(subjects, everyone).model_copy(update={"by_subject": rows})
+        return everyone
+    rows = tuple(curve([subject], estimates[subject.group.name]) for subject in subjects)
+    return everyone.model_copy(update={"by_subject": rows})

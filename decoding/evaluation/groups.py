@@ -1,78 +1,82 @@
-"""From a request to the groups of runs that are fitted, or scored, together."""
+"""From the options to the groups of runs that are fitted, or scored, together."""
 
 from collections.abc import Sequence
 
 from ...study.errors import InputError, listing
 from ...study.storage.runs import Run
 from ...study.streams import Kind
-from ..selection.preparing import check_eyes, signals_to_use, without_flagged
+from ..selection.preparing import Channels, check_eyes, signals_to_use, without_flagged
 from ..selection.runs import (
     by_subject,
     complete_subjects,
     having,
     layout_of,
+    runs_of,
     shared_channels,
     shared_joints,
 )
-from .interface import Analysis, Channels, Group, Inputs
+from .interface import Analysis, Group, Inputs
 from .saving import EVERYONE, SavedDecoder
-from .transfer import latest_visit, started
+from .transfer import latest_visit, with_transfer
 
 
 def groups_to_fit(analysis: Analysis, of_one_visit: bool = False) -> list[Group]:
-    request, warnings = analysis.request, analysis.warnings
-    conditions = list(dict.fromkeys([request.condition, request.test]))
-    runs = _chosen(analysis, conditions)
-    runs = having(runs, _movement(analysis), warnings)
+    """Each subject's runs or, where subjects are held out, one group of everyone's."""
+    settings, warnings = analysis.settings, analysis.warnings
+    conditions = list(dict.fromkeys([settings.condition, settings.test]))
+    runs = having(_chosen(analysis, conditions), _movement(analysis), warnings)
     signals = analysis.signals(runs)
-    needed = conditions[:1] if request.pools_subjects else conditions
-    runs = without_flagged(
-        having(runs, signals, warnings), request.reject, analysis.rejects, warnings
-    )
+    runs = having(runs, signals, warnings)
+    runs = without_flagged(runs, settings.reject, analysis.rejects, warnings)
+    needed = conditions[:1] if settings.pools_subjects else conditions
     runs = complete_subjects(runs, needed, warnings)
-    if of_one_visit or request.start_from == "earlier":
-        runs = [run for own in by_subject(runs).values() for run in latest_visit(analysis, own)]
+    if of_one_visit or settings.start_from == "earlier":
+        runs = [run for each in by_subject(runs).values() for run in latest_visit(analysis, each)]
     inputs_of, groups = analysis.plan(runs), []
-    for name, own in ({EVERYONE: runs} if request.pools_subjects else by_subject(runs)).items():
-        channels: Channels = {s: shared_channels(own, s, warnings, request.clean) for s in signals}
-        channels, cleaner = signals_to_use(own, channels, request.clean)
-        inputs = inputs_of(own, Inputs(channels=channels, cleaner=cleaner))
-        if request.eyes != "keep":
-            check_eyes(own, inputs.channels.get("eeg"), warnings)
-        groups.append(Group(len(groups), name, own, inputs))
-    return started(analysis, groups, request.start_from) if request.start_from else groups
+    runs_by_group = {EVERYONE: runs} if settings.pools_subjects else by_subject(runs)
+    for name, runs in runs_by_group.items():
+        shared: Channels = {s: shared_channels(runs, s, warnings, settings.clean) for s in signals}
+        channels, cleaner = signals_to_use(runs, shared, settings.clean)
+        inputs = inputs_of(runs, Inputs(channels=channels, cleaner=cleaner))
+        if settings.eyes != "keep":
+            check_eyes(runs, inputs.channels.get("eeg"), warnings)
+        groups.append(Group(len(groups), name, runs, inputs))
+    return with_transfer(analysis, groups, settings.start_from) if settings.start_from else groups
 
 
 def groups_to_score(analysis: Analysis, saved: SavedDecoder) -> list[Group]:
     """Each subject's runs that the decoder was not trained on."""
-    request, warnings = analysis.request, analysis.warnings
-    # Imagery is compared with the movement in executed runs, whether they trained or not.
-    beside = analysis.needs_kinematics and request.condition == "execution" != request.test
-    conditions = [request.test, *["execution"] * beside]
+    settings, warnings = analysis.settings, analysis.warnings
+    conditions = [settings.test]
+    if analysis.needs_kinematics and settings.condition == "execution" != settings.test:
+        conditions.append(
+            "execution"
+        )  # Imagery is compared with their movement, trained on or not.
     runs = _chosen(analysis, conditions)
     seen = saved.record["runs"]
-    new = [r for r in runs if r.condition == request.test and r.description.uid not in seen]
+    new = [r for r in runs if r.condition == settings.test and r.description.uid not in seen]
     if not new:
         raise InputError(
-            f"The decoder '{saved.name}' was trained on every {request.test} run in the selection, "
+            f"The decoder '{saved.name}' was trained on every {settings.test} run in the selection, "
             "and scoring it there would flatter it. Import or record a later run."
         )
     groups, subjects = [], by_subject(having(new, _movement(analysis), warnings))
     for subject in _subjects_with_models(saved, list(subjects), warnings):
         model = saved.model_for(subject)
         inputs = analysis.inputs_type.model_validate(model.inputs)
-        cleaner = inputs.cleaner.model_copy(update={"auto": request.clean == "auto"})
+        cleaner = inputs.cleaner.model_copy(update={"auto": settings.clean == "auto"})
         inputs = inputs.model_copy(update={"cleaner": cleaner})
-        own = without_flagged(subjects[subject], request.reject, (), warnings)
-        own += [r for r in runs if r.subject == subject and r.condition != request.test]
-        own = having(own, [*inputs.channels, *_movement(analysis)], warnings)
-        _check_fit(saved.name, own, inputs, warnings)
-        groups.append(Group(len(groups), subject, own, inputs, model))
+        scored = without_flagged(subjects[subject], settings.reject, (), warnings)
+        scored += [r for r in runs if r.subject == subject and r.condition != settings.test]
+        scored = having(scored, [*inputs.channels, *_movement(analysis)], warnings)
+        _check_fit(saved.name, scored, inputs, warnings)
+        groups.append(Group(len(groups), subject, scored, inputs, model))
     return groups
 
 
 def _chosen(analysis: Analysis, conditions: Sequence[str]) -> list[Run]:
-    runs = analysis.request.runs(analysis.study, conditions, uncued=not analysis.needs_cues)
+    subjects, visits = analysis.settings.subjects, analysis.settings.visits
+    runs = runs_of(analysis.study, conditions, subjects, visits, uncued=not analysis.needs_cues)
     analysis.check(runs)
     return runs
 

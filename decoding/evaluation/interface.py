@@ -1,40 +1,32 @@
-"""All that the evaluation knows of an analysis: its examples, estimator, score and chance.
-
-Chance and the artefact check are given as a *tally*: an error, and the amount that it is a share
-of. LossTable add up over folds and subjects, and 1 − error / amount is then the score.
-"""
+"""All that the evaluation knows of an analysis: its dataset, its estimator and its predictions."""
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
 
-from ...study.electrodes import near_eyes, sensorimotor
 from ...study.errors import InputError
 from ...study.progress import Checkpoint, Progress, silent
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
 from ..confounds.epochs import ProbeEpochs
-from ..losses import Losses, Measure
+from ..losses import SKILL, Losses, Measure
 from ..parallel import seeded
 from ..selection.folds import Fold, Scheme, Validation, make_folds
-from ..selection.preparing import EpochTimes, with_eyes_fitted
+from ..selection.preparing import Channels, EpochTimes, with_eyes_fitted
 from ..selection.runs import shared_window
 from ..selection.trials import Columns, Trials
 from ..signals.cleaning import Cleaner, Repair
 from ..signals.features import Signal
 from ..statistics import squared_error
-from .saving import Model
+from .saving import Model, load_decoder
 from .settings import Settings
 from .summary import Metrics, Summary
-
-Channels = dict[Signal, tuple[str, ...]]
-Region = Callable[[str], bool]
-REGIONS: Mapping[str, Region] = {"eyes": near_eyes, "sensorimotor": sensorimotor}
+from .user_estimator import load_estimator
 
 
 class Inputs(BaseModel, frozen=True):
@@ -54,14 +46,14 @@ class Inputs(BaseModel, frozen=True):
 
 
 SomeInputs = TypeVar("SomeInputs", bound=Inputs)
-SomeRequest = TypeVar("SomeRequest", bound=Settings)
+SomeSettings = TypeVar("SomeSettings", bound=Settings)
 
 
 @dataclass(frozen=True)
 class Group(Generic[SomeInputs]):
     """Runs that are fitted together, one subject's or everyone's, or that a stored model scores.
 
-    ``lent`` names those that only train: of other subjects, or of earlier visits.
+    ``transferred`` names those that only train: of other subjects, or of earlier visits.
     """
 
     number: int
@@ -69,204 +61,272 @@ class Group(Generic[SomeInputs]):
     runs: list[Run]
     inputs: SomeInputs
     stored: Model | None = None
-    lent: frozenset[str] = frozenset()
+    transferred: frozenset[str] = frozenset()
 
     @property
-    def own(self) -> list[Run]:
-        return [run for run in self.runs if run.name not in self.lent]
+    def tested_runs(self) -> list[Run]:
+        return [run for run in self.runs if run.name not in self.transferred]
+
+    @property
+    def subjects(self) -> set[str]:
+        return {run.subject for run in self.tested_runs}
+
+
+class Subset(NamedTuple):
+    """One side of a fold: ``X``, its ``rows`` in the dataset's ``y``, and the further arguments
+    of the estimator's ``fit`` or ``predict``."""
+
+    X: np.ndarray
+    rows: np.ndarray
+    params: Mapping[str, Any] = {}
 
 
 @dataclass(frozen=True)
-class Scores(Columns, ABC):
-    """One fold's held-out examples, each with the trial that it is, or is part of."""
+class Predictions(Columns, ABC):
+    """One fold's held-out examples: the trial of each, and its row in the dataset's ``y``."""
 
     trials: Trials
     fold: int
+    rows: np.ndarray
 
     @property
     @abstractmethod
-    def errors(self) -> Losses:
-        """Each example's tally, from which the interval is drawn."""
+    def losses(self) -> dict[str, Losses]:
+        """By the name of each score that must surely beat its baseline."""
 
-    @property
-    def tested(self) -> Losses:
-        """A second tally, whose gain must be sure too."""
-        return self.errors
+    def permuted_losses(self, y: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        """The summed error and scale, (orders, 2), of these predictions against ``y[order]``."""
+        raise NotImplementedError
 
-    def in_terms_of(self, other: Self) -> Self:
-        """These answers for the same examples, with what holds for all rows, such as the scale of
-        the errors, taken from another fit's."""
-        return replace(other, **self._columns())
+    def scaled_as(self, other: Any) -> Self:
+        """With errors in the units of another fit's predictions for the same examples."""
+        return self
 
 
-class Examples(ABC, Generic[SomeInputs, SomeRequest]):
+class Dataset(ABC, Generic[SomeInputs, SomeSettings]):
     """One group's examples. Folds hold rows of ``trials``, and may be worked on side by side."""
 
     trials: Trials
+    y: np.ndarray
     validation: Validation
     turns: np.ndarray | None = None
-    share = 1.0
-    """How far the group's work has come when its folds are done."""
+    permutations_at_once = 50
 
-    def __init__(self, group: Group[SomeInputs], request: SomeRequest) -> None:
-        self.group, self.inputs, self.request = group, group.inputs, request
+    def __init__(self, group: Group[SomeInputs], analysis: "Analysis[Any, SomeSettings]") -> None:
+        self.group, self.inputs, self.settings = group, group.inputs, analysis.settings
+        self.user_estimator = analysis.user_estimator
         self.warnings: list[str] = []
-
-    def rng(self, purpose: str) -> np.random.Generator:
-        return seeded(self.request.seed, purpose, self.group.name)
-
-    def folds(
-        self, scheme: Scheme, train: str = "execution", test: str = "execution"
-    ) -> list[Fold]:
-        rng, turns, lent = self.rng("folds"), self.turns, self.is_lent
-        return make_folds(self.trials, scheme, self.validation, rng, train, test, turns, lent)
-
-    @property
-    def is_lent(self) -> np.ndarray:
-        return np.isin(self.trials.run, list(self.group.lent))
 
     @abstractmethod
     def read(self, progress: Progress) -> None:
-        """Make the examples from the runs, as ``inputs`` say."""
+        """Measure the features, as ``inputs`` say."""
 
-    def moments(self, fold: Fold) -> EpochTimes:
-        """The stretches of signal that train in a fold."""
-        taught, times = self.trials[fold.train], {}
-        for run in self.group.runs:
-            numbers = taught.number[taught.run == run.name]
-            times[run.name] = np.array([t.onset for t in run.kept if t.number in numbers])
-        return EpochTimes(times, shared_window(self.group.runs, []))
+    @abstractmethod
+    def new_estimator(self) -> Any: ...
 
-    def cleaned_for(self, fold: Fold) -> Self:
-        """The same examples, after whatever cleaning must be fitted on a fold's training trials."""
-        if self.is_lent[fold.test].any():
-            raise InputError("Trials that a decoder starts from say nothing of the subject's own.")
-        if self.request.eyes == "keep" or self.group.stored:
-            return self
-        inputs, own = self.inputs, copy.copy(self)
-        cleaner = with_eyes_fitted(
-            inputs.cleaner,
-            self.group.runs,
-            inputs.channels["eeg"],
-            self.moments(fold),
-            self.request.eyes,
-            self.request.seed,
-        )
-        own.inputs, own.warnings = inputs.model_copy(update={"cleaner": cleaner}), []
-        own.read(silent)
-        return own
+    @abstractmethod
+    def training_set(self, fold: Fold, checkpoint: Checkpoint) -> Subset: ...
+
+    @abstractmethod
+    def test_set(self, fold: Fold) -> Subset: ...
+
+    @abstractmethod
+    def predict(self, estimator: Any, fold: Fold) -> Predictions: ...
+
+    @abstractmethod
+    def on_electrodes(self, wanted: Callable[[str], bool]) -> Self | None:
+        """The same examples as some electrodes see them; None if it has none of those."""
+
+    @abstractmethod
+    def orders(self, draws: slice) -> np.ndarray:
+        """Some permutations of the rows of ``y``, (draws, rows). Draw 0 is the true order."""
+
+    @abstractmethod
+    def refit_loss(self, estimator: Any, fold: Fold) -> Callable[..., np.ndarray]:
+        """A function of some ``orders`` and the ``output`` of the estimator refitted on each, that
+        gives their summed error and scale, (orders, 2). More columns may follow."""
+
+    @abstractmethod
+    def probe_epochs(self) -> ProbeEpochs:
+        """The same examples, or some of them, for the check of confounds."""
+
+    @abstractmethod
+    def probe_outputs(self, folds: Sequence[Any]) -> np.ndarray:
+        """The predictions for each of the probe's epochs; NaN where it was never held out."""
+
+    def output(self, estimator: Any, test: Subset) -> np.ndarray:
+        """What permutations are scored on."""
+        return estimator.predict(test.X, **test.params)
+
+    def stand_in(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Any:
+        """The fitted estimator that p tests. If it is another, ``Analysis.p_tests`` says which."""
+        return estimator
+
+    def examine(self, estimator: Any, fold: Fold, predictions: Any) -> Predictions:
+        """The predictions, with whatever else the result reports of a fold's estimator."""
+        return predictions
+
+    def extras(self, estimator: Any, everything: Fold) -> dict[str, Any]:
+        """What a saved decoder must know of its training trials."""
+        return {}
 
     def recentres(self, fold: Fold) -> bool:
         """Whether a fold's test runs are centred on their own signals."""
         return False
 
-    @abstractmethod
-    def fit(self, fold: Fold, checkpoint: Checkpoint) -> Any:
-        """An estimator that has seen the fold's training trials, and nothing else."""
+    def trials_used(self, folds: Sequence[Fold]) -> int:
+        return len(self.trials)
 
-    @abstractmethod
-    def score(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Scores:
-        """The held-out examples' scores, and the blind guess's."""
+    def rng(self, purpose: str) -> np.random.Generator:
+        return seeded(self.settings.seed, purpose, self.group.name)
 
-    @abstractmethod
-    def chance_refitted(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> np.ndarray:
-        """A row for the truth, then for each draw of chance, that starts with a refit's tally."""
+    def folds(self, scheme: Scheme, train: str, test: str) -> list[Fold]:
+        given = self.turns, self.is_transferred
+        rng = self.rng("folds")
+        return make_folds(self.trials, scheme, self.validation, rng, train, test, *given)
 
-    @abstractmethod
-    def chance_stored(self, estimator: Any, fold: Fold) -> np.ndarray:
-        """The same for a stored estimator, which saw none of these targets and needs no refit."""
-
-    @abstractmethod
-    def alone(
-        self, region: Region, main: Any, fold: Fold, checkpoint: Checkpoint
-    ) -> Sequence[float]:
-        """The tally of a fit on some electrodes; zeros without any. ``main`` saw all, or is None."""
-
-    @abstractmethod
-    def questions(self) -> ProbeEpochs:
-        """The same examples, or some of them, for the rivals' probe."""
-
-    @abstractmethod
-    def outputs(self, folds: Sequence[Fold], scores: Sequence[Any]) -> np.ndarray:
-        """What the estimator gave for each question; NaN where it was never held out."""
+    @property
+    def is_transferred(self) -> np.ndarray:
+        return np.isin(self.trials.run, list(self.group.transferred))
 
     def cues(self) -> np.ndarray:
         """Each trial's onset."""
         onsets = {(run.name, t.number): t.onset for run in self.group.runs for t in run.kept}
-        return np.array(
-            [onsets[key] for key in zip(self.trials.run, self.trials.number, strict=True)]
-        )
+        trials = zip(self.trials.run, self.trials.number, strict=True)
+        return np.array([onsets[trial] for trial in trials])
 
-    def details(self, folds: Sequence[Fold], scores: Sequence[Any], progress: Progress) -> Any:
-        """Whatever else the summary needs of this group. The examples are then let go."""
+    def training_epochs(self, fold: Fold) -> EpochTimes:
+        cues, runs = self.cues()[fold.train], self.trials.run[fold.train]
+        times = {run.name: cues[runs == run.name] for run in self.group.runs}
+        return EpochTimes(times, shared_window(self.group.runs, []))
 
-    def extras(self, rows: np.ndarray) -> dict[str, Any]:
-        """What scoring needs to know of the training trials."""
-        return {}
+    def prepared_for(self, fold: Fold) -> Self:
+        """The same examples, after whatever cleaning must be fitted on a fold's training trials."""
+        if self.is_transferred[fold.test].any():
+            raise InputError("Trials that a decoder starts from say nothing of the subject's own.")
+        if self.settings.eyes == "keep" or self.group.stored:
+            return self
+        inputs, epochs = self.inputs, self.training_epochs(fold)
+        how = self.settings.eyes, self.settings.seed
+        runs, eeg = self.group.runs, inputs.channels["eeg"]
+        cleaner = with_eyes_fitted(inputs.cleaner, runs, eeg, epochs, *how)
+        cleaned = self.changed(inputs=inputs.model_copy(update={"cleaner": cleaner}), warnings=[])
+        cleaned.read(silent)
+        return cleaned
 
-    def saved_with(self, estimator: Any, every: Fold) -> dict[str, Any]:
-        """The ``extras`` of a decoder that is saved, and whatever else it needs live."""
-        return self.extras(every.train)
-
-    def trials_used(self, folds: Sequence[Fold]) -> int:
-        return len(self.trials)
+    def changed(self, **attributes: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
 
 
-class Analysis(ABC, Generic[SomeInputs, SomeRequest]):
-    """``kind`` is the name of its command. ``borrowed`` are runs that it rests on beside those chosen."""
+class Analysis(ABC, Generic[SomeInputs, SomeSettings]):
+    """``kind`` is its name in the table of analyses."""
 
     kind: ClassVar[str]
     inputs_type: ClassVar[type[Any]]
-    measure = Measure("skill", "+.2f", 0.0, 0.05)
+    measure = SKILL
     needs_kinematics = True
     needs_cues = True
     needs_mixed_runs = True
     """Whether the tasks are what is told apart, so that a run to each task confounds them."""
-    regions = REGIONS
-    borrowed: Sequence[Run] = ()
-    is_adaptive = True
-    """Whether the method is ours, which cleans by default; a paper's cleans as the paper says."""
+    cleans_by_default = True
     rejects: Sequence[str] = ()
-    share = 0.97
-    """How far the work has come when all groups are done."""
+    """The flags of the trials that the recipe does without."""
+    surrogate_runs: Sequence[Run] = ()
+    """Other subjects' runs, whose movements are the targets."""
+    live_limits = ""
+    """Why the score may change when the decoder is saved."""
+    p_tests = ""
+    """The stand-in that p tests, where the estimator is too slow to refit."""
+    is_variant = False
+    details_work = summary_work = 0.03
+    """How long ``conclude`` and ``summarise`` take, if the folds take 1."""
 
-    def __init__(self, study: Study, request: SomeRequest, workers: int | None) -> None:
-        self.study, self.request, self.workers = study, request, workers
-        self.warnings: list[str] = []
+    def __init__(self, study: Study, settings: SomeSettings, workers: int | None) -> None:
+        self.study, self.workers, self.warnings = study, workers, list[str]()
+        self.given = settings
+        self.settings = settings = self.settle(settings)
+        settings.check_together()
+        self.user_estimator, name = load_estimator(settings.estimator, self.measure.is_auc)
+        self.saved = None
+        if settings.decoder:
+            self.saved = load_decoder(self.study, settings.decoder, self.kind)
+            self.settings = settings.as_trained(self.saved.record["settings"])
+            if settings.eyes not in ("keep", self.settings.eyes):
+                self.warnings.append(
+                    "A stored decoder treats the eyes as it was trained to. Train a new one to "
+                    "change that."
+                )
+        else:
+            clean = "auto" if self.cleans_by_default and name is None else "none"
+            self.settings = settings.changed(estimator=name, clean=settings.clean or clean)
+
+    def variant(self, **changes: Any) -> Self:
+        """The same analysis with other options, for its score alone."""
+        plain = {"permutations": 0, "save": None, "curve": False}
+        plain |= {"causal": self.settings.causal, "estimator": self.user_estimator}
+        other = type(self)(self.study, self.given.changed(**plain | changes), self.workers)
+        other.is_variant = True
+        return other
+
+    def settle(self, settings: SomeSettings) -> SomeSettings:
+        """Load the recipe, and fill in the options that were left to it."""
+        return settings
+
+    @property
+    def refits_slowly(self) -> bool:
+        """Whether each permutation is a whole fit."""
+        return self.user_estimator is not None
 
     def check(self, runs: Sequence[Run]) -> None:
-        """Refuse a request that the chosen runs cannot meet."""
+        """Refuse options that the chosen runs cannot meet."""
 
     def signals(self, runs: Sequence[Run]) -> tuple[Signal, ...]:
-        return self.request.signals(runs)
+        """The chosen input; by default EEG, or EMG where there is none."""
+        if chosen := self.settings.input:
+            return ("eeg", "emg") if chosen == "both" else (chosen,)
+        for signal in ("eeg", "emg"):
+            if any(run.layout(signal) for run in runs):
+                return (signal,)
+        raise InputError(
+            "These runs have neither EEG nor EMG to decode from. Import them with one, or "
+            "look at their movements with 'grasplab synergies'."
+        )
 
     @abstractmethod
     def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], SomeInputs]:
         """Settle what all runs share. Returns the inputs of a group, from its runs and signals."""
 
     @abstractmethod
-    def examples(self, group: Group[SomeInputs], progress: Progress) -> Examples: ...
+    def dataset(self, group: Group[SomeInputs], progress: Progress) -> Dataset: ...
+
+    def conclude(
+        self, dataset: Any, folds: Sequence[Fold], predictions: Sequence[Any], progress: Progress
+    ) -> tuple[Sequence[Any], Any]:
+        """What is kept of a group's predictions, and its details. Its dataset is then let go."""
+        return predictions, None
 
     @abstractmethod
-    def figures(self, folds: Sequence[Any], by: str) -> Metrics:
-        """Of all scores, or of one "subject", "visit", "task" or "fold", as ``by`` then says."""
+    def metrics(self, folds: Sequence[Any], by: str) -> Metrics:
+        """Of all predictions, or of one "subject", "visit", "task" or "fold", as ``by`` says."""
 
     @abstractmethod
-    def gain(self, overall: Any) -> tuple[float | None, str]:
-        """The lead over the blind guess, if it can be measured, and a clause that compares them."""
+    def gain(self, metrics: Any) -> tuple[float | None, str]:
+        """The lead over the baseline, if it can be measured, and a clause that compares them."""
 
-    def blind_score(self, overall: Any) -> float:
-        """What the blind guess scores in the measure of ``Scores.errors``."""
-        return 0.0
+    def baseline_scores(self, metrics: Any) -> Mapping[str, float]:
+        """The baseline's score for each of the predictions' losses, where that is not 0."""
+        return {}
 
-    def traced(self, overall: Any) -> tuple[str, Measure]:
-        """Which of the scores' tallies the rivals are set against, and in what measure."""
-        return "tested", self.measure
+    def quoted_measure(self, metrics: Any) -> Measure:
+        """The score that the confounds are set against."""
+        return self.measure
 
-    def tally(self, targets: np.ndarray, departures: np.ndarray, guesses: np.ndarray) -> Losses:
-        """Of the probe's guesses at how far targets depart from the blind guess."""
-        return squared_error(departures, guesses), np.vecdot(departures, departures)
+    def probe_losses(self, y: np.ndarray, change: np.ndarray, predicted: np.ndarray) -> Losses:
+        """The probe predicts the ``change`` of ``y`` from its baseline."""
+        return squared_error(change, predicted), np.vecdot(change, change)
 
     @abstractmethod
-    def summarise(self, evidence: Any, progress: Progress) -> tuple[Summary, Mapping[str, Any]]:
-        """The result's facts, which start from ``evidence.facts()``, and its arrays."""
+    def summarise(self, evaluation: Any, progress: Progress) -> tuple[Summary, Mapping[str, Any]]:
+        """The result's facts, which start from ``evaluation.facts()``, and its arrays."""

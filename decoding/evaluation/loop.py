@@ -1,246 +1,216 @@
-"""The evaluation: select runs, split, fit, score, permute, check, judge and store."""
+"""The evaluation: select runs, split, fit, predict, permute, check confounds, judge and store."""
 
 import datetime
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...study.errors import InputError
-from ...study.progress import Checkpoint, Progress, portion
+from ...study.progress import Checkpoint, Progress, stages, with_time_left
 from ...study.storage.items import ItemStore
 from ...study.storage.spool import Arrays
 from ...study.storage.store import Study
 from ..confounds.check import ConfoundCheck, check_confounds
 from ..confounds.reading import Probe
 from ..parallel import map_in_parallel, single_threaded_algebra
-from ..results import Result, provenance, result_of
-from ..selection.folds import Fold
+from ..results import Result, result_of
+from ..selection.folds import Fold, TooFewTrials
 from ..selection.preparing import for_saving
-from .curve import learning_curve
-from .curve_reading import RECENTRED
+from ..selection.trials import groups_of
+from .cross_validation import REGIONS, fit, region_losses
+from .curve import with_curve
 from .groups import groups_to_fit, groups_to_score
-from .interface import Analysis, Examples, Group, Scores
-from .pooling import Evaluation, Outcome
-from .saving import Model, SavedDecoder, load_decoder, save_decoder
+from .interface import Analysis, Dataset, Group, Predictions
+from .packing import check_storable
+from .permutation import fixed_losses, refitted_losses
+from .pooling import Evaluation, GroupResult
+from .saving import Model, save_decoder
 from .summary import Summary
-from .transfer import TRANSFER_SOURCES
 
-_READING, _RIVALS, _BEFORE_CURVE = 0.2, 0.3, 0.3
-_RECENTRED = (
-    "Each held-out run was centred on the mean of its own signals; its labels were not used."
-)
-_RECENTRED_LIVE = (
-    "Each held-out run was centred as it would be live: from the visit's rest baseline, if any, and "
-    "then on a running mean of its own signals. Its labels were not used."
-)
-_ABOUT = ("kind", "settings", "recipe", "own_recipe", "method")
-_HEADLINE = ("r", "r_blind", "skill", "accuracy", "chance", "auc", "p", "verdict", "source")
+# How long the steps take, if fitting the folds takes 1.
+_READING_WORK, _CONFOUNDS_WORK, _CURVE_WORK = 0.4, 0.6, 2.5
+_MOST_PROBED_SHUFFLES = 4  # Further ones would test the same trials again.
+_CHANGE_WORTH_A_WORD = 0.02
+
+
+class FoldResult(NamedTuple):
+    """``null`` has the permutations' losses, and ``regions`` those of the artefact check."""
+
+    predictions: Predictions
+    null: np.ndarray
+    null_by_subject: dict[str, np.ndarray]
+    regions: np.ndarray
 
 
 def evaluate(analysis: Analysis, progress: Progress) -> Result[Any]:
-    study, request = analysis.study, analysis.request
-    if request.save is not None:  # A name that is taken is refused now, not after the work.
-        ItemStore.decoders(study).check_free(request.save)
-    if saved := load_decoder(study, request.decoder, analysis.kind) if request.decoder else None:
-        analysis.request = request.as_trained(saved.record["settings"])
-        if request.eyes not in ("keep", analysis.request.eyes):
-            analysis.warnings.append(
-                "A stored decoder treats the eyes as it was trained to. Train a new one to change that."
-            )
-    elif request.clean is None:
-        clean = "auto" if analysis.is_adaptive else "none"
-        analysis.request = request.model_copy(update={"clean": clean})
-    curving, progress = (
-        portion(progress, _BEFORE_CURVE, 1),
-        portion(progress, 0, _BEFORE_CURVE if request.curve else 1),
-    )
-    evidence = gather(analysis, portion(progress, 0, analysis.share), saved)
-    progress(analysis.share, "Summing up")
-    summary, arrays = analysis.summarise(evidence, portion(progress, analysis.share, 1))
-    if any(outcome.recentred for outcome in evidence.outcomes):
-        said = _RECENTRED_LIVE if analysis.request.is_as_live else _RECENTRED
-        summary = summary.model_copy(
-            update={"recentred": True, "method": f"{summary.method} {said}"}
-        )
-    if request.start_from:
-        source = TRANSFER_SOURCES[request.start_from]
-        said = f"Every model also trained on trials of {source}, which were never tested."
-        summary = summary.model_copy(update={"method": f"{summary.method} {said}".strip()})
-    if request.curve:
-        summary = _with_curve(analysis, evidence, summary, curving)
-    if request.save is not None:
-        content = summary.as_json() | evidence.overall.as_json()
-        about = {key: content[key] for key in _ABOUT if key in content}
-        about["scores"] = {key: content[key] for key in _HEADLINE if key in content}
+    study, settings = analysis.study, analysis.settings
+    if settings.save is not None:  # Refused now, and not after the work.
+        ItemStore.decoders(study).check_free(settings.save)
+        check_storable(analysis.user_estimator)
+    if analysis.refits_slowly:
+        progress = with_time_left(progress)
+    curve_work = _CURVE_WORK if settings.curve else 0
+    work = _fold_work(analysis), analysis.summary_work, curve_work
+    validating, summing_up, drawing_curve = stages(progress, *work)
+    evaluation = cross_validate(analysis, validating)
+    summing_up(0, "Summing up")
+    summary, arrays = analysis.summarise(evaluation, summing_up)
+    if settings.curve:
+        summary = with_curve(analysis, summary, evaluation.runs, drawing_curve)
+    if settings.save is not None:
+        notes = _cost_of_saving(evaluation, summing_up)
+        summary = summary.model_copy(update={"warnings": (*notes, *summary.warnings)})
+        models = {result.group.name: result.model for result in evaluation.groups if result.model}
         # Imagery that was only tested on stays free to score the decoder later.
-        runs = [run for run in evidence.runs if run.condition in (request.condition, "execution")]
-        models = {o.group.name: o.model for o in evidence.outcomes if o.model}
-        save_decoder(study, request.save, about, models, runs)
-    return _store(study, summary, {**arrays, **evidence.arrays()})
+        runs = [r for r in evaluation.runs if r.condition in (settings.condition, "execution")]
+        content = summary.as_json() | evaluation.overall.as_json()
+        save_decoder(study, settings.save, content, models, runs)
+    return _store(study, summary, {**arrays, **evaluation.arrays()})
 
 
-def _with_curve(
-    analysis: Analysis, evidence: Evaluation, summary: Summary, progress: Progress
-) -> Summary:
-    curve, runs, warnings = learning_curve(analysis, progress)
-    about = provenance([*evidence.runs, *runs])
-    rests_on = {key: about[key] for key in ("runs", "vouched")}
-    method = f"{summary.method} {RECENTRED}" if curve and curve.recentred else summary.method
-    notes = {"method": method.strip(), "warnings": (*summary.warnings, *warnings)}
-    return summary.model_copy(update={"curve": curve, **notes, **rests_on})
-
-
-def gather(analysis: Analysis, progress: Progress, saved: SavedDecoder | None = None) -> Evaluation:
+def cross_validate(analysis: Analysis, progress: Progress) -> Evaluation:
+    saved = analysis.saved
     groups = groups_to_score(analysis, saved) if saved else groups_to_fit(analysis)
     work = partial(_test_group, analysis, analysis.workers if len(groups) == 1 else 1)
     with single_threaded_algebra():
-        outcomes = map_in_parallel(work, groups, analysis.workers, progress)
-    return Evaluation(analysis, outcomes, saved)
+        return Evaluation(analysis, map_in_parallel(work, groups, analysis.workers, progress))
+
+
+def _fold_work(analysis: Analysis) -> int:
+    return 1 + analysis.settings.permutations if analysis.refits_slowly else 1
 
 
 def _test_group(
     analysis: Analysis, workers: int | None, group: Group, progress: Progress
-) -> Outcome:
-    request = analysis.request
-    examples = analysis.examples(group, portion(progress, 0, _READING))
-    folds, model, rivalry = _folds(examples), None, None
-    folded = examples.share * (1 - _RIVALS * request.is_tested)
-    test = partial(_test_fold, analysis, examples, len(folds))
-    tested = map_in_parallel(test, folds, workers, portion(progress, _READING, folded))
-    scores, chance, alone, strangers = zip(*tested, strict=True)
-    if request.is_tested:
-        report = portion(progress, folded, examples.share)
-        rivalry = _rivalry(analysis, examples, folds, scores, workers, report)
-    if request.save is not None:
-        checkpoint = partial(progress, examples.share, "Training on all trials")
-        model = _to_save(examples, folds, checkpoint)
-    chance = np.sum(chance, axis=0)
-    return Outcome(
-        group,
-        sum(len(run.kept) for run in group.own) if group.lent else examples.trials_used(folds),
-        scores,
-        chance,
-        _summed_by_subject(strangers) or {group.name: chance},
-        np.sum(alone, axis=0),
-        rivalry,
-        examples.details(folds, scores, portion(progress, examples.share, 1)),
-        model,
-        examples.warnings,
-        any(map(examples.recentres, folds)),
+) -> GroupResult:
+    settings, model, confounds = analysis.settings, None, None
+    work = _READING_WORK, _fold_work(analysis), _CONFOUNDS_WORK, analysis.details_work
+    reading, testing, checking, concluding = stages(progress, *work)
+    dataset = analysis.dataset(group, reading)
+    folds = _folds(dataset)
+    if settings.save is not None:  # First, since only a fit shows whether it can be stored.
+        model = _fit_to_save(dataset, folds, partial(testing, 0, "Training on all trials"))
+    test = partial(_test_fold, analysis, dataset, len(folds))
+    results = map_in_parallel(test, folds, workers, testing)
+    predictions = [result.predictions for result in results]
+    if settings.is_tested:
+        confounds = _check_confounds(analysis, dataset, folds, predictions, workers, checking)
+    predictions, details = analysis.conclude(dataset, folds, predictions, concluding)
+    null, null_by_subject = np.sum([result.null for result in results], axis=0), {}
+    for result in results:
+        for subject, losses in result.null_by_subject.items():
+            null_by_subject[subject] = null_by_subject.get(subject, 0) + losses
+    tested_trials = sum(len(run.kept) for run in group.tested_runs)
+    return GroupResult(
+        group=group,
+        trials=tested_trials if group.transferred else dataset.trials_used(folds),
+        predictions=predictions,
+        null=null,
+        null_by_subject=null_by_subject or {group.name: null},
+        regions=np.sum([result.regions for result in results], axis=0),
+        confounds=confounds,
+        details=details,
+        model=model,
+        warnings=dataset.warnings,
+        recentred=any(map(dataset.recentres, folds)),
     )
 
 
-def _folds(examples: Examples) -> list[Fold]:
-    request, group = examples.request, examples.group
+def _folds(dataset: Dataset) -> list[Fold]:
+    """A stored decoder has one fold, in which nothing trains."""
+    settings, group = dataset.settings, dataset.group
     if not group.stored:
-        return examples.folds(request.scheme, request.condition, request.test)
-    rows = np.flatnonzero(examples.trials.condition == request.test)
+        return dataset.folds(settings.scheme, settings.condition, settings.test)
+    rows = np.flatnonzero(dataset.trials.condition == settings.test)
     if not len(rows):
-        notes = " ".join(examples.warnings)
+        notes = " ".join(dataset.warnings)
         raise InputError(f"Subject {group.name} has no usable new trial. {notes}")
     return [Fold(0, rows[:0], rows, rows[:0])]
 
 
+def _folds_of_new_runs(dataset: Dataset) -> list[Fold]:
+    """A stored decoder's training data is gone, so the checks ask what the new runs give away."""
+    with suppress(TooFewTrials):
+        return dataset.folds("repetitions", dataset.settings.test, dataset.settings.test)
+    return []
+
+
 def _test_fold(
-    analysis: Analysis, examples: Examples, count: int, fold: Fold, progress: Progress
-) -> tuple[Scores, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """Its scores, and the tallies of chance, of the artefact check, and of each stranger's chance."""
+    analysis: Analysis, dataset: Dataset, count: int, fold: Fold, progress: Progress
+) -> FoldResult:
+    settings, stored = analysis.settings, dataset.group.stored
     checkpoint = partial(progress, 0, f"Fold {fold.number + 1} of {count}")
     checkpoint()
-    own, stored = examples.cleaned_for(fold), examples.group.stored
-    estimator = stored.estimator if stored else own.fit(fold, checkpoint)
-    scores, chance, strangers = own.score(estimator, fold, checkpoint), np.zeros((0, 2)), {}
+    data = dataset.prepared_for(fold)
+    estimator = stored.estimator if stored else fit(data, fold, checkpoint)
+    predictions = data.predict(estimator, fold)
+
+    regions = np.zeros((len(REGIONS), 2))
+    if settings.has_baseline and not analysis.is_variant:
+        for part in _folds_of_new_runs(data) if stored else [fold]:
+            regions += region_losses(data, part, analysis.measure.name, checkpoint)
+
+    null, by_subject = np.zeros((0, 2)), {}
     if stored:
-        chance = own.chance_stored(estimator, fold)
-        return scores, chance, _check_new_runs(analysis, own, checkpoint), {}
-    if analysis.request.is_tested:
-        chance = own.chance_refitted(estimator, fold, checkpoint)
-        strangers = _chance_by_subject(own, estimator, fold)
-    return scores, chance, _check(analysis, own, estimator, fold, checkpoint), strangers
+        null = fixed_losses(data, predictions)
+    elif settings.is_tested:
+        null = refitted_losses(data, estimator, fold, progress)
+    if settings.is_tested and settings.pools_subjects:
+        # To a subject who was held out whole, the estimator is as good as a stored one.
+        subjects = predictions.trials.subject
+        for rows in groups_of(subjects):
+            by_subject[str(subjects[rows[0]])] = fixed_losses(data, predictions[rows])
+    return FoldResult(data.examine(estimator, fold, predictions), null, by_subject, regions)
 
 
-def _rivalry(
+def _check_confounds(
     analysis: Analysis,
-    examples: Examples,
+    dataset: Dataset,
     folds: Sequence[Fold],
-    scores: Sequence[Scores],
+    predictions: Sequence[Predictions],
     workers: int | None,
     progress: Progress,
 ) -> ConfoundCheck | None:
-    test = analysis.request.test
-    with suppress(InputError):  # A stored decoder's new trials can be too few to train on.
-        own = examples.folds("repetitions", test, test) if examples.group.stored else folds
-        outputs = examples.outputs(folds, scores)
-        if examples.validation.train_fraction and examples.request.scheme == "repetitions":
-            own = own[:4]  # Further ones would test the same trials again.
-        probe = Probe(examples.group.runs, examples.inputs.channels, examples.inputs.cleaner)
-        return check_confounds(
-            probe,
-            examples.questions(),
-            examples.trials,
-            own,
-            outputs,
-            analysis.tally,
-            analysis.measure.chance,
-            workers,
-            progress,
-        )
+    if dataset.group.stored:
+        folds = _folds_of_new_runs(dataset)
+    if not folds:
+        return None
+    if dataset.validation.train_fraction and analysis.settings.scheme == "repetitions":
+        folds = folds[:_MOST_PROBED_SHUFFLES]
+    probe = Probe(dataset.group.runs, dataset.inputs.channels, dataset.inputs.cleaner)
+    epochs, outputs = dataset.probe_epochs(), dataset.probe_outputs(predictions)
+    scoring = analysis.probe_losses, analysis.measure.chance
+    return check_confounds(
+        probe, epochs, dataset.trials, folds, outputs, *scoring, workers, progress
+    )
 
 
-def _summed_by_subject(folds: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {
-        subject: np.sum([own[subject] for own in folds if subject in own], axis=0)
-        for subject in {subject for own in folds for subject in own}
-    }
+def _fit_to_save(dataset: Dataset, folds: Sequence[Fold], checkpoint: Checkpoint) -> Model:
+    rows = np.flatnonzero(dataset.trials.condition == dataset.settings.condition)
+    everything = Fold(0, rows, rows[:0], np.intersect1d(rows, folds[0].test))
+    data, runs = dataset.prepared_for(everything), dataset.group.runs
+    estimator = fit(data, everything, checkpoint)
+    check_storable(estimator)
+    epochs = data.training_epochs(everything)
+    cleaner = for_saving(data.inputs.cleaner, runs, data.inputs.channels, epochs)
+    inputs = data.inputs.model_copy(update={"cleaner": cleaner})
+    return Model.trained_on(runs[0], estimator, inputs, data.extras(estimator, everything))
 
 
-def _chance_by_subject(examples: Examples, estimator: Any, fold: Fold) -> dict[str, np.ndarray]:
-    """To a subject who was held out whole, a fold's estimator is as good as a stored one."""
-    subjects = examples.trials.subject[fold.test] if examples.request.pools_subjects else []
-    return {
-        subject: examples.chance_stored(
-            estimator, replace(fold, test=fold.test[subjects == subject])
-        )
-        for subject in np.unique(subjects).tolist()
-    }
-
-
-def _to_save(examples: Examples, folds: Sequence[Fold], checkpoint: Checkpoint) -> Model:
-    rows = np.flatnonzero(examples.trials.condition == examples.request.condition)
-    every = Fold(0, rows, rows[:0], np.intersect1d(rows, folds[0].test))
-    own, runs = examples.cleaned_for(every), examples.group.runs
-    cleaner = for_saving(own.inputs.cleaner, runs, own.inputs.channels, own.moments(every))
-    inputs = own.inputs.model_copy(update={"cleaner": cleaner})
-    estimator = own.fit(every, checkpoint)
-    return Model.trained_on(runs[0], estimator, inputs, own.saved_with(estimator, every))
-
-
-def _check(
-    analysis: Analysis, examples: Examples, main: Any, fold: Fold, checkpoint: Checkpoint
-) -> np.ndarray:
-    """The artefact check's tally for each region."""
-    tallies = np.zeros((len(analysis.regions), 2))
-    if not analysis.request.has_baseline:
-        return tallies
-    for place, region in enumerate(analysis.regions.values()):
-        checkpoint()
-        with suppress(InputError):  # Electrodes that cannot be fitted alone have no score.
-            tallies[place] = examples.alone(region, main, fold, checkpoint)
-    return tallies
-
-
-def _check_new_runs(analysis: Analysis, examples: Examples, checkpoint: Checkpoint) -> np.ndarray:
-    """A stored decoder's training data is gone, so the check asks what the new runs give away."""
-    test, tallies = analysis.request.test, np.zeros((len(analysis.regions), 2))
-    with suppress(InputError):  # They are too few to train on.
-        for fold in examples.folds("repetitions", test, test):
-            tallies += _check(analysis, examples, None, fold, checkpoint)
-    return tallies
+def _cost_of_saving(live: Evaluation, progress: Progress) -> list[str]:
+    """A note of what the decoder gives up to be able to run live, if that is much."""
+    if not (why := live.analysis.live_limits):
+        return []
+    offline, (name, form, *_) = live.analysis.variant(causal=False), live.analysis.measure
+    with_limits = getattr(live.overall, name.lower())
+    without = getattr(cross_validate(offline, progress).overall, name.lower())
+    if with_limits is None or without is None or abs(without - with_limits) < _CHANGE_WORTH_A_WORD:
+        return []
+    return [f"Saving changed the {name} from {without:{form}} to {with_limits:{form}}. {why}"]
 
 
 def _store(study: Study, summary: Summary, arrays: Mapping[str, Any]) -> Result[Any]:
@@ -249,9 +219,7 @@ def _store(study: Study, summary: Summary, arrays: Mapping[str, Any]) -> Result[
     try:
         ItemStore.results(study).save(name, result.summary, arrays)
     except OSError as error:
-        warnings = (
-            *summary.warnings,
-            f"The result could not be stored in the study: {error.strerror}.",
-        )
-        return result_of(summary.model_copy(update={"warnings": warnings}), result.arrays)
+        warning = f"The result could not be stored in the study: {error.strerror}."
+        unstored = summary.model_copy(update={"warnings": (*summary.warnings, warning)})
+        return result_of(unstored, result.arrays)
     return result

@@ -1,7 +1,7 @@
-"""From all groups' scores to what every result has: breakdowns, p, an interval and a verdict."""
+"""From all groups' predictions to what every result has: breakdowns, p, intervals and a verdict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,34 +9,44 @@ import numpy as np
 
 from ...study.errors import listing
 from ..confounds.check import ConfoundCheck, course_arrays
-from ..confounds.source import trace
-from ..losses import Estimates, LossTable, bootstrap
+from ..confounds.source import Trace, trace
+from ..losses import Estimates, LossTable, bootstrap, score_of
 from ..results import provenance
 from ..selection.trials import groups_of
 from ..statistics import permutation_p
 from .cleaning_record import record_cleaning
-from .interface import Analysis, Group, Scores
-from .saving import Model, SavedDecoder
-from .summary import ArtefactCheck
-from .verdict import CREDITED, Case, verdict
+from .cross_validation import REGIONS
+from .interface import Analysis, Group, Predictions
+from .saving import Model
+from .settings import TRANSFER_SOURCES
+from .summary import ArtefactCheck, Metrics
+from .verdict import CREDITED, Evidence, verdict
 
+_ROUNDING = 1e-9
 _BOTH_SIGNALS = (
     "Muscle signals (EMG) may carry this result alone. To judge the brain's part, train again "
     "with EEG as the only input."
 )
+_RECENTRED = (
+    "Each held-out run was centred on the mean of its own signals; its labels were not used."
+)
+_RECENTRED_LIVE = (
+    "Each held-out run was centred as it would be live: from the visit's rest baseline, if any, and "
+    "then on a running mean of its own signals. Its labels were not used."
+)
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What is kept of one group. ``chance`` and ``alone`` are tallies, summed over its folds."""
+class GroupResult:
+    """What is kept of one group. ``null`` and ``regions`` are losses, summed over its folds."""
 
     group: Group
     trials: int
-    scores: Sequence[Any]
-    chance: np.ndarray
-    chance_by_subject: Mapping[str, np.ndarray]
-    alone: np.ndarray
-    rivalry: ConfoundCheck | None
+    predictions: Sequence[Any]
+    null: np.ndarray
+    null_by_subject: Mapping[str, np.ndarray]
+    regions: np.ndarray
+    confounds: ConfoundCheck | None
     details: Any
     model: Model | None
     warnings: list[str]
@@ -44,182 +54,181 @@ class Outcome:
 
 
 class Evaluation:
-    """``null`` is the score for the truth, and then for each draw of chance."""
+    """``null_scores`` has the score for the true targets, and then for each permutation."""
 
-    def __init__(
-        self, analysis: Analysis, outcomes: Sequence[Outcome], saved: SavedDecoder | None
-    ) -> None:
-        self._saved, simulated = saved, bool(saved and saved.record["simulated"])
-        self._analysis, self.outcomes, self.inputs = analysis, outcomes, outcomes[0].group.inputs
-        self.runs = [*(run for o in outcomes for run in o.group.runs), *analysis.borrowed]
-        self._simulated = simulated or any(run.description.simulated for run in self.runs)
-        self.folds = [scores for outcome in outcomes for scores in outcome.scores]
-        self.details = [outcome.details for outcome in outcomes]
-        self.overall = analysis.figures(self.folds, "")
-        self.chance = np.sum([outcome.chance for outcome in outcomes], axis=0)
-        self.null = self._scores(self.chance, analysis.measure.chance)
+    def __init__(self, analysis: Analysis, groups: Sequence[GroupResult]) -> None:
+        self.analysis, self.groups = analysis, groups
+        self.inputs = groups[0].group.inputs
+        self.runs = [run for result in groups for run in result.group.runs]
+        self.runs += analysis.surrogate_runs
+        self.folds = [fold for result in groups for fold in result.predictions]
+        self.details = [result.details for result in groups]
+        self.overall = analysis.metrics(self.folds, "")
+        self.null = np.sum([result.null for result in groups], axis=0)
+        self.null_scores = self._scores(self.null)
+        self._simulated = any(run.description.simulated for run in self.runs)
+        self._simulated |= bool(analysis.saved and analysis.saved.record["simulated"])
 
     def by(self, *keys: str) -> list[Any]:
-        """The figures for each combination of some fields of the trials, or for each fold."""
-        parts: dict[tuple, list[Scores]] = {}
-        for scores in self.folds:
-            labels = vars(scores.trials) | {"fold": np.full(len(scores), scores.fold)}
+        """The metrics for each combination of some fields of the trials, or for each fold."""
+        parts: dict[tuple, list[Predictions]] = {}
+        for fold in self.folds:
+            labels = vars(fold.trials) | {"fold": np.full(len(fold), fold.fold)}
             for rows in groups_of(*(labels[key] for key in keys)):
                 values = tuple(labels[key][rows[0]].item() for key in keys)
-                parts.setdefault(values, []).append(scores[rows])
-        return [
-            self._analysis.figures(own, keys[-1]).model_copy(
-                update=dict(zip(keys, values, strict=True))
-            )
-            for values, own in parts.items()
-        ]
+                parts.setdefault(values, []).append(fold[rows])
+        found = []
+        for values, folds in parts.items():
+            metrics = self.analysis.metrics(folds, keys[-1])
+            found.append(metrics.model_copy(update=dict(zip(keys, values, strict=True))))
+        return found
 
-    @cached_property
-    def _own(self) -> tuple[Estimates, dict[str, Estimates]]:
-        tallies = [
-            LossTable.of(
-                s.trials.subject,
-                s.trials.identity,
-                {"errors": s.errors, "tested": s.tested},
-                ("errors", "tested"),
-            )
-            for s in self.folds
-        ]
-        return bootstrap(LossTable.joined(tallies), self._analysis.request.seed)
+    def interval(self, score: str) -> tuple[float, float] | None:
+        estimate = self._estimates[""].get(score)
+        return estimate.interval if estimate and self.analysis.settings.has_baseline else None
 
-    @cached_property
-    def _probe(self) -> tuple[Estimates, dict[str, Estimates]]:
-        tallies = [outcome.rivalry.losses for outcome in self.outcomes if outcome.rivalry]
-        return (
-            bootstrap(LossTable.joined(tallies), self._analysis.request.seed)
-            if tallies
-            else ({}, {})
-        )
-
-    def interval(self, name: str = "errors") -> tuple[float, float] | None:
-        """Of the score from each example's ``errors``, or from what is ``tested``."""
-        found = self._own[0].get(name) if self._analysis.request.has_baseline else None
-        return found and found.interval
-
-    def _ruling(self, figures: Any, subjects: Sequence[Any] = ()) -> dict[str, Any]:
-        """On one subject's figures, or on everyone's, given each subject's with their ruling."""
-        analysis, who = self._analysis, figures.subject
-        outcomes = [
-            o for o in self.outcomes if not who or any(r.subject == who for r in o.group.own)
+    def facts(self, method: str = "", warnings: Sequence[str] = ()) -> dict[str, Any]:
+        """The fields that all summaries share, and the overall metrics."""
+        analysis, signals = self.analysis, list(self.inputs.channels)
+        about = provenance(self.runs)
+        subjects = [row.model_copy(update=self._judge(row)) for row in self.by("subject")]
+        judgement = self._judge(self.overall, subjects)
+        regions = np.sum([result.regions for result in self.groups], axis=0)
+        check = ArtefactCheck(**dict(zip(REGIONS, score_of(*regions.T), strict=True)))
+        groups = [result.group for result in self.groups]
+        cleaning, of_channels = record_cleaning(analysis.settings, groups)
+        warnings = list(warnings)
+        if not judgement["tracing"]:
+            warnings += self._eye_warning(check)
+        warnings += analysis.warnings + of_channels
+        warnings += [warning for result in self.groups for warning in result.warnings]
+        if len(signals) > 1 and not judgement["tracing"]:
+            warnings.append(_BOTH_SIGNALS)
+        warnings += [
+            f"Independent components left out of subject {subject}'s EEG: {listing(numbers)}."
+            for subject, numbers in about["components_left_out"].items()
         ]
-        own, probe = (
-            (each.get(who, {}) if who else all_) for all_, each in (self._own, self._probe)
-        )
-        chance = outcomes[0].chance_by_subject.get(who, np.zeros((0, 2))) if who else self.chance
-        p = permutation_p(self._scores(chance, analysis.measure.chance))
-        floors = {"errors": analysis.blind_score(figures), "tested": analysis.measure.chance}
-        rivalries, found = [o.rivalry for o in outcomes if o.rivalry], None
-        if "left" in probe and "tested" in own:
-            suspects = {
-                name
-                for row in subjects
-                if row.source
-                for name, rival in (row.rivals or {}).items()
-                if rival.implicated
-            }
-            name, measure = analysis.traced(figures)
-            found = trace(
-                own[name], probe, rivalries, measure, suspects if len(subjects) > 1 else ()
-            )
-        tasks = [
-            {t.task for t in r.kept}
-            for o in outcomes
-            for r in o.group.own
-            if who in ("", r.subject)
-        ]
-        case = Case(
-            list(self.inputs.channels),
-            *analysis.gain(figures),
-            p,
-            all(
-                name in own and own[name].at_least() > floor + 1e-9
-                for name, floor in floors.items()
-            ),
-            analysis.needs_mixed_runs and max(map(len, tasks)) == 1 < len(set().union(*tasks)),
-            found,
-            [row.credited for row in subjects],
-            self._saved is not None,
-            self._saved and self._saved.record["scores"].get("source"),
-        )
-        return {
-            "p": p,
-            "credited": case.source in CREDITED,
-            "verdict": verdict(case, self._simulated),
-            "source": case.source,
-            "rivals": found and found.rivals,
-            "tracing": found and found.tracing,
+        recentred = any(result.recentred for result in self.groups)
+        shared = {
+            "name": None,
+            "kind": analysis.kind,
+            "settings": analysis.settings.changed(input="both" if signals[1:] else signals[0]),
+            "simulated": self._simulated,
+            "warnings": list(dict.fromkeys(warnings)),
+            "trials": sum(result.trials for result in self.groups),
+            "artefact_check": check,
+            "cleaning": cleaning,
+            "method": self._method(method, recentred),
+            "p_tests": self._p_tests("") if judgement["p"] is not None else "",
+            "recentred": recentred,
+            "folds": self.by("fold"),
+            "by_subject": subjects,
+            "by_visit": self.by("subject", "visit"),
         }
+        return about | self.overall.as_json() | judgement | shared
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Those that all results have: chance, and each group's pattern and score over time."""
-        groups = np.array([outcome.group.name for outcome in self.outcomes])
-        found = {"null": self.null[1:], "groups": groups}
-        for place, rivalry in enumerate(outcome.rivalry for outcome in self.outcomes):
-            patterns = rivalry.patterns if rivalry else {}
-            found |= {f"pattern_{name}_{place}": values for name, values in patterns.items()}
-        return found | course_arrays([o.rivalry and o.rivalry.course for o in self.outcomes])
+        names = np.array([result.group.name for result in self.groups])
+        arrays = {"null": self.null_scores[1:], "groups": names}
+        checks = [result.confounds for result in self.groups]
+        for place, check in enumerate(checks):
+            for name, values in check.patterns.items() if check else ():
+                arrays[f"pattern_{name}_{place}"] = values
+        return arrays | course_arrays([check.course if check else None for check in checks])
 
-    def facts(self, *first_warnings: str) -> dict[str, Any]:
-        """The fields that all summaries share, and the overall figures."""
-        analysis, signals = self._analysis, list(self.inputs.channels)
-        check, about = self._artefact_check(), provenance(self.runs)
-        subjects = [row.model_copy(update=self._ruling(row)) for row in self.by("subject")]
-        ruling = self._ruling(self.overall, subjects)
-        groups = [replace(o.group, runs=o.group.own) for o in self.outcomes]
-        cleaning, of_channels = record_cleaning(analysis.request, groups)
-        warnings = [
-            *first_warnings,
-            *([] if ruling["tracing"] else self._eye_warning(check)),
-            *analysis.warnings,
-            *of_channels,
-            *(warning for outcome in self.outcomes for warning in outcome.warnings),
-            *[_BOTH_SIGNALS] * (len(signals) > 1 and not ruling["tracing"]),
-            *(
-                f"Independent components left out of subject {subject}'s EEG: {listing(numbers)}."
-                for subject, numbers in about["components_left_out"].items()
-            ),
+    @cached_property
+    def _estimates(self) -> dict[str, Estimates]:
+        tables = [LossTable.of(fold.trials, fold.losses) for fold in self.folds]
+        return bootstrap(tables, self.analysis.settings.seed)
+
+    @cached_property
+    def _probe_estimates(self) -> dict[str, Estimates]:
+        tables = [result.confounds.losses for result in self.groups if result.confounds]
+        return bootstrap(tables, self.analysis.settings.seed) if tables else {}
+
+    def _scores(self, losses: np.ndarray) -> np.ndarray:
+        return score_of(losses[:, 0], losses[:, 1], self.analysis.measure.chance)
+
+    def _judge(self, metrics: Metrics, subjects: Sequence[Metrics] = ()) -> dict[str, Any]:
+        """On one subject's metrics, or on everyone's, given those of the subjects as judged."""
+        analysis, who, saved = self.analysis, metrics.subject, self.analysis.saved
+        groups = [result for result in self.groups if not who or who in result.group.subjects]
+        runs = [run for result in groups for run in result.group.tested_runs]
+        null = groups[0].null_by_subject.get(who, np.zeros((0, 2))) if who else self.null
+        tasks_by_run = [
+            {trial.task for trial in run.kept} for run in runs if who in ("", run.subject)
         ]
-        input_name = "both" if len(signals) > 1 else signals[0]
-        return (
-            about
-            | self.overall.as_json()
-            | ruling
-            | {
-                "name": None,
-                "kind": analysis.kind,
-                "settings": analysis.request.model_copy(update={"input": input_name}),
-                "simulated": self._simulated,
-                "warnings": list(dict.fromkeys(warnings)),
-                "trials": sum(outcome.trials for outcome in self.outcomes),
-                "artefact_check": check,
-                "cleaning": cleaning,
-                "recentred": any(outcome.recentred for outcome in self.outcomes),
-                "folds": self.by("fold"),
-                "by_subject": subjects,
-                "by_visit": self.by("subject", "visit"),
-            }
+        one_task_a_run = max(map(len, tasks_by_run)) == 1 < len(set().union(*tasks_by_run))
+        gain, comparison = analysis.gain(metrics)
+        evidence = Evidence(
+            signals=list(self.inputs.channels),
+            gain=gain,
+            comparison=comparison,
+            p=permutation_p(self._scores(null)),
+            p_tests=self._p_tests(who),
+            is_sure=self._surely_beats_baseline(metrics),
+            one_task_a_run=analysis.needs_mixed_runs and one_task_a_run,
+            trace=self._trace(metrics, groups, subjects),
+            measure=analysis.quoted_measure(metrics),
+            subjects=[row.credited for row in subjects],
+            is_stored=saved is not None,
+            trained_on=saved.record["scores"].get("source") if saved else None,
+        )
+        return {
+            "p": evidence.p,
+            "credited": evidence.source in CREDITED,
+            "verdict": verdict(evidence, self._simulated),
+            "source": evidence.source,
+            "rivals": evidence.trace.rivals if evidence.trace else None,
+            "tracing": evidence.trace.tracing if evidence.trace else None,
+        }
+
+    def _p_tests(self, subject: str) -> str:
+        """An estimator that is not refitted is always tested itself."""
+        is_fixed = self.analysis.saved or (subject and self.analysis.settings.pools_subjects)
+        return "" if is_fixed else self.analysis.p_tests
+
+    def _surely_beats_baseline(self, metrics: Metrics) -> bool:
+        estimates = self._estimates.get(metrics.subject, {})
+        baselines = self.analysis.baseline_scores(metrics)
+        return all(
+            name in estimates and estimates[name].lower_bound() > baselines.get(name, 0) + _ROUNDING
+            for name in self.folds[0].losses
         )
 
-    @staticmethod
-    def _scores(tallies: np.ndarray, otherwise: float) -> np.ndarray:
-        error, amount = tallies[:, 0], tallies[:, 1]
-        return np.where(amount > 0, 1 - error / np.where(amount > 0, amount, 1), otherwise)
+    def _trace(
+        self, metrics: Metrics, groups: Sequence[GroupResult], subjects: Sequence[Metrics]
+    ) -> Trace | None:
+        """Where the gain comes from, if the confounds were checked."""
+        measure = self.analysis.quoted_measure(metrics)
+        score = self._estimates.get(metrics.subject, {}).get(measure.name)
+        probe = self._probe_estimates.get(metrics.subject, {})
+        if score is None or "left" not in probe:
+            return None
+        traced = [row.rivals for row in subjects if row.source and row.rivals]
+        suspects = {name for row in traced for name, found in row.items() if found.implicated}
+        checks = [result.confounds for result in groups if result.confounds]
+        return trace(score, probe, checks, measure, suspects if len(subjects) > 1 else ())
 
-    def _artefact_check(self) -> ArtefactCheck:
-        scores = self._scores(np.sum([outcome.alone for outcome in self.outcomes], axis=0), np.nan)
-        return ArtefactCheck(**dict(zip(self._analysis.regions, scores, strict=True)))
+    def _method(self, of_analysis: str, recentred: bool) -> str:
+        settings, sentences = self.analysis.settings, [of_analysis]
+        if recentred:
+            sentences.append(_RECENTRED_LIVE if settings.is_as_live else _RECENTRED)
+        if settings.start_from:
+            source = TRANSFER_SOURCES[settings.start_from]
+            sentences.append(
+                f"Every model also trained on trials of {source}, which were never tested."
+            )
+        return " ".join(filter(None, sentences))
 
     def _eye_warning(self, check: ArtefactCheck) -> list[str]:
-        name, form, _, limit, _ = self._analysis.measure
-        if check.eyes is None or check.sensorimotor is None or check.eyes <= limit:
+        measure = self.analysis.measure
+        if check.eyes is None or check.sensorimotor is None or check.eyes <= measure.warning:
             return []
         return [
-            f"The electrodes by the eyes and temples alone reach {name} {check.eyes:{form}}, and the "
-            f"sensorimotor ones {check.sensorimotor:{form}}: eye or muscle activity may account for "
-            "part of the result."
+            f"The electrodes by the eyes and temples alone reach {measure.name} "
+            f"{check.eyes:{measure.form}}, and the sensorimotor ones "
+            f"{check.sensorimotor:{measure.form}}: eye or muscle activity may account for part of "
+            "the result."
         ]

@@ -66,7 +66,7 @@ class StartCurve(Facts, frozen=True):
 class Curve(Facts, frozen=True):
     """The score against the training trials of one ``subject``, or of each of several.
 
-    ``points`` train on the own trials alone, and ``starts`` on lent ones as well. ``recentred``
+    ``points`` train on the own trials alone, and ``starts`` on transferred ones as well. ``recentred``
     says that some point used the tested runs' signals, but not their labels, to centre them.
     """
 
@@ -91,7 +91,8 @@ Row = TypeVar("Row", bound=Metrics, covariant=True)
 
 class Summary(Finding, Metrics, Generic[SomeSettings, Row], frozen=True):
     """``name`` is None where the result could not be stored. ``recentred`` says that the signals
-    of held-out runs, but not their labels, were used to centre them."""
+    of held-out runs, but not their labels, were used to centre them. ``p_tests`` names the
+    stand-in that p tests, if not the model itself."""
 
     name: str | None
     kind: str
@@ -103,6 +104,7 @@ class Summary(Finding, Metrics, Generic[SomeSettings, Row], frozen=True):
     by_subject: tuple[Row, ...]
     by_visit: tuple[Row, ...]
     method: str = ""
+    p_tests: str = ""
     own_recipe: bool = False
     recentred: bool = False
     curve: Curve | None = None
@@ -111,10 +113,18 @@ class Summary(Finding, Metrics, Generic[SomeSettings, Row], frozen=True):
     def subjects(self) -> list[str]:
         return [row.subject for row in self.by_subject]
 
+    @property
+    def needs_estimator(self) -> bool:
+        """Whether only the user's own estimator can give this result again."""
+        return self.settings.estimator is not None and not self.settings.decoder
+
     def arguments(self) -> dict[str, Any]:
-        """The arguments that give this result again, without saving another decoder."""
+        """The arguments that give this result again, without saving another decoder.
+
+        They never name an ``estimator``: a study must not be able to make Grasplab run a file."""
         content = self.as_json()
-        settings = {k: v for k, v in content["settings"].items() if v is not None and k != "save"}
+        offered = self.settings.options().keys() - {"save", "estimator"}
+        settings = {k: v for k, v in content["settings"].items() if v is not None and k in offered}
         if self.cleaning is None:  # From before there was any.
             settings |= {"clean": "none", "reject": []}
         if self.settings.decoder:

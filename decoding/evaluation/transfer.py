@@ -1,4 +1,4 @@
-"""The runs that a subject's decoder can start from: earlier visits, or other subjects'."""
+"""Transfer: the runs that a subject's decoder can start from: earlier visits, or other subjects'."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -11,10 +11,10 @@ from ...study.storage.store import Study
 from ..selection.preparing import without_flagged
 from ..selection.runs import by_subject, is_same_rate, layout_of, shared_joints, shared_window
 from .interface import Analysis, Group
-from .settings import Start
+from .settings import TRANSFER_SOURCES, Start
 
-TRANSFER_SOURCES: dict[Start, str] = {"earlier": "earlier visits", "others": "other subjects"}
 _ENOUGH_TRIALS = 400  # A fit's time grows with their cube.
+_TRIALS_IN_UNCUED_RUN = 40
 
 
 class NothingToStartFrom(InputError):
@@ -32,39 +32,41 @@ def latest_visit(analysis: Analysis, runs: Sequence[Run]) -> list[Run]:
     """A subject's runs of the last visit that has all the conditions, unless visits were named."""
     needed = {run.condition for run in runs}
     for visit in reversed(visits_in_order(analysis.study, runs[0].subject)):
-        own = [run for run in runs if run.visit == visit]
-        if not analysis.request.visits and {run.condition for run in own} == needed:
-            return own
+        of_visit = [run for run in runs if run.visit == visit]
+        if not analysis.settings.visits and {run.condition for run in of_visit} == needed:
+            return of_visit
     return list(runs)
 
 
-def runs_to_lend(analysis: Analysis, group: Group, start: Start) -> list[Run]:
+def runs_to_transfer(analysis: Analysis, group: Group, start: Start) -> list[Run]:
     """Whole runs that were recorded as the group's were, with the trials of its tasks."""
-    request, lent = analysis.request, list[Run]()
+    settings, found = analysis.settings, list[Run]()
     tasks = {trial.task for run in group.runs for trial in run.kept}
     for run in _candidates(analysis.study, group.runs, start):
-        if sum(len(own.kept) or _ENOUGH_TRIALS // 10 for own in lent) >= _ENOUGH_TRIALS:
+        if sum(len(taken.kept) or _TRIALS_IN_UNCUED_RUN for taken in found) >= _ENOUGH_TRIALS:
             break
         with suppress(InputError):  # It lacks a signal or a joint, or most of it is flagged.
-            if run.condition != request.condition or not _is_alike(run, group):
+            if run.condition != settings.condition or not _is_alike(run, group):
                 continue
-            for sound in without_flagged([run], request.reject, analysis.rejects, []):
-                foreign = {trial.number for trial in sound.kept if trial.task not in tasks}
-                useful = replace(sound, set_aside=sound.set_aside | foreign)
-                lent += [useful] if useful.kept or not (tasks or run.trials) else []
-    return lent
+            for unflagged in without_flagged([run], settings.reject, analysis.rejects, []):
+                foreign = {trial.number for trial in unflagged.kept if trial.task not in tasks}
+                useful = replace(unflagged, set_aside=unflagged.set_aside | foreign)
+                if useful.kept or not (tasks or run.trials):
+                    found.append(useful)
+    return found
 
 
-def _candidates(study: Study, own: Sequence[Run], start: Start) -> Iterator[Run]:
+def _candidates(study: Study, tested: Sequence[Run], start: Start) -> Iterator[Run]:
     """The latest first; of other subjects, a run from each in turn."""
-    subject, runs = own[0].subject, by_subject(study.runs())
+    subject, runs = tested[0].subject, by_subject(study.runs())
 
     def latest_first(code: str, visits: Sequence[str]) -> list[Run]:
         return [run for visit in visits for run in runs[code] if run.visit == visit][::-1]
 
     if start == "earlier":
         visits = visits_in_order(study, subject)
-        return iter(latest_first(subject, visits[: min(visits.index(run.visit) for run in own)]))
+        first_tested = min(visits.index(run.visit) for run in tested)
+        return iter(latest_first(subject, visits[:first_tested]))
     each = (latest_first(code, visits_in_order(study, code)) for code in runs if code != subject)
     return filter(None, chain.from_iterable(zip_longest(*each)))
 
@@ -90,27 +92,26 @@ def _is_alike(run: Run, group: Group) -> bool:
     return not moves or shared_joints([run], inputs.joints, [])[1] == inputs.units
 
 
-def with_lent(group: Group, lent: Sequence[Run]) -> Group:
-    return replace(group, runs=[*group.runs, *lent], lent=frozenset(run.name for run in lent))
+def extended(group: Group, runs: Sequence[Run]) -> Group:
+    return replace(group, runs=[*group.runs, *runs], transferred=frozenset(r.name for r in runs))
 
 
-def started(analysis: Analysis, groups: Sequence[Group], start: Start) -> list[Group]:
+def with_transfer(analysis: Analysis, groups: Sequence[Group], start: Start) -> list[Group]:
     """Each subject's group, with the runs that it starts from."""
-    found = [with_lent(group, runs_to_lend(analysis, group, start)) for group in groups]
-    joints = ", joints" * (analysis.needs_kinematics and analysis.request.condition == "execution")
-    lacks = f"no {TRANSFER_SOURCES[start]} with the same tasks, channels, rates{joints} and window"
-    if not any(group.lent for group in found):
+    groups = [extended(group, runs_to_transfer(analysis, group, start)) for group in groups]
+    needs_joints = analysis.needs_kinematics and analysis.settings.condition == "execution"
+    alike = "tasks, channels, rates, joints" if needs_joints else "tasks, channels, rates"
+    lacks = f"no {TRANSFER_SOURCES[start]} with the same {alike} and window"
+    if not any(group.transferred for group in groups):
         raise NothingToStartFrom(
             f"There are {lacks} to start from. Train on the subject's own trials."
         )
-    analysis.warnings += [
-        f"Subject {group.name} has {lacks}, and starts from nothing."
-        for group in found
-        if not group.lent
-    ]
-    if not analysis.measure.chance:
+    for group in groups:
+        if not group.transferred:
+            analysis.warnings.append(f"Subject {group.name} has {lacks}, and starts from nothing.")
+    if not analysis.measure.is_auc:
         analysis.warnings.append(
-            f"The average movement behind the skill includes {TRANSFER_SOURCES[start]}, and so is easier to "
-            "beat than the subject's own. To see what the start adds, use the curve."
+            f"The average movement behind the skill includes {TRANSFER_SOURCES[start]}, and so is "
+            "easier to beat than the subject's own. To see what the start adds, use the curve."
         )
-    return found
+    return groups

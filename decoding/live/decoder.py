@@ -1,6 +1,5 @@
-"""A saved decoder on live streams. It cuts and measures stretches exactly as it does offline."""
+"""A saved decoder on live streams. It cuts and measures epochs exactly as it does offline."""
 
-import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,17 +11,11 @@ from ...study.storage.joining import holding, joined_layout
 from ...study.storage.runs import Run
 from ...study.streams import KIND_NAMES, Layout
 from ...study.timing.ring import Ring
-from ..classes.centring import RunningCentre
-from ..classes.features import ClassInputs
+from ..analyses import ANALYSES
 from ..evaluation.saving import Model, SavedDecoder
-from ..position.centring import RunningMuscles
-from ..position.features import PER_SECOND, PositionInputs
 from ..selection.runs import is_same_rate
 from ..signals.cleaning import Cleaner
 from ..signals.epochs import measure_batches
-from ..signals.features import Features
-from ..velocity.centring import RunningLevel
-from ..velocity.dataset import VelocityInputs
 from .signal import LiveSignal
 
 
@@ -48,9 +41,7 @@ def differences(model: Model, layouts: Mapping[str, Layout]) -> list[str]:
         if not is_same_rate(layout.sfreq, rate):
             found.append(f"the rig's {name} runs at {layout.sfreq:g} Hz, not {rate:g} Hz")
         units = {
-            unit
-            for channel, unit in zip(layout.channels, layout.units, strict=True)
-            if channel in channels
+            u for name, u in zip(layout.channels, layout.units, strict=True) if name in channels
         }
         if units - set(model.units[signal]):
             found.append(
@@ -110,8 +101,10 @@ class LiveDecoder:
                 f"The decoder '{saved.name}' does not fit this rig: {'; '.join(misfits)}. "
                 "Use the rig that it was trained with, or calibrate a new decoder."
             )
-        kinds = {"decode": VelocityInputs, "classify": ClassInputs, "reconstruct": PositionInputs}
-        self.inputs: Any = kinds[self.kind].model_validate(self.model.inputs)
+        if not ANALYSES[self.kind].live_model:
+            raise InputError(f"A decoder of '{self.kind}' cannot run live. Choose another.")
+        self._live_model = ANALYSES[self.kind].load("live_model")
+        self.inputs: Any = self._live_model.inputs_type.model_validate(self.model.inputs)
         components = self.inputs.cleaner.components.get(subject, components)
         eog = _eog_ring(saved.name, self.inputs.cleaner, rings)
         self.signals = {
@@ -125,14 +118,7 @@ class LiveDecoder:
 
     def restart(self, rests: Sequence[Run]) -> None:
         """Begin a run. As offline, it is re-centred from the rests before it and its own past."""
-        self._last_answered, self._history = -np.inf, None
-        self._centre = self._level = self._muscles = None
-        if self.kind == "reconstruct" and "level" in self.model.extras:
-            self._muscles = RunningMuscles(self.model.extras, self.inputs, rests)
-        if self.kind == "decode" and "level" in self.model.extras:
-            self._level = RunningLevel(self.model.extras, self.inputs, rests)
-        if self.kind == "classify" and "baselines" in self.model.extras:
-            self._centre = RunningCentre(self.model, self.inputs, rests)
+        self._running = self._live_model(self.model, self.inputs, rests)
 
     def ask(self, time: float, task: str | None = None) -> None:
         self._asked.append((time, task))
@@ -144,64 +130,39 @@ class LiveDecoder:
         ready = []
         while self._asked:
             time, task = self._asked[0]
-            stretches = []
+            epochs = []
             for signal in self.signals.values():
-                if (stretch := signal.stretch(time)) is None:
+                if (epoch := signal.epoch(time)) is None:
                     return ready
-                stretches.append(stretch)
+                epochs.append(epoch)
             self._asked.popleft()
-            ready.append(Answer(time, task, self._decode(stretches, time, task)))
+            ready.append(Answer(time, task, self._decode(self._running, epochs, time, task)))
         return ready
 
     def prepare(self) -> None:
         """Work that can be done while the next window is still some way off."""
         for signal in self.signals.values():
-            wait = (
-                self._asked[0][0] + signal.start + signal.seconds - signal.ring.newest_time
-                if self._asked
-                else 0
-            )
+            due = self._asked[0][0] + signal.start + signal.seconds if self._asked else None
+            wait = 0 if due is None else due - signal.ring.newest_time
             if 0.03 < wait < 0.1:
                 signal.ring.fit_ahead()
             if wait > 0.05 or not self._asked:
-                signal.judge()
+                signal.check_quality()
 
     def warm_up(self, task: str) -> None:
         """The first call loads libraries, which no real window should wait for."""
-        rng = np.random.default_rng(0)
-        lengths = [
-            s.extractor.before + round(s.seconds * s.ring.layout.sfreq)
-            for s in self.signals.values()
-        ]
-        shapes = zip(lengths, (len(s.columns) for s in self.signals.values()), strict=True)
-        self._decode([rng.random((1, *shape), np.float32) for shape in shapes], -np.inf, task)
+        rng, noise = np.random.default_rng(0), []
         for signal in self.signals.values():
-            signal.judge()
-        self._history = None
+            samples = signal.extractor.before + round(signal.seconds * signal.ring.layout.sfreq)
+            noise.append(rng.random((1, samples, len(signal.columns)), np.float32))
+            signal.check_quality()
+        self._decode(self._live_model(self.model, self.inputs, ()), noise, 0, task)
 
     def _decode(
-        self, stretches: list[np.ndarray], time: float, task: str | None
+        self, model: Any, epochs: list[np.ndarray], time: float, task: str | None
     ) -> np.ndarray | None:
-        pairs = zip(stretches, self.signals.values(), strict=True)
-        values = [v for s, signal in pairs for v in measure_batches(iter([s]), signal.extractor)]
-        features = np.hstack([own.reshape(1, -1) for own in values])
-        if not np.isfinite(features).all():
-            return None
-        estimator = self.model.estimator
-        if self._level:
-            blocks = tuple(block for s in self.signals.values() for block in s.extractor.blocks)
-            features = self._level.centred(Features(blocks, tuple(values)), math.isfinite(time))
-        if self.kind == "decode":
-            return estimator.predict(features, [task] if self.is_told_the_task else None).reshape(
-                len(self.inputs.joints), -1
-            )
-        if self._centre:
-            return self._centre.probabilities(features, np.isfinite(time) / PER_SECOND)
-        if self.kind == "classify":
-            return estimator.predict_proba(features)[0]
-        if self._muscles and math.isfinite(time):
-            features = self._muscles.centred(features)
-        if self._history is None or time - self._last_answered > 1.5 / PER_SECOND:
-            self._history = estimator.no_history()
-        self._last_answered = time
-        return estimator.predict(features, history=self._history)[0]
+        values = []
+        for epoch, signal in zip(epochs, self.signals.values(), strict=True):
+            values += measure_batches(iter([epoch]), signal.extractor)
+        is_whole = all(np.isfinite(block).all() for block in values)
+        return model.predict(values, time, task) if is_whole else None

@@ -1,4 +1,4 @@
-"""One live signal as a decoder reads it: cut, judged and cleaned as it is offline."""
+"""One live signal as a decoder reads it: cut, checked and cleaned as it is offline."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from ...study.signal_quality.watch import Watch
 from ...study.streams import Layout
 from ...study.timing.ring import Ring
 from ..signals.features import Signal
-from ..velocity.dataset import VelocityInputs
+from ..velocity.movements import VelocityInputs
 
 _MOST_LOST = 1 / 3
 
@@ -46,7 +46,7 @@ class LiveSignal:
         return len(self._dead_until) > _MOST_LOST * len(self.channels)
 
     def note_dead(self, dead: Collection[str]) -> list[str]:
-        """Each is replaced until no stretch holds its dead samples. Returns those that are news."""
+        """Each is replaced until no epoch holds its dead samples. Returns those that are news."""
         now, before = self.ring.newest_time, self._dead_until
         until: float = now + self.seconds + self.extractor.before / self.ring.layout.sfreq + 1
         self._dead_until = {name: end for name, end in before.items() if end > now}
@@ -55,8 +55,8 @@ class LiveSignal:
             self._adapt()
         return [name for name in dead if name not in before]
 
-    def judge(self) -> None:
-        """Show the judge what has come since it last looked."""
+    def check_quality(self) -> None:
+        """Check the samples that have come since the last time."""
         stop = self.ring.count
         if stop - self._watched >= self.ring.layout.sfreq:
             self._watch.add(self.ring.samples(max(self._watched, stop - self.ring.held), stop))
@@ -66,12 +66,12 @@ class LiveSignal:
     def _adapt(self) -> None:
         found, inputs, sfreq = self._watch.findings, self._inputs, self.ring.layout.sfreq
         bad = found.bad if inputs.cleaner.auto else {}
-        spoilt = {
+        unusable = {
             name: bad[name] for name in self.channels if name in bad and makes_unusable(bad[name])
         }
-        # What makes_unusable much of a cap at once, such as a clenched jaw, cannot be interpolated away.
-        is_local = len(spoilt | self._dead_until) <= _MOST_LOST * len(self.channels)
-        self.lost = dict.fromkeys(self._dead_until, "dead") | (spoilt if is_local else {})
+        # What affects much of a cap at once, such as a clenched jaw, cannot be interpolated away.
+        is_local = len(unusable | self._dead_until) <= _MOST_LOST * len(self.channels)
+        self.lost = dict.fromkeys(self._dead_until, "dead") | (unusable if is_local else {})
         if (state := (set(self.lost), found.lines, found.mains)) != self._state:
             self._state = state
             tuned = inputs.at_mains(found.mains) if isinstance(inputs, VelocityInputs) else inputs
@@ -80,7 +80,7 @@ class LiveSignal:
                 self._kind, self.channels, sfreq, self.lost, found.lines, self._components
             )
 
-    def stretch(self, time: float) -> np.ndarray | None:
+    def epoch(self, time: float) -> np.ndarray | None:
         """None until its last sample has come; all NaN if it never will."""
         sfreq, start, before = self.ring.layout.sfreq, time + self.start, self.extractor.before
         if self.ring.newest_time < start + self.seconds - 2 / sfreq:
@@ -89,11 +89,11 @@ class LiveSignal:
         stream, length = self.ring.stream(history), round(self.seconds * sfreq)
         if stream.timeline.nearest_sample(start) + length > len(stream.data):
             return None
-        stretch = np.full((before + length, len(self.columns)), np.nan, np.float32)
+        epoch = np.full((before + length, len(self.columns)), np.nan, np.float32)
         if (cut := stream.cut(start, self.seconds, before)) is not None:
-            stretch[:] = cut[:, self.columns]
+            epoch[:] = cut[:, self.columns]
         if self._eog:
             eog, first = self._eog.stream(history + 1), start - before / sfreq
             columns = eog.layout.indices(self._repair.eog)
-            stretch = np.hstack([stretch, eog_beside(eog, columns, first, sfreq, len(stretch))])
-        return self._repair(stretch[None])
+            epoch = np.hstack([epoch, eog_beside(eog, columns, first, sfreq, len(epoch))])
+        return self._repair(epoch[None])

@@ -18,8 +18,8 @@ from ..signals.cleaning import Cleaner
 from ..signals.ica import patterns_of
 from ..signals.settings import RHYTHMS, band_name
 from ..synergies.model import Synergies, principal_axes
-from ..velocity.dataset import VelocityInputs, load_dataset
-from ..velocity.recipe import Recipe
+from ..velocity.movements import VelocityInputs, load_movements
+from ..velocity.settings import Recipe
 from .activity import eeg_runs
 from .findings import DecoderMaps
 from .left_out import electrodes_to_map
@@ -105,7 +105,7 @@ def decoder_maps(
     )
     nyquist = min(layout_of(run, "eeg", channels).sfreq for run in runs) / 2
     bands = {n: band for n, band in (RHYTHMS | {"broad": _BROAD_BAND}).items() if band[0] < nyquist}
-    data = load_dataset(runs, inputs, warnings, list(bands.values()), portion(progress, 0, 0.5))
+    data = load_movements(runs, inputs, warnings, list(bands.values()), portion(progress, 0, 0.5))
     trials = data.trials
     rows_of = {name: trials.subject == name for name in distinct(trials.subject)}
     if few := [n for n, rows in rows_of.items() if data.executed[rows].sum() < _FEWEST_TRIALS]:

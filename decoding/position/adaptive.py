@@ -11,13 +11,14 @@ from scipy.linalg.blas import strmm  # pyright: ignore[reportAttributeAccessIssu
 from scipy.special import softmax
 from sklearn.base import BaseEstimator
 
-from ...study.progress import Checkpoint
-from ..signals.kernel_views import nonnegative_shares, whitener
+from ..signals.kernel_views import whitener
+from ..signals.ridge import nonnegative_shares
+from ..statistics import usable_sd
 from .features import Part
-from .model import PositionModel
+from .model import PositionModel, Schedule
 
 _PENALTY_STEPS = np.array([1, 0.1, 10, 100], np.float32)
-_DOUBT = 0.25
+_CHANCE_SAVING = 0.25
 """Over the root of the validating windows' count: the share of the error that chance may save."""
 _LEAST_MIX = 0.05
 _MOST_CHECKED, _MANY_WINDOWS = 400, 5000
@@ -80,11 +81,11 @@ class GaussianView(BaseEstimator):
             self._basis = linalg.inv(linalg.cholesky(among).astype(np.float32))
         self._validating, points = validating, points.astype(np.float32)
         self._parts = [self._in_basis(points[rows]) for rows in (~validating, validating)]
-        taught, checked = (part.T @ part for part in self._parts)
+        train, checked = (part.T @ part for part in self._parts)
         if self.local:  # Each landmark then takes the mean target of the windows that are like it.
-            taught, checked = np.diag(taught.sum(axis=1)), np.diag(checked.sum(axis=1))
-        self._spectra = [linalg.eigh(gram, driver="evd") for gram in (taught, taught + checked)]
-        self._spectra = [(energies.clip(0), axes) for energies, axes in self._spectra]
+            train, checked = np.diag(train.sum(axis=1)), np.diag(checked.sum(axis=1))
+        self._spectra = [linalg.eigh(gram, driver="evd") for gram in (train, train + checked)]
+        self._spectra = [(values.clip(0), vectors) for values, vectors in self._spectra]
         self._seen = self._parts[1][checked_rows(validating)] @ self._spectra[0][1]
         return self
 
@@ -98,28 +99,25 @@ class GaussianView(BaseEstimator):
     def likeness(self, X: np.ndarray) -> np.ndarray:
         return self._kernel(self._points(X))
 
-    def solve(self, taught: np.ndarray, validating: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def solve(self, train: np.ndarray, validating: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For the two parts' targets, (windows, sets, coordinates): each set's guesses for the
         checked windows at its best penalty, and its weights from all the windows at that penalty."""
-        (energies, axes), (all_energies, all_axes) = self._spectra
-        answers, penalties = (
-            validating[checked_rows(self._validating)],
-            self.penalty * _PENALTY_STEPS,
-        )
-        moments = np.tensordot(self._parts[0], taught, (0, 0))
-        rotated = np.tensordot(axes, moments, (0, 0))
-        guesses = np.tensordot(self._seen / (energies + penalties[:, None, None]), rotated, 1)
+        (values, vectors), (all_values, all_vectors) = self._spectra
+        answers = validating[checked_rows(self._validating)]
+        penalties = self.penalty * _PENALTY_STEPS
+        moments = np.tensordot(self._parts[0], train, (0, 0))
+        rotated = np.tensordot(vectors, moments, (0, 0))
+        guesses = np.tensordot(self._seen / (values + penalties[:, None, None]), rotated, 1)
         # The mix will scale the guesses down, so a penalty need not win by shrinking them.
         hits, sizes = ((guesses * other).sum(axis=1).sum(axis=2) for other in (answers, guesses))
         share = (hits / (sizes + 1e-12)).clip(0, 1)
         errors = np.square(answers).sum(axis=(0, 2)) + share * (share * sizes - 2 * hits)
-        errors[0] *= 1 - _DOUBT / np.sqrt(max(len(validating), 1))
+        errors[0] *= 1 - _CHANCE_SAVING / np.sqrt(max(len(validating), 1))
         best = errors.argmin(axis=0)
         moments += np.tensordot(self._parts[1], validating, (0, 0))
-        rotated = np.tensordot(all_axes, moments, (0, 0))
-        weights = np.tensordot(
-            all_axes, rotated / (all_energies[:, None] + penalties[best])[..., None], 1
-        )
+        rotated = np.tensordot(all_vectors, moments, (0, 0))
+        rotated = rotated / (all_values[:, None] + penalties[best])[..., None]
+        weights = np.tensordot(all_vectors, rotated, 1)
         return guesses[best, :, np.arange(len(best))].transpose(1, 0, 2), weights
 
     def dual(self, weights: np.ndarray) -> np.ndarray:
@@ -181,22 +179,15 @@ class AdaptivePositionModel(PositionModel):
         self.correlations = correlations
         self.eeg_parts = eeg_parts
 
-    def _fit(
-        self,
-        X: np.ndarray,
-        y: np.ndarray,
-        validating: np.ndarray,
-        steps: np.ndarray,
-        checkpoint: Checkpoint,
-    ) -> None:
-        self.views_ = []
+    def _fit(self, X: np.ndarray, y: np.ndarray, schedule: Schedule) -> None:
+        self.views_, validating = [], schedule.validating
         for view, share, columns in self._planned_views(len(X)):
-            checkpoint()
+            schedule.checkpoint()
             count = max(math.ceil(share * self.landmarks), min(self.landmarks, _FEWEST_LANDMARKS))
             self.views_.append(view.fit(X[:, columns], validating, count))
         self._validating = validating
         weights = self._solve(y[:, None].astype(np.float32))
-        self.duals_ = [view.dual(own[:, 0]) for view, own in zip(self.views_, weights, strict=True)]
+        self.duals_ = [view.dual(w[:, 0]) for view, w in zip(self.views_, weights, strict=True)]
 
     def _planned_views(self, windows: int) -> Iterator[tuple[GaussianView, float, np.ndarray]]:
         """Each with its share of the landmarks, and its columns.
@@ -210,22 +201,16 @@ class AdaptivePositionModel(PositionModel):
                 # Beside three views of a long EMG, full ones would make the wait too long.
                 share = 0.5 if self.correlations and windows > _MANY_WINDOWS else 1
                 for part in parts:
-                    yield (
-                        GaussianView(len(part), 2.0, 1, penalty=0.5),
-                        share / len(parts),
-                        part.ravel(),
-                    )
+                    view = GaussianView(len(part), 2.0, 1, penalty=0.5)
+                    yield view, share / len(parts), part.ravel()
             elif not self.correlations:
                 yield GaussianView(channels, 0.5, 1, penalty=0.02), 1, columns
             else:  # Correlations that say nothing blur a view, so one goes without them.
-                view = partial(GaussianView, channels, correlations=self.correlations)
-                yield view(2.0, 2), 0.5, columns
-                yield view(0.5, 1, weight=_CORRELATIONS_WEIGHT, penalty=0.02), 0.5, columns
-                yield (
-                    view(25.0, 1, weight=_CORRELATIONS_WEIGHT, penalty=1e-5, local=True),
-                    0.5,
-                    columns,
-                )
+                muscles = partial(GaussianView, channels, correlations=self.correlations)
+                correlated = partial(muscles, power=1, weight=_CORRELATIONS_WEIGHT)
+                yield muscles(2.0, 2), 0.5, columns
+                yield correlated(0.5, penalty=0.02), 0.5, columns
+                yield correlated(25.0, penalty=1e-5, local=True), 0.5, columns
 
     def _view_columns(self) -> list[np.ndarray]:
         return [columns for _, _, columns in self._planned_views(0)]
@@ -235,19 +220,16 @@ class AdaptivePositionModel(PositionModel):
         parts = y[~self._validating], y[self._validating]
         guesses, weights = zip(*(view.solve(*parts) for view in self.views_), strict=True)
         stacked, answers = np.stack(guesses, axis=-1), parts[1][checked_rows(self._validating)]
-        sets = (stacked[:, s].reshape(-1, len(guesses)).astype(float) for s in range(y.shape[1]))
-        mix = np.array(
-            [
-                nonnegative_shares(own.T @ own, own.T @ answers[:, s].ravel())
-                for s, own in enumerate(sets)
-            ]
-        )
+        mix = np.empty((y.shape[1], len(guesses)))
+        for place in range(y.shape[1]):
+            by_view = stacked[:, place].reshape(-1, len(guesses)).astype(float)
+            mix[place] = nonnegative_shares(
+                by_view.T @ by_view, by_view.T @ answers[:, place].ravel()
+            )
         # So few windows can miss a weak signal, and a faint estimate costs next to nothing.
         mix += (_LEAST_MIX - mix.sum(axis=1, keepdims=True)).clip(0) / len(guesses)
-        return [
-            own * share.clip(max=1)[:, None].astype(np.float32)
-            for own, share in zip(weights, mix.T, strict=True)
-        ]
+        shares = mix.T.clip(max=1)[..., None].astype(np.float32)
+        return [share * of_view for share, of_view in zip(shares, weights, strict=True)]
 
     def _estimate(self, X: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         estimates = np.zeros((len(X), len(self.target_mean_)))
@@ -262,30 +244,29 @@ class AdaptivePositionModel(PositionModel):
     def substituting(self, X: np.ndarray, steps: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Only the views that see a substituted column are computed again."""
         scaled, views = self._scaled(X), self._earning_views()
-        whole = [view.likeness(scaled[:, own]) @ dual for view, dual, own in views]
+        whole = [view.likeness(scaled[:, seen]) @ dual for view, dual, seen in views]
 
         def without(columns: np.ndarray) -> np.ndarray:
             estimates = np.zeros((len(X), len(self.target_mean_)))
-            for (view, dual, own), unchanged in zip(views, whole, strict=True):
-                left = scaled[:, own] * ~columns[own]
-                estimates += view.likeness(left) @ dual if columns[own].any() else unchanged
+            for (view, dual, seen), unchanged in zip(views, whole, strict=True):
+                left = scaled[:, seen] * ~columns[seen]
+                estimates += view.likeness(left) @ dual if columns[seen].any() else unchanged
             return estimates * self.target_sd_ + self.target_mean_
 
         return without
 
-    def refitting(self, X: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """A function from other z-scored training targets, (windows, sets, coordinates), to what
-        the model would then estimate for ``X``."""
-        scaled = self._scaled(X)
-        mapped = [
-            view.mapped(scaled[:, c])
-            for view, c in zip(self.views_, self._view_columns(), strict=True)
-        ]
+    def permuted_refit(
+        self, X: np.ndarray, y: np.ndarray, steps: np.ndarray | None = None
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """The views never see the positions, so only their weights and shares are found again."""
+        scaled, views = self._scaled(X), zip(self.views_, self._view_columns(), strict=True)
+        mapped = [view.mapped(scaled[:, columns]) for view, columns in views]
 
-        def refit(y: np.ndarray) -> np.ndarray:
-            weights = self._solve(y.astype(np.float32, copy=False))
-            return np.sum(
-                [np.tensordot(m, w, 1) for m, w in zip(mapped, weights, strict=True)], axis=0
-            )
+        def refit(orders: np.ndarray) -> np.ndarray:
+            train = y.take(orders.T, axis=0)
+            mean, sd = train.mean(axis=0), train.std(axis=0)
+            weights = self._solve(((train - mean) / usable_sd(sd)).astype(np.float32))
+            parts = [np.tensordot(m, w, 1) for m, w in zip(mapped, weights, strict=True)]
+            return (np.sum(parts, axis=0) * sd + mean).swapaxes(0, 1)
 
         return refit

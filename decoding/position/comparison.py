@@ -1,25 +1,30 @@
 """Comparing the models, with the statistics of Fernandez-Vargas et al. 2016."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations, islice
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from ...study.progress import Checkpoint, Progress
+from ...study.errors import listing
+from ...study.progress import Checkpoint, Progress, stages
+from ..evaluation.cross_validation import fit
 from ..parallel import seeded
 from ..selection.folds import Fold
 from ..selection.trials import distinct
-from .features import PositionInputs
+from .dataset import WindowDataset
 from .leaky import published_split
-from .model import PositionModel
-from .networks import EIGHT, FEEDBACKS, TUNED, NetworkModel
-from .summary import ModelComparison, ModelScore, PairTest, ReconstructSettings
-from .training import PositionPredictions, estimate, train
-from .windows import Windows
+from .model import Schedule
+from .networks import NetworkModel, signals_needed
+from .predictions import PositionPredictions
+from .settings import EIGHT, FEEDBACKS, TUNED
+from .summary import ModelComparison, ModelScore, PairTest
+from .windows import FOLDS, with_rest
 
+_FEWEST_SUBJECTS = 3
 COMPARED = (*EIGHT, "TCPS0", "TSMR0")
 TRACED = ("TCPS0", "TSMR0", "TSMR6")
 """The models whose estimates are kept: those of the paper's Fig. 9."""
@@ -28,84 +33,101 @@ Scores = dict[str, dict[str, list[float]]]
 
 
 @dataclass
-class Contest:
-    """The compared models on one group, whose ``windows`` the ``traces`` line up with."""
+class ModelScores:
+    """The compared models on one group: on held-out blocks, and on the published split."""
 
-    request: ReconstructSettings
-    windows: Windows
     honest: Scores = field(default_factory=dict)
     leaky: Scores = field(default_factory=dict)
     sources: dict[str, list[np.ndarray]] = field(default_factory=dict)
     traces: dict[str, np.ndarray] = field(default_factory=dict)
     recentred: bool = False
 
-    def hold_out(
-        self,
-        names: Sequence[str],
-        inputs: PositionInputs,
-        windows: Windows,
-        split: Fold,
-        checkpoint: Checkpoint,
-    ) -> None:
-        for first in names:
-            for name, model in _family(
-                first, inputs, windows, split, self.request.seed, checkpoint
-            ):
-                _note(self.honest, name, scores := estimate(model, windows, split))
-                if first == "TSMR0" and (shares := model.source_importance()) is not None:
-                    self.sources.setdefault(name, []).append(shares)
-                if name in TRACED:
-                    self._trace(name, windows.step[split.test], scores.estimates)
 
-    def leak(
-        self, names: Sequence[str], inputs: PositionInputs, windows: Windows, progress: Progress
-    ) -> None:
-        """On the published split. In each fit, all but TCPS1 to 8 meet the same random windows."""
-        fits, seed = self.request.fits, self.request.seed
-        for number in range(fits):
-            step = f"Comparing models on the published split, fit {number + 1} of {fits}"
-            checkpoint = partial(progress, number / fits, step)
-            rng = seeded(seed + number, "compared on random windows")
-            random, blocks = (
-                published_split(name, windows.blocks.subject, number, rng)
-                for name in ("TCPS0", "TCPS1")
-            )
-            for first in names:
-                # Feedback is added to a TCPS0 that saw the blocks, so that one is trained twice.
-                twice = [(random, 0, 1), (blocks, 1, None)]
-                for split, *members in twice if first == "TCPS0" else [(random, 0, None)]:
-                    family = _family(first, inputs, windows, split, seed + number, checkpoint)
-                    for name, model in islice(family, *members):
-                        _note(self.leaky, name, estimate(model, windows, split, scattered=True))
-
-    def _trace(self, name: str, steps: np.ndarray, estimates: np.ndarray) -> None:
-        """The published features need less past than ours, so the two can differ in their windows."""
-        empty = np.full(self.windows.target.shape, np.nan, np.float32)
-        _, here, there = np.intersect1d(self.windows.step, steps, return_indices=True)
-        self.traces.setdefault(f"decoded_{name}", empty)[here] = estimates[there]
+def score_models(main: WindowDataset, progress: Progress) -> ModelScores:
+    published, settings, found = (
+        with_rest(main.inputs, main.group.runs[0]),
+        main.settings,
+        ModelScores(),
+    )
+    ours = published.model_copy(update={"features": "adaptive", "rest": {}})
+    names = [name for name in COMPARED if set(signals_needed(name)) <= set(published.channels)]
+    if left_out := [name.rstrip("0") for name in COMPARED if name not in names]:
+        main.warnings.append(
+            f"Models that need a missing signal were left out: {listing(left_out)}."
+        )
+    parts = zip((ours, published), (["adaptive"], names), stages(progress, 1, 19), strict=True)
+    for inputs, models, part in parts:
+        reading, holding_out, leaking = stages(
+            part, 0, FOLDS, settings.fits if settings.split == "random" else 0
+        )
+        dataset = WindowDataset(replace(main.group, inputs=inputs), main.analysis, reading)
+        dataset.user_estimator = None
+        main.warnings += dataset.warnings
+        folds = dataset.folds(settings.scheme, settings.condition, settings.test)
+        for fold in folds:
+            step = f"Comparing models, fold {fold.number + 1} of {len(folds)}"
+            found.recentred |= dataset.recentres(fold)
+            checkpoint = partial(holding_out, fold.number / len(folds), step)
+            _hold_out(found, models, dataset.prepared_for(fold), fold, main, checkpoint)
+        if settings.split == "random":
+            _leak(found, models, dataset.prepared_for(folds[0]), leaking)
+    return found
 
 
-def _family(
-    name: str,
-    inputs: PositionInputs,
-    windows: Windows,
-    split: Fold,
-    seed: int,
+def _hold_out(
+    found: ModelScores,
+    names: Sequence[str],
+    data: WindowDataset,
+    fold: Fold,
+    main: WindowDataset,
     checkpoint: Checkpoint,
-) -> Iterator[tuple[str, PositionModel]]:
-    """A trained model by its name. TCPS0 and TSMR0 come with every feedback."""
-    yield name, (first := train(name, inputs, windows, split, seed, checkpoint))
-    if isinstance(first, NetworkModel) and name in TUNED:
-        taught = windows[split.train]
-        again = (taught.features, taught.target, np.isin(split.train, split.tune), taught.step)
+) -> None:
+    for first in names:
+        for name, model in _family(data.changed(model=first), fold, checkpoint):
+            _note(found.honest, name, predictions := data.predict(model, fold))
+            if first == "TSMR0":
+                found.sources.setdefault(name, []).append(model.source_importance())
+            if name in TRACED:  # The published features need less past, and so have more windows.
+                steps = main.windows.step, data.windows.step[predictions.rows]
+                _, here, there = np.intersect1d(*steps, return_indices=True)
+                trace = found.traces.setdefault(f"decoded_{name}", main.decoded([]))
+                trace[here] = predictions.estimates[there]
+
+
+def _leak(
+    found: ModelScores, names: Sequence[str], data: WindowDataset, progress: Progress
+) -> None:
+    """In each fit, all but TCPS1 to 8 meet the same random windows."""
+    fits, subjects = data.settings.fits, data.windows.blocks.subject
+    for number in range(fits):
+        step = f"Comparing models on the published split, fit {number + 1} of {fits}"
+        checkpoint = partial(progress, number / fits, step)
+        rng = seeded(data.seed + number, "compared on random windows")
+        random, blocks = (
+            published_split(name, subjects, number, rng) for name in ("TCPS0", "TCPS1")
+        )
+        for first in names:
+            scattered = data.changed(scattered=True, model=first, seed=data.seed + number)
+            # Feedback is added to a TCPS0 that saw the blocks, so that one is trained twice.
+            twice = [(random, 0, 1), (blocks, 1, None)]
+            for fold, *members in twice if first == "TCPS0" else [(random, 0, None)]:
+                for name, model in islice(_family(scattered, fold, checkpoint), *members):
+                    _note(found.leaky, name, scattered.predict(model, fold))
+
+
+def _family(data: WindowDataset, fold: Fold, checkpoint: Checkpoint) -> Iterator[tuple[str, Any]]:
+    """The dataset's model, fitted, with its name. TCPS0 and TSMR0 come with every feedback."""
+    yield data.model, (first := fit(data, fold, checkpoint))
+    if isinstance(first, NetworkModel) and data.model in TUNED:
+        X, rows, params = data.training_set(fold, checkpoint)
         for count in FEEDBACKS[1:]:
-            model = first.with_feedback(count, *again, checkpoint)
+            model = first.with_feedback(count, X, data.y[rows], Schedule(**params))
             yield model.name, model
 
 
-def _note(found: Scores, name: str, scores: PositionPredictions) -> None:
-    for subject in distinct(scores.trials.subject):
-        r = scores[scores.trials.subject == subject].r.mean()
+def _note(found: Scores, name: str, predictions: PositionPredictions) -> None:
+    for subject in distinct(predictions.trials.subject):
+        r = predictions[predictions.trials.subject == subject].r.mean()
         found.setdefault(name, {}).setdefault(subject, []).append(float(r))
 
 
@@ -122,29 +144,28 @@ def _follow_ups(scores: Mapping[str, np.ndarray]) -> list[PairTest]:
     error = np.sqrt(table.size * (table.size + 1) / 12 * 2 / table.shape[1])
     tests = []
     for (a, first), (b, second) in combinations(scores.items(), 2):
-        difference, sd = (
-            first.mean() - second.mean(),
-            np.sqrt(np.var([first, second], 1, ddof=1).mean()),
-        )
+        difference = first.mean() - second.mean()
+        sd = np.sqrt(np.var([first, second], 1, ddof=1).mean())
         p, d = 2 * stats.norm.sf(abs(ranks[a] - ranks[b]) / error), difference / max(sd, 1e-12)
         tests.append(PairTest(first=a, second=b, difference=difference, p=p, d=d))
     return tests
 
 
-def comparisons(
-    contests: Sequence[Contest],
-) -> tuple[ModelComparison | None, ModelComparison | None]:
+def comparisons(groups: Sequence[ModelScores]) -> tuple[ModelComparison | None, ...]:
     """On held-out data, and on the published split."""
-    if not contests[0].honest:
+    if not groups[0].honest:
         return None, None
-    honest, leaky = (
-        {name: {s: r for own in groups for s, r in own[name].items()} for name in groups[0]}
-        for groups in zip(*((own.honest, own.leaky) for own in contests), strict=True)
-    )
+    honest, leaky = Scores(), Scores()
+    for group in groups:
+        for everyones, by_model in ((honest, group.honest), (leaky, group.leaky)):
+            for name, by_subject in by_model.items():
+                everyones.setdefault(name, {}).update(by_subject)
     found = compare_models(honest)
     if "TSMR0" in honest:
-        shares = [np.array(own.sources["TSMR0"]) for own in contests]
-        eeg, emg = np.vstack([s.mean(axis=0) for s in shares] if len(shares) >= 3 else shares).T
+        shares = [np.array(group.sources["TSMR0"]) for group in groups]
+        eeg, emg = np.vstack(
+            [s.mean(axis=0) for s in shares] if len(shares) >= _FEWEST_SUBJECTS else shares
+        ).T
         test = _t_test({"EMG": emg, "EEG": eeg}, "EMG", "EEG")
         found = found.model_copy(update={"sources": test})
     return found, compare_models(leaky, leaky=True) if leaky else None
@@ -156,13 +177,13 @@ def compare_models(by_model: Scores, leaky: bool = False) -> ModelComparison:
     With under three subjects, the folds or fits stand in for them.
     """
     middle, parts = (np.median, "fits") if leaky else (np.mean, "folds")
-    each = {n: {s: float(middle(r)) for s, r in own.items()} for n, own in by_model.items()}
-    over_subjects = len(next(iter(each.values()))) >= 3
+    each = {n: {s: float(middle(r)) for s, r in rs.items()} for n, rs in by_model.items()}
+    over_subjects = len(next(iter(each.values()))) >= _FEWEST_SUBJECTS
     scores = {
-        name: np.array([*each[name].values()]) if over_subjects else np.concatenate([*own.values()])
-        for name, own in by_model.items()
+        name: np.array([*each[name].values()]) if over_subjects else np.concatenate([*rs.values()])
+        for name, rs in by_model.items()
     }
-    means = {name: float(np.mean([*own.values()])) for name, own in each.items()}
+    means = {name: float(np.mean([*rs.values()])) for name, rs in each.items()}
     varies = len(next(iter(scores.values()))) > 1  # One fit of one subject can test nothing.
     eight = {name: r for name, r in scores.items() if name in EIGHT}
     families = {
@@ -172,7 +193,7 @@ def compare_models(by_model: Scores, leaky: bool = False) -> ModelComparison:
     best = {
         family: max(found, key=means.__getitem__) for family, found in families.items() if found
     }
-    pairs = [(f"T{family}0", family) for family in best] + [tuple(best.values())] * (len(best) == 2)
+    pairs = [(f"T{family}0", family) for family in best] + list(combinations(best.values(), 2))
     # The paper's results test its own best feedback, whichever is best here.
     pairs += [("TSMR2", other) for other in ("SMR", "TSMR0", "TCPS0") if "TSMR2" in scores]
     half = {

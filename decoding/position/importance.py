@@ -56,13 +56,15 @@ def importance_of(
 ) -> Importance:
     """The mean over folds. ``compared`` has other models' sources."""
     goh = [fold.goh for fold in folds if fold.goh is not None]
-    drops = [np.mean(own, axis=0) for own in zip(*(fold.drops for fold in folds), strict=True)]
+    drops = [np.mean(kind, axis=0) for kind in zip(*(fold.drops for fold in folds), strict=True)]
     channels, features = (
         Shares(
             names=list(groups),
             zero_substitution=drop.mean(axis=1),
             by_joint=drop.T,
-            goh=[np.mean(goh, axis=0)[own].sum() for own in groups.values()] if goh else None,
+            goh=[np.mean(goh, axis=0)[columns].sum() for columns in groups.values()]
+            if goh
+            else None,
         )
         for drop, groups in zip(drops, _column_groups(inputs), strict=True)
     )
@@ -100,11 +102,9 @@ def spoc_weights(run: Run, inputs: PositionInputs, windows: Windows) -> np.ndarr
     batches = epoch_batches(
         run, "eeg", channels, (-WINDOW_S, 0), (band.before, band.after), windows.time[rows], repair
     )
-    signals = np.concatenate(
-        [next(band.windows(np.nan_to_num(batch))) for batch in batches]
-    ).astype(float)
+    signals = np.concatenate([next(band.windows(np.nan_to_num(batch))) for batch in batches])
     targets = windows.target[rows].T
-    weights = abs(spoc_filters(signals, targets))
+    weights = abs(spoc_filters(signals.astype(float), targets))
     return weights / weights.sum(axis=1, keepdims=True) * (np.ptp(targets, axis=1) > 0)[:, None]
 
 
@@ -112,9 +112,8 @@ def spoc_filters(signals: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """The first filter of ``mne.decoding.SPoC`` for each target, in a hundredth of its time."""
     covariances, count = signals @ signals.transpose(0, 2, 1), signals.shape[1]
     levels = np.einsum("nii->n", covariances)[:, None, None] / count
-    covariances = (1 - _SPOC_SHRINKAGE) * covariances + (_SPOC_SHRINKAGE * levels + 1e-30) * np.eye(
-        count
-    )
+    floor = (_SPOC_SHRINKAGE * levels + 1e-30) * np.eye(count)
+    covariances = (1 - _SPOC_SHRINKAGE) * covariances + floor
     filters = np.zeros((len(targets), count))
     for place, target in enumerate(targets):
         weighted = np.tensordot(target - target.mean(), covariances, 1)

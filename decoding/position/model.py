@@ -1,7 +1,7 @@
 """What all position models share: z-scored features in, z-scored coordinates out."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,18 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import validate_data
 
 from ...study.progress import Checkpoint
+from ..evaluation.user_estimator import fitted_regressor, regressor_output
 from ..signals.features import checked_features
 
 _OUTLIER_SD = 6.0
+
+
+class Schedule(NamedTuple):
+    """The further arguments of ``fit``."""
+
+    validating: np.ndarray
+    steps: np.ndarray
+    checkpoint: Checkpoint
 
 
 class PositionModel(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -38,17 +47,14 @@ class PositionModel(MultiOutputMixin, RegressorMixin, BaseEstimator):
         )
         self.flat_output_ = targets.ndim == 1
         targets = targets.reshape(len(targets), -1).astype(float)
-        self.feature_mean_, self.feature_sd_ = (
-            features.mean(axis=0),
-            features.std(axis=0).clip(1e-12),
-        )
+        self.feature_mean_ = features.mean(axis=0)
+        self.feature_sd_ = features.std(axis=0).clip(1e-12)
         self.target_mean_, self.target_sd_ = targets.mean(axis=0), targets.std(axis=0).clip(1e-12)
         rows = np.arange(len(features))
         validating = rows >= 0.8 * (len(rows) - 1) if validating is None else validating
+        steps = rows if steps is None else steps
         scaled = (targets - self.target_mean_) / self.target_sd_
-        self._fit(
-            self._scaled(features), scaled, validating, rows if steps is None else steps, checkpoint
-        )
+        self._fit(self._scaled(features), scaled, Schedule(validating, steps, checkpoint))
         return self
 
     def predict(
@@ -96,15 +102,21 @@ class PositionModel(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _scaled(self, features: np.ndarray) -> np.ndarray:
         return ((features - self.feature_mean_) / self.feature_sd_).clip(-_OUTLIER_SD, _OUTLIER_SD)
 
-    def _fit(
-        self,
-        X: np.ndarray,
-        y: np.ndarray,
-        validating: np.ndarray,
-        steps: np.ndarray,
-        checkpoint: Checkpoint,
-    ) -> None:
+    def _fit(self, X: np.ndarray, y: np.ndarray, schedule: Schedule) -> None:
         raise NotImplementedError
 
     def _estimate(self, X: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         raise NotImplementedError
+
+
+class PositionRegressor(PositionModel):
+    """Any scikit-learn regressor, between the z-scores."""
+
+    def __init__(self, estimator: Any = None) -> None:
+        self.estimator = estimator
+
+    def _fit(self, X: np.ndarray, y: np.ndarray, schedule: Schedule) -> None:
+        self.estimator_ = fitted_regressor(self.estimator, X, y)
+
+    def _estimate(self, X: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+        return regressor_output(self.estimator_, X)

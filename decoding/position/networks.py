@@ -8,30 +8,16 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.neural_network import MLPRegressor
 
-from ...study.errors import InputError, nearest
 from ...study.progress import Checkpoint
-from .model import PositionModel
+from .model import PositionModel, Schedule
+from .settings import TUNED
 
-EIGHT = ("CPS", "CPT", "EES", "EET", "EMS", "EMT", "SMR", "SMA")
-FEEDBACKS = range(9)
-TUNED = tuple(f"{name}{count}" for name in ("TCPS", "TSMR") for count in FEEDBACKS)
 REDUNDANT_ABOVE = 0.95
 HIDDEN_SIZES = (10, 25, 60, 145, 400)
 _FEEDBACK_ROUNDS = 3
 _MOST_EPOCHS = 200
 _PATIENCE = 6  # Epochs without a better validation error.
 _LONGEST_HOLE = 3  # Windows; a random split leaves small holes.
-
-
-def model_name(text: str) -> str:
-    """The papers' best feedback is meant where none is given."""
-    aliases = {"ADAPTIVE": "adaptive", "TCPS": "TCPS0", "TSMR": "TSMR2"}
-    name = aliases.get(text.upper(), text.upper().replace("_", ""))
-    if name not in ("adaptive", *EIGHT, *TUNED):
-        raise InputError(
-            f"There is no model '{text}'. {nearest(text, ('adaptive', *EIGHT, 'TCPS0', 'TSMR2'))}"
-        )
-    return name
 
 
 def signals_needed(name: str) -> tuple[str, ...]:
@@ -133,15 +119,7 @@ class NetworkModel(PositionModel):
     def _is_separate(self) -> bool:
         return "SM" in self.name
 
-    def with_feedback(
-        self,
-        count: int,
-        X: np.ndarray,
-        y: np.ndarray,
-        validating: np.ndarray,
-        steps: np.ndarray,
-        checkpoint: Checkpoint,
-    ) -> "NetworkModel":
+    def with_feedback(self, count: int, X: np.ndarray, y: np.ndarray, schedule: Schedule) -> Self:
         """From a fitted TCPS0 or TSMR0 and its training data, the model with feedback.
 
         It shares this one's pruning and size search, which feedback does not change.
@@ -149,17 +127,12 @@ class NetworkModel(PositionModel):
         other = copy.copy(self)
         other.name = f"{self.name[:4]}{count}"
         targets = (y - self.target_mean_) / self.target_sd_
-        other._feed_back(self._scaled(X), targets, validating, steps, checkpoint)
+        other._feed_back(self._scaled(X), targets, schedule)
         return other
 
-    def _fit(
-        self,
-        X: np.ndarray,
-        y: np.ndarray,
-        validating: np.ndarray,
-        steps: np.ndarray,
-        checkpoint: Checkpoint,
-    ) -> None:
+    def _fit(self, X: np.ndarray, y: np.ndarray, schedule: Schedule) -> None:
+        validating, _, checkpoint = schedule
+
         def best_network(X: np.ndarray, y: np.ndarray) -> Network:
             sizes = HIDDEN_SIZES if self.name in TUNED else [0]
             fitted = [Network(size, self.seed).fit(X, y, validating, checkpoint) for size in sizes]
@@ -182,19 +155,13 @@ class NetworkModel(PositionModel):
         elif self._is_separate:
             self._join(X, y, np.zeros((len(X), 0)), validating)
         if self.feedback:
-            self._feed_back(X, y, validating, steps, checkpoint)
+            self._feed_back(X, y, schedule)
 
-    def _feed_back(
-        self,
-        X: np.ndarray,
-        y: np.ndarray,
-        validating: np.ndarray,
-        steps: np.ndarray,
-        checkpoint: Checkpoint,
-    ) -> None:
+    def _feed_back(self, X: np.ndarray, y: np.ndarray, schedule: Schedule) -> None:
         """Learn again, now also given the estimates just before: at first those made without
         feedback, then also its own (Ross et al. 2011). Otherwise its errors feed themselves.
         """
+        validating, steps, checkpoint = schedule
         estimates = self._estimate(X, np.zeros((len(X), 0)))
         seen = []
         unbroken = np.cumsum(np.where(np.diff(steps, prepend=steps[0]) <= _LONGEST_HOLE + 1, 1, 2))

@@ -1,30 +1,16 @@
-"""What ``reconstruct`` is asked, and what its result holds."""
+"""What the result of ``reconstruct`` holds."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from collections.abc import Sequence
+from typing import Literal
 
 from pydantic import Field
 
-from ..evaluation.settings import Settings
 from ..evaluation.summary import Metrics, Summary
+from ..losses import SKILL
 from ..results import Facts, Number
+from .settings import ReconstructSettings
 
-
-class ReconstructSettings(Settings):
-    model: str
-    split: Literal["blocks", "random"]
-    fits: int = Field(ge=1, le=1000)
-    joints: str | tuple[str, ...] | None
-    compare: bool
-
-    @property
-    def is_as_live(self) -> bool:
-        """No position model looks past a window's end."""
-        return True
-
-    def as_trained(self, trained: Mapping[str, Any]) -> Self:
-        fixed = {"model": trained["model"], "split": "blocks", "compare": False}
-        return super().as_trained(trained).model_copy(update=fixed)
+OVER_MEAN_TRIAL = SKILL._replace(name="skill over the mean trial")
 
 
 class PositionMetrics(Metrics, frozen=True):

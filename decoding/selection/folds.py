@@ -13,7 +13,12 @@ from .trials import Trials, distinct, groups_of
 Scheme = Literal["repetitions", "runs", "halves", "subjects"]
 POOLING_SCHEMES = ("halves", "subjects")
 FEWEST_TRAINING_TRIALS = 4
-_HALVES_SHUFFLES = 10
+EVERY_FIFTH = slice(2, None, 5)
+_HALVES_SHUFFLES = 10  # As in Pei et al. 2022.
+
+
+class TooFewTrials(InputError):
+    """A fold lacks the trials, or the kinds of trial, that a model needs."""
 
 
 class Validation(Section):
@@ -39,27 +44,28 @@ def make_folds(
     train: str = "execution",
     test: str = "execution",
     turns: np.ndarray | None = None,
-    lent: np.ndarray | None = None,
+    transferred: np.ndarray | None = None,
 ) -> list[Fold]:
     """Folds over one subject's trials or, for the pooling schemes, over everyone's.
 
     Trials of the ``train`` condition train, and those of the ``test`` condition are tested.
     ``turns`` gives trials their fold of ``repetitions``; those with −1 are dealt out at random.
-    Those that are ``lent`` train in every fold, and change nothing else about it.
+    Those that are ``transferred`` train in every fold, and change nothing else about it.
     """
-    lent = np.zeros(len(trials), bool) if lent is None else lent
-    trainable, testable = (trials.condition == train) & ~lent, (trials.condition == test) & ~lent
+    transferred = np.zeros(len(trials), bool) if transferred is None else transferred
+    trainable = (trials.condition == train) & ~transferred
+    testable = (trials.condition == test) & ~transferred
     who = "The selection" if scheme in POOLING_SCHEMES else f"Subject {trials.subject[0]}"
     for rows, condition in ((trainable, train), (testable, test)):
         if not rows.any():
-            raise InputError(f"{who} has no usable {condition} trials. Import or record some.")
+            raise TooFewTrials(f"{who} has no usable {condition} trials. Import or record some.")
     if scheme == "repetitions":
         turns = np.full(len(trials), -1) if turns is None else turns
         held_out = list(_repetitions(trials, trainable, turns, validation, rng) | ~trainable)
     elif scheme == "runs":
         held_out = [trials.run == run for run in distinct(trials.run[testable])]
         if train == test and len(held_out) < 2:
-            raise InputError(
+            raise TooFewTrials(
                 f"{who} has one {test} run, and the scheme 'runs' needs two or more. "
                 "Import another, or use the scheme 'repetitions'."
             )
@@ -67,14 +73,16 @@ def make_folds(
         held_out = _subjects(trials, scheme, rng)
     folds = []
     for place, out in enumerate(held_out):
-        taught, tested = np.flatnonzero(trainable & ~out), np.flatnonzero(testable & out)
+        train_rows, test_rows = np.flatnonzero(trainable & ~out), np.flatnonzero(testable & out)
         # Tuning on what another fold holds out asks of the settings what the test will.
-        tune = taught[held_out[(place + 2) % len(held_out)][taught]]
-        if len(tested):
-            tune = tune if 0 < len(tune) < len(taught) else taught[2::5]
-            folds.append(Fold(len(folds), np.union1d(taught, np.flatnonzero(lent)), tested, tune))
+        tune = train_rows[held_out[(place + 2) % len(held_out)][train_rows]]
+        if not 0 < len(tune) < len(train_rows):
+            tune = train_rows[EVERY_FIFTH]
+        if len(test_rows):
+            train_rows = np.union1d(train_rows, np.flatnonzero(transferred))
+            folds.append(Fold(len(folds), train_rows, test_rows, tune))
     if not folds or min(len(fold.train) for fold in folds) < FEWEST_TRAINING_TRIALS:
-        raise InputError(
+        raise TooFewTrials(
             f"{who} has {counted(int(trainable.sum()), train + ' trial')}, too few for the scheme "
             f"'{scheme}': every fold needs {FEWEST_TRAINING_TRIALS} to train on and one to test. "
             "Add runs, or check the labels."
@@ -115,9 +123,9 @@ def _subjects(trials: Trials, scheme: Scheme, rng: np.random.Generator) -> list[
     return [np.isin(trials.subject, half) for half in halves]
 
 
-def draw_pairings(strata: list[np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
-    """The true pairing, then ``count`` random ones within strata: (1 + count, trials) indices."""
-    pairings = np.tile(np.arange(sum(map(len, strata))), (1 + count, 1))
+def draw_orders(strata: list[np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
+    """The true order, then ``count`` permutations within strata: (1 + count, trials) indices."""
+    orders = np.tile(np.arange(sum(map(len, strata))), (1 + count, 1))
     for rows in strata:
-        pairings[1:, rows] = rng.permuted(pairings[1:, rows], axis=1)
-    return pairings
+        orders[1:, rows] = rng.permuted(orders[1:, rows], axis=1)
+    return orders

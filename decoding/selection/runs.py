@@ -6,10 +6,32 @@ from itertools import pairwise
 from ...study.errors import InputError, listing, nearest
 from ...study.joints import TEN_JOINTS, joint_key
 from ...study.storage.runs import Run, Window
+from ...study.storage.store import Study
 from ...study.streams import KIND_NAMES, Kind, Layout
 from ...study.units import kinematic_unit
 from ..signals.recentring import latest_with, rests_beside
 from ..signals.settings import Clean
+
+_ONSET_JITTER_S = 0.02
+
+
+def runs_of(
+    study: Study,
+    conditions: Sequence[str],
+    subjects: Sequence[str] | None,
+    visits: Sequence[str] | None = None,
+    uncued: bool = False,
+) -> list[Run]:
+    """The runs of some conditions that have kept trials or, if ``uncued``, no trials at all."""
+    runs = [run for run in study.runs(subjects) if run.kept or (uncued and not run.trials)]
+    runs = [r for r in runs if r.condition in conditions and (not visits or r.visit in visits)]
+    for condition in conditions:
+        if not any(run.condition == condition for run in runs):
+            raise InputError(
+                f"The selection has no {condition} run with kept trials. Import or record "
+                "one, or check the runs' conditions and labels with 'grasplab info'."
+            )
+    return runs
 
 
 def having(runs: Sequence[Run], kinds: Sequence[Kind], warnings: list[str]) -> list[Run]:
@@ -39,11 +61,11 @@ def complete_subjects(
 ) -> list[Run]:
     """The runs of the subjects who have every one of these conditions."""
     kept = []
-    for subject, own in by_subject(runs).items():
-        if lacking := set(conditions) - {run.condition for run in own}:
+    for subject, subject_runs in by_subject(runs).items():
+        if lacking := set(conditions) - {run.condition for run in subject_runs}:
             warnings.append(f"Subject {subject} has no usable {listing(lacking)} run; left out.")
         else:
-            kept += own
+            kept += subject_runs
     if not kept:
         raise InputError(f"No subject has usable runs of {' and '.join(conditions)}. Add them.")
     return kept
@@ -133,16 +155,18 @@ def shared_window(runs: Sequence[Run], warnings: list[str]) -> Window:
         warnings.append(
             f"The runs' windows differ; {start:g} to {end:g} s, which all share, is used."
         )
-    if crowded := [
-        run.name
-        for run in runs
-        if any(b.onset - a.onset < end - start - 0.02 for a, b in pairwise(run.kept))
-    ]:
+    warn_of_overlap(runs, end - start, warnings)
+    return start, end
+
+
+def warn_of_overlap(runs: Sequence[Run], seconds: float, warnings: list[str]) -> None:
+    least = seconds - _ONSET_JITTER_S
+    crowded = [r.name for r in runs if any(b.onset - a.onset < least for a, b in pairwise(r.kept))]
+    if crowded:
         warnings.append(
             f"Trials overlap in {listing(crowded)}, so training and test trials can share samples. "
             "Shorten the window, or hold out whole runs."
         )
-    return start, end
 
 
 def resting_run(run: Run, signal: Kind, channels: Sequence[str]) -> Run | None:

@@ -9,6 +9,10 @@ import numpy as np
 from ...study.storage.runs import Run
 
 FEWEST_TO_CENTRE = 6
+_LEAST_ALTERNATION = 0.25
+"""Where the class changes after fewer of the trials than this, classes come in blocks."""
+_LEAST_MIXED = 0.9
+"""The share of the trials whose group must hold most of the classes."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,8 @@ def can_centre(labels: np.ndarray, *keys: np.ndarray, is_causal: bool = False) -
     of the classes, would take the class with it. So would a running mean, where classes come in
     blocks. ``labels`` has a row for each trial, in the order recorded."""
     groups, classes = groups_of(*keys), len(np.unique(labels))
-    if is_causal and classes > 1 and np.mean(labels.ravel()[1:] != labels.ravel()[:-1]) < 0.25:
+    changes = labels.ravel()[1:] != labels.ravel()[:-1]
+    if is_causal and classes > 1 and changes.mean() < _LEAST_ALTERNATION:
         return False
     mixed = sum(len(rows) for rows in groups if 2 * len(np.unique(labels[rows])) > classes)
-    return mixed >= 0.9 * len(labels) and len(labels) >= FEWEST_TO_CENTRE * len(groups)
+    return mixed >= _LEAST_MIXED * len(labels) and len(labels) >= FEWEST_TO_CENTRE * len(groups)

@@ -1,14 +1,12 @@
-"""Views of one block of features as a kernel, and ridge regression on a kernel for many targets."""
+"""Views of one block of features as a kernel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
-from scipy.optimize import lsq_linear, nnls
 from sklearn.base import BaseEstimator
 
-PENALTIES = np.array([0.03, 0.1, 0.3, 1, 3, 10, 30])
 _FREE_INTERCEPT = 1e3
 _COVARIANCE_FLOOR = 1e-4
 _OUTLIER_SD = 4.0
@@ -24,31 +22,20 @@ def shifted(values: np.ndarray, steps: int) -> np.ndarray:
     return values[..., (np.arange(length) - steps).clip(0, length - 1)]
 
 
-def nonnegative_shares(gram: np.ndarray, pull: np.ndarray) -> np.ndarray:
-    """The shares, none below 0, that come nearest to solving ``gram @ shares = pull``."""
-    scale = np.trace(gram) or 1.0
-    factor = np.linalg.cholesky(gram / scale + 1e-9 * np.eye(len(gram)))
-    target = np.linalg.solve(factor, pull / scale)
-    try:
-        return nnls(factor.T, target)[0]
-    except RuntimeError:  # Before SciPy 1.15, it can go round in circles on views that are alike.
-        return lsq_linear(factor.T, target, (0, np.inf), "bvls").x
-
-
 def whitener(values: np.ndarray, shrinkage: float) -> np.ndarray:
     """The symmetric matrix that decorrelates the channels of (trials, channels, steps)."""
     covariance = np.einsum("nct,ndt->cd", values, values, optimize=True)
     level = np.trace(covariance) / len(covariance) or 1.0
     mixed = (1 - shrinkage) * covariance / level + shrinkage * np.eye(len(covariance))
-    energies, vectors = np.linalg.eigh(mixed)
-    return vectors / np.sqrt(energies) @ vectors.T
+    eigenvalues, vectors = np.linalg.eigh(mixed)
+    return vectors / np.sqrt(eigenvalues) @ vectors.T
 
 
 def of_eigenvalues(
     function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray
 ) -> np.ndarray:
-    energies, vectors = np.linalg.eigh(matrices)
-    return vectors * function(energies)[..., None, :] @ vectors.mT
+    eigenvalues, vectors = np.linalg.eigh(matrices)
+    return vectors * function(eigenvalues)[..., None, :] @ vectors.mT
 
 
 @cache
@@ -164,9 +151,8 @@ class KernelView(BaseEstimator):
         if self.measure in _COVARIANCES:
             return centred
         if self.measure == "power":
-            return (
-                (centred * self.scaling_).clip(-_OUTLIER_SD, _OUTLIER_SD).reshape(len(values), -1)
-            )
+            z_scores = (centred * self.scaling_).clip(-_OUTLIER_SD, _OUTLIER_SD)
+            return z_scores.reshape(len(values), -1)
         points = self._smooth(self.scaling_ @ centred).reshape(len(values), -1)
         if self.measure == "slow":
             points /= np.linalg.norm(points, axis=1, keepdims=True).clip(1e-12)
@@ -183,51 +169,6 @@ class KernelView(BaseEstimator):
         return kernel + _FREE_INTERCEPT * (groups[:, None] == self.groups_)
 
 
-def views_of(measures: Sequence[str], emg_shifts: tuple[int, ...] = (0,)) -> list[KernelView]:
-    """The views of blocks with these measures. Slow potentials get a sharp and a smooth one."""
-    views = []
-    for block, measure in enumerate(measures):
-        if measure == "slow":
-            views += [KernelView(block, measure, 0.01), KernelView(block, measure, 0.3, 0.1)]
-        elif measure == "laplacian":
-            views.append(KernelView(block, "power", smoothing=0.4))
-        else:
-            views.append(
-                KernelView(block, measure, shifts=emg_shifts if measure == "emg" else (0,))
-            )
-    return views
-
-
-class RidgePath:
-    """Kernel ridge at every penalty from one eigendecomposition, with exact leave-one-out errors.
-
-    The kernel's rows are ``copies`` shifted sets of the same trials, and a trial is left out
-    with all its copies.
-    """
-
-    def __init__(self, kernel: np.ndarray, copies: int) -> None:
-        energies, self._vectors = np.linalg.eigh(kernel)
-        self._inverses = 1 / (energies.clip(0) + PENALTIES[:, None])
-        by_trial = self._vectors.reshape(copies, -1, len(kernel)).transpose(1, 0, 2)
-        residuals = []
-        for inverse in self._inverses:
-            rows = by_trial * inverse
-            own_block = rows @ by_trial.transpose(0, 2, 1)
-            residuals.append((np.linalg.inv(own_block)[:, :1] @ rows)[:, 0].astype(np.float32))
-        self._residuals = np.concatenate(residuals)
-
-    def tune(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For targets (rows, sets, outputs): each set's best penalty, and the residuals at it.
-
-        Penalties are indices into ``PENALTIES``, and residuals are (sets, trials, outputs).
-        """
-        rows, sets, outputs = targets.shape
-        rotated = (self._vectors.T @ targets.reshape(rows, -1)).astype(np.float32)
-        trials = len(self._residuals) // len(PENALTIES)
-        residuals = (self._residuals @ rotated).reshape(len(PENALTIES), trials, sets, outputs)
-        best = np.einsum("pnsk,pnsk->ps", residuals, residuals).argmin(axis=0)
-        return best, residuals[best, :, np.arange(sets)]
-
-    def solve(self, penalty: int, right: np.ndarray) -> np.ndarray:
-        """``(kernel + penalty)⁻¹ right``."""
-        return self._vectors @ (self._inverses[penalty, :, None] * (self._vectors.T @ right))
+def slow_views(block: int) -> list[KernelView]:
+    """Slow potentials get a sharp view and a smooth one."""
+    return [KernelView(block, "slow", 0.01), KernelView(block, "slow", 0.3, 0.1)]

@@ -11,6 +11,7 @@ from ...study.storage.store import Study
 MEMORY_S = 300.0
 FEWEST_REST_WINDOWS = 3
 _TRUST_S, _TRUST_IN_REST_S = 20.0, 60.0
+"""How many seconds of the run the starting value is worth."""
 
 
 def rests_beside(run: Run, later_too: bool = False) -> list[Run]:
@@ -32,27 +33,28 @@ def latest_with(rests: Sequence[Run], channels: Mapping[Any, Sequence[str]]) -> 
     return None
 
 
-class Drift:
-    """The running mean of departures from training, which forgets over ``MEMORY_S``.
+class Recentring:
+    """The running mean of a new run's departures from the training ``level``, offline and live.
 
-    It starts from ``at_rest``, today's rest baseline less that of the training, or else from none.
+    It forgets over ``MEMORY_S``. It starts from today's rest baseline less that of the training,
+    where both are known, and else from 0.
     """
 
-    def __init__(self, at_rest: np.ndarray | None = None) -> None:
-        self.value: np.ndarray | float = 0.0 if at_rest is None else at_rest
-        self._seconds = _TRUST_S if at_rest is None else _TRUST_IN_REST_S
+    def __init__(
+        self, level: np.ndarray, rest_then: np.ndarray | None, rest_now: np.ndarray | None
+    ) -> None:
+        self._level, self._shift, self._seconds = level, np.zeros(level.shape), _TRUST_S
+        if rest_then is not None and rest_now is not None:
+            self._shift, self._seconds = rest_now - rest_then, _TRUST_IN_REST_S
 
-    def add(self, departure: np.ndarray, seconds: float) -> None:
-        """One that stands for some seconds of signal. NaN is passed over."""
-        if np.isfinite(departure).all():
-            self._seconds = min(self._seconds + seconds, MEMORY_S)
-            self.value = self.value + (departure - self.value) * min(seconds / self._seconds, 1)
-
-    def before_each(self, departures: np.ndarray, seconds: float) -> np.ndarray:
-        """Add them in turn. Returns the drift as it stood before each, and after the last."""
-        values = np.empty((len(departures) + 1, *departures.shape[1:]))
-        for place, departure in enumerate(departures):
-            values[place] = self.value
-            self.add(departure, seconds)
-        values[-1] = self.value
-        return values
+    def shifts(self, levels: np.ndarray, seconds: float) -> np.ndarray:
+        """Take in rows that each stand for some seconds, and pass over those with NaN. Returns the
+        shift as it stood before each row, and after the last."""
+        shifts = [self._shift]
+        for departure in levels - self._level:
+            if np.isfinite(departure).all():
+                self._seconds = min(self._seconds + seconds, MEMORY_S)
+                weight = min(seconds / self._seconds, 1)
+                self._shift = self._shift + (departure - self._shift) * weight
+            shifts.append(self._shift)
+        return np.array(shifts)

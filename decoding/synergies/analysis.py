@@ -13,7 +13,7 @@ from ...study.storage.store import Study
 from ...study.units import kinematic_unit
 from ..evaluation.settings import Settings
 from ..results import Facts, Result, result_of
-from ..selection.runs import having, shared_joints, shared_window
+from ..selection.runs import having, runs_of, shared_joints, shared_window
 from ..signals.movement import run_movements, trial_movements
 from ..signals.settings import Movement
 from ..statistics import correlation
@@ -78,7 +78,7 @@ def find_synergies(
     warnings: list[str] = []
     simulated = False
     if isinstance(source, Study) or Path(source).is_dir():
-        runs = Settings.checked(subjects=subjects).runs(Study(source), ["execution"])
+        runs = runs_of(Study(source), ["execution"], Settings.checked(subjects=subjects).subjects)
         runs = having(runs, ["kinematics"], warnings)
         simulated = any(run.description.simulated for run in runs)
         names, units = shared_joints(runs, joints, warnings)

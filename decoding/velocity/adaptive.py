@@ -6,7 +6,8 @@ import numpy as np
 
 from ...study.errors import InputError
 from ..signals.features import Shapes, split_blocks
-from ..signals.kernel_views import RidgePath, nonnegative_shares, shifted, views_of
+from ..signals.kernel_views import KernelView, shifted, slow_views
+from ..signals.ridge import AugmentedRidge, nonnegative_shares
 from ..synergies.model import Synergies
 from .synergy_decoder import Refit, SynergyDecoder, group_means
 
@@ -14,7 +15,7 @@ MOST_TRIALS = 6000
 _MOST_ROWS_WITH_SHIFTS = 2000
 _SYNERGIES_TUNED_ON = 16
 _LEAST_EVIDENCE = 1.64
-"""Standard errors by which the left-out error must fall, or the decoder guesses blind."""
+"""Standard errors by which the left-out error must fall, or the decoder gives the baseline."""
 
 
 class AdaptiveDecoder(SynergyDecoder):
@@ -65,7 +66,7 @@ class AdaptiveDecoder(SynergyDecoder):
         copies = [shifted(velocities, round(shift * per_step)) for shift in shifts]
         return np.stack(copies).reshape(len(shifts), len(movements), -1)
 
-    def _fit_synergies(self, movements: np.ndarray) -> Synergies:
+    def fit_synergies(self, movements: np.ndarray) -> Synergies:
         copies = self._copies(movements, self._shifts(len(movements)))
         return Synergies(self.variance).fit(copies.reshape(-1, movements.shape[1]))
 
@@ -76,18 +77,33 @@ class AdaptiveDecoder(SynergyDecoder):
                 f"scheme gives it {len(X):,}. Choose fewer subjects, or a published recipe."
             )
         blocks = split_blocks(X, self.shapes)
-        views = views_of([measure for measure, _ in blocks], self._shifts(len(X)))
+        views = [
+            view
+            for n, (measure, _) in enumerate(blocks)
+            for view in self._views(n, measure, len(X))
+        ]
         self.views_ = [view.fit(blocks[view.block][1], groups) for view in views]
         self._groups = groups
-        self._paths = [RidgePath(view.training_kernel(), len(view.shifts)) for view in self.views_]
+        self._ridges = [
+            AugmentedRidge(view.training_kernel(), len(view.shifts)) for view in self.views_
+        ]
         means, targets = self._centred(self._weights_of(movements)[:, :, None])
         penalties, mix = self._tune(targets)
         self.intercepts_, self.mix_ = means[0], mix[0]
         self.duals_ = [
-            share * path.solve(penalty[0], targets[: len(view.groups_), 0])
-            for view, path, penalty, share in zip(
-                self.views_, self._paths, penalties, self.mix_, strict=True
+            share * ridge.solve(penalty[0], targets[: len(view.groups_), 0])
+            for view, ridge, penalty, share in zip(
+                self.views_, self._ridges, penalties, self.mix_, strict=True
             )
+        ]
+
+    def _views(self, block: int, measure: str, trials: int) -> list[KernelView]:
+        if measure == "slow":
+            return slow_views(block)
+        if measure == "laplacian":
+            return [KernelView(block, "power", smoothing=0.4)]
+        return [
+            KernelView(block, measure, shifts=self._shifts(trials) if measure == "emg" else (0,))
         ]
 
     def _predict_weights(self, X: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -96,21 +112,25 @@ class AdaptiveDecoder(SynergyDecoder):
             weights = weights + kernel @ dual
         return weights
 
-    def repairing(self, X: np.ndarray, groups: np.ndarray, movements: np.ndarray) -> Refit:
-        kernels, weights = self._kernels(X, groups), self._weights_of(movements)
+    def permuted_refit(
+        self, X: np.ndarray, y: np.ndarray, tasks: np.ndarray | None = None
+    ) -> Refit:
+        """The views never see the movements, so only the ridges are tuned and stacked again."""
+        groups = self.task_numbers(tasks, len(X))
+        kernels, weights = self._kernels(X.astype(float), groups), self._weights_of(y.astype(float))
 
         @cache
         def hat(view: int, penalty: int) -> np.ndarray:
-            return self._paths[view].solve(penalty, kernels[view].T).T
+            return self._ridges[view].solve(penalty, kernels[view].T).T
 
-        def refit(pairings: np.ndarray) -> np.ndarray:
-            means, targets = self._centred(weights[:, pairings.T])
+        def refit(orders: np.ndarray) -> np.ndarray:
+            means, targets = self._centred(weights[:, orders.T])
             penalties, mix = self._tune(targets)
             predicted = means[:, groups]
-            for pairing, view in zip(*np.nonzero(mix), strict=True):
-                smoother = hat(view, penalties[view][pairing])
-                taught = targets[: smoother.shape[1], pairing]
-                predicted[pairing] += mix[pairing, view] * (smoother @ taught)
+            for order, view in zip(*np.nonzero(mix), strict=True):
+                smoother = hat(view, penalties[view][order])
+                train = targets[: smoother.shape[1], order]
+                predicted[order] += mix[order, view] * (smoother @ train)
             return predicted
 
         return refit
@@ -120,41 +140,40 @@ class AdaptiveDecoder(SynergyDecoder):
         return [view.kernel(blocks[view.block][1], groups) for view in self.views_]
 
     def _weights_of(self, movements: np.ndarray) -> np.ndarray:
-        return (
-            self._copies(movements, self._shifts(len(self._groups))) @ self.synergies_.components_.T
-        )
+        copies = self._copies(movements, self._shifts(len(self._groups)))
+        return copies @ self.synergies_.components_.T
 
     def _centred(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Task means (pairings, tasks, synergies), and all copies' departures from them.
+        """Task means (orders, tasks, synergies), and all copies' departures from them.
 
-        ``weights`` is (shifts, trials, pairings, synergies); departures have the first two joined.
+        ``weights`` is (shifts, trials, orders, synergies); departures have the first two joined.
         """
         means = group_means(weights[0].transpose(1, 0, 2), self._groups, len(self.tasks_))
         departures = weights - means[:, self._groups].transpose(1, 0, 2)
-        shifts, trials, pairings, synergies = weights.shape
-        return means, departures.reshape(shifts * trials, pairings, synergies)
+        shifts, trials, orders, synergies = weights.shape
+        return means, departures.reshape(shifts * trials, orders, synergies)
 
     def _tune(self, targets: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
-        """Each view's penalty for each pairing, and the views' shares, (pairings, views)."""
+        """Each view's penalty for each order, and the views' shares, (orders, views)."""
         leading = targets[..., :_SYNERGIES_TUNED_ON]
         sizes = np.bincount(self._groups)[self._groups, None]
-        blind = leading[: len(sizes)].transpose(1, 0, 2) * (sizes / np.maximum(sizes - 1, 1))
+        baseline = leading[: len(sizes)].transpose(1, 0, 2) * (sizes / np.maximum(sizes - 1, 1))
         tuned = [
-            path.tune(leading[: len(view.groups_)])
-            for view, path in zip(self.views_, self._paths, strict=True)
+            ridge.tune(leading[: len(view.groups_)])
+            for view, ridge in zip(self.views_, self._ridges, strict=True)
         ]
-        gains = np.stack([(blind - residuals) * (sizes > 1) for _, residuals in tuned], axis=-1)
-        mix = np.array([_stack(*pairing) for pairing in zip(gains, blind, strict=True)])
+        gains = np.stack([(baseline - residuals) * (sizes > 1) for _, residuals in tuned], axis=-1)
+        mix = np.array([_stack(*each) for each in zip(gains, baseline, strict=True)])
         return [penalty for penalty, _ in tuned], mix
 
 
-def _stack(gains: np.ndarray, blind: np.ndarray) -> np.ndarray:
+def _stack(gains: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     """Shares of the views' left-out predictions, (trials, synergies, views), or zeros."""
     flat = gains.reshape(-1, gains.shape[-1]).astype(float, copy=False)
     gram = flat.T @ flat
     if not np.trace(gram) > 0:
         return np.zeros(len(gram))
-    mix = nonnegative_shares(gram, flat.T @ blind.ravel())
-    saved = (np.square(blind) - np.square(blind - gains @ mix)).sum(axis=1)
+    mix = nonnegative_shares(gram, flat.T @ baseline.ravel())
+    saved = (np.square(baseline) - np.square(baseline - gains @ mix)).sum(axis=1)
     convincing = saved.mean() * np.sqrt(len(saved)) > _LEAST_EVIDENCE * saved.std()
-    return mix * convincing
+    return mix if convincing else np.zeros(len(gram))

@@ -1,8 +1,7 @@
 """``decode``: the synergy decoder, as the evaluation sees it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,153 +12,137 @@ from ...study.storage.spool import Spool
 from ...study.storage.store import Study, StudyPath
 from ..evaluation.interface import Analysis, Group, Inputs
 from ..evaluation.loop import evaluate
+from ..evaluation.options import takes_options
 from ..evaluation.pooling import Evaluation
-from ..evaluation.saving_cost import plain_request, saving_notes
-from ..evaluation.settings import Input, Moving, Start
 from ..evaluation.verdict import error_comparison
+from ..losses import SKILL
 from ..results import Result
-from ..selection.folds import Scheme
+from ..selection.folds import Fold
 from ..selection.runs import by_subject, shared_joints, shared_window
 from ..selection.trials import Trials
 from ..signals.features import Signal
-from ..signals.settings import Clean, Eyes
-from .dataset import VelocityInputs
-from .examples import TRACES, Details, VelocityExamples, plot_step
-from .recipe import Recipe
-from .scores import VelocityPredictions, band_table, by_joint
-from .summary import DecodeSettings, Execution, VelocityMetrics, VelocitySummary
-from .surrogates import borrow, runs_to_borrow
+from .dataset import TRACES, Details, VelocityDataset, plot_step
+from .movements import VelocityInputs
+from .predictions import VelocityScores, band_table, by_joint
+from .settings import DecodeSettings, Recipe
+from .summary import Execution, VelocityMetrics, VelocitySummary
+from .surrogates import surrogate_runs, surrogates_from
 
 
+@takes_options(DecodeSettings.options())
 def decode(
     study: StudyPath | Study,
     *,
-    recipe: str | Path | Mapping[str, Any] = "adaptive",
-    scheme: Scheme = "repetitions",
-    task: Literal["known", "unknown"] | None = None,
-    condition: Moving = "execution",
-    test: Moving | None = None,
-    input: Input | None = None,
-    subjects: Sequence[str] | None = None,
-    visits: Sequence[str] | None = None,
-    joints: Sequence[str] | str | None = None,
-    clean: Clean | None = None,
-    eyes: Eyes = "keep",
-    reject: Sequence[str] | str | None = None,
-    permutations: int = 199,
-    seed: int = 0,
-    compare_bands: bool = False,
-    causal: bool = False,
-    curve: bool = False,
-    start_from: Start | None = None,
-    save: str | None = None,
-    decoder: str | None = None,
     workers: int | None = None,
     progress: Progress = silent,
+    **options: Any,
 ) -> Result[VelocitySummary]:
-    """Decode joint velocities from EEG or EMG. Arguments are those of ``grasplab decode``."""
-    given, method = dict(locals()), Recipe.load(recipe)
-    given.update(recipe=method.name, task=task or method.task, test=test or condition)
-    request = DecodeSettings.checked(**given | {"causal": causal or save is not None})
-    return evaluate(VelocityAnalysis(Study(study), request, workers, method), progress)
+    """Decode joint velocities from EEG or EMG. The options are those of ``grasplab decode``.
+
+    ``estimator`` is any scikit-learn regressor, from the recipe's features to synergy weights.
+    """
+    return evaluate(
+        VelocityAnalysis(Study(study), DecodeSettings.checked(**options), workers), progress
+    )
 
 
 class VelocityAnalysis(Analysis[VelocityInputs, DecodeSettings]):
     kind, inputs_type = "decode", VelocityInputs
+    live_limits = "Live, filters cannot look ahead, so they delay what they pass."
 
-    def __init__(
-        self, study: Study, request: DecodeSettings, workers: int | None, recipe: Recipe
-    ) -> None:
-        super().__init__(study, request, workers)
-        self._recipe, self._to_borrow = recipe, dict[str, list[Run]]()
-        self.is_adaptive, self.rejects = recipe.model.kind == "adaptive", recipe.reject
-        self.needs_mixed_runs = request.task == "unknown"
+    def settle(self, settings: DecodeSettings) -> DecodeSettings:
+        self._recipe = recipe = Recipe.load(settings.recipe)
+        self._surrogates: dict[str, list[Run]] = {}
         # A subject's traces outweigh its features, so they wait on disk.
-        self._traces = {name: Spool() for name in TRACES}
+        self._spools = {name: Spool() for name in TRACES}
+        self.cleans_by_default, self.rejects = recipe.model.kind == "adaptive", recipe.reject
+        task, causal = settings.task or recipe.task, settings.causal or settings.save is not None
+        self.needs_mixed_runs = task == "unknown"
+        return settings.changed(recipe=recipe.name, task=task, causal=causal)
 
     def signals(self, runs: Sequence[Run]) -> tuple[Signal, ...]:
-        signals = self.request.signals(runs)
-        if self.request.compare_bands and "eeg" not in signals:
+        signals = super().signals(runs)
+        if self.settings.compare_bands and "eeg" not in signals:
             raise InputError("Only EEG has bands to compare. Leave out --compare-bands.")
         return signals
 
     def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], VelocityInputs]:
-        if self.request.condition == "imagery":
-            self._borrow_for(runs)
-        window = shared_window([*runs, *self.borrowed], self.warnings)
-        executed = [run for run in (*runs, *self.borrowed) if run.condition == "execution"]
-        joints, units = shared_joints(executed, self.request.joints, self.warnings)
-        shared = {"recipe": self._recipe, "window": window, "causal": self.request.causal}
+        if self.settings.condition == "imagery":
+            self._find_surrogates(runs)
+        runs = [*runs, *self.surrogate_runs]
+        window = shared_window(runs, self.warnings)
+        executed = [run for run in runs if run.condition == "execution"]
+        joints, units = shared_joints(executed, self.settings.joints, self.warnings)
+        shared = {"recipe": self._recipe, "window": window, "causal": self.settings.causal}
         shared |= {"joints": joints, "units": units}
-        return lambda _, own: VelocityInputs.model_validate(dict(own) | shared)
+        return lambda _, signals: VelocityInputs.model_validate(dict(signals) | shared)
 
-    def _borrow_for(self, runs: Sequence[Run]) -> None:
-        request = self.request
-        if (request.task, request.test) != ("unknown", "imagery") or request.pools_subjects:
+    def _find_surrogates(self, runs: Sequence[Run]) -> None:
+        settings = self.settings
+        if (settings.task, settings.test) != ("unknown", "imagery") or settings.pools_subjects:
             raise InputError(
                 "Training on imagery learns one subject's own imagined tasks. Use it with the task "
                 "unknown, testing on imagery, and the scheme 'repetitions' or 'runs'."
             )
-        self._to_borrow = {
-            subject: runs_to_borrow(self.study, subject) for subject in by_subject(runs)
-        }
-        self.borrowed = [run for own in self._to_borrow.values() for run in own]
+        self._surrogates = {name: surrogate_runs(self.study, name) for name in by_subject(runs)}
+        self.surrogate_runs = [run for found in self._surrogates.values() for run in found]
         self.warnings.append(
             "The targets are other subjects' mean movements, so r shows only that the tasks are told apart."
         )
 
-    def examples(self, group: Group[VelocityInputs], progress: Progress) -> VelocityExamples:
-        borrowed = borrow(self._to_borrow[group.name], group.inputs) if self._to_borrow else None
-        return VelocityExamples(group, self.request, borrowed, self._traces, progress)
+    def dataset(self, group: Group[VelocityInputs], progress: Progress) -> VelocityDataset:
+        runs = self._surrogates.get(group.name)
+        surrogates = surrogates_from(runs, group.inputs) if runs else None
+        return VelocityDataset(group, self, surrogates, self._spools, progress)
 
-    def figures(self, folds: Sequence[VelocityPredictions], by: str) -> VelocityMetrics:
-        return VelocityPredictions.joined(folds).figures(self.request.has_baseline)
+    def conclude(
+        self, dataset: Any, folds: Sequence[Fold], predictions: Sequence[Any], progress: Progress
+    ) -> tuple[Sequence[Any], Details]:
+        details = dataset.details(predictions, progress)
+        return [scores.without_traces() for scores in predictions], details
 
-    def gain(self, overall: VelocityMetrics) -> tuple[float | None, str]:
-        if overall.skill is None:
+    def metrics(self, folds: Sequence[VelocityScores], by: str) -> VelocityMetrics:
+        return VelocityScores.joined(folds).metrics(self.settings.has_baseline)
+
+    def gain(self, metrics: VelocityMetrics) -> tuple[float | None, str]:
+        if metrics.skill is None:
             return None, (
                 "the movement to be decoded is the known task's average, which a blind guess gives too"
             )
-        whose = "the task's" if self.request.task == "known" else "the"
-        return overall.skill, error_comparison(overall.skill, f"guessing {whose} average movement")
-
-    def _saving_notes(self, evidence: Evaluation, progress: Progress) -> list[str]:
-        if self.request.save is None:
-            return []
-        request = plain_request(self, causal=False, compare_bands=False)
-        offline = VelocityAnalysis(self.study, request, self.workers, self._recipe)
-        why = "Live, filters cannot look ahead, so they delay what they pass."
-        return saving_notes(evidence, offline, why, progress)
+        whose = "the task's" if self.settings.task == "known" else "the"
+        return metrics.skill, error_comparison(metrics.skill, f"guessing {whose} average movement")
 
     def summarise(
-        self, evidence: Evaluation, progress: Progress
+        self, evaluation: Evaluation, progress: Progress
     ) -> tuple[VelocitySummary, dict[str, Any]]:
-        inputs, scores = evidence.inputs, VelocityPredictions.joined(evidence.folds)
-        details: list[Details] = evidence.details
-        executed = [own.execution for own in details if own.execution is not None]
-        execution = np.concatenate(executed).mean(axis=0) if executed else None
+        inputs, scores = evaluation.inputs, VelocityScores.joined(evaluation.folds)
+        details: list[Details] = evaluation.details
+        execution = None
+        if executed := [group.execution for group in details if group.execution is not None]:
+            r, r_to_mean = np.concatenate(executed).mean(axis=0)
+            execution = Execution(r=r, r_to_mean=r_to_mean)
         summary = VelocitySummary(
-            **evidence.facts(*self._saving_notes(evidence, progress)),
+            **evaluation.facts(),
             recipe=inputs.recipe.model_dump(),
             own_recipe=not inputs.recipe.is_shipped,
             window=inputs.window,
             r_abs=abs(scores.r).mean(),
             r_to_mean=scores.r_to_mean.mean(),
-            skill_interval=evidence.interval(),
-            ceiling=scores.ceiling(self.request.has_baseline),
-            execution=None
-            if execution is None
-            else Execution(r=execution[0], r_to_mean=execution[1]),
-            synergies=float(np.mean([own.synergies_kept for own in details])),
-            by_task=sorted(evidence.by("task"), key=lambda row: row.task),
-            by_subject_and_task=sorted(evidence.by("subject", "task"), key=lambda row: row.task),
+            skill_interval=evaluation.interval(SKILL.name),
+            ceiling=scores.ceiling(self.settings.has_baseline),
+            execution=execution,
+            synergies=float(np.mean([group.synergies_kept for group in details])),
+            by_task=sorted(evaluation.by("task"), key=lambda row: row.task),
+            by_subject_and_task=sorted(evaluation.by("subject", "task"), key=lambda row: row.task),
             by_joint=by_joint(scores, inputs),
-            bands=band_table(scores) if self.request.compare_bands else None,
+            bands=band_table(scores) if self.settings.compare_bands else None,
         )
         samples = np.arange(0, scores.samples, plot_step(inputs))
-        arrays = self._traces | vars(Trials.joined([own.plotted for own in details]))
+        arrays = self._spools | vars(Trials.joined([group.plotted for group in details]))
         arrays["times"] = inputs.window[0] + samples / inputs.recipe.movement.rate
-        arrays["synergy_groups"] = np.array([outcome.group.name for outcome in evidence.outcomes])
-        for place, own in enumerate(details):
-            arrays |= {f"synergy{place}_{k}": np.asarray(v) for k, v in vars(own.synergies).items()}
+        arrays["synergy_groups"] = np.array([result.group.name for result in evaluation.groups])
+        for place, group in enumerate(details):
+            arrays |= {
+                f"synergy{place}_{k}": np.asarray(v) for k, v in vars(group.synergies).items()
+            }
         return summary, arrays

@@ -62,19 +62,17 @@ class LeastSquaresDecoder(SynergyDecoder):
             weights[groups == group] += scores @ self.coefficients_[group]
         return weights
 
-    def repairing(self, X: np.ndarray, groups: np.ndarray, movements: np.ndarray) -> Refit:
-        # Neither the components nor the synergies see the pairing, so one matrix maps any
-        # training weights to the predictions.
+    def permuted_refit(
+        self, X: np.ndarray, y: np.ndarray, tasks: np.ndarray | None = None
+    ) -> Refit:
+        """The components never see the movements, so one matrix maps any weights to predictions."""
+        groups, X = self.task_numbers(tasks, len(X)), X.astype(float)
         hat = np.zeros((len(X), sum(len(rows) for rows, _ in self._solvers)))
         for group, (rows, solver) in enumerate(self._solvers):
             scores = self._scores(X[groups == group] * self.scale_, group)
             hat[np.ix_(groups == group, rows)] = scores @ solver + 1 / len(rows)
-        weights = movements @ self.synergies_.components_.T
-
-        def refit(pairings: np.ndarray) -> np.ndarray:
-            return np.tensordot(hat, weights[pairings.T], 1).transpose(1, 0, 2)
-
-        return refit
+        weights = y.astype(float) @ self.synergies_.components_.T
+        return lambda orders: np.tensordot(hat, weights[orders.T], 1).transpose(1, 0, 2)
 
     def _block_scales(self, X: np.ndarray) -> np.ndarray:
         """EEG and EMG have different units, so each block is given the same total variance."""

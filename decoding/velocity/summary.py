@@ -1,29 +1,11 @@
-"""What ``decode`` is asked, and what its result holds."""
+"""What the result of ``decode`` holds."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from collections.abc import Sequence
 
 from ...study.storage.runs import Window
-from ..evaluation.settings import Settings
 from ..evaluation.summary import Metrics, Summary
 from ..results import Facts, Number
-from .recipe import Recipe
-
-
-class DecodeSettings(Settings):
-    recipe: str
-    task: Literal["known", "unknown"]
-    joints: str | tuple[str, ...] | None
-    compare_bands: bool
-
-    @property
-    def has_baseline(self) -> bool:
-        """Imagery is scored against the task's mean movement, which a known task gives away."""
-        return not (self.test == "imagery" and self.task == "known") or self.pools_subjects
-
-    def as_trained(self, trained: Mapping[str, Any]) -> Self:
-        fixed = {key: trained[key] for key in ("recipe", "task", "causal")}
-        return super().as_trained(trained).model_copy(update=fixed | {"compare_bands": False})
+from .settings import DecodeSettings, Recipe
 
 
 class Accuracy(Facts, frozen=True):

@@ -1,4 +1,4 @@
-"""Movements for someone who cannot move: other subjects' synergies and mean movements."""
+"""Surrogate targets for someone who cannot move: other subjects' synergies and mean movements."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,23 +10,20 @@ from ...study.storage.runs import Run
 from ...study.storage.store import Study
 from ..signals.movement import run_movements
 from ..synergies.model import Synergies
-from .dataset import VelocityInputs
+from .movements import VelocityInputs
 
 
 @dataclass(frozen=True)
-class Borrowed:
+class Surrogates:
     """``means`` has each task's first posture and velocities."""
 
     synergies: Synergies
     means: dict[str, tuple[np.ndarray, np.ndarray]]
 
 
-def runs_to_borrow(study: Study, subject: str) -> list[Run]:
-    runs = [
-        r
-        for r in study.runs()
-        if r.subject != subject and r.condition == "execution" and r.kept and r.layout("kinematics")
-    ]
+def surrogate_runs(study: Study, subject: str) -> list[Run]:
+    runs = [run for run in study.runs() if run.subject != subject and run.condition == "execution"]
+    runs = [run for run in runs if run.kept and run.layout("kinematics")]
     if not runs:
         raise InputError(
             f"Training on subject {subject}'s imagery borrows other subjects' executed movements, "
@@ -35,7 +32,7 @@ def runs_to_borrow(study: Study, subject: str) -> list[Run]:
     return runs
 
 
-def borrow(runs: Sequence[Run], inputs: VelocityInputs) -> Borrowed:
+def surrogates_from(runs: Sequence[Run], inputs: VelocityInputs) -> Surrogates:
     movements = [
         run_movements(run, inputs.joints, inputs.window, inputs.recipe.movement) for run in runs
     ]
@@ -51,6 +48,5 @@ def borrow(runs: Sequence[Run], inputs: VelocityInputs) -> Borrowed:
         task: (postures[tasks == task].mean(axis=0), velocities[tasks == task].mean(axis=0))
         for task in set(tasks.tolist())
     }
-    return Borrowed(
-        Synergies(inputs.recipe.movement.variance).fit(velocities.reshape(len(tasks), -1)), means
-    )
+    synergies = Synergies(inputs.recipe.movement.variance).fit(velocities.reshape(len(tasks), -1))
+    return Surrogates(synergies, means)

@@ -1,18 +1,21 @@
 """What all synergy decoders share: features → synergy weights → joint velocities."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import validate_data
 
-from ...study.errors import InputError, listing
+from ...study.errors import listing
+from ..evaluation.user_estimator import fitted_regressor, regressor_output
+from ..selection.folds import TooFewTrials
 from ..signals.features import checked_features, is_plain
 from ..synergies.model import Synergies
 
 Refit = Callable[[np.ndarray], np.ndarray]
+"""From orders of the movements, (orders, training trials), to weights (orders, trials, synergies)."""
 
 
 def group_means(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
@@ -44,13 +47,12 @@ class SynergyDecoder(MultiOutputMixin, RegressorMixin, BaseEstimator):
             self, X, y, skip_check_array=plain, multi_output=True, y_numeric=True
         )
         self.flat_output_ = targets.ndim == 1
-        movements = targets.reshape(len(targets), -1).astype(
-            np.result_type(targets, "f4"), copy=False
-        )
+        precision = np.result_type(targets, np.float32)
+        movements = targets.reshape(len(targets), -1).astype(precision, copy=False)
         names = np.full(len(features), "") if tasks is None else np.asarray(tasks, str)
         self.tasks_, groups = np.unique(names, return_inverse=True)
         self.mean_movements_ = group_means(movements, groups, len(self.tasks_)).astype(float)
-        self.synergies_ = synergies or self._fit_synergies(movements)
+        self.synergies_ = synergies or self.fit_synergies(movements)
         self._fit_weights(features.astype(float), movements, groups)
         return self
 
@@ -59,39 +61,31 @@ class SynergyDecoder(MultiOutputMixin, RegressorMixin, BaseEstimator):
         movements = weights @ self.synergies_.components_
         if self.keeps_mean:
             means, axes = self.mean_movements_, self.synergies_.components_
-            movements += (means - means @ axes.T @ axes)[self.groups_of(tasks, len(weights))]
+            movements += (means - means @ axes.T @ axes)[self.task_numbers(tasks, len(weights))]
         return movements.ravel() if self.flat_output_ else movements
 
     def predict_weights(self, X: ArrayLike, tasks: ArrayLike | None = None) -> np.ndarray:
         features = checked_features(self, X)
-        return self._predict_weights(features, self.groups_of(tasks, len(features)))
+        return self._predict_weights(features, self.task_numbers(tasks, len(features)))
 
-    def blind(self, count: int, tasks: ArrayLike | None = None) -> np.ndarray:
+    def baseline(self, count: int, tasks: ArrayLike | None = None) -> np.ndarray:
         """The guess without signals: the mean training movement, of the task if that is known."""
-        return self.mean_movements_[self.groups_of(tasks, count)]
+        return self.mean_movements_[self.task_numbers(tasks, count)]
 
-    def groups_of(self, tasks: ArrayLike | None, count: int) -> np.ndarray:
+    def task_numbers(self, tasks: ArrayLike | None, count: int) -> np.ndarray:
         if self.tasks_.tolist() == [""]:
             return np.zeros(count, int)
         if tasks is None:
             raise ValueError("This decoder was fitted with tasks, so predicting needs them too.")
         names = np.asarray(tasks, str)
         if unseen := sorted(set(names.tolist()) - set(self.tasks_.tolist())):
-            raise InputError(
+            raise TooFewTrials(
                 f"The decoder was trained on no trial of {listing(unseen)}. Add such trials, or "
                 "decode with the task unknown."
             )
         return np.searchsorted(self.tasks_, names)
 
-    def repairing(self, X: np.ndarray, groups: np.ndarray, movements: np.ndarray) -> Refit:
-        """A function that refits on other pairings at the cost of a few matrix products.
-
-        It takes (pairings, training trials) indices into ``movements``, and returns the weights,
-        (pairings, trials, synergies), that each refitted decoder would predict for ``X``.
-        """
-        raise NotImplementedError
-
-    def _fit_synergies(self, movements: np.ndarray) -> Synergies:
+    def fit_synergies(self, movements: np.ndarray) -> Synergies:
         return Synergies(self.variance).fit(movements)
 
     def _fit_weights(self, X: np.ndarray, movements: np.ndarray, groups: np.ndarray) -> None:
@@ -99,3 +93,24 @@ class SynergyDecoder(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _predict_weights(self, X: np.ndarray, groups: np.ndarray) -> np.ndarray:
         raise NotImplementedError
+
+
+class WeightRegressor(SynergyDecoder):
+    """Any scikit-learn regressor from features to synergy weights; one for each task, if known."""
+
+    keeps_mean = True
+
+    def __init__(self, estimator: Any = None, variance: float = 0.95) -> None:
+        self.estimator = estimator
+        self.variance = variance
+
+    def _fit_weights(self, X: np.ndarray, movements: np.ndarray, groups: np.ndarray) -> None:
+        weights, tasks = movements @ self.synergies_.components_.T, range(len(self.tasks_))
+        by_task = [(X[groups == task], weights[groups == task]) for task in tasks]
+        self.estimators_ = [fitted_regressor(self.estimator, *examples) for examples in by_task]
+
+    def _predict_weights(self, X: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        weights = np.empty((len(X), len(self.synergies_.components_)))
+        for task in np.unique(groups):
+            weights[groups == task] = regressor_output(self.estimators_[task], X[groups == task])
+        return weights

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...decoding.classes.dataset import window_offsets
-from ...decoding.classes.scores import area_under_curve
+from ...decoding.classes.epochs import window_offsets, within_parts
+from ...decoding.classes.predictions import area_under_curve
 from ...decoding.live.decoder import Answer, LiveDecoder
 from ...decoding.position.features import PER_SECOND, WINDOW_S
 from ...decoding.position.windows import hamming_mean, target_times
@@ -135,7 +135,7 @@ class SynergyController(Controller):
         else:
             return
         tasks = [task] if self.decoder.is_told_the_task else None
-        baseline = model.estimator.blind(1, tasks)[0]
+        baseline = model.estimator.baseline(1, tasks)[0]
         if np.isfinite(recorded).all():
             estimates = np.array([decoded, baseline])
             errors = squared_error(estimates, recorded)
@@ -196,7 +196,11 @@ class ClassController(Controller):
         """As ``classify`` makes them: each part's mean probabilities, over the same windows."""
         protocol = self._protocol
         seconds = self.decoder.inputs.seconds
-        parts = protocol.part_spans() or ((self.class_of.get(task, task), *protocol.window),)
+        parts, window = protocol.part_spans(), self.decoder.inputs.recipe.window
+        if parts and window:
+            parts = within_parts(parts, window)
+        start, end = window or protocol.window
+        parts = parts or ((self.class_of.get(task, task), start, end),)
         first = go + parts[0][1]
         self._answers = {time: answer for time, answer in self._answers.items() if time >= first}
         if not len(times := np.array(list(self._answers))):

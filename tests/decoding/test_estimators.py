@@ -13,8 +13,8 @@ from grasplab.decoding import (
     LeastSquaresDecoder,
     Synergies,
 )
-from grasplab.decoding.evaluation.saving import _pack, _unpack
-from grasplab.decoding.signals.kernel_views import PENALTIES, RidgePath
+from grasplab.decoding.evaluation.packing import pack, unpack
+from grasplab.decoding.signals.ridge import PENALTIES, AugmentedRidge
 
 RNG = np.random.default_rng(0)
 SHAPES = (("power", 4, 5), ("slow", 4, 5), ("emg", 2, 5))
@@ -65,7 +65,7 @@ def test_published_decoder_equals_pca_and_least_squares_per_task():
 
 def test_left_out_residuals_equal_refitting_without_the_trial_and_its_copies():
     kernel, targets = X[:24] @ X[:24].T / 50, Y[:24, :3]
-    best, residuals = RidgePath(kernel, copies=2).tune(targets[:, None])
+    best, residuals = AugmentedRidge(kernel, copies=2).tune(targets[:, None])
     others = np.setdiff1d(np.arange(24), [5, 17])
     dual = np.linalg.solve(
         kernel[np.ix_(others, others)] + PENALTIES[best[0]] * np.eye(22), targets[others]
@@ -81,7 +81,7 @@ def test_the_permutation_shortcut_equals_refitting(decoder, tasks):
     pairings = np.array(
         [np.arange(45), np.r_[np.arange(39), 42, 43, 44, 39, 40, 41], RNG.permutation(60)[:45]]
     )
-    shortcut = fitted.repairing(X[45:], fitted.groups_of(asked, 15), Y)(pairings)
+    shortcut = fitted.permuted_refit(X[45:], Y, asked)(pairings)
     for pairing, weights in zip(pairings, shortcut, strict=True):
         refitted = clone(decoder).fit(X[:45], Y[pairing], known, fitted.synergies_)
         np.testing.assert_allclose(weights, refitted.predict_weights(X[45:], asked), atol=1e-3)
@@ -90,7 +90,7 @@ def test_the_permutation_shortcut_equals_refitting(decoder, tasks):
 @pytest.mark.parametrize("decoder", DECODERS)
 def test_a_saved_decoder_predicts_the_same(decoder):
     fitted, arrays = clone(decoder).fit(X, Y, TASKS), {}
-    restored = _unpack(_pack(fitted, arrays), arrays)
+    restored = unpack(pack(fitted, arrays), arrays)
     np.testing.assert_array_equal(restored.predict(X, TASKS), fitted.predict(X, TASKS))
 
 

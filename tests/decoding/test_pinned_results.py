@@ -15,34 +15,18 @@ import numpy as np
 import pytest
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # For running as a script.
-from support import ROOT, stream
+from reaches import add_reaches, light_maibam
+from support import ROOT
 
 from grasplab import decoding
 from grasplab.decoding.position import networks
-from grasplab.study import Study
-from grasplab.study.events import Trial
-from grasplab.study.storage.runs import RunDescription
 
 PINS = ROOT / "tests" / "fixtures" / "pinned-results.json"
-RATE, EMG_RATE, TRIALS, APART = 128, 200, 12, 4
-ELECTRODES = ["Fp1", "Fp2", "F7", "F8", "FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Pz"]
 SCHEMES = ("repetitions", "runs", "halves", "subjects")
 KEYS = (
     "trials r r_blind skill skill_interval accuracy auc auc_interval p tested_auc tested_skill "
     "r_time_shifted credited source rivals artefact_check recentred"
 )
-
-
-def light_maibam(features):
-    return {
-        "name": f"light {features}",
-        "features": features,
-        "bands": [[0.53, 60]],
-        "electrodes": 4,
-        "tuning_steps": 2,
-        "inner_folds": 2,
-        "validation": {"folds": 2, "train_fraction": 0.8},
-    }
 
 
 METHODS = {
@@ -71,35 +55,6 @@ CASES |= {
     for kind in ("decode", "classify")
     for name, settings in {"live": {"causal": True}, "both": {"input": "both"}}.items()
 }
-
-
-def add_reaches(study, subject, visit, seed):
-    """Reaches up or down, which a rhythm at C3, the eyes and a muscle each give away in part."""
-    rng, seconds = np.random.default_rng(seed), (TRIALS + 1) * APART
-    onsets, ups = APART * (0.5 + np.arange(TRIALS)), rng.permutation([1, -1] * (TRIALS // 2))
-    sizes = ups * rng.uniform(0.5, 1.5, TRIALS)
-
-    def hand(times):
-        return sizes @ np.exp(-np.square((times - onsets[:, None] - 1) / 0.5))
-
-    times, emg_times = (np.arange(seconds * rate) / rate for rate in (RATE, EMG_RATE))
-    eeg = rng.uniform(8, 12) * rng.normal(size=(len(times), len(ELECTRODES)))
-    rhythm = np.exp(0.45 * hand(times)) * np.sin(20 * np.pi * times)
-    eeg[:, ELECTRODES.index("C3")] += 6 * rhythm + 1.6 * hand(times)
-    eeg[:, ELECTRODES.index("F8")] += hand(times)
-    emg = 20 * rng.normal(size=(len(emg_times), 2)) * np.exp(np.outer(hand(emg_times), [0.2, -0.1]))
-    angles = np.outer(hand(times), [30, -12]) + rng.normal(size=(len(times), 2))
-    streams = [
-        stream("eeg", eeg, RATE, ELECTRODES),
-        stream("emg", emg, EMG_RATE),
-        stream("kinematics", angles, RATE),
-    ]
-    events = [
-        Trial(number, "up" if up > 0 else "down", float(onset)).event()
-        for number, (onset, up) in enumerate(zip(onsets, ups, strict=True), 1)
-    ]
-    description = RunDescription(condition="execution", origin="imported", window=(0, 2))
-    Study.create(study).add_run(subject, visit, description, streams, events)
 
 
 def build_study(path):
@@ -150,7 +105,11 @@ def test_the_result_is_that_of_the_release(study, case):
     pins = json.loads(PINS.read_text(encoding="utf-8"))
     # Features are single precision, so the release itself differs by more on other arithmetic.
     tolerance = 1e-6 if rounding() == pins["rounding"] else 1e-3
-    assert figures(study, case) == pytest.approx(pins[case], rel=tolerance, abs=tolerance)
+    expected = {
+        key: pytest.approx(pin, rel=tolerance, abs=tolerance) if isinstance(pin, float) else pin
+        for key, pin in pins[case].items()
+    }
+    assert figures(study, case) == expected
 
 
 if __name__ == "__main__":

@@ -37,6 +37,6 @@ class CurvePage(ResultPage):
             self.figure.say(learning.QUESTION, _INVITATION)
             return
         subject = self.form["subject"].value()
-        curve = next((own for own in curve.by_subject if own.subject == subject), curve)
+        curve = next((row for row in curve.by_subject if row.subject == subject), curve)
         self.answer.setText("\n".join(learning.answers(result.facts, curve)))
         self.figure.present(learning.chart(curve), result.facts.simulated, keep_zoom)

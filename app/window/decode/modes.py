@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 from PySide6.QtWidgets import QTabWidget
 
+from ....decoding.analyses import ANALYSES
 from ....decoding.confounds.patterns import PATTERNS
-from ....decoding.evaluation.transfer import TRANSFER_SOURCES
 from ....decoding.results import Result
 from ....study.errors import InputError
-from ....study.signal_quality.artefacts import Flag
-from ....widgets.fields import Choice, Field, Form, Number, Options, Several, Text, Tick
+from ....widgets.fields import Form, Options
 from ....widgets.movement_views import PathView
 from ....widgets.plots.chart import Chart, Table, category
 from ....widgets.theme import theme
@@ -29,16 +28,8 @@ from ...charts import position_results as position
 from ...charts import synergy_results as synergy
 from ..desk import Desk
 from ..pages import ResultPage, Selector
+from .forms import form_for
 from .velocity_page import TRIAL_SELECTORS, VelocityPage
-
-OTHER_RECIPE = "…"
-_CONDITIONS = {"execution": "Execution", "imagery": "Imagery"}
-_SCHEMES = {
-    "repetitions": "Repetitions",
-    "runs": "Whole runs",
-    "halves": "Half the subjects",
-    "subjects": "One subject at a time",
-}
 
 
 @dataclass(frozen=True)
@@ -47,76 +38,9 @@ class Mode:
 
     kind: str
     title: str
-    invitation: str
     main: Form
     more: Form
     pages: Callable[[QTabWidget, Desk], dict[str, ResultPage]]
-
-
-def _recipe(names: tuple[str, ...]) -> Choice:
-    options = {name: name for name in names} | {OTHER_RECIPE: "From a file…"}
-    return Choice("Recipe", "Ours adapts to the data; the others are as published.", options)
-
-
-def _scheme(options: dict[str, str] = _SCHEMES) -> Choice:
-    return Choice("Hold out", "What the decoder is tested on, and never trained on.", options)
-
-
-def _joints() -> Text:
-    return Text("Joints", "Names between commas, or all.", placeholder="The papers' ten")
-
-
-def _causal() -> Tick:
-    return Tick("Live filters only", "Use only filters that could run on a live stream.")
-
-
-def _cleaning_fields() -> dict[str, Field]:
-    by_recipe: dict[str | None, str] = {None: "As the recipe says"}
-    return {
-        "clean": Choice(
-            "Cleaning",
-            "Automatic mends bad channels and removes mains hum. It is the default for adaptive.",
-            by_recipe | {"auto": "Automatic", "none": "None"},
-        ),
-        "eyes": Choice(
-            "Eyes",
-            "Remove blinks and gaze from the EEG, as fitted on the training trials.",
-            {"keep": "Keep", "regress": "Remove by regression", "ica": "Remove by ICA"},
-        ),
-        "reject": Several(
-            "Reject trials flagged",
-            "This analysis does without the trials that have these flags. The runs keep them.",
-            get_args(Flag),
-            by_recipe | {"none": "None", "all": "Any flag"},
-        ),
-    }
-
-
-def _settings(own: dict[str, Any]) -> Form:
-    return Form(_cleaning_fields() | own | _shared_fields(), columns=1)
-
-
-def _shared_fields() -> dict[str, Field]:
-    inputs = {None: "Automatic", "eeg": "EEG", "emg": "EMG", "both": "EEG and EMG"}
-    return {
-        "input": Choice("Input", "The signals that are decoded from.", inputs),
-        "start_from": Choice(
-            "Start from",
-            "Train on these trials as well as the subject's own. Only the own are tested: with "
-            "earlier visits, those of the latest.",
-            {None: "Nothing"}
-            | {start: words.capitalize() for start, words in TRANSFER_SOURCES.items()},
-        ),
-        "permutations": Number(
-            "Permutations", "Random pairings behind p; 0 skips the test.", 199, (0, 100_000)
-        ),
-        "seed": Number(
-            "Seed", "The same seed gives the same folds and permutations.", 0, (0, 999_999)
-        ),
-        "decoder": Choice(
-            "Score a stored decoder", "Test a saved decoder on runs that it has not seen."
-        ),
-    }
 
 
 def _origin_pages() -> dict[str, ResultPage]:
@@ -175,44 +99,14 @@ def _synergy_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     }
 
 
-def _synergy_mode() -> Mode:
-    tasks = {None: "As the recipe says", "unknown": "Unknown", "known": "Known"}
-    main = {
-        "recipe": _recipe(("adaptive", "pei2025", "pei2022")),
-        "scheme": _scheme(),
-        "task": Choice(
-            "Task", "A decoder that is told the task scores well with no EEG at all.", tasks
-        ),
-    }
-    more = {
-        "condition": Choice(
-            "Train on", "Imagery borrows other subjects' movements as its targets.", _CONDITIONS
-        ),
-        "test": Choice(
-            "Test on",
-            "A decoder trained on execution can be tested on imagery.",
-            {None: "The same"} | _CONDITIONS,
-        ),
-        "joints": _joints(),
-        "compare_bands": Tick(
-            "Compare bands", "Also decode from each of four bands, and test the difference."
-        ),
-        "causal": _causal(),
-    }
-    return Mode(
-        "decode",
-        "Joint velocities",
-        "Press Train to decode joint velocities from the signals, through kinematic synergies.",
-        Form(main),
-        _settings(more),
-        _synergy_pages,
-    )
-
-
 def _compared(table: Table | None, tick: str) -> Table:
     if table:
         return table
     raise InputError(f"Tick '{tick}' under Settings, and train again.")
+
+
+def _is_compared(result: Result) -> bool:
+    return bool(result.facts.comparison)
 
 
 def _model_tests(result: Result) -> Table:
@@ -236,49 +130,10 @@ def _classifier_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
         "Kernels": maibam_page(classifier.kernel_table),
         "Electrodes": maibam_page(classifier.chosen_electrodes, {"group": group}),
         "Tuning": maibam_page(classifier.tuning_surface, {"group": group, "kernel": kernel}),
-        "Feature sets": ResultPage(_feature_sets, {"shown": shown}),
+        "Recipes": ResultPage(classifier.same_folds),
+        "Feature sets": ResultPage(_feature_sets, {"shown": shown}, applies_to=_is_compared),
         "Chance": ResultPage(chance.permutations),
     }
-
-
-def _classifier_mode() -> Mode:
-    main = {
-        "recipe": _recipe(("adaptive", "maibam-time", "maibam-synergy")),
-        "scheme": _scheme(),
-        "condition": Choice(
-            "Train on", "Executed or imagined trials.", {None: "Automatic"} | _CONDITIONS
-        ),
-    }
-    more = {
-        "test": Choice(
-            "Test on",
-            "A classifier trained on execution can be tested on imagery.",
-            {None: "The same"} | _CONDITIONS,
-        ),
-        "classes": Text(
-            "Classes",
-            "Tasks to use, between commas; task=class merges them.",
-            placeholder="Every task",
-        ),
-        "electrodes": Text(
-            "Electrodes",
-            "Names between commas, instead of the recipe's choice.",
-            placeholder="Automatic",
-        ),
-        "compare": Tick(
-            "Compare feature sets", "Also run both published recipes, and test their difference."
-        ),
-        "causal": _causal(),
-    }
-    invitation = "Press Train to tell grasping from opening, or one task from another."
-    return Mode(
-        "classify",
-        "Classes",
-        invitation,
-        Form(main),
-        _settings(more),
-        _classifier_pages,
-    )
 
 
 def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
@@ -293,7 +148,7 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     kind: Selector = ("Importance", "of what.", lambda _: position_importance.KINDS)
     joint: Selector = ("Joint", "which is drawn.", position.coordinates)
     family: Selector = ("Models", "which are listed.", lambda r: position_models.families(r.facts))
-    compared_page = partial(ResultPage, applies_to=lambda result: bool(result.facts.comparison))
+    compared_page = partial(ResultPage, applies_to=_is_compared)
     space, path_page = PathView(), ResultPage(path, run)
     space.setFixedWidth(300)
     path_page.body.addWidget(space)
@@ -315,38 +170,18 @@ def _position_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
     }
 
 
-def _position_mode() -> Mode:
-    published = ("CPS", "CPT", "EES", "EET", "EMS", "EMT", "SMR", "SMA")
-    tuned = (f"{name}{count}" for name in ("TCPS", "TSMR") for count in range(9))
-    splits = {"blocks": "No", "random": "Random windows too"}
-    main = {
-        "model": Choice(
-            "Model", "Ours, or one of the published networks.", ["adaptive", *published, *tuned]
-        ),
-        "scheme": _scheme(_SCHEMES | {"repetitions": "Whole blocks"}),
-    }
-    more = {
-        "split": Choice(
-            "Published split", "Its random windows leak, so it is only an addition.", splits
-        ),
-        "joints": _joints(),
-        "fits": Number(
-            "Fits on random windows", "The published figure is their median.", 30, (1, 1000)
-        ),
-        "compare": Tick(
-            "Compare models", "Train every model that the signals allow; it takes minutes."
-        ),
-    }
-    invitation = "Press Train to follow the position continuously, eight times a second."
-    return Mode(
-        "reconstruct",
-        "Continuous position",
-        invitation,
-        Form(main),
-        _settings(more),
-        _position_pages,
-    )
+def _common_pages(tabs: QTabWidget, desk: Desk) -> dict[str, ResultPage]:
+    return {**_origin_pages(), "Chance": ResultPage(chance.permutations)}
 
 
-def make_modes() -> list[Mode]:
-    return [_synergy_mode(), _classifier_mode(), _position_mode()]
+_PAGES = {"decode": _synergy_pages, "classify": _classifier_pages, "reconstruct": _position_pages}
+
+
+def make_modes(desk: Desk) -> list[Mode]:
+    modes = []
+    for kind, entry in ANALYSES.items():
+        main, more = (
+            form_for(entry.load("settings"), place, desk) for place in ("top", "settings")
+        )
+        modes.append(Mode(kind, entry.title, main, more, _PAGES.get(kind, _common_pages)))
+    return modes

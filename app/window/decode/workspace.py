@@ -7,6 +7,8 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QApplication, QScrollArea, QStackedWidget, QTabWidget, QWidget
 
 from .... import decoding
+from ....decoding.analyses import ANALYSES
+from ....decoding.evaluation.user_estimator import file_of
 from ....decoding.results import Result
 from ....decoding.stored import AnySummary, load_result, stored_decoders, stored_results
 from ....study.progress import Progress
@@ -20,7 +22,8 @@ from ..desk import Desk, explanation
 from ..dialog import Dialog
 from ..study.report_dialog import ReportDialog
 from .curve_page import CurvePage
-from .modes import OTHER_RECIPE, Mode, make_modes
+from .forms import OTHER_RECIPE
+from .modes import Mode, make_modes
 from .saved_page import NameDialog, SavedPage
 
 _OUT_OF_DATE = "Out of date: trials or channels have changed since this result. Train again."
@@ -71,7 +74,7 @@ def _side_panel(*forms: QWidget) -> QScrollArea:
 class DecodeWorkspace(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._desk, self._modes = desk, {mode.kind: mode for mode in make_modes()}
+        self._desk, self._modes = desk, {mode.kind: mode for mode in make_modes(desk)}
         self._tabs: dict[str, ResultTabs] = {}
         self._summaries: list[AnySummary] = []
         self._decoders: list[dict[str, Any]] = []
@@ -118,9 +121,9 @@ class DecodeWorkspace(QWidget):
         self.kind.changed.connect(self._open_latest)
         self.kind.changed.connect(lambda: self.problem.say(""))
         desk.opened.connect(self._forget_study)
-        desk.changed.connect(self._read_shelves)
+        desk.changed.connect(self._read_stores)
         self.present(None)
-        self._read_shelves()
+        self._read_stores()
 
     @property
     def mode(self) -> Mode:
@@ -158,12 +161,12 @@ class DecodeWorkspace(QWidget):
             mode.more.setVisible(mode is self.mode)
         self._settings.setVisible(self.more.isChecked())
 
-    def _read_shelves(self) -> None:
+    def _read_stores(self) -> None:
         if (study := self._desk.study) is None:
             return
 
-        def show(shelves: tuple[list[AnySummary], list[dict[str, Any]]]) -> None:
-            self._summaries, self._decoders = shelves
+        def show(stores: tuple[list[AnySummary], list[dict[str, Any]]]) -> None:
+            self._summaries, self._decoders = stores
             for kind, mode in self._modes.items():
                 names = {d["name"]: d["name"] for d in self._decoders if d["kind"] == kind}
                 mode.more["decoder"].offer({None: "No, train one"} | names)
@@ -182,7 +185,7 @@ class DecodeWorkspace(QWidget):
         self.visits.setVisible(len(visits) > 1)
         self.train.setEnabled(bool(self._desk.runs) and "train" not in self._desk.jobs.running)
         self._desk.start(
-            "shelves",
+            "stores",
             "Reading results",
             lambda _: (stored_results(study), stored_decoders(study)),
             show,
@@ -207,13 +210,18 @@ class DecodeWorkspace(QWidget):
         self.card.setVisible(self.result is not None)
         runs = self._desk.runs
         if self.result is None:
-            advice = self.mode.invitation if runs else "Import a run or record a session first."
-            self.empty.say("No result yet", advice)
+            advice = f"{ANALYSES[self.mode.kind].purpose} Press Train."
+            self.empty.say(
+                "No result yet", advice if runs else "Import a run or record a session first."
+            )
             self._views.setCurrentWidget(self.empty)
             return
         summary = self.result.facts
-        warnings = [_OUT_OF_DATE] * summary.is_out_of_date(runs)
-        warnings += [_UNTRACED] * headline.predates_confounds(summary) + list(summary.warnings)
+        warnings = list(summary.warnings)
+        if headline.predates_confounds(summary):
+            warnings.insert(0, _UNTRACED)
+        if summary.is_out_of_date(runs):
+            warnings.insert(0, _OUT_OF_DATE)
         self.card.present(
             headline.about(summary),
             summary.verdict,
@@ -230,8 +238,10 @@ class DecodeWorkspace(QWidget):
     def _save_decoder(self) -> None:
         if not (result := self.result) or not (study := self._desk.study):
             return
+        if (arguments := self._arguments(result.facts)) is None:
+            return
         analyse = getattr(decoding, self.mode.kind)
-        arguments = result.facts.arguments() | {"curve": False}
+        arguments["curve"] = False
 
         def saved(trained: Result) -> None:
             self._desk.status.emit(f"Saved the decoder '{trained.facts.settings.save}'.")
@@ -250,8 +260,21 @@ class DecodeWorkspace(QWidget):
         self._analyse(self.mode.main.values() | self.mode.more.values() | chosen)
 
     def _draw_curve(self) -> None:
-        if self.result and self.train.isEnabled():
-            self._analyse(self.result.facts.arguments() | {"curve": True})
+        if self.result and self.train.isEnabled() and (same := self._arguments(self.result.facts)):
+            self._analyse(same | {"curve": True})
+
+    def _arguments(self, summary: AnySummary) -> dict[str, Any] | None:
+        """Those that give a result again. Its estimator's file is run only if the form names it."""
+        if not summary.needs_estimator:
+            return summary.arguments()
+        named, needed = self.mode.more["estimator"].value(), str(summary.settings.estimator)
+        if named and file_of(named)[0].resolve() == file_of(needed)[0]:
+            return summary.arguments() | {"estimator": needed}
+        self.problem.say(
+            f"This result needs the estimator {needed}. Grasplab never runs a file that a study "
+            "names: choose it under Settings, as Own estimator, and try again."
+        )
+        return None
 
     def _analyse(self, settings: dict[str, Any]) -> None:
         mode, study = self.mode, self._desk.study

@@ -1,6 +1,3 @@
-import sys
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from joblib import Memory
@@ -15,11 +12,12 @@ from support import add_run, import_fist, light_protocol, stream
 from grasplab.app.charts.breakdowns import result_tables
 from grasplab.decoding import AdaptiveClassifier, classify
 from grasplab.decoding.classes import features, maibam, maibam_features, svm
-from grasplab.decoding.classes.examples import ClassExamples
-from grasplab.decoding.classes.recipe import ClassifierRecipe
-from grasplab.decoding.classes.scores import area_under_curve, misranked_pairs, paired_comparison
+from grasplab.decoding.classes.comparison import paired_comparison
+from grasplab.decoding.classes.dataset import ClassDataset
+from grasplab.decoding.classes.predictions import area_under_curve, misranked_pairs
+from grasplab.decoding.classes.settings import ClassifierRecipe
 from grasplab.decoding.evaluation.groups import groups_to_fit
-from grasplab.decoding.evaluation.loop import gather
+from grasplab.decoding.evaluation.loop import cross_validate
 from grasplab.protocols import simulate
 from grasplab.study import Study
 from grasplab.study.progress import Cancelled
@@ -115,28 +113,6 @@ def test_kernels_equal_scikit_learns(kernel, plain):
     )
 
 
-def _libsvm_that(fit):
-    return SimpleNamespace(set_verbosity_wrap=lambda _: None, fit=fit)
-
-
-@pytest.mark.parametrize(
-    "private",
-    [
-        None,
-        _libsvm_that(lambda X, y, sample_weight: None),
-        _libsvm_that(lambda X, y, **_: (np.arange(len(y)), 0, 0, y[None], [0.0])),
-    ],
-    ids=["gone", "other arguments", "other answers"],
-)
-def test_the_svm_is_the_same_without_scikit_learns_private_solver(monkeypatch, private):
-    X = np.random.default_rng(0).normal(size=(30, 4))
-    problem = X @ X.T, np.eye(3, dtype=bool)[np.arange(30) % 3], 0.5
-    expected = svm.solve(*problem)
-    monkeypatch.setitem(sys.modules, "sklearn.svm._libsvm", private)
-    monkeypatch.setattr(svm, "_fitter", svm._fitter.__wrapped__)
-    np.testing.assert_allclose(np.vstack(svm.solve(*problem)), np.vstack(expected))
-
-
 def test_training_shares_equal_scikit_learns_score_on_the_training_set():
     rng = np.random.default_rng(1)
     X, y = rng.normal(size=(60, 2 * 64)), np.tile(["a", "b"], 30)
@@ -147,12 +123,13 @@ def test_training_shares_equal_scikit_learns_score_on_the_training_set():
     assert shares[3, 0] == untuned.score(fitted.points_, y) < 1
 
 
-def test_relabelling_equals_refitting():
+def test_a_permuted_refit_keeps_a_trials_rows_together():
     X, y, groups = RNG.normal(size=(50, 8)), np.tile(["a", "b"], 25), np.arange(40) // 2
-    other = RNG.permutation(y[:40])
-    scores = AdaptiveClassifier().fit(X[:40], y[:40], groups).relabelling(X[40:])(other)
-    refitted = clone(AdaptiveClassifier()).fit(X[:40], other, groups)
-    np.testing.assert_allclose(scores, refitted.departures(X[40:]), atol=1e-6)
+    order = RNG.permutation(40)
+    fitted = AdaptiveClassifier().fit(X[:40], y[:40], groups)
+    (scores,) = fitted.permuted_refit(X[40:], y)(order[None])
+    refitted = clone(AdaptiveClassifier()).fit(X[:40], y[order], groups)
+    np.testing.assert_allclose(scores, refitted.decision_values(X[40:]), atol=1e-6)
 
 
 def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources(
@@ -177,12 +154,12 @@ def test_published_recipes_tell_grasp_from_open_with_electrodes_over_the_sources
 
 def test_the_parts_and_windows_of_a_trial_stay_on_one_side(bottle, monkeypatch):
     def spy(self, fold, checkpoint):
-        rows = np.arange(len(self.data.features.matrix)).reshape(len(self.trials), -1)
-        sides.append([np.isin(rows, self.data.rows(side)) for side in (fold.train, fold.test)])
+        rows = np.arange(len(self.epochs.features.matrix)).reshape(len(self.trials), -1)
+        sides.append([np.isin(rows, self.epochs.rows(side)) for side in (fold.train, fold.test)])
         raise Cancelled
 
     sides = []
-    monkeypatch.setattr(ClassExamples, "fit", spy)
+    monkeypatch.setattr(ClassDataset, "training_set", spy)
     with pytest.raises(Cancelled):
         classify(bottle, causal=True, permutations=0, workers=1)
     ((trained, tested),) = sides
@@ -257,7 +234,7 @@ def test_compared_recipes_keep_the_named_electrodes_and_their_own_cleaning(bottl
     def spy(analysis, progress):
         groups = groups_to_fit(analysis)
         seen.append((groups[0].inputs.channels["eeg"], groups[0].inputs.cleaner.auto))
-        return gather(analysis, progress)
+        return cross_validate(analysis, progress)
 
     def load(name):
         return shipped(name).changed(tuning_steps=1, inner_folds=2, validation={"folds": 2})
@@ -265,7 +242,7 @@ def test_compared_recipes_keep_the_named_electrodes_and_their_own_cleaning(bottl
     seen, shipped = [], ClassifierRecipe.load
     monkeypatch.setattr(maibam, "_MOST_ICA_SAMPLES", 500)
     monkeypatch.setattr(ClassifierRecipe, "load", staticmethod(load))
-    monkeypatch.setattr("grasplab.decoding.classes.analysis.gather", spy)
+    monkeypatch.setattr("grasplab.decoding.classes.analysis.cross_validate", spy)
     settings = {"electrodes": "C3,CP3", "permutations": 0}
     usual = classify(bottle, compare=True, **settings).facts
     asked = classify(bottle, compare=True, clean="auto", **settings).facts
@@ -312,6 +289,8 @@ def test_every_view_draws_and_the_report_covers_it(window, grasplab, bottle, tmp
     for title, page in workspace.tabs.pages.items():
         workspace.tabs.setCurrentWidget(page)
         page.figure.canvas.finish()
-        assert (page.figure.content is None) == (title in ("Feature sets", "Trials needed"))
+        assert (page.figure.content is None) == (
+            title in ("Recipes", "Feature sets", "Trials needed")
+        )
     grasplab("report", bottle, tmp_path / "r.html")
     assert "confusion matrix" in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -11,11 +11,11 @@ from support import add_run, import_fist, stream
 
 from grasplab import decoding
 from grasplab.decoding.classes import maibam
-from grasplab.decoding.classes.scores import auc_losses
+from grasplab.decoding.classes.predictions import auc_losses
 from grasplab.decoding.confounds import ridge
 from grasplab.decoding.evaluation import loop
 from grasplab.decoding.losses import LossTable, bootstrap
-from grasplab.decoding.position import training
+from grasplab.decoding.position import dataset as position_dataset
 from grasplab.study import Study, import_run, relabel_run
 
 FEW = {"permutations": 39}
@@ -26,7 +26,7 @@ MAIBAM |= {"inner_folds": 2, "validation": {"folds": 3}}
 @pytest.fixture(autouse=True)
 def small_models(monkeypatch):
     monkeypatch.setattr(maibam, "_MOST_ICA_SAMPLES", 300)
-    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 200, "quick": 20})
+    monkeypatch.setattr(position_dataset, "LANDMARKS", {"adaptive": 200, "quick": 20})
 
 
 def made_up(count=2, seed=0):
@@ -232,8 +232,10 @@ def test_the_aucs_interval_covers_the_true_area_as_often_as_it_says():
     rng, covered, members = np.random.default_rng(0), 0, np.arange(80) < 30
     for _ in range(150):
         scores = rng.normal(size=80) + np.sqrt(2) * members  # The true area is Φ(1).
-        tally = auc_losses(np.c_[members, ~members], np.c_[scores, -scores])
-        found = bootstrap(LossTable.of(np.zeros(80), np.arange(80), {"": tally}, [""]), 0)[0][""]
+        losses = np.array(auc_losses(np.c_[members, ~members], np.c_[scores, -scores]))[..., None]
+        found = bootstrap([LossTable(np.full(80, "01"), np.arange(80), *losses, ("AUC",))], 0)[""][
+            "AUC"
+        ]
         assert found.value == pytest.approx(roc_auc_score(members, scores))
         covered += found.interval[0] < 0.8413 < found.interval[1]
     assert 135 <= covered <= 148

@@ -9,11 +9,11 @@ import pytest
 from support import add_run, stream
 
 from grasplab import decoding
-from grasplab.decoding.classes.examples import ClassExamples
+from grasplab.decoding.classes.dataset import ClassDataset
 from grasplab.decoding.evaluation.curve_reading import read_curve
 from grasplab.decoding.losses import Estimate
-from grasplab.decoding.position import training
-from grasplab.decoding.position.examples import PositionExamples
+from grasplab.decoding.position import dataset as position_dataset
+from grasplab.decoding.position.dataset import WindowDataset
 from grasplab.study import InputError, Study
 from grasplab.study.events import Trial
 from grasplab.study.storage.runs import RunDescription
@@ -24,7 +24,7 @@ KINDS = ["decode", "classify", "reconstruct"]
 
 @pytest.fixture(autouse=True)
 def small_models(monkeypatch):
-    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 60, "quick": 60})
+    monkeypatch.setattr(position_dataset, "LANDMARKS", {"adaptive": 60, "quick": 60})
 
 
 def plant(study, subject, visit, sign=1, trials=20, names=("Fp1", "C3", "C4"), day=None, shift=0):
@@ -113,8 +113,8 @@ def test_every_fit_is_balanced_and_has_seen_no_tested_trial(study, monkeypatch):
         folds.append((examples.trials[fold.train], examples.trials[fold.test]))
         return fit(examples, fold, checkpoint)
 
-    folds, fit = [], ClassExamples.fit
-    monkeypatch.setattr(ClassExamples, "fit", spy)
+    folds, fit = [], ClassDataset.training_set
+    monkeypatch.setattr(ClassDataset, "training_set", spy)
     first = analyse("classify", study, visits="2", curve=True, workers=1)
     sizes = set()
     for taught, tested in folds:
@@ -159,10 +159,10 @@ def test_a_new_run_is_one_of_the_subjects_own_and_the_start_trains_for_it(tmp_pa
     plant(tmp_path, "01", "1"), plant(tmp_path, "02", "1")
     assert analyse("reconstruct", tmp_path, start_from="others").facts.new_run is None
     plant(tmp_path, "01", "2")
-    folds, fit = [], PositionExamples.fit
-    monkeypatch.setattr(PositionExamples, "fit", spy)
+    folds, fit = [], WindowDataset.training_set
+    monkeypatch.setattr(WindowDataset, "training_set", spy)
     assert analyse("reconstruct", tmp_path, start_from="others")["new_run"]["r"] > 0.8
-    assert folds[5:] == [[{"01/2/1", "02/1/1"}, {"01/1/1"}], [{"01/1/1", "02/1/1"}, {"01/2/1"}]]
+    assert folds[-2:] == [[{"01/2/1", "02/1/1"}, {"01/1/1"}], [{"01/1/1", "02/1/1"}, {"01/2/1"}]]
 
 
 def test_what_describes_the_subject_leaves_the_lent_runs_out(tmp_path):

@@ -10,13 +10,14 @@ from support import ROOT, add_run, stream
 
 from grasplab import decoding
 from grasplab.decoding.classes import maibam
-from grasplab.decoding.classes.examples import ClassExamples
-from grasplab.decoding.classes.recipe import ClassifierRecipe
-from grasplab.decoding.evaluation.saving import _pack
-from grasplab.decoding.position import training
-from grasplab.decoding.position.examples import PositionExamples
+from grasplab.decoding.classes.dataset import ClassDataset
+from grasplab.decoding.classes.settings import ClassifierRecipe
+from grasplab.decoding.evaluation.cross_validation import fit
+from grasplab.decoding.evaluation.packing import pack
+from grasplab.decoding.position import dataset as position_dataset
+from grasplab.decoding.position.dataset import WindowDataset
 from grasplab.decoding.stored import stored_results
-from grasplab.decoding.velocity.examples import VelocityExamples
+from grasplab.decoding.velocity.dataset import VelocityDataset
 from grasplab.study import InputError, Study, relabel_run
 from grasplab.study.progress import Cancelled
 
@@ -29,6 +30,7 @@ ANALYSES = {
     "decode": (decoding.decode, {}),
     "classify": (decoding.classify, {}),
     "published classifier": (decoding.classify, {"recipe": MAIBAM.model_dump()}),
+    "pipeline": (decoding.classify, {"recipe": "tangent-space"}),
     "reconstruct": (decoding.reconstruct, {}),
 }
 each_analysis = pytest.mark.parametrize("name", ANALYSES)
@@ -37,7 +39,7 @@ each_analysis = pytest.mark.parametrize("name", ANALYSES)
 @pytest.fixture(autouse=True)
 def small_models(monkeypatch):
     monkeypatch.setattr(maibam, "_MOST_ICA_SAMPLES", 100)
-    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 60, "quick": 60})
+    monkeypatch.setattr(position_dataset, "LANDMARKS", {"adaptive": 60, "quick": 60})
 
 
 def analyse(name, study, **settings):
@@ -91,37 +93,38 @@ def test_what_is_held_out_is_never_trained_on(tmp_path, name, scheme, other):
 
 @pytest.mark.parametrize("name", [*ANALYSES, "pei2022", "pei2025"])
 def test_nothing_fitted_depends_on_the_held_out_examples(three_subjects, monkeypatch, name):
-    def spoil(examples, test):
-        if isinstance(examples, PositionExamples):
-            rows = examples.split(test).test
-            values = [examples.windows.features, examples.windows.target]
-        elif isinstance(examples, ClassExamples):
-            rows, values = examples.data.rows(test.test), examples.data.features.values
-            examples.data.labels[test.test] = "up"
+    def spoil(data, fold):
+        if isinstance(data, WindowDataset):
+            rows, values = data.split(fold).test, [data.windows.features, data.y]
+        elif isinstance(data, ClassDataset):
+            rows, values = data.epochs.rows(fold.test), data.epochs.features.values
+            data.y[fold.test] = data.epochs.labels[fold.test] = "up"
         else:
-            rows, values = test.test, [*examples.data.features.values, examples.data.velocities]
+            rows, values = fold.test, [*data.features.values, data.y]
+            data._synergies.clear()
         for array in values:
             array[rows] = 7 * array[rows][::-1]
 
-    def spy(examples, estimator, fold, checkpoint):
-        spoil(examples, fold)
-        for one in (estimator, examples.fit(fold, checkpoint)):
-            _pack(one, arrays := {})
+    def spy(data, estimator, fold):
+        spoil(data, fold)
+        for one in (estimator, fit(data, fold, list)):
+            pack(one, arrays := {})
             fitted.append(arrays)
         raise Cancelled
 
     fitted, recipe = [], {} if name in ANALYSES else {"recipe": name}
-    for examples in (VelocityExamples, ClassExamples, PositionExamples):
-        monkeypatch.setattr(examples, "score", spy)
+    for dataset in (VelocityDataset, ClassDataset, WindowDataset):
+        monkeypatch.setattr(dataset, "predict", spy)
     with pytest.raises(Cancelled):
         analyse("decode" if recipe else name, three_subjects, workers=1, **recipe)
     assert fitted[0]
     np.testing.assert_equal(*fitted)
 
 
-@each_analysis
 @pytest.mark.parametrize(
-    ("source", "region", "other"), [("Fp1", "eyes", "sensorimotor"), ("C3", "sensorimotor", "eyes")]
+    ("name", "source", "region", "other"),
+    [(name, "Fp1", "eyes", "sensorimotor") for name in ANALYSES]
+    + [(name, "C3", "sensorimotor", "eyes") for name in ANALYSES if name != "pipeline"],
 )
 def test_the_artefact_check_finds_where_the_source_is(tmp_path, name, source, region, other):
     for seed in range(2):
@@ -177,7 +180,7 @@ def test_a_damaged_result_is_named_and_hides_no_other(tmp_path):
 def test_the_first_releases_results_are_computed_again_and_ours_score_no_worse(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setitem(training.LANDMARKS, "adaptive", 1000)
+    monkeypatch.setitem(position_dataset.LANDMARKS, "adaptive", 1000)
     study = shutil.copytree(ROOT / "tests" / "fixtures" / "format-1" / "study", tmp_path / "study")
     summaries = stored_results(Study(study))
     assert len(summaries) == 4

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from support import light_protocol
 
 from grasplab import decoding
-from grasplab.decoding.classes.dataset import load_examples
+from grasplab.decoding.classes.epochs import load_epochs
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
 from grasplab.decoding.position import networks
 from grasplab.decoding.position.windows import load_windows
 from grasplab.decoding.selection.folds import Fold
-from grasplab.decoding.velocity.centring import levels, lowered, visit_shifts
-from grasplab.decoding.velocity.dataset import load_dataset
+from grasplab.decoding.velocity.movements import load_movements
+from grasplab.decoding.velocity.recentring import levels, lowered, visit_shifts
 from grasplab.protocols import simulate
 from grasplab.study import InputError, Study, import_run, relabel_run, remove_run
 from grasplab.study.progress import silent
@@ -80,7 +80,7 @@ def offline(live, run):
     """The times to ask for, their tasks, and the offline predictions."""
     estimator, inputs = live.model.estimator, live.inputs
     if live.kind == "decode":
-        data = load_dataset([run], inputs, [])
+        data = load_movements([run], inputs, [])
         tasks = data.trials.task if live.is_told_the_task else None
         features, everything = data.features, np.arange(len(data.trials))
         if "level" in (trained := live.model.extras):
@@ -90,12 +90,12 @@ def offline(live, run):
         onsets = [t.onset for t in run.kept]
         return onsets, data.trials.task, estimator.predict(features.matrix, tasks)
     if live.kind == "classify":
-        examples = load_examples([run], inputs, (("", 0.0, inputs.seconds),), None, [], silent)
+        examples = load_epochs([run], inputs, (("", 0.0, inputs.seconds),), None, [], silent)
         ends, matrix = [t.onset + inputs.seconds for t in run.kept], examples.features.matrix
         if "baselines" not in live.model.extras:
             return ends, examples.trials.task, estimator.predict_proba(matrix)
         # A running mean over the windows so far, of an eighth of a second each, after 20 s of none.
-        scores = estimator.departures(matrix)
+        scores = estimator.decision_values(matrix)
         sums = np.cumsum(scores - live.model.extras["baselines"][0], axis=0) / 8
         drift = sums / (20 + np.arange(1, len(ends) + 1)[:, None] / 8)
         scores[1:] -= drift[:-1]

@@ -8,7 +8,8 @@ from support import add_run, stream
 from grasplab.decoding import AdaptivePositionModel, reconstruct
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
-from grasplab.decoding.position import networks, training
+from grasplab.decoding.position import dataset as position_dataset
+from grasplab.decoding.position import networks
 from grasplab.decoding.position.features import PositionInputs
 from grasplab.decoding.position.windows import features_at
 from grasplab.study import Study
@@ -24,7 +25,7 @@ QUICK = {"permutations": 0, "clean": "none"}
 
 @pytest.fixture(autouse=True)
 def few_landmarks(monkeypatch):
-    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 150, "quick": 20})
+    monkeypatch.setattr(position_dataset, "LANDMARKS", {"adaptive": 150, "quick": 20})
 
 
 def record(study, visit, gains=1, effort=POSITION, hand=POSITION, condition="execution"):

@@ -8,13 +8,15 @@ from support import add_run, light_protocol, stream
 
 from grasplab.app.charts.position_importance import mean_shares
 from grasplab.decoding import NetworkModel, load_result, reconstruct
-from grasplab.decoding.evaluation.saving import _pack, _unpack
-from grasplab.decoding.position import features, networks, training
+from grasplab.decoding.evaluation.packing import pack, unpack
+from grasplab.decoding.position import dataset as position_dataset
+from grasplab.decoding.position import features, networks
 from grasplab.decoding.position.adaptive import AdaptivePositionModel
 from grasplab.decoding.position.comparison import compare_models
-from grasplab.decoding.position.examples import PositionExamples
+from grasplab.decoding.position.dataset import WindowDataset
 from grasplab.decoding.position.importance import spoc_filters, zero_substitution
 from grasplab.decoding.position.leaky import published_split
+from grasplab.decoding.position.settings import EIGHT
 from grasplab.decoding.position.windows import window_targets
 from grasplab.protocols import simulate
 from grasplab.study import Study, import_run
@@ -31,7 +33,7 @@ def arm(tmp_path_factory):
 
 @pytest.fixture
 def few_landmarks(monkeypatch):
-    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 200, "quick": 20})
+    monkeypatch.setattr(position_dataset, "LANDMARKS", {"adaptive": 200, "quick": 20})
 
 
 def test_emg_features_of_a_small_signal_by_hand():
@@ -117,13 +119,13 @@ def test_pruning_goh_and_feedback_by_hand():
     assert earlier.tolist() == [[0, 0], [1, 0], [2, 1], [0, 0]]
 
 
-@pytest.mark.parametrize("name", [*networks.EIGHT, "TCPS2", "TSMR3"])
+@pytest.mark.parametrize("name", [*EIGHT, "TCPS2", "TSMR3"])
 def test_each_network_uses_its_signals_and_survives_saving(name, monkeypatch):
     monkeypatch.setattr(networks, "HIDDEN_SIZES", (4, 12))
     X = np.random.default_rng(1).normal(size=(700, 8))
     y = np.column_stack([X[:, 0], X[:, 7]])  # The first follows the EEG, and the second the EMG.
     model, arrays = NetworkModel(name, eeg_features=4).fit(X[:600], y[:600]), {}
-    estimates = _unpack(_pack(model, arrays), arrays).predict(X[600:])
+    estimates = unpack(pack(model, arrays), arrays).predict(X[600:])
     np.testing.assert_array_equal(estimates, model.predict(X[600:]))
     follows = stats.pearsonr(estimates, y[600:]).statistic > 0.8
     assert follows.tolist() == [not name.startswith("EM"), not name.startswith("EE")]
@@ -199,18 +201,18 @@ def test_time_shifted_movement_falls_to_chance(arm, tmp_path, few_landmarks):
 
 def test_ninapro_holds_out_whole_repetitions_with_a_gap(grasplab, data, tmp_path, monkeypatch):
     def spy(examples, fold, checkpoint):
-        seen.append((examples.windows, examples.split(fold)))
+        seen[fold.number] = examples.windows, examples.split(fold)
         return fit(examples, fold, checkpoint)
 
-    seen, fit = [], PositionExamples.fit
-    monkeypatch.setattr(PositionExamples, "fit", spy)
+    seen, fit = {}, WindowDataset.training_set
+    monkeypatch.setattr(WindowDataset, "training_set", spy)
     run = import_run(tmp_path, data / "ninapro" / "S1_A1_E1.mat", subject="1")
     result = grasplab("reconstruct", tmp_path, "--permutations", 24)
     assert (result["r"] >= 0.82, len(result["by_joint"]), result["p"]) == (True, 10, 0.04)
     assert result["r_time_shifted"] < result["r"] - 0.2
     assert result["tested_skill"] == pytest.approx(result["skill"], abs=1e-3)
     assert len(seen) == 5
-    for windows, fold in seen:
+    for windows, fold in seen.values():
         assert abs(windows.time[fold.train, None] - windows.time[fold.test]).min() >= 2
         inside = [
             np.isin(np.flatnonzero(abs(windows.time - t.onset - 3) < 2.5), fold.test).mean()
@@ -221,12 +223,12 @@ def test_ninapro_holds_out_whole_repetitions_with_a_gap(grasplab, data, tmp_path
 
 
 def test_feedback_does_not_drift_away_on_real_emg(data, tmp_path, monkeypatch):
-    def spy(examples, estimator, fold, checkpoint):
-        scores.append(training.estimate(estimator, examples.windows, examples.split(fold)).r.mean())
+    def spy(dataset, estimator, fold, predictions):
+        scores.append(predictions.r.mean())
         raise Cancelled
 
     scores = []
-    monkeypatch.setattr(PositionExamples, "score", spy)
+    monkeypatch.setattr(WindowDataset, "examine", spy)
     monkeypatch.setattr(networks, "HIDDEN_SIZES", (60,))
     import_run(tmp_path, data / "ninapro" / "S1_A1_E1.mat", subject="1", window=(0, 5))
     with pytest.raises(Cancelled):

@@ -9,7 +9,7 @@ from support import add_run, import_fist, snapshot, stream
 from grasplab import decoding
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.live.decoder import LiveDecoder
-from grasplab.decoding.position import training
+from grasplab.decoding.position import dataset as position_dataset
 from grasplab.decoding.selection import preparing
 from grasplab.decoding.signals.cleaning import without_hum
 from grasplab.decoding.signals.eyes import fit_eyes
@@ -27,7 +27,7 @@ GAZE = PLACES[:, 0] * np.exp(3 * PLACES[:, 1]) / 8
 
 @pytest.fixture(autouse=True)
 def small_models(monkeypatch):
-    monkeypatch.setattr(training, "LANDMARKS", {"adaptive": 150, "quick": 60})
+    monkeypatch.setattr(position_dataset, "LANDMARKS", {"adaptive": 150, "quick": 60})
 
 
 def add(study, cause, seed=0, spoil=lambda eeg: eeg, eog=False):

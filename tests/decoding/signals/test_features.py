@@ -6,7 +6,7 @@ from support import stream
 from grasplab.decoding.signals.features import EegFeatures
 from grasplab.decoding.signals.movement import trial_movements
 from grasplab.decoding.signals.settings import Movement
-from grasplab.decoding.velocity.recipe import COMPARED_BANDS, Recipe
+from grasplab.decoding.velocity.settings import COMPARED_BANDS, Recipe
 from grasplab.study.streams import Stream
 from grasplab.study.timing.timeline import Timeline
 

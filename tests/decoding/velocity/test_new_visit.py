@@ -4,9 +4,9 @@ from support import add_run, stream
 
 from grasplab.decoding import decode
 from grasplab.decoding.evaluation.saving import load_decoder
-from grasplab.decoding.velocity.centring import rest_level
-from grasplab.decoding.velocity.dataset import VelocityInputs
-from grasplab.decoding.velocity.recipe import Recipe
+from grasplab.decoding.velocity.movements import VelocityInputs
+from grasplab.decoding.velocity.recentring import rest_level
+from grasplab.decoding.velocity.settings import Recipe
 from grasplab.study import Study
 from grasplab.study.events import Trial
 from grasplab.study.storage.runs import RunDescription
@@ -39,7 +39,7 @@ def test_another_days_emg_gain_is_taken_out(tmp_path, monkeypatch):
     )
     assert tested["recentred"] and stored["recentred"]
     assert tested["skill"] > 0.8 and stored["skill"] > 0  # It learns the gain as trials come.
-    monkeypatch.setattr("grasplab.decoding.velocity.examples.can_centre", lambda *_, **__: False)
+    monkeypatch.setattr("grasplab.decoding.velocity.dataset.can_centre", lambda *_, **__: False)
     decode(tmp_path, visits=["1"], save="uncentred", **PLAIN)
     assert decode(tmp_path, decoder="uncentred", **PLAIN)["skill"] < 0
 

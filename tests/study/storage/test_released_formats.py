@@ -7,7 +7,7 @@ from support import ROOT
 
 from grasplab import decoding
 from grasplab.app.report import report
-from grasplab.decoding.velocity.recipe import Recipe
+from grasplab.decoding.velocity.settings import Recipe
 from grasplab.hardware.rig import Rig
 from grasplab.protocols.protocol import Protocol
 from grasplab.study import Study, info

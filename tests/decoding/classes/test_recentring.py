@@ -10,11 +10,11 @@ from support import import_fist, live_probabilities, stream
 
 from grasplab.app.charts.headline import treatment
 from grasplab.decoding import AdaptiveClassifier, classify
-from grasplab.decoding.classes.centring import Centring
-from grasplab.decoding.classes.ridge import Design, ViewRidge
+from grasplab.decoding.classes.recentring import FoldRecentring
 from grasplab.decoding.evaluation.saving import load_decoder
 from grasplab.decoding.selection.folds import Fold
-from grasplab.decoding.signals.kernel_views import PENALTIES, KernelView
+from grasplab.decoding.signals.kernel_views import KernelView
+from grasplab.decoding.signals.ridge import PENALTIES, Design, LeaveOneOutRidge
 from grasplab.study import Study
 from grasplab.study.events import Trial
 from grasplab.study.storage.runs import RunDescription
@@ -50,7 +50,7 @@ def test_a_new_day_is_centred_on_its_signals_and_the_result_says_so(tmp_path, mo
     assert "labels were not used" in treatment(result.facts)
     assert "Laplacian" not in result["method"]  # Three electrodes have none.
     assert not classify(tmp_path, **PLAIN)["recentred"]
-    monkeypatch.setattr("grasplab.decoding.classes.examples.can_centre", lambda *_, **__: False)
+    monkeypatch.setattr("grasplab.decoding.classes.dataset.can_centre", lambda *_, **__: False)
     assert classify(tmp_path, scheme="runs", **PLAIN)["accuracy"] < 0.7
 
 
@@ -70,9 +70,13 @@ def test_a_short_calibration_is_centred_with_the_trials_that_it_serves():
     data = SimpleNamespace(trials=SimpleNamespace(run=runs), rows=np.asarray)
     data.features = SimpleNamespace(rows=lambda rows: SimpleNamespace(matrix=rows[:, None] * 1.0))
     for taught, causal, centre in ((12, False, 14.5), (12, True, 10.5), (16, False, 12.5)):
-        centring = Centring(data, Fold(0, np.arange(taught), np.arange(taught, 20), np.arange(0)))
+        centring = FoldRecentring(
+            data, Fold(0, np.arange(taught), np.arange(taught, 20), np.arange(0))
+        )
         centring.on_trials(new_runs_too=not causal)
-        assert centring(centring.matrix).ravel() == pytest.approx(np.arange(taught, 20) - centre)
+        assert centring.transform(centring.X).ravel() == pytest.approx(
+            np.arange(taught, 20) - centre
+        )
 
 
 def test_runs_of_one_class_each_are_not_centred_away(tmp_path):
@@ -136,7 +140,9 @@ def test_left_out_errors_equal_scikit_learns_ridge_without_the_trial(width):
     runs, targets = trials // 8, rng.normal(size=(24, 2))
     view = KernelView().fit(rng.normal(size=(24, width, 1)), np.zeros(24, int))
     design, points = Design(trials, runs), view.points_ / np.sqrt(view.spread_)
-    errors = ViewRidge([view], np.ones(1), design).solve(design.centred(targets))[0]
+    errors = LeaveOneOutRidge.of_features(design, points, PENALTIES).solve(targets[:, None])[0][
+        :, 0
+    ]
     columns = np.hstack([points, 1e4 * np.equal.outer(runs, [0, 1])])
     expected = np.empty((len(PENALTIES), *targets.shape))
     for place, penalty in enumerate(PENALTIES):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...study.storage.runs import Run
-from ..signals.recentring import Drift, latest_with, rests_beside
+from ..evaluation.saving import Model
+from ..signals.recentring import Recentring, latest_with, rests_beside
 from .features import PER_SECOND, PositionInputs
 from .windows import features_at
 
@@ -77,17 +78,12 @@ def centre_of(
     courses: Sequence[tuple[Run, Course]], inputs: PositionInputs
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """What a decoder keeps of its training runs, and how far each of them lies from that."""
-    changes = np.concatenate([own.change for _, own in courses])
-    least = float(np.nanpercentile(changes, [10, 90]).mean())
-    moving = [
-        own.levels[(_stillness(own.change >= least) < _MOST_STILL) & np.isfinite(own.change)]
-        for _, own in courses
-    ]
-    level = np.concatenate(moving).mean(axis=0)
-    shifts = {
-        run.name: own.mean(axis=0) - level if len(own) else 0 * level
-        for (run, _), own in zip(courses, moving, strict=True)
-    }
+    changes = np.concatenate([course.change for _, course in courses])
+    least, moving = float(np.nanpercentile(changes, [10, 90]).mean()), {}
+    for run, (_, levels, change) in courses:
+        moving[run.name] = levels[(_stillness(change >= least) < _MOST_STILL) & np.isfinite(change)]
+    level = np.concatenate([*moving.values()]).mean(axis=0)
+    shifts = {name: m.mean(axis=0) - level if len(m) else 0 * level for name, m in moving.items()}
     rests = [
         found - shifts[run.name][:, 0]
         for run, _ in courses
@@ -98,27 +94,42 @@ def centre_of(
     return centre, shifts
 
 
-class RunningMuscles:
+class MuscleRecentring:
     """One new run's drift from a ``centre``. ``rests`` are its visit's rest runs."""
 
     def __init__(
         self, centre: Mapping[str, Any], inputs: PositionInputs, rests: Sequence[Run]
     ) -> None:
-        self._centre, self._inputs, start = centre, inputs, None
-        then = centre["rest_level"]
+        self._least_change, self._still = centre["least_change"], _MOST_STILL
+        then, level, start = centre["rest_level"], centre["level"], None
         if then is not None and (now := rest_level(rests, inputs)) is not None:
-            start = np.zeros_like(centre["level"])
+            start = np.zeros_like(level)
             start[:, 0] = (now - then).clip(-_MOST_AT_REST, _MOST_AT_REST)
-        self._drift, self._still = Drift(start), _MOST_STILL
+        self._recentring = Recentring(level, np.zeros_like(level), start)
 
     def shifts(self, levels: np.ndarray, change: np.ndarray) -> np.ndarray:
-        """Take in some windows, and give the drift as it stood before each."""
-        departures = levels - self._centre["level"]
-        still = _stillness(change >= self._centre["least_change"], self._still)
-        departures[still >= _MOST_STILL], self._still = np.nan, still[-1]
-        return self._drift.before_each(departures, 1 / PER_SECOND)[:-1]
+        """Take in the next windows, and give the drift as it stood before each."""
+        still = _stillness(change >= self._least_change, self._still)
+        self._still = still[-1]
+        moving = np.where((still < _MOST_STILL)[:, None, None], levels, np.nan)
+        return self._recentring.shifts(moving, 1 / PER_SECOND)[:-1]
 
-    def centred(self, features: np.ndarray) -> np.ndarray:
-        """Of windows that follow those before."""
-        shifts = self.shifts(*_levels(features, self._inputs))
-        return lowered(features, self._inputs, shifts)
+
+class LivePosition:
+    """A saved model on a new run, a window at a time. It gives the coordinates."""
+
+    inputs_type = PositionInputs
+
+    def __init__(self, model: Model, inputs: PositionInputs, rests: Sequence[Run]) -> None:
+        self._estimator, self._inputs, self._last = model.estimator, inputs, -np.inf
+        centres = "level" in model.extras
+        self._recentring = MuscleRecentring(model.extras, inputs, rests) if centres else None
+
+    def predict(self, values: list[np.ndarray], time: float, task: str | None) -> np.ndarray:
+        X = np.hstack([block.reshape(1, -1) for block in values])
+        if self._recentring:
+            X = lowered(X, self._inputs, self._recentring.shifts(*_levels(X, self._inputs)))
+        if time - self._last > 1.5 / PER_SECOND:  # A window was lost, and its estimate with it.
+            self._history = self._estimator.no_history()
+        self._last = time
+        return self._estimator.predict(X, history=self._history)[0]
