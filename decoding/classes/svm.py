@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn import config_context
 from sklearn.svm import SVC
 
 from ...study.progress import Checkpoint
@@ -28,16 +29,22 @@ class Setting:
         return (1 + products) ** _DEGREES[self.kernel] if self.kernel in _DEGREES else products
 
 
+def _precomputed(kernel: np.ndarray, _: np.ndarray) -> np.ndarray:
+    return kernel
+
+
 def solve(kernel: np.ndarray, targets: np.ndarray, box: float) -> tuple[np.ndarray, np.ndarray]:
     """Dual weights (examples, classes) and offsets, for each class against the rest.
 
     ``targets`` is (examples, classes), true where the example is of the class.
     """
     weights, offsets = np.zeros(targets.shape), np.where(targets[0], 1.0, -1.0)
-    binary = targets.shape[1] == 2
+    binary, machine = targets.shape[1] == 2, SVC(kernel=_precomputed, C=box)
     for place in [1] if binary else range(targets.shape[1]):
         if 0 < targets[:, place].sum() < len(targets):
-            machine = SVC(kernel="precomputed", C=box).fit(kernel, targets[:, place])
+            # A search makes thousands of fits, and checking one takes longer than solving it.
+            with config_context(assume_finite=True, skip_parameter_validation=True):
+                machine.fit(kernel, targets[:, place].astype(int))
             weights[machine.support_, place] = np.ravel(machine.dual_coef_)
             offsets[place] = machine.intercept_[0]
     if binary:

@@ -16,7 +16,6 @@ from ..results import Facts, Result, result_of
 from ..selection.runs import having, runs_of, shared_joints, shared_window
 from ..signals.movement import run_movements, trial_movements
 from ..signals.settings import Movement
-from ..statistics import correlation
 from .model import Synergies, count_holding, principal_axes
 
 _MOST_SHOWN = 20
@@ -41,12 +40,16 @@ def describe_synergies(velocities: np.ndarray, variance: float, step: int = 1) -
     synergies, shares = principal_axes(rows, _MOST_SHOWN, len(rows))
     synergies = synergies.astype(np.float32)
     weights = rows @ synergies.T
-    rebuilt = (weights[:, :k] @ synergies[:k] for k in range(1, len(synergies) + 1))
+    # Each movement's r with its first k synergies, from inner products, without rebuilding it.
+    centred, shapes = (x - x.mean(axis=1, keepdims=True, dtype=float) for x in (rows, synergies))
+    products = (weights * (centred @ shapes.T)).cumsum(axis=1)
+    leading = np.tri(len(shapes))[:, None] * weights
+    norms = np.sqrt(np.vecdot(leading @ (shapes @ shapes.T), leading) * np.vecdot(centred, centred)).T
     return SynergySet(
         waveforms=synergies.reshape(len(synergies), *velocities.shape[1:])[..., ::step].copy(),
         weight_sd=np.sqrt(np.square(weights).mean(axis=0)),
         variance=shares,
-        error=np.array([1 - correlation(rows, estimate).mean() for estimate in rebuilt]),
+        error=1 - (products / np.where(norms > 1e-12, norms, np.inf)).mean(axis=0),
         kept=count_holding(shares, variance),
     )
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .seconds import median
+
 MAINS = (50, 60)
 _FLANKS = np.r_[-6:-2, 3:7]
 _LOWEST_ALIAS_HZ = 31  # Any lower, and a brain's rhythm would pass for one.
@@ -28,9 +30,9 @@ def free_of_hum(frequencies: np.ndarray, by: float = 2.5) -> np.ndarray:
 def find_hum(power: np.ndarray, sfreq: float) -> Hum:
     """From (seconds, channels, hertz). Harmonics past the Nyquist limit are sought where they fold."""
     # Each second has the same say, so that neither a burst nor a jump hides a line.
-    level = np.median(power[..., 20:], axis=-1, keepdims=True) if power.shape[-1] > 20 else 1
+    level = median(power[..., 20:], -1) if power.shape[-1] > 20 else 1
     shape = (power / (level + 1e-30)).mean(axis=0)
-    typical = np.median(power, axis=0)
+    typical = median(power, 0)[0]
     top = power.shape[-1] - 2
     clear = 1.5 + 8 / np.sqrt(len(power))
 

@@ -53,6 +53,12 @@ class Seconds:
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
+def median(values: np.ndarray, axis: int) -> np.ndarray:
+    """``np.median`` of finite values, with the axis kept. Sorting is several times faster."""
+    ordered, count = np.sort(values, axis), values.shape[axis]
+    return ordered.take([(count - 1) // 2, count // 2], axis).mean(axis, keepdims=True)
+
+
 def spectra(traces: np.ndarray) -> np.ndarray:
     """Along the last axis, detrended and tapered, and scaled so that squares sum to the power."""
     length = traces.shape[-1]
@@ -117,9 +123,7 @@ def _referenced_power(waves: np.ndarray, live: np.ndarray) -> np.ndarray:
     common = np.zeros_like(waves[:, :1])
     for second in np.flatnonzero(live.sum(axis=1) >= _FEWEST_TO_REFERENCE):
         live_waves = waves[second, live[second]]
-        common[second] = np.median(live_waves.real, axis=0) + 1j * np.median(
-            live_waves.imag, axis=0
-        )
+        common[second] = median(live_waves.real, 0) + 1j * median(live_waves.imag, 0)
     return np.square(abs(waves - common))
 
 
