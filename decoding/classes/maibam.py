@@ -15,7 +15,7 @@ from ...study.progress import Checkpoint
 from ..signals.ica import patterns_of, unmix
 from . import maibam_features as measures
 from .adaptive import best_sharpness
-from .svm import KERNELS, Setting, left_out_scores, solve, tune
+from .svm import KERNELS, Setting, left_out_scores, solve, tune_kernels
 
 _MOST_COMPONENTS, _MOST_ICA_SAMPLES = 32, 8000
 _GAUSSIAN = KERNELS.index("gaussian")
@@ -94,8 +94,7 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
         problem = self.points_, self._targets, self._folds
         self.searches_, self.kernel_ = np.ones((len(KERNELS), 1, 3)), _GAUSSIAN
         if steps := self.tuning_steps:
-            searches = [tune(kernel, *problem, steps, self.seed, checkpoint) for kernel in KERNELS]
-            self.searches_ = np.array(searches)
+            self.searches_ = tune_kernels(*problem, steps, self.seed, checkpoint)
             self.kernel_ = int(self.searches_[:, 0, 2].argmin())
         best = self._setting(self.kernel_, tuned=True)
         kernel = best.matrix(self.points_, self.points_)

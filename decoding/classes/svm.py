@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from joblib import Parallel, cpu_count, delayed
+from joblib.parallel import LokyBackend
 from sklearn import config_context
 from sklearn.svm import SVC
 
@@ -10,6 +12,7 @@ from ...study.progress import Checkpoint
 
 KERNELS = ("linear", "quadratic", "cubic", "gaussian")
 _DEGREES = {"quadratic": 2, "cubic": 3}
+_FITS_WORTH_PROCESSES = 4000
 _LOG_BOX, _LOG_SCALE = (-3.0, 3.0), (-1.0, 1.0)
 
 
@@ -63,7 +66,27 @@ def left_out_scores(
     return scores
 
 
-def tune(
+def tune_kernels(
+    features: np.ndarray,
+    targets: np.ndarray,
+    folds: np.ndarray,
+    steps: int,
+    seed: int,
+    checkpoint: Checkpoint,
+) -> np.ndarray:
+    """Each kernel's search, (kernels, steps, 3). A long one runs in other processes: scikit-learn's
+    checks take longer than these small fits, and keep threads from working side by side."""
+    problem = features, targets, folds, steps, seed
+    machines = targets.shape[1] if targets.shape[1] > 2 else 1
+    if len(KERNELS) * steps * len(np.unique(folds)) * machines < _FITS_WORTH_PROCESSES:
+        return np.array([_tune(kernel, *problem, checkpoint) for kernel in KERNELS])
+    backend = LokyBackend(nesting_level=0, inner_max_num_threads=1)
+    checkpoint()
+    jobs = (delayed(_tune)(kernel, *problem, list) for kernel in KERNELS)
+    return np.array(Parallel(min(len(KERNELS), cpu_count()), backend)(jobs))
+
+
+def _tune(
     kernel: str,
     features: np.ndarray,
     targets: np.ndarray,

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier, is_regressor
-from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 
 from ...study.errors import InputError, listing, nearest
@@ -34,6 +33,8 @@ def explaining_failure(X: np.ndarray) -> Iterator[np.ndarray]:
 
 def fitted_regressor(estimator: Any, X: np.ndarray, y: np.ndarray) -> Any:
     """``y`` is (examples, outputs). A regressor of one output is fitted once for each."""
+    from sklearn.multioutput import MultiOutputRegressor
+
     regressor = clone(estimator)
     is_multiple = (
         hasattr(regressor, "__sklearn_tags__") and get_tags(regressor).target_tags.multi_output

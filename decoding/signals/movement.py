@@ -36,6 +36,9 @@ def trial_movements(
     for trial, start in enumerate(starts):
         values = positions_at(stream, joints, start + grid)
         missing = np.flatnonzero(np.isnan(values).any(axis=1))
+        if not len(missing):
+            padded[trial] = values.T
+            continue
         if ((missing >= margin) & (missing < margin + length)).any():
             continue
         first = missing[missing < margin].max(initial=-1) + 1
