@@ -2,7 +2,7 @@
 
 import argparse
 
-from _shared import scratch
+from common.measuring import scratch
 from support import DATA, import_reach
 
 from grasplab.decoding import Result, decode, reconstruct
@@ -36,7 +36,7 @@ def main() -> None:
             "Recipe",
             "Task",
             "r",
-            "r blind",
+            "baseline r",
             "Skill",
             "p",
             "By subject",

@@ -8,7 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import psutil
-from _shared import open_window, scratch, spin
+from common.measuring import open_window, scratch, spin
 from PySide6.QtWidgets import QApplication
 
 from grasplab.study import Study

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from _shared import scratch
+from common.measuring import scratch
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy import stats

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from _shared import connect, open_window, scratch, spin
+from common.measuring import connect, open_window, scratch, spin
 
 from grasplab.hardware.clips import read_clip
 from grasplab.hardware.loopback import Listener, measure_delay

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from _shared import Cost, cost_of, scratch
+from common.measuring import Cost, cost_of, scratch
 
 from grasplab.decoding import decode
 from grasplab.decoding.parallel import seeded
@@ -59,7 +59,7 @@ def main() -> None:
             write_design(own)
         ours = command(ten, *table)
         plain = cost_of(
-            Path(__file__).with_name("_plain_script.py"), *(r.folder for r in ten.runs())
+            Path(__file__).parent / "common" / "plain_script.py", *(r.folder for r in ten.runs())
         )
         rs = json.loads(ours.output)["bands"]["r"]
         print(

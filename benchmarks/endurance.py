@@ -4,7 +4,7 @@ import argparse
 import time
 
 import psutil
-from _shared import scratch
+from common.measuring import scratch
 from support import counter_slips, virtual_rig
 
 from grasplab.protocols import record

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _shared import cost_of, scratch
+from common.measuring import cost_of, scratch
 from scipy.io import savemat
 from support import write_fif
 

@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 import pyqtgraph as pg
-from _shared import connect, median_ms, open_window, scratch, spin
+from common.measuring import connect, median_ms, open_window, scratch, spin
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PySide6.QtWidgets import QApplication
@@ -77,7 +77,7 @@ def main() -> None:
         signals = [link.monitors[kind].shown.latest(8) for kind in ("eeg", "emg", "kinematics")]
         names, values = (
             link.monitors["eeg"].layout.channels,
-            link.monitors["eeg"].band_power((8, 13)),
+            link.monitors["eeg"].band_powers([(8, 13)])[0],
         )
         link._timer.stop()
         plain = plain_curves_ms(signals, views.size())

@@ -3,7 +3,7 @@
 import sys
 
 import numpy as np
-from _shared import connect, open_window, scratch, spin
+from common.measuring import connect, open_window, scratch, spin
 from support import virtual_rig
 
 from grasplab import decoding

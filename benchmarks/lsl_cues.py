@@ -5,7 +5,7 @@ from multiprocessing.connection import Connection
 
 import numpy as np
 import pylsl
-from _shared import scratch
+from common.measuring import scratch
 
 from grasplab.hardware.devices.lsl import clock_offset
 from grasplab.hardware.rig import Rig

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from _shared import scratch
+from common.measuring import scratch
 
 from grasplab.protocols import simulate
 from grasplab.study import quality

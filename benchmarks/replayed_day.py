@@ -3,7 +3,7 @@
 import json
 import sys
 
-from _shared import cost_of, scratch
+from common.measuring import cost_of, scratch
 from support import DATA
 
 RIG = """[[devices]]

@@ -2,7 +2,7 @@
 
 import statistics
 
-from _shared import cost_of, scratch
+from common.measuring import cost_of, scratch
 
 # The product's own start, ended as soon as the window has been painted.
 WINDOW = """

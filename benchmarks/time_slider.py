@@ -3,7 +3,7 @@
 import itertools
 
 import mne
-from _shared import median_ms, open_window, scratch, spin
+from common.measuring import median_ms, open_window, scratch, spin
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PySide6.QtWidgets import QApplication

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from unittest import mock
 
-from _shared import scratch
+from common.measuring import scratch
 from planting import plant
 from support import import_fist
 

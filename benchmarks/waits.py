@@ -10,10 +10,10 @@ import time
 from collections.abc import Callable
 from unittest import mock
 
-import _plain_script
 import mne
 import numpy as np
-from _shared import cost_of, scratch
+from common import plain_script
+from common.measuring import cost_of, scratch
 from decode_speed import write_design
 from threadpoolctl import threadpool_limits
 
@@ -37,7 +37,7 @@ def plain_computing(run: Run) -> np.ndarray:
     loaded = {path: mne.io.read_raw(path, preload=True) for path in paths}
     handed = mock.patch("mne.io.read_raw", lambda path, preload: loaded[path])
     with handed, threadpool_limits(1):
-        return timed(lambda: _plain_script.subject_scores(run.folder))
+        return timed(lambda: plain_script.subject_scores(run.folder))
 
 
 def main() -> None:

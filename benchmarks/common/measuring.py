@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 sys.stdout.reconfigure(line_buffering=True)
-TESTS = Path(__file__).parent.parent / "tests"
+TESTS = Path(__file__).parents[2] / "tests"
 sys.path.insert(0, str(TESTS))
 os.environ["LSLAPICFG"] = str(TESTS / "lsl_api.cfg")
 os.environ["MNE_LOGGING_LEVEL"] = "ERROR"
