@@ -1,5 +1,7 @@
 """Commands that analyse a study."""
 
+import atexit
+import gc
 from collections.abc import Callable
 from inspect import Parameter, Signature
 from itertools import accumulate
@@ -82,6 +84,7 @@ def command_for(kind: str, with_options: bool) -> Callable[..., None]:
         with progress_bar() as progress:
             result = getattr(decoding, kind)(study, **options, progress=progress)
         print_result(result, json)
+        atexit.register(gc.freeze)  # Collecting the libraries' objects at exit takes half a second.
 
     declared = ANALYSES[kind].load("settings").options() if with_options else {}
     keyword = Parameter.KEYWORD_ONLY

@@ -53,7 +53,8 @@ class Synergies(TransformerMixin, BaseEstimator):
         rows = validate_data(self, X, dtype=float)
         self.mean_ = rows.mean(axis=0) if self.centred else np.zeros(rows.shape[1])
         keep = self.variance if self.variance < 1 else len(rows)
-        self.components_, self.variance_ratio_ = principal_axes(rows - self.mean_, keep, len(rows))
+        rows = rows - self.mean_ if self.centred else rows
+        self.components_, self.variance_ratio_ = principal_axes(rows, keep, len(rows))
         return self
 
     def transform(self, X: ArrayLike) -> np.ndarray:

@@ -6,6 +6,8 @@ from ..signals.features import Shapes, split_blocks
 from ..synergies.model import principal_axes
 from .synergy_decoder import Refit, SynergyDecoder, group_means
 
+_RCOND = 1e-10
+
 
 class LeastSquaresDecoder(SynergyDecoder):
     """Pei et al. 2022 (doi 10.3390/s22145349), Pei and Vinjamuri 2025 (10.1016/j.bea.2025.100152).
@@ -45,21 +47,23 @@ class LeastSquaresDecoder(SynergyDecoder):
         X = X * self.scale_ if (self.scale_ != 1).any() else X
         self.feature_means_ = group_means(X, groups, count)
         shared = None if self.components_per_task else self._axes(X, np.bincount(groups).min())
-        self.axes_, self.coefficients_, self._solvers = [], [], []
+        self.axes_, self.coefficients_, self._designs = [], [], []
         weights = (movements @ self.synergies_.components_.T.astype(movements.dtype)).astype(float)
         for group in range(count):
             rows = np.flatnonzero(groups == group)
-            self.axes_.append(self._axes(X[rows], len(rows)) if shared is None else shared)
-            solver = np.linalg.pinv(self._scores(X[rows], group), rcond=1e-10)
-            self._solvers.append((rows, solver))
-            self.coefficients_.append(solver @ weights[rows])
+            of_task = X[rows]
+            self.axes_.append(self._axes(of_task, len(rows)) if shared is None else shared)
+            design = self._scores(of_task, group)
+            self._designs.append((rows, design))
+            self.coefficients_.append(np.linalg.lstsq(design, weights[rows], _RCOND)[0])
         self.intercepts_ = group_means(weights, groups, count)
 
     def _predict_weights(self, X: np.ndarray, groups: np.ndarray) -> np.ndarray:
         weights = self.intercepts_[groups]
-        for group in np.unique(groups):
-            scores = self._scores(X[groups == group] * self.scale_, group)
-            weights[groups == group] += scores @ self.coefficients_[group]
+        X = X * self.scale_
+        for group, coefficients in enumerate(self.coefficients_):
+            if (rows := groups == group).any():
+                weights[rows] += self._scores(X[rows], group) @ coefficients
         return weights
 
     def permuted_refit(
@@ -67,10 +71,12 @@ class LeastSquaresDecoder(SynergyDecoder):
     ) -> Refit:
         """The components never see the movements, so one matrix maps any weights to predictions."""
         groups, X = self.task_numbers(tasks, len(X)), X.astype(float)
-        hat = np.zeros((len(X), sum(len(rows) for rows, _ in self._solvers)))
-        for group, (rows, solver) in enumerate(self._solvers):
+        hat = np.zeros((len(X), sum(len(rows) for rows, _ in self._designs)))
+        for group, (rows, design) in enumerate(self._designs):
             scores = self._scores(X[groups == group] * self.scale_, group)
-            hat[np.ix_(groups == group, rows)] = scores @ solver + 1 / len(rows)
+            hat[np.ix_(groups == group, rows)] = scores @ np.linalg.pinv(design, _RCOND) + 1 / len(
+                rows
+            )
         weights = y.astype(float) @ self.synergies_.components_.T
         return lambda orders: np.tensordot(hat, weights[orders.T], 1).transpose(1, 0, 2)
 

@@ -11,7 +11,7 @@ from ..electrodes import faces_eyes, placed, positions
 from ..errors import listing
 from ..streams import LOWEST_RAW_EMG_RATE, Layout
 from .hum import find_hum, free_of_hum
-from .seconds import Seconds
+from .seconds import Seconds, referenced_power
 
 FLAT = "flat"
 RAILING = "railing"
@@ -55,6 +55,7 @@ _DRIFTING = _Limit(times_median=6.0, least_uv=200.0)  # In µV a second.
 _OVER_NEIGHBOURS = 2.5  # A raised level must also be this many times its neighbours',
 _FAR_OVER_MEDIAN = 10.0  # or this many times the median of all.
 
+_COMPARED_HZ = slice(2, 41)
 _NEIGHBOURS = 6
 _FEWEST_TO_COMPARE = 3
 _FEWEST_TO_RELATE = 8
@@ -112,15 +113,18 @@ def check_channels(seconds: Seconds, layout: Layout, recent: int | None = None) 
         return Findings(bad=_named(faults, layout))
 
     jumping = seconds.jumps.sum(axis=0) >= max(2, _JUMPING_SHARE * len(seconds))
+    hum = find_hum(seconds.power, layout.sfreq)
+    hum_now = find_hum(now.power, layout.sfreq).size if recent else hum.size
     if layout.kind == "eeg":
         faults |= _eeg_faults(now, layout, faults, jumping, is_live=bool(recent))
+        faults[HUM] = _eeg_hum(now, hum_now, layout.sfreq)
     else:
-        faults |= _emg_faults(seconds, now, layout, faults, jumping)
+        faults |= _emg_faults(seconds, faults, jumping)
+        faults[HUM] = hum_now > np.median(_band(now, 20, np.inf), axis=0)
 
     unusable = [found for reason, found in faults.items() if makes_unusable(reason)]
     compared = seconds[-2 * recent :] if recent else seconds
     faults[UNRELATED], bridges = _relations(compared, layout, ~np.any(unusable, axis=0))
-    hum = find_hum(seconds.power, layout.sfreq)
     return Findings(hum.mains, hum.lines, bridges | _named(faults, layout))
 
 
@@ -156,24 +160,19 @@ def _eeg_faults(
         LARGE: large,
         NOISY: noisy,
         LARGE_AND_NOISY: large & noisy,
-        HUM: _eeg_hum(seconds, layout.sfreq) > _HUM_UV,
     }
 
 
-def _eeg_hum(seconds: Seconds, sfreq: float) -> np.ndarray:
-    """In µV RMS. Hum that all share, as against BioSemi's CMS, is no electrode's fault."""
-    as_recorded = find_hum(seconds.power, sfreq).size
-    against_median = find_hum(seconds.referenced_power, sfreq).size
-    return np.minimum(as_recorded, against_median)
+def _eeg_hum(seconds: Seconds, as_recorded: np.ndarray, sfreq: float) -> np.ndarray:
+    """Hum that all share, as against BioSemi's CMS, is no electrode's fault."""
+    is_strong = as_recorded > _HUM_UV
+    if is_strong.any():
+        is_strong &= find_hum(referenced_power(seconds), sfreq).size > _HUM_UV
+    return is_strong
 
 
-def _emg_faults(
-    seconds: Seconds, now: Seconds, layout: Layout, stuck: _Faults, jumping: np.ndarray
-) -> _Faults:
-    """Hum is sought in ``now``, the last of the seconds."""
-    level = _band(seconds, 20, np.inf)
-    hum = find_hum(now.power, layout.sfreq).size
-    faults = {JUMPING: jumping, HUM: hum > np.median(level[-len(now) :], axis=0)}
+def _emg_faults(seconds: Seconds, stuck: _Faults, jumping: np.ndarray) -> _Faults:
+    level, faults = _band(seconds, 20, np.inf), {JUMPING: jumping}
     working = ~(stuck[FLAT] | stuck[RAILING])
     if working.sum() >= _FEWEST_TO_COMPARE:
         floor = np.quantile(level, 0.1, axis=0)  # Between efforts, muscles are alike.
@@ -274,7 +273,7 @@ def _relations(
     rows = np.flatnonzero(usable)
     if len(rows) < 2 or len(seconds) < 4:
         return unrelated, {}
-    waves = seconds.waves[:, rows]
+    waves = seconds.waves[:, rows, _COMPARED_HZ]
     others = ~np.eye(len(rows), dtype=bool)
     size = np.linalg.norm(waves, axis=-1, keepdims=True)
     likeness = _products(waves, size)

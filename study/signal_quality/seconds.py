@@ -16,7 +16,6 @@ _FLAT_UV = 0.1
 _PINNED_SHARE = 0.08  # A railing trace spends more than this share on one extreme,
 _PINNED_STEPS = 20  # and spans more than this many of its finest steps.
 _BEYOND_ANY_OFFSET_UV = 150_000
-_SHARED_BAND = slice(2, 41)
 _JUMP_UV = {"eeg": 100.0, "emg": 500.0}
 _JUMP_OVER_USUAL = {"eeg": 5.0, "emg": 8.0}
 _STEP_S = 0.005
@@ -28,8 +27,7 @@ class Seconds:
     """Arrays are (seconds, channels), and then hertz. ``power`` is in µV² per bin, and
     ``slope`` in µV a second.
 
-    ``waves`` is the complex spectrum at 2–40 Hz, from which channels are compared.
-    ``referenced_power`` is ``power`` without what most electrodes of a cap share.
+    ``waves`` is the complex spectrum.
     """
 
     flat: np.ndarray
@@ -39,7 +37,6 @@ class Seconds:
     slope: np.ndarray
     power: np.ndarray
     waves: np.ndarray
-    referenced_power: np.ndarray
 
     def __len__(self) -> int:
         return len(self.flat)
@@ -61,13 +58,15 @@ def median(values: np.ndarray, axis: int) -> np.ndarray:
 
 def spectra(traces: np.ndarray) -> np.ndarray:
     """Along the last axis, detrended and tapered, and scaled so that squares sum to the power."""
+    from scipy.fft import rfft  # Three times as fast as NumPy's on many short traces.
+
     length = traces.shape[-1]
     ramp = np.linspace(-1, 1, length, dtype="f4")
     taper = np.hanning(length + 1)[:-1]
     level = traces - traces.mean(axis=-1, keepdims=True)
     level -= (level @ ramp / (ramp @ ramp))[..., None] * ramp
     level *= (taper * np.sqrt(2 / length / np.square(taper).sum())).astype("f4")
-    return np.fft.rfft(level)
+    return np.asarray(rfft(level))
 
 
 def stuck(traces: np.ndarray, full_scale: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
@@ -111,15 +110,12 @@ def measure(seconds: np.ndarray, layout: Layout, full_scale: float = np.inf) -> 
     alone = jumped & (company <= 2)
     slope = abs(traces @ np.linspace(-6, 6, traces.shape[-1], dtype="f4")) / traces.shape[-1]
     lowest = traces.min(axis=-1)
-    shared = waves[..., _SHARED_BAND]
-    referenced_power = (
-        _referenced_power(waves, ~(flat | railing)) if layout.kind == "eeg" else power
-    )
-    return Seconds(flat, railing, alone, lowest, slope, power, shared, referenced_power)
+    return Seconds(flat, railing, alone, lowest, slope, power, waves)
 
 
-def _referenced_power(waves: np.ndarray, live: np.ndarray) -> np.ndarray:
-    """Against the median, to which one bad electrode adds nothing."""
+def referenced_power(seconds: Seconds) -> np.ndarray:
+    """The power against the channels' median, to which one bad electrode adds nothing."""
+    waves, live = seconds.waves, ~(seconds.flat | seconds.railing)
     common = np.zeros_like(waves[:, :1])
     for second in np.flatnonzero(live.sum(axis=1) >= _FEWEST_TO_REFERENCE):
         live_waves = waves[second, live[second]]
@@ -132,8 +128,8 @@ def sampled(stream: Stream, most: int) -> Seconds | None:
     length = max(round(stream.layout.sfreq), 8)
     starts = [
         first
-        for stretch in stream.timeline.stretches
-        for first in range(stretch.first, stretch.last + 2 - length, length)
+        for segment in stream.timeline.segments
+        for first in range(segment.first, segment.last + 2 - length, length)
     ]
     chosen = np.array(starts)[np.linspace(0, len(starts) - 1, min(most, len(starts))).astype(int)]
     size = max(1, 300_000 // (length * len(stream.layout.channels)))
