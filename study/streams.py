@@ -68,12 +68,12 @@ class Stream:
         the window itself was not recorded whole.
         """
         sfreq = self.layout.sfreq
-        stretch = self.timeline.stretch_holding(start, start + seconds - 1 / sfreq, 0.51 / sfreq)
-        if stretch is None:
+        segment = self.timeline.segment_holding(start, start + seconds - 1 / sfreq, 0.51 / sfreq)
+        if segment is None:
             return None
         first = self.timeline.nearest_sample(start) - before
         stop = first + before + round(seconds * sfreq) + after
-        low, high = max(first, stretch.first), min(stop, stretch.last + 1)
+        low, high = max(first, segment.first), min(stop, segment.last + 1)
         return _mirrored_outside(self.data[low:high], low - first, stop - high, before, after)
 
     def resampled(self, times: np.ndarray, columns: Sequence[int]) -> np.ndarray:
@@ -87,8 +87,8 @@ class Stream:
         stamps = self.timeline.time_of(rows)
         block = self.data[rows[0] : rows[-1] + 1]
         block = block[:, list(columns)].astype(float)
-        stretches = self.timeline.stretch_of(rows)
-        known = np.isfinite(block) & (stretches >= 0)[:, None]
+        segments = self.timeline.segment_of(rows)
+        known = np.isfinite(block) & (segments >= 0)[:, None]
         # Channels mostly lack the same samples, and then share all the work.
         alike = (known == known[:, :1]).all()
         for group in [slice(None)] if alike else [slice(c, c + 1) for c in range(len(columns))]:
@@ -101,7 +101,7 @@ class Stream:
             ahead = at[following] - times
             behind = times - at[following - 1]
             bridged = (ahead >= 0) & (behind >= 0) & (ahead + behind <= longest)
-            bridged &= np.diff(stretches[kept])[following - 1] == 0
+            bridged &= np.diff(segments[kept])[following - 1] == 0
             beside = np.minimum(abs(ahead), abs(behind)) <= 1.01 / self.layout.sfreq
             # At the edge of a gap the nearest sample holds; what lies across it is unrelated.
             between = behind / (ahead + behind).clip(1e-12)

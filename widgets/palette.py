@@ -73,7 +73,7 @@ MAP_INK = "#10151b"  # In both themes it lies on a map's own colours.
 
 
 def dashes_of(role: Role) -> tuple[float, ...]:
-    """Colour is never the only signal: series and the blind baseline differ in their dashes."""
+    """Colour is never the only signal: series and the baseline differ in their dashes."""
     if isinstance(role, int):
         return DASHES[role % len(DASHES)]
-    return DASHES[1] if role == "blind" else ()
+    return DASHES[1] if role == "baseline" else ()

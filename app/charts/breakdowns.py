@@ -25,7 +25,7 @@ def band_table(summary: AnySummary) -> Table | None:
     rows = [(s.subject, *map(number, s.r), number(s.p)) for s in bands.subjects]
     means = (f"{number(r)} ± {sd:.3f}" for r, sd in zip(bands.r, bands.r_sd, strict=True))
     rows.append(("Mean ± SD", *means, number(bands.p)))
-    rows.append(("Blind baseline", *[number(summary.r_blind)] * len(bands.r), ""))
+    rows.append(("Baseline", *[number(summary.r_blind)] * len(bands.r), ""))
     if bands.skill:
         rows.append(("Skill", *(number(skill, "+.3f") for skill in bands.skill), ""))
     note = (

@@ -158,7 +158,7 @@ def roc(result: Result[ClassSummary]) -> Chart:
     arrays = result.arrays
     classes = result.facts.classes
     is_binary = len(classes) == 2
-    lines = [Line(np.arange(2), np.arange(2), "Chance", "blind")]
+    lines = [Line(np.arange(2), np.arange(2), "Chance", "baseline")]
     for place, name in enumerate(classes[:1] if is_binary else classes[:_MOST_ROC_CURVES]):
         false_alarms, hits = _roc_curve(arrays["label"] == name, arrays["probability"][:, place])
         role = "decoded" if is_binary else place

@@ -120,12 +120,12 @@ def _skill_figure(summary: VelocitySummary | PositionSummary, skill: float | Non
         "Skill",
         number(skill, "+.3f"),
         _interval(summary.skill_interval, "+.2f") or "not measurable",
-        "The share of the blind guess's squared error that the signals remove: 0 is none, 1 all.",
+        "The share of the baseline's squared error that the signals remove: 0 is none, 1 all.",
     )
 
 
 def figures(summary: AnySummary) -> list[Figure]:
-    """The score, its blind baseline, the gain and p, and then whatever else the kind has."""
+    """The score, its baseline, the gain and p, and then whatever else the kind has."""
     if isinstance(summary, ClassSummary):
         return _classifier_figures(summary) + _origin_figure(summary, "AUC", ".2f")
     if isinstance(summary, PositionSummary):
@@ -198,7 +198,7 @@ def _position_figures(summary: PositionSummary) -> list[Figure]:
             "How closely the estimate follows the movement, in segments never trained on.",
         ),
         Figure(
-            "Blind baseline r",
+            "Baseline r",
             number(summary.r_blind),
             f"skill over it: {number(summary.skill_over_mean_trial, '+.2f')}",
             "The same score with no signals: the run's average trial, or without trials its mean.",
@@ -253,7 +253,7 @@ def _synergy_figures(summary: VelocitySummary) -> list[Figure]:
             "never saw: 1 is perfect, 0 unrelated, and below 0 the wrong way.",
         ),
         Figure(
-            "Blind baseline r",
+            "Baseline r",
             number(summary.r_blind),
             "average movement, no signals",
             "The same score for simply guessing the average training movement.",

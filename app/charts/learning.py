@@ -87,7 +87,7 @@ def chart(curve: Curve) -> Chart:
     room = 0.06 * (top - bottom) or 0.01
     panels = [
         Panel(
-            [Rule(baseline, "Blind guess", vertical=False), *lines],
+            [Rule(baseline, "Baseline", vertical=False), *lines],
             title,
             f"The subject's own training {curve.unit}s",
             y_label if place == 0 else "",
@@ -120,7 +120,7 @@ def point_table(curve: Curve) -> Table:
     cells = [{point.trials: cell(point) for point in points} for points in columns.values()]
     sizes = sorted(set().union(*cells))
     rows = [(str(size), *(column.get(size, "") for column in cells)) for size in sizes]
-    rows.append(("Blind guess", score_text(curve.measure, curve.blind), *[""] * len(curve.starts)))
+    rows.append(("Baseline", score_text(curve.measure, curve.blind), *[""] * len(curve.starts)))
     return Table(QUESTION, "With 95% intervals.", (f"Own {curve.unit}s", *columns), rows)
 
 

@@ -7,7 +7,7 @@ from .headline import Figure, number
 
 
 def live_figures(score: Mapping[str, Any]) -> list[Figure]:
-    """Each figure beside its blind baseline."""
+    """Each figure beside its baseline."""
     told = "told the answer" if score["told_the_task"] else "not told the task"
     found = [Figure("Trials", str(score["decoded"]), told, "Kept trials that the decoder ran on.")]
     if "accuracy" in score:
@@ -36,7 +36,7 @@ def live_figures(score: Mapping[str, Any]) -> list[Figure]:
             "The mean correlation so far.",
         ),
         Figure(
-            "Blind baseline r",
+            "Baseline r",
             number(score["r_blind"], ".2f"),
             "no signals",
             "The same for guessing the average.",
@@ -44,8 +44,8 @@ def live_figures(score: Mapping[str, Any]) -> list[Figure]:
         Figure(
             "Skill",
             number(score["skill"], "+.2f"),
-            "0 is no better than blind",
-            "The share of the blind error removed.",
+            "0 is no better than the baseline",
+            "The share of the baseline's error removed.",
         ),
     ]
 

@@ -16,7 +16,7 @@ MEASURES = {
     "r": "r",
     "r_sd": "SD of r",
     "skill": "Skill",
-    "r_blind": "Blind baseline r",
+    "r_blind": "Baseline r",
     "published_error": "Error, 1 − |r|",
     "rmse": "RMSE",
 }
@@ -38,7 +38,7 @@ def trial_rows(result: Result[VelocitySummary], subject: str, task: str) -> np.n
     return rows
 
 
-def velocities(result: Result[VelocitySummary], rows: np.ndarray, blind: bool = True) -> Chart:
+def velocities(result: Result[VelocitySummary], rows: np.ndarray, baseline: bool = True) -> Chart:
     """Mean ± SD over some trials, or one trial."""
     arrays = result.arrays
     order, columns = joint_grid(result)
@@ -47,14 +47,14 @@ def velocities(result: Result[VelocitySummary], rows: np.ndarray, blind: bool = 
         "recorded": "Mean executed movement" if imagined else "Recorded",
         "decoded": f"Decoded ({counted(len(rows), 'trial')})",
     }
-    if blind:
-        series["blind"] = "Blind baseline"
+    if baseline:
+        series["baseline"] = "Baseline"
     panels = []
     for joint in order:
         lines = []
         for role, name in series.items():
-            values = arrays[role][rows, joint]
-            spread = values.std(axis=0) if len(rows) > 1 and role != "blind" else None
+            values = arrays["blind" if role == "baseline" else role][rows, joint]
+            spread = values.std(axis=0) if len(rows) > 1 and role != "baseline" else None
             lines.append(Line(arrays["times"], values.mean(axis=0), name, role, spread))  # type: ignore[arg-type]
         about = result.facts.by_joint[joint]
         panels.append(
@@ -108,7 +108,7 @@ def subject_by_task(result: Result[VelocitySummary], measure: str = "r") -> Char
     values = np.array([[cells.get((s, task)) for task in tasks] for s in subjects], float)
     return Chart(
         f"{MEASURES[measure]} by subject and task",
-        "Over each subject's held-out trials of a task. Compare r with the blind "
+        "Over each subject's held-out trials of a task. Compare r with the "
         "baseline's before trusting it.",
         [_cells(result, measure, values, tasks, [f"Subject {subject}" for subject in subjects])],
         hint="Click a cell to see its velocities.",

@@ -40,7 +40,7 @@ _STYLE: Any = {
 def _stroke(role: Role, width: float = 1.2) -> dict[str, Any]:
     dashes = dashes_of(role)
     style = (0, dashes) if dashes else "-"
-    return {"color": LIGHT.of(role), "ls": style, "lw": 0.8 if role == "blind" else width}
+    return {"color": LIGHT.of(role), "ls": style, "lw": 0.8 if role == "baseline" else width}
 
 
 def _colours(scale: Scale) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def _draw_head(axes: Any, scalp: charts.Scalp) -> None:
     axes.plot(*head_outline().T, color=LIGHT.muted, linewidth=0.9)
     for side, x in (("L", -0.92), ("R", 0.92)):
         axes.text(x, 0.8, side, color=LIGHT.muted, ha="center", fontsize=6.5)
-    montage = scalp.cap
+    montage = scalp.montage
     layout = montage.layout
     marked = np.isin(layout.names, montage.marked)
     halo = [withStroke(linewidth=1.4, foreground="white", alpha=0.8)]
@@ -110,7 +110,7 @@ def _draw_head(axes: Any, scalp: charts.Scalp) -> None:
 
 
 def _draw_map(axes: Any, scalp: charts.Scalp, scale: Scale) -> None:
-    cover = scalp.cap.layout.cover
+    cover = scalp.montage.layout.cover
     image = scalp.image()
     look = {"origin": "lower", "interpolation": "bilinear"} | _colours(scale)
     drawn = [axes.imshow(image, extent=(-EXTENT, EXTENT) * 2, **look)]

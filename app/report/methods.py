@@ -43,7 +43,7 @@ _REFERENCES = {
 }
 _CURVE = (
     "The curve refitted each subject's model on nested subsets of each fold's training trials, "
-    "balanced over tasks, and scored the same held-out trials against the same blind guess."
+    "balanced over tasks, and scored the same held-out trials against the same baseline."
 )
 
 

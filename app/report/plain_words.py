@@ -150,7 +150,7 @@ def visit_table(study: Study, summary: AnySummary, current: Sequence[AnySummary]
         "accuracy": "Accuracy",
         "auc": "AUC",
         "r": "r",
-        "r_blind": "Blind baseline r",
+        "r_blind": "Baseline r",
         "skill": "Skill",
     }
     if not several:

@@ -24,13 +24,13 @@ _OVERVIEW_PIXELS = 1200
 class Lanes:
     """Neighbouring channels of a stream, which share a unit and so a scale.
 
-    ``judged_as`` has their names in ``Run.signal``. ``spacing`` is a fitting value per lane.
+    ``signal_names`` has their names in ``Run.signal``. ``spacing`` is a fitting value per lane.
     """
 
     title: str
     unit: str
     columns: range
-    judged_as: tuple[str, ...]
+    signal_names: tuple[str, ...]
     raw: Trace
     cleaned: Trace | None
     middles: np.ndarray
@@ -87,7 +87,7 @@ def _spacing(kind: Kind, ranges: np.ndarray) -> float:
     return float(1.1 * np.percentile(moving, 90))
 
 
-def _grouped(raw: Trace, cleaned: Trace | None, judged_as: tuple[str, ...]) -> Iterator[Lanes]:
+def _grouped(raw: Trace, cleaned: Trace | None, signal_names: tuple[str, ...]) -> Iterator[Lanes]:
     layout = raw.layout
     # Blinks may cross lines, but the rare bursts of the EMG are what it is looked at for.
     middles, ranges = raw.spread(96 if layout.kind == "eeg" else 99.8)
@@ -100,7 +100,7 @@ def _grouped(raw: Trace, cleaned: Trace | None, judged_as: tuple[str, ...]) -> I
     first = 0
     for unit, count in groups:
         columns = range(first, first + count)
-        names = judged_as[first : first + count]
+        names = signal_names[first : first + count]
         spacing = _spacing(layout.kind, ranges[columns])
         yield Lanes(title, unit, columns, names, raw, cleaned, middles[columns], spacing)
         first += count

@@ -74,7 +74,7 @@ class Trace:
         if self.band:
             settling = max(1.25 / self.band[0], 0.5)
         margin = round(settling * self.layout.sfreq)
-        for segment in self.timeline.stretches:
+        for segment in self.timeline.segments:
             a, b = max(first, segment.first), min(stop, segment.last + 1)
             if a < b:
                 low, high = max(a - margin, segment.first), min(b + margin, segment.last + 1)
@@ -139,9 +139,9 @@ class Trace:
                 bins[:, max(at, 0) : max(at, 0) + part.shape[1]] = part
         starts = np.arange(first, min(stop, self._length), group)
         bins = _extremes(bins, group // step)[:, : len(starts)]
-        segments = self.timeline.stretch_of(starts)
+        segments = self.timeline.segment_of(starts)
         # A group that holds both sides of a gap would draw a step, unless most groups do.
-        across = segments != self.timeline.stretch_of(starts + group - 1)
+        across = segments != self.timeline.segment_of(starts + group - 1)
         if across.mean() < 0.25:
             bins[:, across] = np.nan
         after_gaps = len(bins) * (np.flatnonzero(np.diff(segments)) + 1)
@@ -154,7 +154,7 @@ class Trace:
         """What is drawn at a time: a value, or the least and the greatest; none in a gap."""
         times, values, _ = self.points(view, slice(channel, channel + 1))
         reach = max((view.end - view.start) / view.pixels, 1 / self.layout.sfreq)
-        if self.timeline.stretch_holding(time, time, reach) is None:
+        if self.timeline.segment_holding(time, time, reach) is None:
             return []
         drawn = values[times == times[abs(times - time).argmin()], 0]
         return drawn[np.isfinite(drawn)].tolist()

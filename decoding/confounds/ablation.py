@@ -66,7 +66,7 @@ class Ablation:
     def losses(self, fold: ProbeFold) -> dict[str, Losses]:
         """The test epochs' losses for each feature set that has any views."""
         predictions = {
-            origin: [fold.ridge.guess(view) for view in views if view.size]
+            origin: [fold.ridge.fit_predict(view) for view in views if view.size]
             for origin, views in self._views(fold.ridge).items()
         }
         losses = {}

@@ -142,7 +142,7 @@ def _clock_losses(
     run_starts = np.full(runs.max() + 1, np.inf)
     np.minimum.at(run_starts, runs, epochs.start)
     views = clock_views(runs, (epochs.start - run_starts[runs]) / trial_s)
-    return [fold.losses([fold.ridge.guess(view) for view in views]) for fold in folds]
+    return [fold.losses([fold.ridge.fit_predict(view) for view in views]) for fold in folds]
 
 
 def _clock_beats_chance(clock: Sequence[Losses], tests: Sequence[Trials], chance: float) -> bool:
@@ -159,7 +159,9 @@ def _course_of_steps(
     """The probe, fitted anew on each signal in each short step of the trial."""
 
     def summed_losses(features: np.ndarray) -> np.ndarray:
-        losses = [f.losses([f.ridge.guess(robust_scale(features, f.ridge.train))]) for f in folds]
+        losses = [
+            f.losses([f.ridge.fit_predict(robust_scale(features, f.ridge.train))]) for f in folds
+        ]
         return np.hstack(losses).sum(axis=1)
 
     delay = float((epochs.start - epochs.cue).min())

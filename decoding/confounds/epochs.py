@@ -10,7 +10,7 @@ from ...study.storage.runs import Run
 from ..losses import Losses
 from ..selection.folds import Fold
 from ..selection.trials import Columns
-from .ridge import FoldRidge, Guesses
+from .ridge import FoldRidge, ViewPredictions
 
 LossFunction = Callable[[np.ndarray, np.ndarray, np.ndarray], Losses]
 """From the targets, their deviations from the baseline prediction, and the predicted deviations."""
@@ -73,7 +73,7 @@ class ProbeFold:
         self.ridge = FoldRidge(train, test, deviations[train] @ self._axes, epochs.trial[train])
         self.test = test
 
-    def losses(self, predictions: Sequence[Guesses]) -> Losses:
+    def losses(self, predictions: Sequence[ViewPredictions]) -> Losses:
         """Of the test epochs, from the stacked predictions of some views."""
         return self._loss(self.ridge.stack(predictions) @ self._axes.T)
 

@@ -10,7 +10,7 @@ from ..signals.ridge import Design, LeaveOneOutRidge, nonnegative_shares
 _PENALTIES = np.array([0.1, 0.5, 2.5, 12, 60])
 
 
-class Guesses(NamedTuple):
+class ViewPredictions(NamedTuple):
     """A view's predictions for the training rows, each left out with its trial, and the test rows."""
 
     left_out: np.ndarray
@@ -28,7 +28,7 @@ class FoldRidge:
         self.by_trial = self._design.by_trial
         self._baseline_errors = LeaveOneOutRidge.baseline(self._design).solve(targets[:, None])[0]
 
-    def guess(self, features: np.ndarray) -> Guesses:
+    def fit_predict(self, features: np.ndarray) -> ViewPredictions:
         """``features`` has a row for every example."""
         flat = features.reshape(len(features), -1).astype(float)
         flat -= flat[self.train].mean(axis=0)
@@ -38,9 +38,9 @@ class FoldRidge:
         ridge = LeaveOneOutRidge.of_features(self._design, flat[self.train], penalties)
         errors, duals = ridge.solve(self.targets[:, None])
         weights = flat[self.train].T @ (ridge.eigenvectors @ duals[:, 0])
-        return Guesses((self._baseline_errors - errors)[:, 0], flat[self.test] @ weights)
+        return ViewPredictions((self._baseline_errors - errors)[:, 0], flat[self.test] @ weights)
 
-    def stack(self, views: Sequence[Guesses]) -> np.ndarray:
+    def stack(self, views: Sequence[ViewPredictions]) -> np.ndarray:
         """The test rows' predictions, mixed with the weights that fit the left-out ones best."""
         left_out = np.stack([view.left_out.ravel() for view in views], axis=1)
         products = left_out.T @ self._baseline_errors.ravel()

@@ -72,7 +72,7 @@ class _Reader:
         if self.outlook == "none":
             return (
                 f"No number of these {unit}s helps, as far as can be told: with all {most} the "
-                f"{measure} is {best}, not surely above the blind guess's {self.text(self.baseline)}."
+                f"{measure} is {best}, not surely above the baseline's {self.text(self.baseline)}."
             )
         if self.enough:
             bound = (alone[most] - alone[self.enough]).interval[1]

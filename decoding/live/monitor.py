@@ -203,9 +203,6 @@ class Monitor:
         self._rest_sum, self._rest_counts = other._rest_sum, other._rest_counts
         self._short_rest_sum = other._short_rest_sum
 
-    def band_power(self, band: Band, against_rest: bool = False) -> np.ndarray:
-        return self.band_powers([band], against_rest)[0]
-
     def band_powers(
         self,
         bands: Sequence[Band],

@@ -53,7 +53,7 @@ def _between_trials(
     columns = stream.layout.indices(channels)
     eyes = run.signal("eog", eog) if eog else None
     free = np.zeros(len(stream.data) + 1, bool)
-    for segment in stream.timeline.stretches:
+    for segment in stream.timeline.segments:
         free[segment.first : segment.last] = True
     for trial in run.trials:
         first, stop = stream.timeline.sample_at(np.add(trial.onset, run.description.window))

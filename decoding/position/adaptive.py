@@ -100,16 +100,18 @@ class GaussianView(BaseEstimator):
         return self._kernel(self._points(X))
 
     def solve(self, train: np.ndarray, validating: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For the two parts' targets, (windows, sets, coordinates): each set's guesses for the
+        """For the two parts' targets, (windows, sets, coordinates): each set's predictions for the
         checked windows at its best penalty, and its weights from all the windows at that penalty."""
         (values, vectors), (all_values, all_vectors) = self._spectra
         answers = validating[checked_rows(self._validating)]
         penalties = self.penalty * _PENALTY_STEPS
         moments = np.tensordot(self._parts[0], train, (0, 0))
         rotated = np.tensordot(vectors, moments, (0, 0))
-        guesses = np.tensordot(self._seen / (values + penalties[:, None, None]), rotated, 1)
-        # The mix will scale the guesses down, so a penalty need not win by shrinking them.
-        hits, sizes = ((guesses * other).sum(axis=1).sum(axis=2) for other in (answers, guesses))
+        predictions = np.tensordot(self._seen / (values + penalties[:, None, None]), rotated, 1)
+        # The mix will scale the predictions down, so a penalty need not win by shrinking them.
+        hits, sizes = (
+            (predictions * other).sum(axis=1).sum(axis=2) for other in (answers, predictions)
+        )
         share = (hits / (sizes + 1e-12)).clip(0, 1)
         errors = np.square(answers).sum(axis=(0, 2)) + share * (share * sizes - 2 * hits)
         errors[0] *= 1 - _CHANCE_SAVING / np.sqrt(max(len(validating), 1))
@@ -118,7 +120,7 @@ class GaussianView(BaseEstimator):
         rotated = np.tensordot(all_vectors, moments, (0, 0))
         rotated = rotated / (all_values[:, None] + penalties[best])[..., None]
         weights = np.tensordot(all_vectors, rotated, 1)
-        return guesses[best, :, np.arange(len(best))].transpose(1, 0, 2), weights
+        return predictions[best, :, np.arange(len(best))].transpose(1, 0, 2), weights
 
     def dual(self, weights: np.ndarray) -> np.ndarray:
         """Weights on the landmarks themselves, which is all that predicting needs."""
@@ -218,16 +220,16 @@ class AdaptivePositionModel(PositionModel):
     def _solve(self, y: np.ndarray) -> list[np.ndarray]:
         """Each view's weights, (basis, sets, coordinates), already scaled by its share."""
         parts = y[~self._validating], y[self._validating]
-        guesses, weights = zip(*(view.solve(*parts) for view in self.views_), strict=True)
-        stacked, answers = np.stack(guesses, axis=-1), parts[1][checked_rows(self._validating)]
-        mix = np.empty((y.shape[1], len(guesses)))
+        predictions, weights = zip(*(view.solve(*parts) for view in self.views_), strict=True)
+        stacked, answers = np.stack(predictions, axis=-1), parts[1][checked_rows(self._validating)]
+        mix = np.empty((y.shape[1], len(predictions)))
         for place in range(y.shape[1]):
-            by_view = stacked[:, place].reshape(-1, len(guesses)).astype(float)
+            by_view = stacked[:, place].reshape(-1, len(predictions)).astype(float)
             mix[place] = nonnegative_shares(
                 by_view.T @ by_view, by_view.T @ answers[:, place].ravel()
             )
         # So few windows can miss a weak signal, and a faint estimate costs next to nothing.
-        mix += (_LEAST_MIX - mix.sum(axis=1, keepdims=True)).clip(0) / len(guesses)
+        mix += (_LEAST_MIX - mix.sum(axis=1, keepdims=True)).clip(0) / len(predictions)
         shares = mix.T.clip(max=1)[..., None].astype(np.float32)
         return [share * of_view for share, of_view in zip(shares, weights, strict=True)]
 

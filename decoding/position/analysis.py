@@ -36,7 +36,7 @@ from .windows import affords_long_past, is_signed, with_rest
 
 _CLEARLY_HARDER = 0.005
 _FAILS_ON_NEW_RUN = (
-    "On a run that it never saw, the model did no better than the blind baseline. "
+    "On a run that it never saw, the model did no better than the baseline. "
     "Calibrate it anew in each run."
 )
 _NEW_RUNS_CENTRED = (

@@ -87,7 +87,7 @@ class WindowDataset(Dataset[PositionInputs, ReconstructSettings]):
         ).sum() >= _FEWEST_TRAINING
         if len(fold.train) and (not can_train or 0 < test.sum() < _FEWEST_TESTED):
             raise TooFewTrials(
-                "The movements are too short to hold out stretches with a gap around them. "
+                "The movements are too short to hold out blocks with a gap around them. "
                 "Record longer phases, or more trials."
             )
         return Fold(fold.number, *map(np.flatnonzero, (train, test, tune)))

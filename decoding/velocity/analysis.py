@@ -107,7 +107,7 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeSettings]):
     def gain(self, metrics: VelocityMetrics) -> tuple[float | None, str]:
         if metrics.skill is None:
             return None, (
-                "the movement to be decoded is the known task's average, which a blind guess gives too"
+                "the movement to be decoded is the known task's average, which needs no signal to guess"
             )
         whose = "the task's" if self.settings.task == "known" else "the"
         return metrics.skill, error_comparison(metrics.skill, f"guessing {whose} average movement")

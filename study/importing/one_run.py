@@ -75,7 +75,7 @@ def plan_import(
     for place, trial in enumerate(trials):
         for stream in signals:
             slack = 1.51 / stream.layout.sfreq
-            if not stream.timeline.stretch_holding(trial.onset + start, trial.onset + end, slack):
+            if not stream.timeline.segment_holding(trial.onset + start, trial.onset + end, slack):
                 reason = f"{KIND_NAMES[stream.layout.kind]} missing in the window"
                 trials[place] = replace(trial, rejected=reason)
     if lost := sum(trial.rejected is not None for trial in trials):

@@ -70,9 +70,9 @@ def joined(streams: Sequence[Stream]) -> Stream:
 
 
 def _reach(stream: Stream, times: np.ndarray) -> np.ndarray:
-    """For each of a stream's stretches, the first of the times in it and the first beyond it."""
+    """For each of a stream's segments, the first of the times in it and the first beyond it."""
     slack = 0.51 / stream.layout.sfreq
-    spans = [(s.start - slack, s.end + slack) for s in stream.timeline.stretches]
+    spans = [(s.start - slack, s.end + slack) for s in stream.timeline.segments]
     return np.searchsorted(times, np.reshape(spans, (-1, 2)))
 
 
@@ -87,13 +87,11 @@ def _interpolate(stream: Stream, times: np.ndarray, out: np.ndarray) -> None:
     """Band-limited, since straight lines would take a third off the top of the EMG's band."""
     from scipy import ndimage, signal
 
-    for stretch, (first, stop) in zip(
-        stream.timeline.stretches, _reach(stream, times), strict=True
-    ):
-        places = stream.timeline.sample_at(times[first:stop]).clip(stretch.first, stretch.last)
-        places -= stretch.first
+    for segment, (first, stop) in zip(stream.timeline.segments, _reach(stream, times), strict=True):
+        places = stream.timeline.sample_at(times[first:stop]).clip(segment.first, segment.last)
+        places -= segment.first
         nearest = np.round(places).astype(int)
-        block = stream.data[stretch.first : stretch.last + 1]
+        block = stream.data[segment.first : segment.last + 1]
         if len(block) < 2 or abs(places - nearest).max(initial=0) < 1e-3:  # One device's clock.
             out[first:stop] = block[nearest]
             continue
@@ -110,7 +108,7 @@ def _interpolate(stream: Stream, times: np.ndarray, out: np.ndarray) -> None:
 
 def _of_rows(timeline: Timeline, rows: np.ndarray) -> Timeline:
     """The timeline of some samples, with a gap wherever others were left out."""
-    ends = np.flatnonzero((np.diff(rows) > 1) | (np.diff(timeline.stretch_of(rows)) != 0))
+    ends = np.flatnonzero((np.diff(rows) > 1) | (np.diff(timeline.segment_of(rows)) != 0))
     stamped = np.flatnonzero(np.isin(rows, timeline.samples))
     knots = np.unique(np.r_[0, stamped, ends, ends + 1, len(rows) - 1])
     return Timeline(knots, timeline.time_of(rows[knots]), np.isin(knots[:-1], ends))

@@ -256,7 +256,7 @@ class Run:
                 if start <= trial.onset < end
             ]
             bad = self._bad_samples(stream)
-            firsts = [s.first for s in stream.timeline.stretches]
+            firsts = [s.first for s in stream.timeline.segments]
             if self.description.origin == "recorded":  # MNE cuts epochs across a mere segment.
                 bad += [(first - 1, first + 1) for first in firsts[1:]]
             segments = firsts if len(firsts) > 1 else ()

@@ -14,7 +14,7 @@ LONGEST_BRIDGED_S = 0.15
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """An unbroken part of a stream: samples ``first`` to ``last``, both included."""
 
     first: int
@@ -28,7 +28,7 @@ class Timeline:
     """A rising, piecewise linear map between sample numbers and the run's clock, in seconds.
 
     ``breaks[i]`` says that data is missing between knot ``i`` and knot ``i + 1``. Any samples
-    that lie between those two were marked bad, and belong to no stretch.
+    that lie between those two were marked bad, and belong to no segment.
     """
 
     samples: np.ndarray
@@ -75,8 +75,8 @@ class Timeline:
         samples = np.union1d(self.samples[np.searchsorted(edges, self.samples) % 2 == 0], edges)
         return type(self)(samples, self.time_of(samples), np.isin(samples[:-1], edges[::2]))
 
-    def stretch_of(self, samples: np.ndarray) -> np.ndarray:
-        """The number of each sample's stretch; -1 for a sample inside a gap."""
+    def segment_of(self, samples: np.ndarray) -> np.ndarray:
+        """The number of each sample's segment; -1 for a sample inside a gap."""
         cuts = np.flatnonzero(self.breaks)
         begun = np.searchsorted(self.samples[cuts + 1], samples, "right")
         return np.where(np.searchsorted(self.samples[cuts], samples) == begun, begun, -1)
@@ -93,19 +93,19 @@ class Timeline:
         return int(float(self.sample_at(time)) + 0.5001)
 
     @cached_property
-    def stretches(self) -> list[Stretch]:
+    def segments(self) -> list[Segment]:
         if not len(self.samples):
             return []
         cuts = np.flatnonzero(self.breaks)
         return [
-            Stretch(int(self.samples[a]), int(self.samples[b]), self.times[a], self.times[b])
+            Segment(int(self.samples[a]), int(self.samples[b]), self.times[a], self.times[b])
             for a, b in zip([0, *(cuts + 1)], [*cuts, len(self.samples) - 1], strict=True)
         ]
 
-    def stretch_holding(self, start: float, end: float, slack: float) -> Stretch | None:
-        """The unbroken stretch that covers ``start`` to ``end``, give or take ``slack``."""
-        place = bisect_left(self.stretches, end, key=lambda stretch: stretch.end + slack)
-        found = self.stretches[place] if place < len(self.stretches) else None
+    def segment_holding(self, start: float, end: float, slack: float) -> Segment | None:
+        """The unbroken segment that covers ``start`` to ``end``, give or take ``slack``."""
+        place = bisect_left(self.segments, end, key=lambda segment: segment.end + slack)
+        found = self.segments[place] if place < len(self.segments) else None
         return found if found and found.start - slack <= start else None
 
     @property
@@ -119,8 +119,8 @@ class Timeline:
 
     @property
     def measured_rate(self) -> float | None:
-        seconds = sum(stretch.end - stretch.start for stretch in self.stretches)
-        steps = sum(stretch.last - stretch.first for stretch in self.stretches)
+        seconds = sum(segment.end - segment.start for segment in self.segments)
+        steps = sum(segment.last - segment.first for segment in self.segments)
         return float(steps / seconds) if seconds > 0 else None
 
     def moved(self, offset: float, scale: float = 1.0) -> Self:

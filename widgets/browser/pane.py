@@ -103,7 +103,7 @@ class Pane(AlongTime):
         return HEAD + _PAD + (row - self.rows.start + 0.5) * self._lane
 
     def _reason(self, row: int) -> str | None:
-        return self.axis.bad.get(self.lanes.judged_as[row])
+        return self.axis.bad.get(self.lanes.signal_names[row])
 
     def paint(self, painter: QPainter) -> None:
         area = self.area

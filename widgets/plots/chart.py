@@ -12,7 +12,7 @@ from ...decoding.maps.outline import contours
 from ...decoding.maps.scalp import ScalpLayout, scalp_layout
 from ...study.errors import listing
 
-Role = Literal["recorded", "decoded", "blind", "warning"] | int
+Role = Literal["recorded", "decoded", "baseline", "warning"] | int
 """Recorded is always grey and decoded always the accent; a number is one of several series."""
 
 
@@ -98,7 +98,7 @@ class Bars:
 class Rule:
     at: float
     name: str = ""
-    role: Role = "blind"
+    role: Role = "baseline"
     vertical: bool = True
 
 
@@ -163,7 +163,7 @@ class Scalp:
     named: bool = False
 
     @property
-    def cap(self) -> DrawnMontage:
+    def montage(self) -> DrawnMontage:
         left_out = tuple(self.electrodes[n] for n in np.flatnonzero(~np.isfinite(self.values)))
         return DrawnMontage(
             self.electrodes, left_out, self.marked, self.named, self.scale is not None
@@ -175,7 +175,7 @@ class Scalp:
         return replace(self, electrodes=tuple(given), values=np.array([*given.values()]))
 
     def image(self) -> np.ndarray:
-        return self.cap.layout.image(self.values)
+        return self.montage.layout.image(self.values)
 
     def contours(self, image: np.ndarray, step: int = 1) -> list[np.ndarray]:
         """Those above zero, and those below, which are dashed so that they print without colour."""
@@ -253,7 +253,7 @@ class Chart:
 
     def key(self) -> str:
         """What the signs on the scalp maps mean."""
-        montages = [scalp.cap for scalp in self.scalps]
+        montages = [scalp.montage for scalp in self.scalps]
         left_out = dict.fromkeys(
             n for montage in montages for n in montage.layout.names if n in montage.left_out
         )

@@ -65,10 +65,10 @@ def paint_scalp(painter: QPainter, square: QRectF, scalp: Scalp, on_screen: bool
         painter.strokePath(below, pen)
     if on_screen and square.width() <= _LARGEST_KEPT:
         ratio = painter.device().devicePixelRatioF()
-        kept = _montage_picture(scalp.cap, round(square.width()), ratio, theme.colours)
+        kept = _montage_picture(scalp.montage, round(square.width()), ratio, theme.colours)
         painter.drawImage(square.topLeft(), kept)
     else:
-        _paint_montage(painter, square, scalp.cap)
+        _paint_montage(painter, square, scalp.montage)
 
 
 @lru_cache(maxsize=8)

@@ -20,7 +20,7 @@ def small_font(pixels: int = 11) -> QFont:
 
 
 def pen_of(role: Role, width: float = 2.0) -> QPen:
-    pen = pg.mkPen(theme.colours.of(role), width=min(width, 1.3) if role == "blind" else width)
+    pen = pg.mkPen(theme.colours.of(role), width=min(width, 1.3) if role == "baseline" else width)
     if dashes := dashes_of(role):
         pen.setDashPattern(dashes)
         pen.setCapStyle(Qt.PenCapStyle.FlatCap)

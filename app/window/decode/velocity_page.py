@@ -36,7 +36,7 @@ class VelocityPage(ResultPage):
             self._chart,
             TRIAL_SELECTORS,
             trial=Choice("", "The mean of the held-out trials, or one of them.", widest=90),
-            blind=Tick("Baseline", "Overlay what is guessed without any signal.", True),
+            baseline=Tick("Baseline", "Overlay what is guessed without any signal.", True),
         )
         self._desk, self.hands, self.path, self.time = desk, HandView(), PathView(), TimeSlider()
         self._views = QStackedWidget()
@@ -55,7 +55,7 @@ class VelocityPage(ResultPage):
         self._side.setVisible(self.width() > 980)
 
     def _chart(
-        self, result: Result, subject: str, task: str, trial: int | None, blind: bool
+        self, result: Result, subject: str, task: str, trial: int | None, baseline: bool
     ) -> Chart:
         rows, arrays = charts.trial_rows(result, subject, task), result.arrays
         runs, numbers, scores = (arrays[key][rows].tolist() for key in ("run", "number", "r"))
@@ -66,7 +66,7 @@ class VelocityPage(ResultPage):
         self.form["trial"].offer({None: "Mean ± SD"} | trials)
         rows = np.array([trial]) if trial in trials else rows
         self._prepare_movement(result, rows, subject)
-        return charts.velocities(result, rows, blind)
+        return charts.velocities(result, rows, baseline)
 
     def _prepare_movement(self, result: Result, rows: np.ndarray, subject: str) -> None:
         joints, _ = postures.result_joints(result)

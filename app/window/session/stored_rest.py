@@ -19,8 +19,8 @@ def stored_rest(runs: Sequence[Run], layout: Layout) -> Monitor:
             continue
         stream = run.signal(layout.kind, layout.channels)
         watch = Watch(layout, math.inf)
-        for stretch in stream.timeline.stretches:
-            for stop in range(stretch.first + second, stretch.last + 2, second):
+        for segment in stream.timeline.segments:
+            for stop in range(segment.first + second, segment.last + 2, second):
                 watch.add(samples := stream.data[stop - second : stop])
                 monitor.add(samples, stop / layout.sfreq)
                 left_out = left_off_map(watch.findings.bad, layout.channels)

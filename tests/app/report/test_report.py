@@ -52,7 +52,7 @@ def test_page_one_is_plain_and_users_text_stays_text(grasplab, noted, tmp_path):
         "not a medical device",
         "Simulated data",
         "3 of 72 trials were rejected",
-        "Blind baseline",
+        "Baseline",
         "Change across visits",
         NOTE,
     ):

@@ -165,7 +165,7 @@ def test_zoom_and_cursor_are_linked(decoded):
     canvas = figure.canvas
     canvas.scene().sigMouseMoved.emit(canvas.mapToScene(point_in(canvas, 1, 1.0, 0)))
     assert "Recorded" in figure.reading.text()
-    assert "Blind baseline" in figure.reading.text()
+    assert "Baseline" in figure.reading.text()
     canvas.plots[0].vb.setXRange(0.5, 1, padding=0)
     canvas.plots[0].vb.sigRangeChangedManually.emit([True, True])
     assert canvas.plots[7].vb.viewRange()[0] == pytest.approx([0.5, 1])

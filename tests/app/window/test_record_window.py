@@ -63,7 +63,7 @@ def test_a_replayed_caps_faults_are_marked_left_off_the_map_and_warned_of(
         live.run(0.05)
     assert views.quality.faults == views.traces["eeg"].faults == FAULTS
     assert all(f"{name}: {reason}" in views.verdict.text() for name, reason in FAULTS.items())
-    assert set(views.scalp.chart().scalps[0].cap.left_out) == set(FAULTS)
+    assert set(views.scalp.chart().scalps[0].montage.left_out) == set(FAULTS)
     assert views.mains == 50
     for page in (window.workspace("Control"), window.workspace("Record")):
         live.run(0.05)

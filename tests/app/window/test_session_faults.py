@@ -121,7 +121,7 @@ def test_opening_a_study_offers_its_unfinished_session_with_its_rest(window, liv
     assert page.notice.text() == "Start resumes the session after 1 of 4 trials."
     assert sum(page.link.status.good.values()) == 1
     assert page.panel.card.following.text().startswith("Next: ")
-    change = page.link.monitors["eeg"].band_power((8, 30), against_rest=True)
+    change = page.link.monitors["eeg"].band_powers([(8, 30)], against_rest=True)[0]
     assert abs(np.median(change)) < 3
     assert abs(np.nanmedian(page.link.monitors["eeg"].spectrogram("C3", against_rest=True)[2])) < 3
     checklist_of(page).ok.click()

@@ -248,7 +248,7 @@ def test_the_probes_left_out_guesses_are_those_of_refitting(monkeypatch, each):
     x, y = rng.normal(size=(24, 5)), rng.normal(size=(24, 2))
     x, y = x - x.mean(axis=0), y - y.mean(axis=0)
     x /= np.sqrt(np.square(x).sum(axis=1).mean())
-    found = ridge.FoldRidge(np.arange(24), np.arange(24), y, trials).guess(x)
+    found = ridge.FoldRidge(np.arange(24), np.arange(24), y, trials).fit_predict(x)
     for out in (trials == trial for trial in range(24 // each)):
         expected = Ridge(0.5 * each).fit(x[~out], y[~out]).predict(x[out]) - y[~out].mean(axis=0)
         np.testing.assert_allclose(found.left_out[out], expected, atol=1e-6)

@@ -15,10 +15,10 @@ def test_the_monitor_measures_power_without_hum_or_bad_channels():
     monitor.add(eeg, 3.0)
     gamma = monitor.band_powers([(30, 58)], left_out=["c"], mains=50)[0]
     assert np.isnan(gamma[[1, 2]]).all() and gamma[3] == pytest.approx(gamma[4], abs=3)
-    assert monitor.band_power((8, 13))[0] == pytest.approx(20, abs=0.2)
+    assert monitor.band_powers([(8, 13)])[0, 0] == pytest.approx(20, abs=0.2)
     monitor.note_rest(left_out=["e"])
     monitor.add(eeg / 2, 6.0)
-    change = monitor.band_power((8, 13), against_rest=True)
+    change = monitor.band_powers([(8, 13)], against_rest=True)[0]
     assert change[0] == pytest.approx(-6.02, abs=0.01) and np.isnan(change[4])
     _, frequencies, decibels = monitor.spectrogram("a")
     assert frequencies[decibels[:, -1].argmax()] == 10

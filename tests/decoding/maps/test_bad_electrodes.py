@@ -50,7 +50,9 @@ def test_charts_cross_and_name_them(faulty):
     ):
         assert chart.key().startswith("× Left out: FC4, C1, CP6, P3")
     uncleaned = decoding.reconstruct(faulty, clean="none", permutations=0)
-    assert "C1" in position_importance.importance(uncleaned, "01", "scalp").scalps[1].cap.left_out
+    assert (
+        "C1" in position_importance.importance(uncleaned, "01", "scalp").scalps[1].montage.left_out
+    )
 
 
 def test_an_electrode_counts_in_the_runs_in_which_it_is_good(tmp_path):

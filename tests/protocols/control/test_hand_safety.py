@@ -85,11 +85,11 @@ def spoil_decoder(predict):
     def spoil(session):
         def once(_):
             asked.append(session.clock.real())
-            del estimator.departures
+            del estimator.decision_values
             return predict(session.clock)
 
         asked, estimator = [], session.loop.decoder.model.estimator
-        estimator.departures = once
+        estimator.decision_values = once
         session.clock.until(session, lambda _: asked)
         return asked[0]
 

@@ -79,7 +79,7 @@ def test_other_programs_see_a_cable_gap(stepped, session, tmp_path):
     run = Study(tmp_path).runs()[0]
     raw = mne.io.read_raw_brainvision(run.folder / "eeg.vhdr")
     marks = {mark["description"]: mark["onset"] * 128 for mark in raw.annotations}
-    resumed = run.stream("eeg").timeline.stretches[1].first
+    resumed = run.stream("eeg").timeline.segments[1].first
     assert marks["New Segment/"] == pytest.approx(resumed, abs=0.01)
     assert marks["Bad Interval/Userdefined"] == pytest.approx(resumed - 1, abs=0.01)
 
@@ -92,5 +92,5 @@ def test_a_pause_is_no_part_of_the_rest_baseline(stepped, tmp_path):
             stepped.run(session, seconds)
         session.proceed()
         stepped.until(session, lambda status: status.state == "finished")
-    stretches = Study(tmp_path).runs()[0].signal("eeg").timeline.stretches
-    assert [s.end - s.start for s in stretches] == pytest.approx([1, 3], abs=0.1)
+    segments = Study(tmp_path).runs()[0].signal("eeg").timeline.segments
+    assert [s.end - s.start for s in segments] == pytest.approx([1, 3], abs=0.1)

@@ -124,8 +124,8 @@ def test_gaps_come_back_from_bids(tmp_path, label, seconds):
     (run,) = import_many(tmp_path / "b", tmp_path / "bids").runs
     eeg = run.stream("eeg")
     np.testing.assert_allclose(eeg.data, EEG, atol=1e-3)
-    stretches = [(stretch.first, stretch.last) for stretch in eeg.timeline.stretches]
-    assert stretches == [(0, 499), (500 + 100 * seconds, 999)]
+    segments = [(segment.first, segment.last) for segment in eeg.timeline.segments]
+    assert segments == [(0, 499), (500 + 100 * seconds, 999)]
     assert eeg.timeline.nearest_sample(Study(tmp_path / "b").runs()[0].trials[2].onset) == 700
 
 
