@@ -22,9 +22,9 @@ class Measure(NamedTuple):
     """A score's name and format, its value at chance, and that from which the eyes are warned of."""
 
     name: str
-    form: str
+    format_spec: str
     chance: float
-    warning: float
+    eye_warning_above: float
     is_auc: bool = False
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from string import ascii_uppercase
+from typing import Any
 
 import numpy as np
 
@@ -124,31 +125,29 @@ def same_folds(result: Result[ClassSummary]) -> Chart:
     if not (found := result.facts.same_folds):
         raise InputError("Choose recipes under Settings, as Compare with, and train again.")
 
-    def bars(heights: Sequence[float], intervals: Sequence[tuple[float, float]]) -> Bars:
-        low, high = np.reshape(intervals, (-1, 2)).T
-        return Bars(np.arange(len(heights)), np.array(heights), width=0.5, interval=(low, high))
+    def bar(place: int, height: float, interval: tuple[float, float], **look: Any) -> Bars:
+        low, high = np.reshape(interval, (2, 1))
+        return Bars(np.array([place]), np.array([height]), width=0.5, interval=(low, high), **look)
 
-    scores, pairs = found.scores, found.differences
-    aucs = bars([score.auc for score in scores], [score.interval for score in scores])
-    differences = bars([pair.difference for pair in pairs], [pair.interval for pair in pairs])
+    letters = ascii_uppercase[: len(found.scores)]
+    aucs = [
+        bar(n, score.auc, score.interval, name=f"{letters[n]}: {score.recipe}", role=n)
+        for n, score in enumerate(found.scores)
+    ]
+    differences = [bar(n, d.difference, d.interval) for n, d in enumerate(found.differences)]
     panels = [
         Panel(
-            [aucs, Rule(0.5, "Chance", vertical=False)],
+            [*aucs, Rule(0.5, "Chance", vertical=False)],
             "Each recipe",
             y_label="AUC, with its 95% interval",
-            x_categories=[
-                f"{letter}: {score.recipe}"
-                for letter, score in zip(ascii_uppercase, scores, strict=False)
-            ],
+            x_categories=list(letters),
             y_range=(0, 1),
         ),
         Panel(
-            [differences, Rule(0, vertical=False)],
+            [*differences, Rule(0, vertical=False)],
             "Each difference",
             y_label="Difference in AUC",
-            x_categories=[
-                " − ".join(pair) for pair in combinations(ascii_uppercase[: len(scores)], 2)
-            ],
+            x_categories=[" − ".join(pair) for pair in combinations(letters, 2)],
         ),
     ]
     return Chart("Recipes on the same folds", SAME_FOLDS_NOTE, panels, 2)

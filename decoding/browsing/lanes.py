@@ -11,7 +11,7 @@ from ...study.progress import Progress
 from ...study.storage.joining import told_apart
 from ...study.storage.runs import Run
 from ...study.streams import KIND_NAMES, Kind
-from ..signals.cleaning import repair_of
+from ..signals.cleaning import Cleaner
 from ..signals.settings import Band, band_name
 from .trace import Trace, View
 
@@ -70,7 +70,7 @@ def lanes_of(run: Run, band: Band | None, cleaned: bool) -> list[Lanes]:
                 continue
             source = (run.folder, layout, stream.timeline, band if kind in _VOLTAGES else None)
             is_cleaned = cleaned and kind in ("eeg", "emg")
-            repair = repair_of(run, kind, renamed.channels) if is_cleaned else None
+            repair = Cleaner(auto=True).of_run(run, kind, renamed.channels) if is_cleaned else None
             clean = Trace(*source, repair) if repair else None
             found += _grouped(Trace(*source), clean, renamed.channels)
     return found

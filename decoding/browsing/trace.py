@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,11 +11,9 @@ from scipy import signal
 from ...study.storage.stream_files import read_rows
 from ...study.streams import Layout
 from ...study.timing.timeline import Timeline
+from ..signals.cleaning import Repair
 from ..signals.filters import butterworth
 from ..signals.settings import Band
-
-Repair = Callable[[np.ndarray], np.ndarray]
-"""From (epochs, samples, channels) to the same, cleaned."""
 
 _STEPS = (1, 8, 64, 512)  # Samples to a bin, at each level of detail.
 _CHUNK_S = 4

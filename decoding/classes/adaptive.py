@@ -120,9 +120,8 @@ class AdaptiveClassifier(ClassifierMixin, BaseEstimator):
         for family, dual in zip(self._families, duals, strict=True):
             if dual.any():
                 self.views_ += family.views
-                self.duals_ += [
-                    w * (family.ridge.eigenvectors @ dual[:, 0]) for w in family.weights
-                ]
+                in_rows = family.ridge.eigenvectors @ dual[:, 0]
+                self.duals_ += [weight * in_rows for weight in family.weights]
         self.intercept_ = targets.mean(axis=0)
         self.sharpness_ = best_sharpness(left_out[:, 0] + self.intercept_, targets == 1, 30)
         return self
@@ -180,16 +179,13 @@ class AdaptiveClassifier(ClassifierMixin, BaseEstimator):
         """For targets (rows, sets, classes): the left-out decision values of all families together,
         and each family's dual weights at its share."""
         baseline = self._baseline.solve(targets)[0]
-        errors, duals = zip(
-            *(family.ridge.solve(targets) for family in self._families), strict=True
-        )
+        solved = [family.ridge.solve(targets) for family in self._families]
+        errors, duals = zip(*solved, strict=True)
         gains, shares = np.stack([baseline - error for error in errors], axis=-1), []
         for place in range(targets.shape[1]):
             variance = np.square(self._design.centred(targets[:, place])).sum() / len(targets)
-            prior, gain = (
-                self._prior_rows * variance + 1e-9,
-                gains[:, place].reshape(-1, len(errors)),
-            )
+            prior = self._prior_rows * variance + 1e-9
+            gain = gains[:, place].reshape(-1, len(errors))
             gram = gain.T @ gain + prior * np.eye(len(errors))
             products = gain.T @ baseline[:, place].ravel() + prior * self._usual
             shares.append(nonnegative_shares(gram, products))

@@ -48,12 +48,12 @@ def classify(
     ``estimator`` is any scikit-learn classifier of (trials, channels, samples) in µV.
     """
     if not options.get("condition"):
-        runs = Study(study).runs(Settings.checked(subjects=options.get("subjects")).subjects)
-        only_imagery = {run.condition for run in runs if run.kept} == {"imagery"}
-        options["condition"] = "imagery" if only_imagery else "execution"
-    return evaluate(
-        ClassAnalysis(Study(study), ClassifySettings.checked(**options), workers), progress
-    )
+        chosen = Settings.checked(subjects=options.get("subjects"), visits=options.get("visits"))
+        runs = [run for run in Study(study).runs(chosen.subjects) if run.kept]
+        found = {run.condition for run in runs if not chosen.visits or run.visit in chosen.visits}
+        options["condition"] = "imagery" if found == {"imagery"} else "execution"
+    settings = ClassifySettings.checked(**options)
+    return evaluate(ClassAnalysis(Study(study), settings, workers), progress)
 
 
 class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
@@ -61,7 +61,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
     needs_kinematics = False
     _parts: Parts = ()
 
-    def settle(self, settings: ClassifySettings) -> ClassifySettings:
+    def resolved(self, settings: ClassifySettings) -> ClassifySettings:
         self._recipe = recipe = _recipe_for(settings)
         self._others = [ClassifierRecipe.load(name) for name in settings.compare_with or ()]
         self.cleans_by_default, self.rejects = not recipe.is_maibam, recipe.reject
@@ -72,9 +72,8 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
             self.live_limits = "Live, filters cannot look ahead, so they delay what they pass."
         else:
             self.live_limits = "Live, a classifier sees one second at a time, at any moment."
-        return settings.changed(
-            recipe=recipe.name, causal=settings.causal or settings.save is not None
-        )
+        causal = settings.causal or settings.save is not None
+        return settings.changed(recipe=recipe.name, causal=causal)
 
     @property
     def refits_slowly(self) -> bool:
@@ -103,7 +102,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
             )
         return signals
 
-    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], ClassInputs]:
+    def inputs_maker(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], ClassInputs]:
         self._parts = shared_parts(runs, self._recipe.window, self.warnings)
         return self._inputs
 
@@ -145,7 +144,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
     def baseline_scores(self, metrics: ClassMetrics) -> dict[str, float]:
         return {ACCURACY: metrics.chance, AUC.name: AUC.chance}
 
-    def probe_losses(self, y: np.ndarray, change: np.ndarray, predicted: np.ndarray) -> Losses:
+    def probe_losses(self, y: np.ndarray, deviation: np.ndarray, predicted: np.ndarray) -> Losses:
         return auc_losses(y > 0, predicted)
 
     def summarise(
@@ -223,7 +222,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
             found = self._scored_with(ClassifierRecipe.load(name), evaluation, part, input="eeg")
             by_subject[name] = found.by("subject")
         aucs = {name: {row.subject: row.auc for row in rows} for name, rows in by_subject.items()}
-        clean = self.given.clean or "none"
+        clean = self.settings_as_given.clean or "none"
         return paired_comparison(aucs).model_copy(update={"clean": clean, "figures": by_subject})
 
 

@@ -111,12 +111,14 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
         recentring, rows = self._recentring(fold), self.epochs.examples(fold.test)
         X, classes, stored = recentring.X, estimator.classes_, self.group.stored
         if isinstance(estimator, EpochClassifier):
-            probabilities, predicted = estimator.predict_proba(X), estimator.predict(X)
-            ranked_by = estimator.decision_values(X)
+            probabilities = self._by_example(estimator.predict_proba(X))
+            ranked_by = self._by_example(estimator.decision_values(X))
         else:
             decisions = recentring.transform(estimator.decision_values(X))
             ranked_by = probabilities = self._by_example(estimator.probabilities(decisions))
-            predicted = classes[probabilities.argmax(axis=1)]
+        predicted = classes[probabilities.argmax(axis=1)]
+        if isinstance(estimator, EpochClassifier) and self.epochs.windows == 1:
+            predicted = estimator.predict(X)  # An SVM's vote can differ from its probabilities.
         return ClassPredictions(
             trials=self.trials[rows // len(self._parts)],
             fold=fold.number,
@@ -129,7 +131,7 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
             ranked_by=ranked_by,
         )
 
-    def examine(self, estimator: Any, fold: Fold, predictions: Any) -> ClassPredictions:
+    def with_fit_details(self, estimator: Any, fold: Fold, predictions: Any) -> ClassPredictions:
         if not isinstance(estimator, MaibamClassifier) or self.group.stored:
             return predictions
         right = estimator.predict_by_kernel(self.test_set(fold).X) == predictions.labels
@@ -137,7 +139,7 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
         fit = MaibamFit(estimator.training_shares(), estimator.kernel_, chosen, estimator.searches_)
         return replace(predictions, by_kernel=right.transpose(2, 0, 1), maibam=fit)
 
-    def stand_in(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Any:
+    def estimator_for_p(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Any:
         return estimator.untuned() if isinstance(estimator, MaibamClassifier) else estimator
 
     def refit_loss(self, estimator: Any, fold: Fold) -> Callable[..., np.ndarray]:
@@ -174,14 +176,16 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
         return can_centre(labels, runs, is_causal=self.inputs.causal)
 
     def _centres(self, fold: Fold) -> bool:
+        """Whether each run's mean decision value is subtracted."""
         if stored := self.group.stored:
             return "baselines" in stored.extras
         return self._may_centre and self._has_mixed_runs(fold)
 
     def recentres(self, fold: Fold) -> bool:
         train, test = (Counter(self.trials.run[rows]) for rows in (fold.train, fold.test))
-        is_short = len(train) > 1 and not self.inputs.causal and bool(test - train)
-        return self._centres(fold) and (is_short or bool(test.keys() - train.keys()))
+        tests_more = len(train) > 1 and not self.inputs.causal and bool(test - train)
+        has_new_run = bool(test.keys() - train.keys())
+        return self._centres(fold) and (tests_more or has_new_run)
 
     def _recentring(self, fold: Fold) -> FoldRecentring:
         recentring, runs = FoldRecentring(self.epochs, fold), self.trials.run

@@ -16,6 +16,7 @@ from ..signals.filters import sliding
 from .features import ClassInputs
 
 Parts = tuple[tuple[str, float, float], ...]
+"""Each part's class, and its start and end in seconds from the cue."""
 _MOST_WINDOWS = 5
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -120,7 +121,7 @@ def _measure(run: Run, inputs: ClassInputs, starts: list[float], warnings: list[
         extractor = inputs.extractor(signal, layout_of(run, signal, channels).sfreq)
         settings = (extractor.blocks, inputs.recipe.bands, inputs.recipe.order, inputs.causal)
         repair = inputs.repair(run, signal)
-        values += measured(run, signal, channels, window, extractor, settings, starts, None, repair)
+        values += measured(run, signal, channels, window, extractor, settings, starts, repair)
         blocks += extractor.blocks
         warnings += extractor.warnings
     return Features(tuple(blocks), tuple(values))

@@ -178,9 +178,8 @@ class MaibamClassifier(ClassifierMixin, BaseEstimator):
         if self.features == "time":
             return others[:, electrodes].reshape(len(power), -1)
         first, second = (electrodes[side] for side in np.triu_indices(len(electrodes), 1))
-        return np.hstack(
-            [part.reshape(len(part), -1) for part in (power, others[:, first, second])]
-        )
+        coherence = others[:, first, second]
+        return np.hstack([power.reshape(len(power), -1), coherence.reshape(len(power), -1)])
 
     def _standardised(self, electrodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         features = self._select(self._measured, electrodes)

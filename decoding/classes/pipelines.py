@@ -27,9 +27,11 @@ def shipped_pipeline(features: str) -> Pipeline:
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     from sklearn.linear_model import LogisticRegression
 
-    if features == "csp":
-        return make_pipeline(Covariances("oas"), CSP(_CSP_FILTERS), LinearDiscriminantAnalysis())
-    return make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000))
+    steps = {
+        "csp": [CSP(_CSP_FILTERS), LinearDiscriminantAnalysis()],
+        "tangent": [TangentSpace(), LogisticRegression(max_iter=1000)],
+    }
+    return make_pipeline(Covariances("oas"), *steps[features])
 
 
 def _decision_values(classifier: Any, X: np.ndarray, classes: np.ndarray) -> np.ndarray:

@@ -42,15 +42,11 @@ class ClassPredictions(Predictions):
     def losses(self) -> dict[str, Losses]:
         members = np.equal.outer(self.labels, self.classes)
         wrong = self.labels != self.predicted
-        return {
-            ACCURACY: (wrong, np.ones(len(self))),
-            AUC.name: auc_losses(members, self.ranked_by),
-        }
+        aucs = auc_losses(members, self.ranked_by)
+        return {ACCURACY: (wrong, np.ones(len(self))), AUC.name: aucs}
 
     def permuted_losses(self, y: np.ndarray, orders: np.ndarray) -> np.ndarray:
-        return np.array(
-            [misranked_pairs(y[order], self.classes, self.ranked_by) for order in orders]
-        )
+        return np.array([misranked_pairs(each, self.classes, self.ranked_by) for each in y[orders]])
 
     def probabilities_of(self, classes: ArrayLike) -> np.ndarray:
         """Of other classes, some of which this fold may never have seen."""

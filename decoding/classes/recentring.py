@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...study.storage.runs import Run
-from ..evaluation.saving import Model
+from ..evaluation.saving import SavedModel
 from ..selection.folds import Fold
 from ..selection.trials import FEWEST_TO_CENTRE, groups_of
 from ..signals.recentring import FEWEST_REST_WINDOWS, Recentring, latest_with, rests_beside
@@ -35,7 +35,7 @@ class LiveClassifier:
 
     inputs_type = ClassInputs
 
-    def __init__(self, model: Model, inputs: ClassInputs, rests: Sequence[Run]) -> None:
+    def __init__(self, model: SavedModel, inputs: ClassInputs, rests: Sequence[Run]) -> None:
         self._estimator, self._recentring = model.estimator, None
         if "baselines" in model.extras:
             rest = _rest_windows(rests, inputs)

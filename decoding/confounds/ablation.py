@@ -29,13 +29,14 @@ FEATURE_SETS = {
     "sensorimotor": ("sensorimotor",),
     "elsewhere": ("elsewhere",),
     "emg": ("emg",),
-    "left": _CLEAN,
+    "without confounds": _CLEAN,
     "without eyes": (*_CLEAN, "muscle", "drift"),
     "without muscle": (*_CLEAN, "eyes", "drift", "eye-locked"),
     "without drift": (*_CLEAN, "eyes", "muscle", "eye-locked"),
-    "without nothing": (*_CLEAN, *CONFOUNDS, "eye-locked"),
+    "everything": (*_CLEAN, *CONFOUNDS, "eye-locked"),
 }
-"""The origins of each set's views. ``left`` is what is left without any confound."""
+"""The origins of each set's views. The ``eye-locked`` ones are the slow potentials before the
+eyes' patterns are projected out."""
 _SHRINKAGES = (0.01, 0.4)  # Of the whitening of slow potentials; each gives a view.
 
 Views = list[np.ndarray]
@@ -43,7 +44,7 @@ Views = list[np.ndarray]
 
 class Ablation:
     """``used`` are the electrodes that the analysis reads. ``during`` and ``pre_cue`` come from
-    ``Probe.read``. If ``pre_cue`` is not empty, its views are drift's, and are subtracted from
+    ``ProbeReader.read``. If ``pre_cue`` is not empty, its views are drift's, and are subtracted from
     those of the other origins."""
 
     def __init__(

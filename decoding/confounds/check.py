@@ -16,7 +16,7 @@ from .course import STEP_S, step_edges
 from .epochs import RUN_GAP_S, LossFunction, ProbeEpochs, ProbeFold, probe_folds
 from .features import clock_views, robust_scale
 from .patterns import scalp_patterns
-from .reading import Probe
+from .reading import ProbeReader
 
 _CLUSTERED_Z = 2.0
 _UNCUED_TRIAL_S = 5.0  # Stands for the time between cues where there are none.
@@ -49,7 +49,7 @@ def course_arrays(courses: Sequence[Course | None]) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True)
 class ConfoundCheck:
-    """``losses`` has each feature set's. It also has the ``clock``'s if the targets cluster in
+    """``losses`` has each feature set's. It also has ``time only`` if the targets cluster in
     time (``is_clustered``) and there are no pre-cue epochs with which to control for drift."""
 
     losses: LossTable
@@ -64,7 +64,7 @@ class ConfoundCheck:
 
 
 def check_confounds(
-    probe: Probe,
+    probe: ProbeReader,
     epochs: ProbeEpochs,
     trials: Trials,
     folds: Sequence[Fold],
@@ -101,12 +101,12 @@ def check_confounds(
         losses = ablation.losses(cv[number])
         losses.setdefault("drift", clock[number])  # Without pre-cue epochs, the clock stands in.
         if is_clustered and not pre_cue:
-            losses["clock"] = clock[number]
+            losses["time only"] = clock[number]
         return losses
 
     by_fold = map_in_parallel(score_fold, range(len(cv)), workers, progress)
     tables = [
-        LossTable.of(test, losses, (*FEATURE_SETS, "clock"))
+        LossTable.of(test, losses, (*FEATURE_SETS, "time only"))
         for test, losses in zip(_test_trials(trials, epochs, cv), by_fold, strict=True)
     ]
     course = None
@@ -154,7 +154,7 @@ def _clock_beats_chance(clock: Sequence[Losses], tests: Sequence[Trials], chance
 
 
 def _course_of_steps(
-    probe: Probe, epochs: ProbeEpochs, runs: np.ndarray, folds: Sequence[ProbeFold]
+    probe: ProbeReader, epochs: ProbeEpochs, runs: np.ndarray, folds: Sequence[ProbeFold]
 ) -> Course:
     """The probe, fitted anew on each signal in each short step of the trial."""
 

@@ -54,7 +54,7 @@ def baseline_prediction(targets: np.ndarray, known: np.ndarray, train: np.ndarra
     return baseline
 
 
-def principal_axes(values: np.ndarray, most: int) -> np.ndarray:
+def leading_eigenvectors(values: np.ndarray, most: int) -> np.ndarray:
     """(columns, axes): the leading eigenvectors of centred (rows, columns)."""
     eigenvalues, eigenvectors = np.linalg.eigh(values.T @ values)
     return eigenvectors[:, eigenvalues > 1e-9 * eigenvalues.max()][:, ::-1][:, :most]
@@ -68,7 +68,7 @@ class ProbeFold:
         self, epochs: ProbeEpochs, train: np.ndarray, test: np.ndarray, loss: LossFunction
     ) -> None:
         deviations = epochs.targets - baseline_prediction(epochs.targets, epochs.known, train)
-        self._axes = principal_axes(deviations[train], _MOST_TARGETS)
+        self._axes = leading_eigenvectors(deviations[train], _MOST_TARGETS)
         self._loss = partial(loss, epochs.targets[test], deviations[test])
         self.ridge = FoldRidge(train, test, deviations[train] @ self._axes, epochs.trial[train])
         self.test = test

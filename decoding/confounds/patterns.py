@@ -3,7 +3,7 @@
 import numpy as np
 
 from .covariances import BandCovariances
-from .epochs import principal_axes
+from .epochs import leading_eigenvectors
 from .features import log_power
 from .montage import Montage
 
@@ -20,7 +20,7 @@ def scalp_patterns(
     if rows.sum() <= 2 or not np.ptp(outputs[rows], axis=0).any():
         return {}
     centred = outputs[rows] - outputs[rows].mean(axis=0)
-    axis = principal_axes(centred, 1)[:, 0]
+    axis = leading_eigenvectors(centred, 1)[:, 0]
     output = centred @ axis * np.sign(axis[abs(axis).round(6).argmax()])
     output /= np.linalg.norm(output)
     n_electrodes = len(montage.electrodes)

@@ -23,7 +23,7 @@ _MOST_ELECTRODES = 64
 _EMG_FLOOR = 0.1  # Of the median, so that silence does not dominate the logarithm.
 
 
-class Probe:
+class ProbeReader:
     """Reads the whole montage and the EOG, cleaned, whichever electrodes the analysis has ``used``.
 
     Its methods take each epoch's run, as from ``run_numbers``. Epochs are in order of their runs.
@@ -99,7 +99,7 @@ class Probe:
             if kind == "eeg":  # Its bands keep clear of the mains, so the hum can stay.
                 repair = replace(repair, lines=())
             found = measured(
-                run, kind, channels, window, extractor, cache_key, times.tolist(), repair=repair
+                run, kind, channels, window, extractor, cache_key, times.tolist(), repair
             )
             parts.append([values[rows] for values in found])
         return [np.concatenate(by_run) for by_run in zip(*parts, strict=True)]

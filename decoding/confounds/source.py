@@ -36,7 +36,8 @@ class Confound(Facts, frozen=True):
 
 
 class Tracing(Facts, frozen=True):
-    """Scores in one ``measure``: the analysis's own, what remains of it, and each part's alone."""
+    """Scores in one ``measure``: the analysis's own, what remains of it, and each part's alone.
+    ``lacks_baseline`` says that drift could not be controlled, for want of a pause before the cues."""
 
     measure: str
     chance: float
@@ -54,7 +55,7 @@ class Tracing(Facts, frozen=True):
     lacks_baseline: bool
 
 
-class Trace(NamedTuple):
+class Attribution(NamedTuple):
     """A result's ``source``, ``rivals`` (the confounds) and ``tracing``, named as in its JSON."""
 
     source: Source
@@ -66,13 +67,13 @@ class Trace(NamedTuple):
         return [name for name, confound in self.rivals.items() if confound.implicated]
 
 
-def trace(
+def find_source(
     score: Estimate,
     probe: Estimates,
     checks: Sequence[ConfoundCheck],
     measure: Measure,
     suspects: Collection[str] = (),
-) -> Trace:
+) -> Attribution:
     """``suspects`` are the confounds that are implicated in some subject of a group."""
     chance, has_eeg = measure.chance, "brain" in probe
     confounds = {
@@ -94,11 +95,11 @@ def trace(
         sees_eyes=all(check.sees_eyes for check in checks) or not has_eeg,
         sees_muscle=all(check.sees_muscle for check in checks),
         is_placed=all(check.is_placed for check in checks),
-        lacks_baseline="clock" in probe,
+        lacks_baseline="time only" in probe,
     )
-    if "clock" in probe and not _beats_clock(score, probe["clock"], chance):
-        return Trace("unclear", confounds, tracing)
-    return Trace(_source(probe, checks, implicated, measure), confounds, tracing)
+    if "time only" in probe and not _beats_clock(score, probe["time only"], chance):
+        return Attribution("unclear", confounds, tracing)
+    return Attribution(_source(probe, checks, implicated, measure), confounds, tracing)
 
 
 def _confound(
@@ -107,10 +108,9 @@ def _confound(
     """It is implicated if it decodes well alone, or if the probe does worse without it."""
     gain = score.value - chance
     alone = probe.get(name, Estimate(chance, np.full(1, chance)))
-    decodes = (
-        alone.value - chance > _SHARE_ALONE * gain and alone.lower_bound(_ALPHA_ALONE) > chance
-    )
-    lost = probe["without nothing"] - probe[f"without {name}"]
+    is_large = alone.value - chance > _SHARE_ALONE * gain
+    decodes = is_large and alone.lower_bound(_ALPHA_ALONE) > chance
+    lost = probe["everything"] - probe[f"without {name}"]
     is_needed = lost.value > _SHARE_LOST * gain and (lost.lower_bound() > 0 or is_suspect)
     without = _without_drift(score, probe, chance) if name == "drift" else probe[f"without {name}"]
     return Confound(
@@ -122,7 +122,7 @@ def _without_drift(score: Estimate, probe: Estimates, chance: float) -> Estimate
     """The probe is a weaker decoder than some, so drift costs no more than it gains alone."""
     gain = max(probe["drift"].value - chance, 0)
     reduced = Estimate(max(score.value - gain, chance), (score.draws - gain).clip(chance))
-    return reduced if "clock" in probe else max(probe["without drift"], reduced, key=_VALUE)
+    return reduced if "time only" in probe else max(probe["without drift"], reduced, key=_VALUE)
 
 
 def _remaining(
@@ -132,9 +132,9 @@ def _remaining(
     candidates = [score]
     if "drift" in implicated:
         candidates.append(_without_drift(score, probe, measure.chance))
-    survives = _beats_chance(probe["left"], measure, is_strict=True)
+    survives = _beats_chance(probe["without confounds"], measure, is_strict=True)
     if implicated and not (survives and implicated == ["drift"]):
-        candidates.append(probe["left"])
+        candidates.append(probe["without confounds"])
     return min(candidates, key=_VALUE)
 
 
@@ -147,7 +147,7 @@ def _source(
         return "emg"
     if "emg" in probe and "brain" not in probe and not is_clustered:  # Nothing else is left.
         return "emg"
-    if "brain" in probe and _beats_chance(probe["left"], measure, is_strict):
+    if "brain" in probe and _beats_chance(probe["without confounds"], measure, is_strict):
         return "sensorimotor" if _is_sensorimotor(probe, checks, measure) else "other cortex"
     if not implicated:
         return "unclear"
@@ -160,10 +160,8 @@ def _source(
 def _beats_chance(estimate: Estimate, measure: Measure, is_strict: bool) -> bool:
     """The test is strict if a confound is in play, and lenient if none is."""
     if is_strict:
-        return (
-            estimate.less_standard_errors(_STRICT_Z_AUC if measure.is_auc else _STRICT_Z_SKILL)
-            > measure.chance
-        )
+        z = _STRICT_Z_AUC if measure.is_auc else _STRICT_Z_SKILL
+        return estimate.less_standard_errors(z) > measure.chance
     return estimate.lower_bound(_LENIENT_ALPHA) > measure.chance
 
 
@@ -185,5 +183,5 @@ def _is_sensorimotor(probe: Estimates, checks: Sequence[ConfoundCheck], measure:
 
 
 def _eeg_adds(probe: Estimates) -> float:
-    added = probe["left"] - probe["emg"]
+    added = probe["without confounds"] - probe["emg"]
     return added.value if added.lower_bound() > _WORTH_ADDING else 0.0

@@ -27,7 +27,7 @@ def _in_words(found: ByPlace, place: str, places: int) -> str:
         where = f"{place}s" if len(names) > 1 else place
         parts.append(text if len(names) == places else f"in {where} {listing(names, 4)}, {text}")
     if len(parts) > _MOST_PLACES:
-        parts[_MOST_PLACES:] = [f"and more, in {len(parts) - _MOST_PLACES} others"]
+        parts[_MOST_PLACES:] = [f"and more, in {counted(len(parts) - _MOST_PLACES, 'other')}"]
     return "; ".join(parts)
 
 

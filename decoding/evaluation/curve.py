@@ -130,7 +130,7 @@ def _measure(
     def climb(fold: Fold, report: Progress) -> tuple[Predictions, dict[Point, dict[str, Losses]]]:
         data = dataset.prepared_for(fold)
         estimator = fit(data, fold, partial(report, 0, _STEP))
-        full = data.examine(estimator, fold, data.predict(estimator, fold))
+        full = data.with_fit_details(estimator, fold, data.predict(estimator, fold))
         losses, rng = {("own", _ALL): full.losses}, dataset.rng(f"curve {fold.number}")
         orders = [in_balance(trials, fold.train, rng) for _ in range(_DRAWS_OF_FEW)]
         for done, (start, count) in enumerate(points):

@@ -85,9 +85,8 @@ class _Reader:
         if len(alone) == 1:
             return f"With {all_} the {measure} is {best}; they are too few to draw a curve."
         fewer = list(alone)[-2]
-        rise = (
-            f"the {measure} is {self.text(alone[fewer].value)} with {fewer} and {best} with {most}"
-        )
+        with_fewer = self.text(alone[fewer].value)
+        rise = f"the {measure} is {with_fewer} with {fewer} and {best} with {most}"
         if self.outlook == "rising":
             return f"The score is still rising at {all_}, so record more: {rise}."
         return f"Keep to {all_} or more: {rise}, a rise that could be chance."
@@ -121,11 +120,9 @@ class _Reader:
 
     def _saving(self, saves: int, low: int, high: int, limit: int) -> str:
         """The curve ends with the trials that there are, and what a start is worth may not."""
-        amount = (
-            f"{saves} {self.unit}s or more"
-            if saves == limit
-            else f"about {counted(saves, self.unit)}"
-        )
+        amount = f"about {counted(saves, self.unit)}"
+        if saves == limit:
+            amount = f"{saves} {self.unit}s or more"
         top = f"{high} or more" if high == limit else high
         return f"{amount} (95%: {low} to {top})" if low < high else amount
 

@@ -32,7 +32,7 @@ def groups_to_fit(analysis: Analysis, of_one_visit: bool = False) -> list[Group]
     runs = complete_subjects(runs, needed, warnings)
     if of_one_visit or settings.start_from == "earlier":
         runs = [run for each in by_subject(runs).values() for run in latest_visit(analysis, each)]
-    inputs_of, groups = analysis.plan(runs), []
+    inputs_of, groups = analysis.inputs_maker(runs), []
     runs_by_group = {EVERYONE: runs} if settings.pools_subjects else by_subject(runs)
     for name, runs in runs_by_group.items():
         shared: Channels = {s: shared_channels(runs, s, warnings, settings.clean) for s in signals}
@@ -49,9 +49,7 @@ def groups_to_score(analysis: Analysis, saved: SavedDecoder) -> list[Group]:
     settings, warnings = analysis.settings, analysis.warnings
     conditions = [settings.test]
     if analysis.needs_kinematics and settings.condition == "execution" != settings.test:
-        conditions.append(
-            "execution"
-        )  # Imagery is compared with their movement, trained on or not.
+        conditions.append("execution")  # Imagery is compared with their movement.
     runs = _chosen(analysis, conditions)
     seen = saved.record["runs"]
     new = [r for r in runs if r.condition == settings.test and r.description.uid not in seen]

@@ -23,7 +23,7 @@ from ..selection.trials import Columns, Trials
 from ..signals.cleaning import Cleaner, Repair
 from ..signals.features import Signal
 from ..statistics import squared_error
-from .saving import Model, load_decoder
+from .saving import SavedModel, load_decoder
 from .settings import Settings
 from .summary import Metrics, Summary
 from .user_estimator import load_estimator
@@ -60,7 +60,7 @@ class Group(Generic[SomeInputs]):
     name: str
     runs: list[Run]
     inputs: SomeInputs
-    stored: Model | None = None
+    stored: SavedModel | None = None
     transferred: frozenset[str] = frozenset()
 
     @property
@@ -94,9 +94,9 @@ class Predictions(Columns, ABC):
     def losses(self) -> dict[str, Losses]:
         """By the name of each score that must surely beat its baseline."""
 
+    @abstractmethod
     def permuted_losses(self, y: np.ndarray, orders: np.ndarray) -> np.ndarray:
         """The summed error and scale, (orders, 2), of these predictions against ``y[order]``."""
-        raise NotImplementedError
 
     def scaled_as(self, other: Any) -> Self:
         """With errors in the units of another fit's predictions for the same examples."""
@@ -110,6 +110,7 @@ class Dataset(ABC, Generic[SomeInputs, SomeSettings]):
     y: np.ndarray
     validation: Validation
     turns: np.ndarray | None = None
+    """The fold that each trial must be tested in, or −1 where that is left to chance."""
     permutations_at_once = 50
 
     def __init__(self, group: Group[SomeInputs], analysis: "Analysis[Any, SomeSettings]") -> None:
@@ -158,11 +159,11 @@ class Dataset(ABC, Generic[SomeInputs, SomeSettings]):
         """What permutations are scored on."""
         return estimator.predict(test.X, **test.params)
 
-    def stand_in(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Any:
+    def estimator_for_p(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Any:
         """The fitted estimator that p tests. If it is another, ``Analysis.p_tests`` says which."""
         return estimator
 
-    def examine(self, estimator: Any, fold: Fold, predictions: Any) -> Predictions:
+    def with_fit_details(self, estimator: Any, fold: Fold, predictions: Any) -> Predictions:
         """The predictions, with whatever else the result reports of a fold's estimator."""
         return predictions
 
@@ -175,7 +176,7 @@ class Dataset(ABC, Generic[SomeInputs, SomeSettings]):
         return False
 
     def trials_used(self, folds: Sequence[Fold]) -> int:
-        return len(self.trials)
+        return int((~self.is_transferred).sum())
 
     def rng(self, purpose: str) -> np.random.Generator:
         return seeded(self.settings.seed, purpose, self.group.name)
@@ -239,14 +240,14 @@ class Analysis(ABC, Generic[SomeInputs, SomeSettings]):
     """Why the score may change when the decoder is saved."""
     p_tests = ""
     """The stand-in that p tests, where the estimator is too slow to refit."""
-    is_variant = False
+    is_score_only = False
     details_work = summary_work = 0.03
-    """How long ``conclude`` and ``summarise`` take, if the folds take 1."""
+    """How long ``group_details`` and ``summarise`` take, if the folds take 1."""
 
     def __init__(self, study: Study, settings: SomeSettings, workers: int | None) -> None:
         self.study, self.workers, self.warnings = study, workers, list[str]()
-        self.given = settings
-        self.settings = settings = self.settle(settings)
+        self.settings_as_given = settings
+        self.settings = settings = self.resolved(settings)
         settings.check_together()
         self.user_estimator, name = load_estimator(settings.estimator, self.measure.is_auc)
         self.saved = None
@@ -266,11 +267,13 @@ class Analysis(ABC, Generic[SomeInputs, SomeSettings]):
         """The same analysis with other options, for its score alone."""
         plain = {"permutations": 0, "save": None, "curve": False}
         plain |= {"causal": self.settings.causal, "estimator": self.user_estimator}
-        other = type(self)(self.study, self.given.changed(**plain | changes), self.workers)
-        other.is_variant = True
+        other = type(self)(
+            self.study, self.settings_as_given.changed(**plain | changes), self.workers
+        )
+        other.is_score_only = True
         return other
 
-    def settle(self, settings: SomeSettings) -> SomeSettings:
+    def resolved(self, settings: SomeSettings) -> SomeSettings:
         """Load the recipe, and fill in the options that were left to it."""
         return settings
 
@@ -295,13 +298,13 @@ class Analysis(ABC, Generic[SomeInputs, SomeSettings]):
         )
 
     @abstractmethod
-    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], SomeInputs]:
+    def inputs_maker(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], SomeInputs]:
         """Settle what all runs share. Returns the inputs of a group, from its runs and signals."""
 
     @abstractmethod
     def dataset(self, group: Group[SomeInputs], progress: Progress) -> Dataset: ...
 
-    def conclude(
+    def group_details(
         self, dataset: Any, folds: Sequence[Fold], predictions: Sequence[Any], progress: Progress
     ) -> tuple[Sequence[Any], Any]:
         """What is kept of a group's predictions, and its details. Its dataset is then let go."""
@@ -323,9 +326,9 @@ class Analysis(ABC, Generic[SomeInputs, SomeSettings]):
         """The score that the confounds are set against."""
         return self.measure
 
-    def probe_losses(self, y: np.ndarray, change: np.ndarray, predicted: np.ndarray) -> Losses:
-        """The probe predicts the ``change`` of ``y`` from its baseline."""
-        return squared_error(change, predicted), np.vecdot(change, change)
+    def probe_losses(self, y: np.ndarray, deviation: np.ndarray, predicted: np.ndarray) -> Losses:
+        """The probe predicts the ``deviation`` of ``y`` from its baseline."""
+        return squared_error(deviation, predicted), np.vecdot(deviation, deviation)
 
     @abstractmethod
     def summarise(self, evaluation: Any, progress: Progress) -> tuple[Summary, Mapping[str, Any]]:

@@ -15,7 +15,7 @@ from ...study.storage.items import ItemStore
 from ...study.storage.spool import Arrays
 from ...study.storage.store import Study
 from ..confounds.check import ConfoundCheck, check_confounds
-from ..confounds.reading import Probe
+from ..confounds.reading import ProbeReader
 from ..parallel import map_in_parallel, single_threaded_algebra
 from ..results import Result, result_of
 from ..selection.folds import Fold, TooFewTrials
@@ -28,7 +28,7 @@ from .interface import Analysis, Dataset, Group, Predictions
 from .packing import check_storable
 from .permutation import fixed_losses, refitted_losses
 from .pooling import Evaluation, GroupResult
-from .saving import Model, save_decoder
+from .saving import SavedModel, save_decoder
 from .summary import Summary
 
 # How long the steps take, if fitting the folds takes 1.
@@ -38,7 +38,8 @@ _CHANGE_WORTH_A_WORD = 0.02
 
 
 class FoldResult(NamedTuple):
-    """``null`` has the permutations' losses, and ``regions`` those of the artefact check."""
+    """Summed losses: ``null`` has a row for the true targets and then one for each permutation,
+    and ``regions`` a row for each set of electrodes in the artefact check."""
 
     predictions: Predictions
     null: np.ndarray
@@ -99,15 +100,14 @@ def _test_group(
     predictions = [result.predictions for result in results]
     if settings.is_tested:
         confounds = _check_confounds(analysis, dataset, folds, predictions, workers, checking)
-    predictions, details = analysis.conclude(dataset, folds, predictions, concluding)
+    predictions, details = analysis.group_details(dataset, folds, predictions, concluding)
     null, null_by_subject = np.sum([result.null for result in results], axis=0), {}
     for result in results:
         for subject, losses in result.null_by_subject.items():
             null_by_subject[subject] = null_by_subject.get(subject, 0) + losses
-    tested_trials = sum(len(run.kept) for run in group.tested_runs)
     return GroupResult(
         group=group,
-        trials=tested_trials if group.transferred else dataset.trials_used(folds),
+        trials=dataset.trials_used(folds),
         predictions=predictions,
         null=null,
         null_by_subject=null_by_subject or {group.name: null},
@@ -150,7 +150,7 @@ def _test_fold(
     predictions = data.predict(estimator, fold)
 
     regions = np.zeros((len(REGIONS), 2))
-    if settings.has_baseline and not analysis.is_variant:
+    if settings.has_baseline and not analysis.is_score_only:
         for part in _folds_of_new_runs(data) if stored else [fold]:
             regions += region_losses(data, part, analysis.measure.name, checkpoint)
 
@@ -164,7 +164,9 @@ def _test_fold(
         subjects = predictions.trials.subject
         for rows in groups_of(subjects):
             by_subject[str(subjects[rows[0]])] = fixed_losses(data, predictions[rows])
-    return FoldResult(data.examine(estimator, fold, predictions), null, by_subject, regions)
+    return FoldResult(
+        data.with_fit_details(estimator, fold, predictions), null, by_subject, regions
+    )
 
 
 def _check_confounds(
@@ -181,7 +183,7 @@ def _check_confounds(
         return None
     if dataset.validation.train_fraction and analysis.settings.scheme == "repetitions":
         folds = folds[:_MOST_PROBED_SHUFFLES]
-    probe = Probe(dataset.group.runs, dataset.inputs.channels, dataset.inputs.cleaner)
+    probe = ProbeReader(dataset.group.runs, dataset.inputs.channels, dataset.inputs.cleaner)
     epochs, outputs = dataset.probe_epochs(), dataset.probe_outputs(predictions)
     scoring = analysis.probe_losses, analysis.measure.chance
     return check_confounds(
@@ -189,7 +191,7 @@ def _check_confounds(
     )
 
 
-def _fit_to_save(dataset: Dataset, folds: Sequence[Fold], checkpoint: Checkpoint) -> Model:
+def _fit_to_save(dataset: Dataset, folds: Sequence[Fold], checkpoint: Checkpoint) -> SavedModel:
     rows = np.flatnonzero(dataset.trials.condition == dataset.settings.condition)
     everything = Fold(0, rows, rows[:0], np.intersect1d(rows, folds[0].test))
     data, runs = dataset.prepared_for(everything), dataset.group.runs
@@ -198,7 +200,7 @@ def _fit_to_save(dataset: Dataset, folds: Sequence[Fold], checkpoint: Checkpoint
     epochs = data.training_epochs(everything)
     cleaner = for_saving(data.inputs.cleaner, runs, data.inputs.channels, epochs)
     inputs = data.inputs.model_copy(update={"cleaner": cleaner})
-    return Model.trained_on(runs[0], estimator, inputs, data.extras(estimator, everything))
+    return SavedModel.trained_on(runs[0], estimator, inputs, data.extras(estimator, everything))
 
 
 def _cost_of_saving(live: Evaluation, progress: Progress) -> list[str]:

@@ -28,7 +28,7 @@ def refit_clones(
 def refitted_losses(data: Dataset, estimator: Any, fold: Fold, progress: Progress) -> np.ndarray:
     """A row for the true targets, and then for each permutation, that starts with error and scale."""
     checkpoint = partial(progress, 0, "Permutations")
-    estimator = data.stand_in(estimator, fold, checkpoint)
+    estimator = data.estimator_for_p(estimator, fold, checkpoint)
     train, test = data.training_set(fold, checkpoint), data.test_set(fold)
     refit, at_once = partial(refit_clones, data, estimator, train, test), 1
     if hasattr(estimator, "permuted_refit"):

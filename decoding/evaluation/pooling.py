@@ -9,15 +9,15 @@ import numpy as np
 
 from ...study.errors import listing
 from ..confounds.check import ConfoundCheck, course_arrays
-from ..confounds.source import Trace, trace
+from ..confounds.source import Attribution, find_source
 from ..losses import Estimates, LossTable, bootstrap, score_of
 from ..results import provenance
-from ..selection.trials import groups_of
+from ..selection.trials import Trials, groups_of
 from ..statistics import permutation_p
 from .cleaning_record import record_cleaning
 from .cross_validation import REGIONS
 from .interface import Analysis, Group, Predictions
-from .saving import Model
+from .saving import SavedModel
 from .settings import TRANSFER_SOURCES
 from .summary import ArtefactCheck, Metrics
 from .verdict import CREDITED, Evidence, verdict
@@ -48,7 +48,7 @@ class GroupResult:
     regions: np.ndarray
     confounds: ConfoundCheck | None
     details: Any
-    model: Model | None
+    model: SavedModel | None
     warnings: list[str]
     recentred: bool
 
@@ -91,18 +91,18 @@ class Evaluation:
         """The fields that all summaries share, and the overall metrics."""
         analysis, signals = self.analysis, list(self.inputs.channels)
         about = provenance(self.runs)
-        subjects = [row.model_copy(update=self._judge(row)) for row in self.by("subject")]
-        judgement = self._judge(self.overall, subjects)
+        subjects = [row.model_copy(update=self._verdict_fields(row)) for row in self.by("subject")]
+        ruled = self._verdict_fields(self.overall, subjects)
         regions = np.sum([result.regions for result in self.groups], axis=0)
         check = ArtefactCheck(**dict(zip(REGIONS, score_of(*regions.T), strict=True)))
         groups = [result.group for result in self.groups]
         cleaning, of_channels = record_cleaning(analysis.settings, groups)
         warnings = list(warnings)
-        if not judgement["tracing"]:
+        if not ruled["tracing"]:
             warnings += self._eye_warning(check)
         warnings += analysis.warnings + of_channels
         warnings += [warning for result in self.groups for warning in result.warnings]
-        if len(signals) > 1 and not judgement["tracing"]:
+        if len(signals) > 1 and not ruled["tracing"]:
             warnings.append(_BOTH_SIGNALS)
         warnings += [
             f"Independent components left out of subject {subject}'s EEG: {listing(numbers)}."
@@ -119,13 +119,13 @@ class Evaluation:
             "artefact_check": check,
             "cleaning": cleaning,
             "method": self._method(method, recentred),
-            "p_tests": self._p_tests("") if judgement["p"] is not None else "",
+            "p_tests": self._p_tests("") if ruled["p"] is not None else "",
             "recentred": recentred,
             "folds": self.by("fold"),
             "by_subject": subjects,
             "by_visit": self.by("subject", "visit"),
         }
-        return about | self.overall.as_json() | judgement | shared
+        return about | self.overall.as_json() | ruled | shared
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Those that all results have: chance, and each group's pattern and score over time."""
@@ -150,16 +150,15 @@ class Evaluation:
     def _scores(self, losses: np.ndarray) -> np.ndarray:
         return score_of(losses[:, 0], losses[:, 1], self.analysis.measure.chance)
 
-    def _judge(self, metrics: Metrics, subjects: Sequence[Metrics] = ()) -> dict[str, Any]:
+    def _verdict_fields(self, metrics: Metrics, subjects: Sequence[Metrics] = ()) -> dict[str, Any]:
         """On one subject's metrics, or on everyone's, given those of the subjects as judged."""
         analysis, who, saved = self.analysis, metrics.subject, self.analysis.saved
         groups = [result for result in self.groups if not who or who in result.group.subjects]
-        runs = [run for result in groups for run in result.group.tested_runs]
         null = groups[0].null_by_subject.get(who, np.zeros((0, 2))) if who else self.null
-        tasks_by_run = [
-            {trial.task for trial in run.kept} for run in runs if who in ("", run.subject)
-        ]
-        one_task_a_run = max(map(len, tasks_by_run)) == 1 < len(set().union(*tasks_by_run))
+        tested = Trials.joined([fold.trials for result in groups for fold in result.predictions])
+        tested = tested[tested.subject == who] if who else tested
+        pairs = groups_of(tested.run, tested.task)
+        one_task_a_run = len(pairs) == len(set(tested.run)) and len(set(tested.task)) > 1
         gain, comparison = analysis.gain(metrics)
         evidence = Evidence(
             signals=list(self.inputs.channels),
@@ -167,21 +166,21 @@ class Evaluation:
             comparison=comparison,
             p=permutation_p(self._scores(null)),
             p_tests=self._p_tests(who),
-            is_sure=self._surely_beats_baseline(metrics),
+            interval_above_baseline=self._surely_beats_baseline(metrics),
             one_task_a_run=analysis.needs_mixed_runs and one_task_a_run,
-            trace=self._trace(metrics, groups, subjects),
+            attribution=self._attribution(metrics, groups, subjects),
             measure=analysis.quoted_measure(metrics),
-            subjects=[row.credited for row in subjects],
+            credited_by_subject=[row.credited for row in subjects],
             is_stored=saved is not None,
-            trained_on=saved.record["scores"].get("source") if saved else None,
+            source_in_training=saved.record["scores"].get("source") if saved else None,
         )
         return {
             "p": evidence.p,
             "credited": evidence.source in CREDITED,
             "verdict": verdict(evidence, self._simulated),
             "source": evidence.source,
-            "rivals": evidence.trace.rivals if evidence.trace else None,
-            "tracing": evidence.trace.tracing if evidence.trace else None,
+            "rivals": evidence.attribution.rivals if evidence.attribution else None,
+            "tracing": evidence.attribution.tracing if evidence.attribution else None,
         }
 
     def _p_tests(self, subject: str) -> str:
@@ -197,19 +196,19 @@ class Evaluation:
             for name in self.folds[0].losses
         )
 
-    def _trace(
+    def _attribution(
         self, metrics: Metrics, groups: Sequence[GroupResult], subjects: Sequence[Metrics]
-    ) -> Trace | None:
+    ) -> Attribution | None:
         """Where the gain comes from, if the confounds were checked."""
         measure = self.analysis.quoted_measure(metrics)
         score = self._estimates.get(metrics.subject, {}).get(measure.name)
         probe = self._probe_estimates.get(metrics.subject, {})
-        if score is None or "left" not in probe:
+        if score is None or "without confounds" not in probe:
             return None
         traced = [row.rivals for row in subjects if row.source and row.rivals]
         suspects = {name for row in traced for name, found in row.items() if found.implicated}
         checks = [result.confounds for result in groups if result.confounds]
-        return trace(score, probe, checks, measure, suspects if len(subjects) > 1 else ())
+        return find_source(score, probe, checks, measure, suspects if len(subjects) > 1 else ())
 
     def _method(self, of_analysis: str, recentred: bool) -> str:
         settings, sentences = self.analysis.settings, [of_analysis]
@@ -224,11 +223,15 @@ class Evaluation:
 
     def _eye_warning(self, check: ArtefactCheck) -> list[str]:
         measure = self.analysis.measure
-        if check.eyes is None or check.sensorimotor is None or check.eyes <= measure.warning:
+        if (
+            check.eyes is None
+            or check.sensorimotor is None
+            or check.eyes <= measure.eye_warning_above
+        ):
             return []
         return [
             f"The electrodes by the eyes and temples alone reach {measure.name} "
-            f"{check.eyes:{measure.form}}, and the sensorimotor ones "
-            f"{check.sensorimotor:{measure.form}}: eye or muscle activity may account for part of "
-            "the result."
+            f"{check.eyes:{measure.format_spec}}, and the sensorimotor ones "
+            f"{check.sensorimotor:{measure.format_spec}}: eye or muscle activity may account "
+            "for part of the result."
         ]

@@ -21,7 +21,7 @@ _HEADLINE = ("r", "r_blind", "skill", "accuracy", "chance", "auc", "p", "verdict
 
 
 @dataclass(frozen=True)
-class Model:
+class SavedModel:
     """A fitted estimator, what it must be fed, and the rates and units that it was trained on."""
 
     estimator: Any
@@ -31,7 +31,9 @@ class Model:
     extras: dict[str, Any]
 
     @classmethod
-    def trained_on(cls, run: Run, estimator: Any, inputs: Any, extras: dict[str, Any]) -> "Model":
+    def trained_on(
+        cls, run: Run, estimator: Any, inputs: Any, extras: dict[str, Any]
+    ) -> "SavedModel":
         rates, units = {}, {}
         for signal, channels in inputs.channels.items():
             layout = layout_of(run, signal, channels)
@@ -46,13 +48,13 @@ class SavedDecoder:
 
     name: str
     record: dict[str, Any]
-    models: dict[str, Model]
+    models: dict[str, SavedModel]
 
     @property
     def kind(self) -> str:
         return self.record["kind"]
 
-    def model_for(self, subject: str) -> Model:
+    def model_for(self, subject: str) -> SavedModel:
         if subject in self.models:
             return self.models[subject]
         if len(self.models) == 1:
@@ -67,7 +69,7 @@ def save_decoder(
     study: Study,
     name: str,
     result: Mapping[str, Any],
-    models: Mapping[str, Model],
+    models: Mapping[str, SavedModel],
     runs: Sequence[Run],
 ) -> None:
     about = {key: result[key] for key in _ABOUT if key in result}
@@ -75,9 +77,8 @@ def save_decoder(
     arrays: dict[str, np.ndarray] = {}
     packed = {subject: pack(vars(model), arrays) for subject, model in models.items()}
     try:
-        ItemStore.decoders(study).save(
-            name, {**about, **provenance(runs), "models": packed}, arrays
-        )
+        record = about | provenance(runs) | {"models": packed}
+        ItemStore.decoders(study).save(name, record, arrays)
     except OSError as error:
         raise InputError(
             f"The decoder cannot be saved: {error.strerror}. Check the disk."
@@ -93,7 +94,7 @@ def load_decoder(study: Study | None, name: str, kind: str | None = None) -> Sav
         raise InputError(f"There is no decoder '{name}'. Train and save one first.")
     record, arrays = store.record(name), store.arrays(name)
     try:
-        models = {key: Model(**unpack(m, arrays)) for key, m in record.pop("models").items()}
+        models = {key: SavedModel(**unpack(m, arrays)) for key, m in record.pop("models").items()}
         saved = SavedDecoder(name, record, models)
         found = saved.kind
     except (KeyError, TypeError, AttributeError, ValueError) as error:

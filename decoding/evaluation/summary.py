@@ -12,7 +12,8 @@ Outlook = Literal["enough", "rising", "unsure", "none"]
 
 class Metrics(Facts, frozen=True):
     """Base of an analysis's scores. The first fields say of which held-out examples, if not all.
-    Those from ``p`` on are given for all examples, and for each subject's."""
+    Those from ``p`` on are given for all examples, and for each subject's. ``credited`` says
+    that the gain is significant, and comes from the cortex or the limb's EMG."""
 
     fold: int = 0
     subject: str = ""

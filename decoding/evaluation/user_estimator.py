@@ -36,9 +36,8 @@ def fitted_regressor(estimator: Any, X: np.ndarray, y: np.ndarray) -> Any:
     from sklearn.multioutput import MultiOutputRegressor
 
     regressor = clone(estimator)
-    is_multiple = (
-        hasattr(regressor, "__sklearn_tags__") and get_tags(regressor).target_tags.multi_output
-    )
+    has_tags = hasattr(regressor, "__sklearn_tags__")
+    is_multiple = has_tags and get_tags(regressor).target_tags.multi_output
     if y.shape[1] > 1 and not is_multiple:
         regressor = MultiOutputRegressor(regressor)
     with explaining_failure(X):
@@ -87,9 +86,8 @@ def _from_file(reference: str) -> tuple[Any, str]:
     try:
         made = runpy.run_path(str(path), run_name=path.stem)
     except (Exception, SystemExit) as error:
-        lines = [
-            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
-        ]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
         where = f" at line {lines[-1]}" if lines else ""
         raise InputError(f"{path.name} failed{where}. {_in_a_line(error)} Mend it.") from None
     found = [key for key, value in made.items() if _is_estimator(value)]

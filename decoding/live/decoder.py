@@ -12,7 +12,7 @@ from ...study.storage.runs import Run
 from ...study.streams import KIND_NAMES, Layout
 from ...study.timing.ring import Ring
 from ..analyses import ANALYSES
-from ..evaluation.saving import Model, SavedDecoder
+from ..evaluation.saving import SavedDecoder, SavedModel
 from ..selection.runs import is_same_rate
 from ..signals.cleaning import Cleaner
 from ..signals.epochs import measure_batches
@@ -28,7 +28,7 @@ class Answer(NamedTuple):
     values: np.ndarray | None
 
 
-def differences(model: Model, layouts: Mapping[str, Layout]) -> list[str]:
+def differences(model: SavedModel, layouts: Mapping[str, Layout]) -> list[str]:
     """What keeps a model from running on these streams. The order of channels does not."""
     found = []
     for signal, channels in model.inputs["channels"].items():
@@ -50,7 +50,9 @@ def differences(model: Model, layouts: Mapping[str, Layout]) -> list[str]:
     return found
 
 
-def _chosen_streams(decoder: str, model: Model, layouts: Sequence[Layout]) -> dict[str, Layout]:
+def _chosen_streams(
+    decoder: str, model: SavedModel, layouts: Sequence[Layout]
+) -> dict[str, Layout]:
     """For each signal, the stream with the model's channels. Joining streams needs later samples."""
     chosen = {}
     for signal, channels in model.inputs["channels"].items():

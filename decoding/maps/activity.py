@@ -18,7 +18,7 @@ from ...study.storage.store import Study, StudyPath
 from ..evaluation.settings import Settings
 from ..results import Result, provenance, result_of
 from ..selection.runs import layout_of, shared_window
-from ..signals.cleaning import Repair, repair_of
+from ..signals.cleaning import Cleaner, Repair
 from ..signals.epochs import epoch_batches, measure_batches
 from ..signals.filters import BandFilter, notch, window_means
 from ..signals.settings import RHYTHMS, Band, Cleaning
@@ -85,7 +85,7 @@ class _Scope:
         return layout_of(run, "eeg", self.channels).sfreq
 
     def repair(self, run: Run) -> Repair:
-        return repair_of(run, "eeg", self.channels, self.lost[run.name])
+        return Cleaner(auto=True).of_run(run, "eeg", self.channels, self.lost[run.name])
 
     def key(self, run: Run) -> tuple:
         """All that decides a run's epochs, for the cache."""
@@ -150,12 +150,8 @@ def _subject_maps(scope: _Scope, subject: str, facts: ScalpActivity) -> dict[str
     rest = np.nan
     for condition in {run.condition for run in scope.runs if run.subject == subject}:
         runs = [run for run in scope.runs if (run.subject, run.condition) == (subject, condition)]
-        by_run = [
-            cached(
-                run, ("scalp", bands, scope.key(run)), partial(_scalp_measures, scope, run, bands)
-            )
-            for run in runs
-        ]
+        measure = partial(_scalp_measures, scope, bands=bands)
+        by_run = [cached(r, ("scalp", bands, scope.key(r)), partial(measure, r)) for r in runs]
         powers, potentials = map(np.concatenate, zip(*by_run, strict=True))
         if condition == "rest":
             rest = _mean(powers).mean(axis=-1, keepdims=True)
@@ -268,9 +264,8 @@ def electrode_activity(
         if electrode in scope.lost[run.name]:
             continue
         key = ("electrode", electrode, len(frequencies), scope.key(run))
-        measures = cached(
-            run, key, partial(_electrode_measures, scope, run, electrode, frequencies)
-        )
+        measure = partial(_electrode_measures, scope, run, electrode, frequencies)
+        measures = cached(run, key, measure)
         rows = np.isfinite(measures[2][:, 0])
         if task and run.condition != "rest":
             rows &= np.array([trial.task == task for trial in run.kept])

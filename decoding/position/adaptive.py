@@ -109,9 +109,8 @@ class GaussianView(BaseEstimator):
         rotated = np.tensordot(vectors, moments, (0, 0))
         predictions = np.tensordot(self._seen / (values + penalties[:, None, None]), rotated, 1)
         # The mix will scale the predictions down, so a penalty need not win by shrinking them.
-        hits, sizes = (
-            (predictions * other).sum(axis=1).sum(axis=2) for other in (answers, predictions)
-        )
+        hits = (predictions * answers).sum(axis=1).sum(axis=2)
+        sizes = np.square(predictions).sum(axis=1).sum(axis=2)
         share = (hits / (sizes + 1e-12)).clip(0, 1)
         errors = np.square(answers).sum(axis=(0, 2)) + share * (share * sizes - 2 * hits)
         errors[0] *= 1 - _CHANCE_SAVING / np.sqrt(max(len(validating), 1))
@@ -225,9 +224,8 @@ class AdaptivePositionModel(PositionModel):
         mix = np.empty((y.shape[1], len(predictions)))
         for place in range(y.shape[1]):
             by_view = stacked[:, place].reshape(-1, len(predictions)).astype(float)
-            mix[place] = nonnegative_shares(
-                by_view.T @ by_view, by_view.T @ answers[:, place].ravel()
-            )
+            products = by_view.T @ answers[:, place].ravel()
+            mix[place] = nonnegative_shares(by_view.T @ by_view, products)
         # So few windows can miss a weak signal, and a faint estimate costs next to nothing.
         mix += (_LEAST_MIX - mix.sum(axis=1, keepdims=True)).clip(0) / len(predictions)
         shares = mix.T.clip(max=1)[..., None].astype(np.float32)

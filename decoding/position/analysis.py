@@ -68,7 +68,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructSettings]):
     kind, inputs_type = "reconstruct", PositionInputs
     needs_cues = needs_mixed_runs = False
 
-    def settle(self, settings: ReconstructSettings) -> ReconstructSettings:
+    def resolved(self, settings: ReconstructSettings) -> ReconstructSettings:
         self.cleans_by_default = settings.model == "adaptive"
         self.details_work = 3 if settings.compare or settings.split == "random" else 0.1
         if settings.model != "adaptive" and settings.estimator is None:
@@ -88,7 +88,9 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructSettings]):
             )
         return signals if settings.compare else needed or signals
 
-    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], PositionInputs]:
+    def inputs_maker(
+        self, runs: Sequence[Run]
+    ) -> Callable[[Sequence[Run], Inputs], PositionInputs]:
         joints, units = shared_joints(runs, self.settings.joints, self.warnings)
 
         def inputs_of(runs: Sequence[Run], signals: Inputs) -> PositionInputs:
@@ -108,7 +110,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructSettings]):
     def dataset(self, group: Group[PositionInputs], progress: Progress) -> WindowDataset:
         return WindowDataset(group, self, progress)
 
-    def conclude(
+    def group_details(
         self, dataset: Any, folds: Sequence[Fold], predictions: Sequence[Any], progress: Progress
     ) -> tuple[Sequence[Any], Details]:
         return predictions, details_of(dataset, folds, predictions, progress)
@@ -192,11 +194,9 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructSettings]):
 def _over_mean_trial(figures: PositionMetrics) -> float | None:
     """The skill over the mean trial, where that is the harder of the two baselines."""
     harder, plain = figures.skill_over_mean_trial, figures.skill
-    return (
-        harder
-        if harder is not None and plain is not None and harder < plain - _CLEARLY_HARDER
-        else None
-    )
+    if harder is None or plain is None:
+        return None
+    return harder if harder < plain - _CLEARLY_HARDER else None
 
 
 def _method(inputs: PositionInputs, estimator: str | None) -> str:

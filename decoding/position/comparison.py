@@ -44,11 +44,8 @@ class ModelScores:
 
 
 def score_models(main: WindowDataset, progress: Progress) -> ModelScores:
-    published, settings, found = (
-        with_rest(main.inputs, main.group.runs[0]),
-        main.settings,
-        ModelScores(),
-    )
+    published = with_rest(main.inputs, main.group.runs[0])
+    settings, found = main.settings, ModelScores()
     ours = published.model_copy(update={"features": "adaptive", "rest": {}})
     names = [name for name in COMPARED if set(signals_needed(name)) <= set(published.channels)]
     if left_out := [name.rstrip("0") for name in COMPARED if name not in names]:
@@ -57,9 +54,8 @@ def score_models(main: WindowDataset, progress: Progress) -> ModelScores:
         )
     parts = zip((ours, published), (["adaptive"], names), stages(progress, 1, 19), strict=True)
     for inputs, models, part in parts:
-        reading, holding_out, leaking = stages(
-            part, 0, FOLDS, settings.fits if settings.split == "random" else 0
-        )
+        leaky_fits = settings.fits if settings.split == "random" else 0
+        reading, holding_out, leaking = stages(part, 0, FOLDS, leaky_fits)
         dataset = WindowDataset(replace(main.group, inputs=inputs), main.analysis, reading)
         dataset.user_estimator = None
         main.warnings += dataset.warnings
@@ -103,9 +99,8 @@ def _leak(
         step = f"Comparing models on the published split, fit {number + 1} of {fits}"
         checkpoint = partial(progress, number / fits, step)
         rng = seeded(data.seed + number, "compared on random windows")
-        random, blocks = (
-            published_split(name, subjects, number, rng) for name in ("TCPS0", "TCPS1")
-        )
+        random = published_split("TCPS0", subjects, number, rng)
+        blocks = published_split("TCPS1", subjects, number, rng)
         for first in names:
             scattered = data.changed(scattered=True, model=first, seed=data.seed + number)
             # Feedback is added to a TCPS0 that saw the blocks, so that one is trained twice.
@@ -163,9 +158,8 @@ def comparisons(groups: Sequence[ModelScores]) -> tuple[ModelComparison | None, 
     found = compare_models(honest)
     if "TSMR0" in honest:
         shares = [np.array(group.sources["TSMR0"]) for group in groups]
-        eeg, emg = np.vstack(
-            [s.mean(axis=0) for s in shares] if len(shares) >= _FEWEST_SUBJECTS else shares
-        ).T
+        samples = [s.mean(axis=0) for s in shares] if len(shares) >= _FEWEST_SUBJECTS else shares
+        eeg, emg = np.vstack(samples).T
         test = _t_test({"EMG": emg, "EEG": eeg}, "EMG", "EEG")
         found = found.model_copy(update={"sources": test})
     return found, compare_models(leaky, leaky=True) if leaky else None

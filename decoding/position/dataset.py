@@ -51,11 +51,8 @@ class WindowDataset(Dataset[PositionInputs, ReconstructSettings]):
         blocks, self.y = self.windows.blocks, self.windows.target
         _, firsts, self.block = np.unique(blocks.number, return_index=True, return_inverse=True)
         self.trials, self.turns = blocks[firsts], self.windows.turn[firsts]
-        self._runs, rng, count = (
-            groups_of(blocks.run),
-            self.rng("shifts"),
-            self.settings.permutations,
-        )
+        self._runs = groups_of(blocks.run)
+        rng, count = self.rng("shifts"), self.settings.permutations
         self._shifts = np.array([[0, *rng.integers(1, max(len(r), 2), count)] for r in self._runs])
         if analysis.refits_slowly:
             self.permutations_at_once = 1
@@ -77,14 +74,12 @@ class WindowDataset(Dataset[PositionInputs, ReconstructSettings]):
         """The fold's windows. None that trains shares a sample with one that is tested."""
         if self.scattered:
             return fold
-        train, test, tune = (
-            np.isin(self.block, rows) for rows in (fold.train, fold.test, fold.tune)
-        )
+        train, test = np.isin(self.block, fold.train), np.isin(self.block, fold.test)
+        tune = np.isin(self.block, fold.tune)
         steps = self.windows.step
         train &= apart_from(steps, steps[test], math.ceil(self.inputs.reach * PER_SECOND))
-        can_train = (train & tune).sum() >= _FEWEST_TUNING and (
-            train & ~tune
-        ).sum() >= _FEWEST_TRAINING
+        tuning, fitting = (train & tune).sum(), (train & ~tune).sum()
+        can_train = tuning >= _FEWEST_TUNING and fitting >= _FEWEST_TRAINING
         if len(fold.train) and (not can_train or 0 < test.sum() < _FEWEST_TESTED):
             raise TooFewTrials(
                 "The movements are too short to hold out blocks with a gap around them. "
@@ -131,11 +126,11 @@ class WindowDataset(Dataset[PositionInputs, ReconstructSettings]):
             sd=tuple(estimator.target_sd_),
         )
 
-    def examine(self, estimator: Any, fold: Fold, predictions: Any) -> PositionPredictions:
+    def with_fit_details(self, estimator: Any, fold: Fold, predictions: Any) -> PositionPredictions:
         found = reliance(estimator, self.inputs, self.windows[predictions.rows])
         return replace(predictions, reliance=found)
 
-    def stand_in(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Any:
+    def estimator_for_p(self, estimator: Any, fold: Fold, checkpoint: Checkpoint) -> Any:
         if not isinstance(estimator, NetworkModel):
             return estimator
         return fit(self.changed(model="adaptive"), fold, checkpoint)
@@ -146,9 +141,8 @@ class WindowDataset(Dataset[PositionInputs, ReconstructSettings]):
         split = self.split(fold)
 
         def loss(orders: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-            train, recorded = (
-                self.y.take(orders[:, rows].T, axis=0) for rows in (split.train, split.test)
-            )
+            train = self.y.take(orders[:, split.train].T, axis=0)
+            recorded = self.y.take(orders[:, split.test].T, axis=0)
             mean, sd = train.mean(axis=0), usable_sd(train.std(axis=0))
             return summed_losses((estimates.swapaxes(0, 1) - mean) / sd, (recorded - mean) / sd)
 
@@ -240,4 +234,4 @@ class WindowDataset(Dataset[PositionInputs, ReconstructSettings]):
         return decoded
 
     def trials_used(self, folds: Sequence[Fold]) -> int:
-        return sum(len(run.kept) for run in self.group.runs)
+        return sum(len(run.kept) for run in self.group.tested_runs)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...study.storage.runs import Run
-from ..evaluation.saving import Model
+from ..evaluation.saving import SavedModel
 from ..signals.recentring import Recentring, latest_with, rests_beside
 from .features import PER_SECOND, PositionInputs
 from .windows import features_at
@@ -120,7 +120,7 @@ class LivePosition:
 
     inputs_type = PositionInputs
 
-    def __init__(self, model: Model, inputs: PositionInputs, rests: Sequence[Run]) -> None:
+    def __init__(self, model: SavedModel, inputs: PositionInputs, rests: Sequence[Run]) -> None:
         self._estimator, self._inputs, self._last = model.estimator, inputs, -np.inf
         centres = "level" in model.extras
         self._recentring = MuscleRecentring(model.extras, inputs, rests) if centres else None

@@ -182,7 +182,7 @@ def features_at(run: Run, inputs: PositionInputs, signal: Signal, ends: np.ndarr
     def measure(by: WindowFeatures, times: np.ndarray) -> np.ndarray:
         key = inputs.model_dump_json(exclude={"cleaner"}), by.before
         window = (-by.seconds, 0)
-        return measured(run, signal, channels, window, by, key, times.tolist(), repair=repair)[0]
+        return measured(run, signal, channels, window, by, key, times.tolist(), repair)[0]
 
     if not isinstance(extractor, AdaptiveEeg):
         return measure(extractor, ends).reshape(len(ends), -1)

@@ -86,13 +86,9 @@ def is_same_rate(one: float, other: float) -> bool:
 
 
 def shared_channels(
-    runs: Sequence[Run], kind: Kind, warnings: list[str], clean: Clean | None = None
+    runs: Sequence[Run], kind: Kind, warnings: list[str], clean: Clean | None
 ) -> tuple[str, ...]:
-    """The good channels that all runs have, by name.
-
-    An analysis gives its cleaning, and names bad ones itself. ``auto`` can mend a channel that
-    is marked bad in only some runs.
-    """
+    """The good channels that all runs have. ``auto`` can mend one that is bad in only some runs."""
     present = [layout_of(run, kind).channels for run in runs]
     every = list(dict.fromkeys(name for channels in present for name in channels))
     common = [name for name in every if all(name in channels for channels in present)]
@@ -107,8 +103,6 @@ def shared_channels(
         )
     if differing := [channel for channel in every if channel not in common]:
         warnings.append(f"The runs' {name} montages differ; left out: {listing(differing)}.")
-    if not clean and (bad := [channel for channel in common if channel in marked]):
-        warnings.append(f"Flat, empty or bad {name} channels left out: {listing(bad)}.")
     return good
 
 

@@ -170,10 +170,3 @@ class Cleaner(BaseModel, frozen=True):
             matrix, eog = without_eyes, self.eyes.eog
         columns = tuple(sorted(map(channels.index, lost)))
         return Repair(kind, sfreq, self.lines_with(kind, lines, sfreq), columns, matrix, eog)
-
-
-def repair_of(
-    run: Run, kind: Kind, channels: Sequence[str], also_lost: Collection[str] = ()
-) -> Repair:
-    """What ``--clean auto`` does to a run. ``also_lost`` are replaced though they are not bad."""
-    return Cleaner(auto=True).of_run(run, kind, channels, also_lost)

@@ -86,9 +86,9 @@ def measured(
     window: Window,
     extractor: Any,
     settings: object,
-    onsets: Sequence[float] | None = None,
+    onsets: Sequence[float] | None,
+    repair: Repair,
     level: np.ndarray | None = None,
-    repair: Repair | None = None,
 ) -> list[np.ndarray]:
     """An extractor's values, less ``level``, for each epoch. ``settings`` name it in the cache."""
 
@@ -100,5 +100,4 @@ def measured(
         return measure_batches(batches, extractor)
 
     level_key = None if level is None else level.tolist()
-    repair_key = repair.key if repair else None
-    return cached(run, (kind, channels, window, settings, onsets, level_key, repair_key), compute)
+    return cached(run, (kind, channels, window, settings, onsets, level_key, repair.key), compute)

@@ -71,9 +71,8 @@ class LeaveOneOutRidge:
         if len(centred) <= centred.shape[1]:
             return cls(design, *np.linalg.eigh(centred @ centred.T), penalties)
         eigenvalues, vectors = np.linalg.eigh(centred.T @ centred)
-        return cls(
-            design, eigenvalues, centred @ vectors / np.sqrt(eigenvalues.clip(1e-12)), penalties
-        )
+        left_vectors = centred @ vectors / np.sqrt(eigenvalues.clip(1e-12))
+        return cls(design, eigenvalues, left_vectors, penalties)
 
     @classmethod
     def baseline(cls, design: Design) -> Self:

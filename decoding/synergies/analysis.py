@@ -44,9 +44,8 @@ def describe_synergies(velocities: np.ndarray, variance: float, step: int = 1) -
     centred, shapes = (x - x.mean(axis=1, keepdims=True, dtype=float) for x in (rows, synergies))
     products = (weights * (centred @ shapes.T)).cumsum(axis=1)
     leading = np.tri(len(shapes))[:, None] * weights
-    norms = np.sqrt(
-        np.vecdot(leading @ (shapes @ shapes.T), leading) * np.vecdot(centred, centred)
-    ).T
+    rebuilt_squares = np.vecdot(leading @ (shapes @ shapes.T), leading)
+    norms = np.sqrt(rebuilt_squares * np.vecdot(centred, centred)).T
     return SynergySet(
         waveforms=synergies.reshape(len(synergies), *velocities.shape[1:])[..., ::step].copy(),
         weight_sd=np.sqrt(np.square(weights).mean(axis=0)),

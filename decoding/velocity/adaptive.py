@@ -102,9 +102,8 @@ class AdaptiveDecoder(SynergyDecoder):
             return slow_views(block)
         if measure == "laplacian":
             return [KernelView(block, "power", smoothing=0.4)]
-        return [
-            KernelView(block, measure, shifts=self._shifts(trials) if measure == "emg" else (0,))
-        ]
+        shifts = self._shifts(trials) if measure == "emg" else (0,)
+        return [KernelView(block, measure, shifts=shifts)]
 
     def _predict_weights(self, X: np.ndarray, groups: np.ndarray) -> np.ndarray:
         weights = self.intercepts_[groups]

@@ -41,16 +41,15 @@ def decode(
 
     ``estimator`` is any scikit-learn regressor, from the recipe's features to synergy weights.
     """
-    return evaluate(
-        VelocityAnalysis(Study(study), DecodeSettings.checked(**options), workers), progress
-    )
+    settings = DecodeSettings.checked(**options)
+    return evaluate(VelocityAnalysis(Study(study), settings, workers), progress)
 
 
 class VelocityAnalysis(Analysis[VelocityInputs, DecodeSettings]):
     kind, inputs_type = "decode", VelocityInputs
     live_limits = "Live, filters cannot look ahead, so they delay what they pass."
 
-    def settle(self, settings: DecodeSettings) -> DecodeSettings:
+    def resolved(self, settings: DecodeSettings) -> DecodeSettings:
         self._recipe = recipe = Recipe.load(settings.recipe)
         self._surrogates: dict[str, list[Run]] = {}
         # A subject's traces outweigh its features, so they wait on disk.
@@ -66,7 +65,9 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeSettings]):
             raise InputError("Only EEG has bands to compare. Leave out --compare-bands.")
         return signals
 
-    def plan(self, runs: Sequence[Run]) -> Callable[[Sequence[Run], Inputs], VelocityInputs]:
+    def inputs_maker(
+        self, runs: Sequence[Run]
+    ) -> Callable[[Sequence[Run], Inputs], VelocityInputs]:
         if self.settings.condition == "imagery":
             self._find_surrogates(runs)
         runs = [*runs, *self.surrogate_runs]
@@ -95,7 +96,7 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeSettings]):
         surrogates = surrogates_from(runs, group.inputs) if runs else None
         return VelocityDataset(group, self, surrogates, self._spools, progress)
 
-    def conclude(
+    def group_details(
         self, dataset: Any, folds: Sequence[Fold], predictions: Sequence[Any], progress: Progress
     ) -> tuple[Sequence[Any], Details]:
         details = dataset.details(predictions, progress)
@@ -106,9 +107,7 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeSettings]):
 
     def gain(self, metrics: VelocityMetrics) -> tuple[float | None, str]:
         if metrics.skill is None:
-            return None, (
-                "the movement to be decoded is the known task's average, which needs no signal to guess"
-            )
+            return None, "the target is the known task's average, which needs no signal to guess"
         whose = "the task's" if self.settings.task == "known" else "the"
         return metrics.skill, error_comparison(metrics.skill, f"guessing {whose} average movement")
 

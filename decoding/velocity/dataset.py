@@ -77,9 +77,8 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
             self._mean_movements[rows] = mean
         self._is_told = self.settings.task == "known"
         keys = [self.trials.run, self.trials.task] if self._is_told else [self.trials.run]
-        self._orders = draw_orders(
-            groups_of(*keys), self.settings.permutations, self.rng("pairings")
-        )
+        rng = self.rng("pairings")
+        self._orders = draw_orders(groups_of(*keys), self.settings.permutations, rng)
         at_once = 1 + _TRIALS_PERMUTED_AT_ONCE // len(self.y)
         self.permutations_at_once = 1 if analysis.refits_slowly else at_once
 
@@ -132,7 +131,9 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
         baseline = estimator.baseline(len(rows), **params).astype(np.float32)
         return Traces(self.trials[rows], fold.number, rows, self.y[rows], decoded, baseline)
 
-    def examine(self, estimator: SynergyDecoder, fold: Fold, predictions: Traces) -> VelocityScores:
+    def with_fit_details(
+        self, estimator: SynergyDecoder, fold: Fold, predictions: Traces
+    ) -> VelocityScores:
         recorded, decoded = predictions.recorded, predictions.decoded
         bands = np.zeros((len(recorded), len(self._bands), 2))
         for place, features in enumerate(self._bands.values()):
@@ -170,9 +171,8 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
             outside = beyond_synergies[test].sum(axis=1)
             if estimator.keeps_mean:
                 means = group_means(weights[train], train_tasks, len(estimator.tasks_))
-                outside = baseline - np.square(weights[test] - means[:, test_tasks]).sum(
-                    axis=(1, 2)
-                )
+                from_mean = weights[test] - means[:, test_tasks]
+                outside = baseline - np.square(from_mean).sum(axis=(1, 2))
             inside = np.square(weights[test] - predicted).sum(axis=(1, 2))
             return np.column_stack([outside + inside, baseline])
 
@@ -205,10 +205,8 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
     def _centred(self, fold: Fold, features: Features, inputs: VelocityInputs) -> Features:
         stored = self.group.stored
         trained = stored.extras if stored else self._training_levels(fold, features, inputs)
-        rests, seconds = (
-            self._rest_levels(fold.test, inputs),
-            inputs.seconds if inputs.causal else None,
-        )
+        rests = self._rest_levels(fold.test, inputs)
+        seconds = inputs.seconds if inputs.causal else None
         shifts = visit_shifts(levels(features), self.trials, fold, trained, seconds, rests)
         return lowered(features, shifts)
 
@@ -236,10 +234,8 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
     def extras(self, estimator: Any, everything: Fold) -> dict[str, Any]:
         tasks, movements = self.trials.task[everything.train], self.y[everything.train]
         means = {str(tasks[rows[0]]): movements[rows].mean(axis=0) for rows in groups_of(tasks)}
-        extras = {
-            "posture": self.data.postures[everything.train].mean(axis=0),
-            "task_movements": means,
-        }
+        posture = self.data.postures[everything.train].mean(axis=0)
+        extras = {"posture": posture, "task_movements": means}
         if self._centres(everything):
             extras |= self._training_levels(everything, self._as_read, self.inputs)
         return extras
@@ -247,9 +243,8 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
     def probe_epochs(self) -> ProbeEpochs:
         # The movements have far more samples than there are trials; no distance changes.
         eigenvalues, vectors = np.linalg.eigh(self._gram)
-        targets = (vectors * np.sqrt(eigenvalues.clip(0)))[
-            :, eigenvalues > 1e-6 * eigenvalues.max()
-        ]
+        kept = eigenvalues > 1e-6 * eigenvalues.max()
+        targets = (vectors * np.sqrt(eigenvalues.clip(0)))[:, kept]
         cues, tasks = self.cues(), self.trials.task[:, None]
         known, starts = tasks if self._is_told else tasks[:, :0], cues + self.inputs.window[0]
         return ProbeEpochs(np.arange(len(cues)), starts, cues, targets, known, self.inputs.seconds)
@@ -266,7 +261,7 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
 
     def trials_used(self, folds: Sequence[Fold]) -> int:
         tested = np.concatenate([fold.test for fold in folds])
-        return len(np.union1d(tested, np.flatnonzero(self.data.executed)))
+        return len(np.union1d(tested, np.flatnonzero(self.data.executed & ~self.is_transferred)))
 
     def details(self, folds: Sequence[VelocityScores], progress: Progress) -> Details:
         """Each trial is plotted as decoded by the first fold that held it out."""
@@ -291,9 +286,8 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
             return None
         with suppress(TooFewTrials):  # One executed run cannot be held out from itself.
             folds = self.folds(self.settings.scheme, "execution", "execution")
-            traces = Traces.joined(
-                cross_val_predict(self, folds, partial(progress, 0, "Execution"))
-            )
+            checkpoint = partial(progress, 0, "Execution")
+            traces = Traces.joined(cross_val_predict(self, folds, checkpoint))
             targets = traces.recorded, self._mean_movements[traces.rows]
             return np.transpose([correlation(target, traces.decoded) for target in targets])
 

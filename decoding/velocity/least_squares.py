@@ -74,9 +74,8 @@ class LeastSquaresDecoder(SynergyDecoder):
         hat = np.zeros((len(X), sum(len(rows) for rows, _ in self._designs)))
         for group, (rows, design) in enumerate(self._designs):
             scores = self._scores(X[groups == group] * self.scale_, group)
-            hat[np.ix_(groups == group, rows)] = scores @ np.linalg.pinv(design, _RCOND) + 1 / len(
-                rows
-            )
+            solver = np.linalg.pinv(design, _RCOND)
+            hat[np.ix_(groups == group, rows)] = scores @ solver + 1 / len(rows)
         weights = y.astype(float) @ self.synergies_.components_.T
         return lambda orders: np.tensordot(hat, weights[orders.T], 1).transpose(1, 0, 2)
 

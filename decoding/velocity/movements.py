@@ -153,7 +153,7 @@ def run_features(
         settings = (extractor.blocks, inputs.causal, recipe.cleaning, recipe.power)
         repair = inputs.repair(run, signal)
         values += measured(
-            run, signal, channels, inputs.window, extractor, settings, onsets, level, repair
+            run, signal, channels, inputs.window, extractor, settings, onsets, repair, level
         )
     return Features(tuple(blocks), tuple(values))
 

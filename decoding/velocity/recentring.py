@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...study.storage.runs import Run
-from ..evaluation.saving import Model
+from ..evaluation.saving import SavedModel
 from ..selection.folds import Fold
 from ..selection.trials import FEWEST_TO_CENTRE, Trials, groups_of
 from ..signals.features import Features
@@ -73,9 +73,8 @@ def visit_shifts(
         train, test = np.intersect1d(rows, fold.train), np.intersect1d(rows, fold.test)
         if seconds and not len(train):
             for run in (test[places] for places in groups_of(trials.run[test])):
-                recentring = Recentring(
-                    level, trained["rest_level"], rests.get(str(trials.run[run[0]]))
-                )
+                rest = rests.get(str(trials.run[run[0]]))
+                recentring = Recentring(level, trained["rest_level"], rest)
                 shifts[run] = recentring.shifts(by_trial[run], seconds)[:-1]
         elif len(reference := train if len(train) else test) >= FEWEST_TO_CENTRE:
             shifts[rows] = (by_trial[reference] - level).mean(axis=0)
@@ -87,7 +86,7 @@ class LiveVelocity:
 
     inputs_type = VelocityInputs
 
-    def __init__(self, model: Model, inputs: VelocityInputs, rests: Sequence[Run]) -> None:
+    def __init__(self, model: SavedModel, inputs: VelocityInputs, rests: Sequence[Run]) -> None:
         self._estimator, self._inputs, self._recentring = model.estimator, inputs, None
         extractors = [inputs.extractor(signal, model.rates[signal]) for signal in inputs.channels]
         self._blocks = tuple(block for extractor in extractors for block in extractor.blocks)
@@ -100,6 +99,5 @@ class LiveVelocity:
         if self._recentring:
             shift = self._recentring.shifts(levels(features), self._inputs.seconds)[:1]
             features = lowered(features, shift)
-        return self._estimator.predict(features.matrix, [task]).reshape(
-            len(self._inputs.joints), -1
-        )
+        movement = self._estimator.predict(features.matrix, [task])
+        return movement.reshape(len(self._inputs.joints), -1)

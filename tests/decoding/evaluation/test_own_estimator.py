@@ -236,7 +236,8 @@ def test_the_window_runs_the_file_only_once_it_is_chosen(window, reaches, file):
     workspace.train.click()
     window.settle()
     workspace.tabs.setCurrentWidget(page := workspace.tabs.pages["Recipes"])
-    assert page.figure.content.panels[0].x_categories == ["A: own estimator", "B: csp-lda"]
+    bars = page.figure.content.panels[0].marks[:2]
+    assert [bar.name for bar in bars] == ["A: own estimator", "B: csp-lda"]
     workspace.tabs.curve.asked.emit()
     window.settle()
     assert ran.exists() and workspace.result["curve"]
@@ -315,3 +316,11 @@ def test_a_p_from_a_stand_in_is_named_in_the_verdict(reaches, monkeypatch):
     )
     assert "p tests the adaptive model" in network["verdict"]
     assert "p tests" not in ours["verdict"]
+
+
+def test_a_saved_pipeline_scores_longer_trials_by_the_mean_of_its_windows(reaches):
+    classify(reaches, recipe="tangent-space", visits="1", save="short", **PLAIN)
+    relabel_run(reaches, "01/2/1", window=(0, 3))
+    result = classify(reaches, decoder="short", permutations=19)
+    assert result.arrays["probability"].shape == (12, 2)
+    assert result["auc"] > 0.8

@@ -228,7 +228,7 @@ def test_feedback_does_not_drift_away_on_real_emg(data, tmp_path, monkeypatch):
         raise Cancelled
 
     scores = []
-    monkeypatch.setattr(WindowDataset, "examine", spy)
+    monkeypatch.setattr(WindowDataset, "with_fit_details", spy)
     monkeypatch.setattr(networks, "HIDDEN_SIZES", (60,))
     import_run(tmp_path, data / "ninapro" / "S1_A1_E1.mat", subject="1", window=(0, 5))
     with pytest.raises(Cancelled):
