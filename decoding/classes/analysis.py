@@ -73,7 +73,8 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
         else:
             self.live_limits = "Live, a classifier sees one second at a time, at any moment."
         causal = settings.causal or settings.save is not None
-        return settings.changed(recipe=recipe.name, causal=causal)
+        band = recipe.bands[0] if recipe.features == "epochs" and recipe.bands else settings.band
+        return settings.changed(recipe=recipe.name, causal=causal, band=band)
 
     @property
     def refits_slowly(self) -> bool:
@@ -165,7 +166,7 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
         }
         others, maibam = stages(progress, 1 + len(self._others), 1)
         summary = ClassSummary(
-            **evaluation.facts(_method(inputs, self.settings.estimator)),
+            **evaluation.facts(_method(inputs, self.estimator_text)),
             recipe=inputs.recipe.model_dump(),
             own_recipe=not inputs.recipe.is_shipped,
             accuracy_interval=accuracy or if_faultless,

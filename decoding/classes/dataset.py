@@ -26,6 +26,8 @@ from .recentring import FoldRecentring
 from .settings import ClassifySettings
 
 _ENOUGH_WINDOWS = 2500
+_NO_SCORES = "The estimator gives neither probabilities nor scores, so its AUC is of its labels."
+_BY_BATCH = "The estimator's answer for a trial depends on the other test trials, or on chance"
 
 
 class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
@@ -36,7 +38,7 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
     ) -> None:
         super().__init__(group, analysis)
         self._parts, self._model = parts, group.inputs.recipe.features
-        self._may_centre = self._model == "adaptive"
+        self._may_centre, self._analysis_warnings = self._model == "adaptive", analysis.warnings
         self.read(progress)
         self.trials, self.validation = self.epochs.trials, group.inputs.recipe.validation
         self.y, self._orders = self.epochs.labels.ravel(), self._draw_orders()
@@ -113,6 +115,8 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
         if isinstance(estimator, EpochClassifier):
             probabilities = self._by_example(estimator.predict_proba(X))
             ranked_by = self._by_example(estimator.decision_values(X))
+            if self.user_estimator is not None:
+                self._check_output(estimator, X)
         else:
             decisions = recentring.transform(estimator.decision_values(X))
             ranked_by = probabilities = self._by_example(estimator.probabilities(decisions))
@@ -130,6 +134,14 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
             probabilities=probabilities,
             ranked_by=ranked_by,
         )
+
+    def _check_output(self, estimator: EpochClassifier, X: np.ndarray) -> None:
+        if not estimator.gives_scores:
+            self._analysis_warnings.append(_NO_SCORES)
+        if estimator.depends_on_batch(X):
+            if self.inputs.causal:
+                raise InputError(f"{_BY_BATCH}, so it cannot run live. Turn that off in it.")
+            self._analysis_warnings.append(f"{_BY_BATCH}. One at a time, it may score less.")
 
     def with_fit_details(self, estimator: Any, fold: Fold, predictions: Any) -> ClassPredictions:
         if not isinstance(estimator, MaibamClassifier) or self.group.stored:

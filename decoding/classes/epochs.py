@@ -60,6 +60,12 @@ def shared_parts(runs: Sequence[Run], window: Window | None, warnings: list[str]
         return parts or (("", *window),)
     if not parts:
         warn_of_overlap(runs, window[1] - window[0], warnings)
+        start, end = shared_window(runs, [])
+        if window[0] < start or window[1] > end:
+            warnings.append(
+                f"The window reaches outside the trials' own, {start:g} to {end:g} s, and may hold "
+                "another trial's movement."
+            )
         return (("", *window),)
     shortest = min(end - start for _, start, end in parts)
     if window[0] < 0 or window[1] > shortest:
@@ -107,6 +113,10 @@ def load_epochs(
     labels = np.tile(names, (len(trials), 1)) if any(names) else trials.task[:, None]
     rows = _members(kept, len(starts))
     features = features.rows(rows)
+    if not len(kept) and inputs.recipe.window:
+        raise InputError(
+            "No trial has an unbroken signal in that window. Choose one nearer the cue."
+        )
     if not len(kept) or not any(np.ptp(values, axis=0).any() for values in features.values):
         raise InputError(
             f"Subject {listing(dict.fromkeys(run.subject for run in runs))} has no trial with a usable "

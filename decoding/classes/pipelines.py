@@ -74,6 +74,15 @@ class EpochClassifier(ClassifierMixin, BaseEstimator):
         with explaining_failure(self._epochs(X)) as epochs:
             return self.estimator_.predict_proba(epochs)
 
+    @property
+    def gives_scores(self) -> bool:
+        return any(hasattr(self.estimator_, m) for m in ("predict_proba", "decision_function"))
+
+    def depends_on_batch(self, X: np.ndarray) -> bool:
+        """As pyRiemann's ``tsupdate`` does, which centres the test trials on their own mean."""
+        together, alone = self.decision_values(X), self.decision_values(X[:1])
+        return not np.allclose(alone, together[:1], rtol=0, atol=1e-3 * abs(together).max())
+
     def permuted_refit(self, X: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """A pipeline's first steps are kept as fitted, as far as they never see the labels."""
         rest, train, test = self.estimator_, self._epochs(self._train), self._epochs(X)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 from pydantic import BaseModel
 
-from ...study.errors import InputError
+from ...study.errors import InputError, listing
 from ...study.progress import Checkpoint, Progress, silent
 from ...study.storage.runs import Run
 from ...study.storage.store import Study
@@ -26,7 +26,7 @@ from ..statistics import squared_error
 from .saving import SavedModel, load_decoder
 from .settings import Settings
 from .summary import Metrics, Summary
-from .user_estimator import load_estimator
+from .user_estimator import described, load_estimator
 
 
 class Inputs(BaseModel, frozen=True):
@@ -254,14 +254,31 @@ class Analysis(ABC, Generic[SomeInputs, SomeSettings]):
         if settings.decoder:
             self.saved = load_decoder(self.study, settings.decoder, self.kind)
             self.settings = settings.as_trained(self.saved.record["settings"])
-            if settings.eyes not in ("keep", self.settings.eyes):
-                self.warnings.append(
-                    "A stored decoder treats the eyes as it was trained to. Train a new one to "
-                    "change that."
-                )
+            self._warn_of_unused_options()
         else:
             clean = "auto" if self.cleans_by_default and name is None else "none"
             self.settings = settings.changed(estimator=name, clean=settings.clean or clean)
+
+    def _warn_of_unused_options(self) -> None:
+        given, options = self.settings_as_given, self.settings.options()
+        unused = [
+            str(declared.title)
+            for name, declared in options.items()
+            if name not in ("condition", "test")
+            and getattr(given, name) not in (declared.default, getattr(self.settings, name))
+        ]
+        if unused:
+            self.warnings.append(
+                f"A stored decoder keeps what it was trained with, so these had no effect: "
+                f"{listing(unused)}. Train a new one to change them."
+            )
+
+    @property
+    def estimator_text(self) -> str | None:
+        """The user's estimator with its steps and parameters; of a stored one, only its name."""
+        if self.user_estimator is None:
+            return self.settings.estimator
+        return described(self.user_estimator)
 
     def variant(self, **changes: Any) -> Self:
         """The same analysis with other options, for its score alone."""

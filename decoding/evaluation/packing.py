@@ -39,8 +39,8 @@ def check_storable(estimator: Any) -> None:
     pack(estimator, {})
 
 
-def pack(value: Any, arrays: dict[str, np.ndarray]) -> Any:
-    """JSON for a value, whose arrays are added to ``arrays``."""
+def pack(value: Any, arrays: dict[str, np.ndarray], owner: Any = None) -> Any:
+    """JSON for a value of the estimator ``owner``. Its arrays are added to ``arrays``."""
     match value:
         case None | bool() | int() | str():
             return value
@@ -52,12 +52,12 @@ def pack(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         case BaseEstimator():
             return _pack_estimator(value, arrays)
         case tuple():
-            return {"tuple": [pack(item, arrays) for item in value]}
+            return {"tuple": [pack(item, arrays, owner) for item in value]}
         case list():
-            return [pack(item, arrays) for item in value]
+            return [pack(item, arrays, owner) for item in value]
         case dict() if all(isinstance(key, str) for key in value):
-            return {"dict": {key: pack(item, arrays) for key, item in value.items()}}
-    raise _unstorable(value)
+            return {"dict": {key: pack(item, arrays, owner) for key, item in value.items()}}
+    raise _unstorable(value if owner is None else owner)
 
 
 def _pack_estimator(estimator: Any, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
@@ -69,17 +69,15 @@ def _pack_estimator(estimator: Any, arrays: dict[str, np.ndarray]) -> dict[str, 
     for module in _LIBRARY_MODULES:
         is_inside = f"{kind.__module__}.".startswith(f"{module}.")
         if is_inside and getattr(import_module(module), kind.__name__, None) is kind:
-            state = pack(estimator.__getstate__(), arrays)
+            state = pack(estimator.__getstate__(), arrays, estimator)
             return {"library_estimator": kind.__name__, "module": module, "state": state}
     raise _unstorable(estimator)
 
 
 def _unstorable(value: Any) -> InputError:
-    name = getattr(value, "__name__", type(value).__name__)
     return InputError(
-        f"The estimator cannot be saved: its {name} needs pickle, which a study never holds. "
-        "Leave out --save, or use linear models, SVMs and covariance steps of scikit-learn, "
-        "pyRiemann or MNE."
+        f"The estimator cannot be saved: its {type(value).__name__} needs pickle, which a study "
+        "never holds. Leave out --save, or replace that step. The manual lists what can be saved."
     )
 
 

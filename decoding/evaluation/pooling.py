@@ -13,7 +13,7 @@ from ..confounds.source import Attribution, find_source
 from ..losses import Estimates, LossTable, bootstrap, score_of
 from ..results import provenance
 from ..selection.trials import Trials, groups_of
-from ..statistics import permutation_p
+from ..statistics import SIGNIFICANCE, permutation_p
 from .cleaning_record import record_cleaning
 from .cross_validation import REGIONS
 from .interface import Analysis, Group, Predictions
@@ -27,6 +27,7 @@ _BOTH_SIGNALS = (
     "Muscle signals (EMG) may carry this result alone. To judge the brain's part, train again "
     "with EEG as the only input."
 )
+_TOO_FEW_PERMUTATIONS = "With under 20 permutations p cannot fall below 0.05. Run more of them."
 _RECENTRED = (
     "Each held-out run was centred on the mean of its own signals; its labels were not used."
 )
@@ -98,6 +99,8 @@ class Evaluation:
         groups = [result.group for result in self.groups]
         cleaning, of_channels = record_cleaning(analysis.settings, groups)
         warnings = list(warnings)
+        if ruled["p"] is not None and len(self.null) * SIGNIFICANCE <= 1:
+            warnings.append(_TOO_FEW_PERMUTATIONS)
         if not ruled["tracing"]:
             warnings += self._eye_warning(check)
         warnings += analysis.warnings + of_channels

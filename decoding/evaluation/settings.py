@@ -119,6 +119,13 @@ class Settings(Section):
     def _one_or_many(cls, codes: Any) -> Any:
         return tuple(dict.fromkeys([codes] if isinstance(codes, str) else codes)) if codes else None
 
+    @field_validator("recipe", check_fields=False)
+    @classmethod
+    def _is_no_estimator(cls, recipe: Any) -> Any:
+        if hasattr(recipe, "fit"):
+            raise InputError("That recipe is an estimator. Pass it as estimator= instead.")
+        return recipe
+
     @field_validator("reject", mode="before")
     @classmethod
     def _flags(cls, given: Any) -> Any:

@@ -1,6 +1,7 @@
 """A user's own scikit-learn estimator. Its file is run only when the user names it in a call."""
 
 import runpy
+import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from ...study.errors import InputError, listing, nearest
@@ -25,9 +26,10 @@ def explaining_failure(X: np.ndarray) -> Iterator[np.ndarray]:
         yield X
     except Exception as error:
         axes = "trials, channels, samples" if X.ndim == 3 else "examples, features"
+        place = traceback.extract_tb(error.__traceback__)[-1]
         raise EstimatorFailed(
-            f"The estimator failed on an array of ({axes}) = {X.shape}. {_in_a_line(error)} Check "
-            "that its first step takes such an array, and that its settings fit this many."
+            f"The estimator failed on an array of ({axes}) = {X.shape}, at line {place.lineno} of "
+            f"{Path(place.filename).name}. {_in_a_line(error)} Check that it takes such an array."
         ) from error
 
 
@@ -66,10 +68,14 @@ def load_estimator(given: Any, classifies: bool) -> tuple[Any, str | None]:
             f"{name or repr(given)[:80]} is no scikit-learn estimator with fit and predict. Give "
             "an instance, such as make_pipeline(...), and not a class or a function."
         )
-    wanted, is_other = ("classifier", is_regressor) if classifies else ("regressor", is_classifier)
-    if hasattr(estimator, "__sklearn_tags__") and is_other(estimator):
-        raise InputError(f"This analysis needs a {wanted}, and the estimator is none. Give one.")
-    return estimator, name or " ".join(repr(estimator).split())
+    wanted, other = ("classifier", "regressor") if classifies else ("regressor", "classifier")
+    if hasattr(estimator, "__sklearn_tags__") and get_tags(estimator).estimator_type == other:
+        raise InputError(f"The estimator is a {other}, and this analysis needs a {wanted}.")
+    return estimator, name or described(estimator)
+
+
+def described(estimator: Any) -> str:
+    return " ".join(repr(estimator).split())
 
 
 def file_of(reference: str) -> tuple[Path, str]:
@@ -83,6 +89,7 @@ def _from_file(reference: str) -> tuple[Any, str]:
     path, name = file_of(reference)
     if path.suffix.lower() != ".py" or not path.is_file():
         raise InputError(f"There is no Python file '{path}'. Name an estimator as FILE.py:NAME.")
+    sys.path.insert(0, folder := str(path.resolve().parent))  # As for a script.
     try:
         made = runpy.run_path(str(path), run_name=path.stem)
     except (Exception, SystemExit) as error:
@@ -90,6 +97,8 @@ def _from_file(reference: str) -> tuple[Any, str]:
         lines = [frame.lineno for frame in frames if frame.filename == str(path)]
         where = f" at line {lines[-1]}" if lines else ""
         raise InputError(f"{path.name} failed{where}. {_in_a_line(error)} Mend it.") from None
+    finally:
+        sys.path.remove(folder)
     found = [key for key, value in made.items() if _is_estimator(value)]
     if not name and len(found) != 1:
         held = f"the estimators {listing(found)}" if found else "no estimator"

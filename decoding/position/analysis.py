@@ -148,7 +148,7 @@ class PositionAnalysis(Analysis[PositionInputs, ReconstructSettings]):
         medians, published = [group.leaky for group in details if group.leaky], None
         new_runs = [scores for group in details for scores in group.new_runs]
         new_run = self.metrics(new_runs, "") if new_runs else None
-        method = [_method(inputs, self.settings.estimator)]
+        method = [_method(inputs, self.estimator_text)]
         if any(group.new_runs_centred for group in details):
             method.append(_NEW_RUNS_CENTRED)
         if any(group.compared.recentred for group in details):

@@ -23,7 +23,7 @@ def butterworth(band: Band, order: int, sfreq: float) -> np.ndarray:
     if low >= sfreq / 2:
         raise InputError(
             f"The band {band_name(band)} lies above all that a rate of {sfreq:g} Hz can hold. "
-            "Use a recipe with a lower band."
+            "Choose a lower band."
         )
     if high >= sfreq / 2:
         return np.asarray(signal.butter(order, low, "highpass", fs=sfreq, output="sos"))

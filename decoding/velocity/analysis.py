@@ -116,12 +116,12 @@ class VelocityAnalysis(Analysis[VelocityInputs, DecodeSettings]):
     ) -> tuple[VelocitySummary, dict[str, Any]]:
         inputs, scores = evaluation.inputs, VelocityScores.joined(evaluation.folds)
         details: list[Details] = evaluation.details
-        execution = None
+        execution, model = None, self.estimator_text
         if executed := [group.execution for group in details if group.execution is not None]:
             r, r_to_mean = np.concatenate(executed).mean(axis=0)
             execution = Execution(r=r, r_to_mean=r_to_mean)
         summary = VelocitySummary(
-            **evaluation.facts(),
+            **evaluation.facts(f"The weights were estimated by {model}." if model else ""),
             recipe=inputs.recipe.model_dump(),
             own_recipe=not inputs.recipe.is_shipped,
             window=inputs.window,

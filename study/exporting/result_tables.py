@@ -10,7 +10,12 @@ from .spreadsheet import csv_bytes
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in row.items() if not isinstance(value, dict | list)}
+    """Plain values, and lists of them, such as an interval or a band, between semicolons."""
+    cells = {key: value for key, value in row.items() if not isinstance(value, dict | list)}
+    for key, values in row.items():
+        if isinstance(values, list) and not any(isinstance(v, dict | list) for v in values):
+            cells[key] = "; ".join(map(str, values))
+    return cells
 
 
 def _headline(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,7 +35,8 @@ def write_results(folder: Path, study: Study) -> int:
     store = ItemStore.results(study)
     summaries = {name: store.record(name) for name in store.names()}
     for name, summary in summaries.items():
-        for key, rows in summary.items():
+        compared = {f"recipe_{k}": rows for k, rows in (summary.get("same_folds") or {}).items()}
+        for key, rows in (summary | compared).items():
             if isinstance(rows, list) and rows and isinstance(rows[0], dict) and key.isidentifier():
                 marked = [_flat(row) | {"simulated": summary["simulated"]} for row in rows]
                 write(folder / store.place(name).name / f"{key}.csv", marked)

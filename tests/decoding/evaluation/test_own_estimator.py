@@ -1,5 +1,6 @@
 """A user's estimator, and the two pipelines that ship, through the whole evaluation."""
 
+import csv
 import re
 from contextlib import chdir
 
@@ -324,3 +325,46 @@ def test_a_saved_pipeline_scores_longer_trials_by_the_mean_of_its_windows(reache
     result = classify(reaches, decoder="short", permutations=19)
     assert result.arrays["probability"].shape == (12, 2)
     assert result["auc"] > 0.8
+
+
+def test_an_estimator_that_adapts_to_the_test_trials_is_warned_of_and_not_saved(reaches):
+    adapting = make_pipeline(Covariances("oas"), TangentSpace(tsupdate=True), LogisticRegression())
+    said = "depends on the other test trials"
+    assert said in " ".join(classify(reaches, estimator=adapting, **PLAIN)["warnings"])
+    assert said not in " ".join(classify(reaches, estimator=tangent(), **PLAIN)["warnings"])
+    with pytest.raises(InputError, match="cannot run live"):
+        classify(reaches, estimator=adapting, save="adapting", **PLAIN)
+    assert not any((reaches / "decoders").glob("*"))
+
+
+def test_options_that_cannot_do_what_was_meant_are_named(reaches):
+    def warnings(**options):
+        return " ".join(classify(reaches, **PLAIN | options)["warnings"])
+
+    assert "no effect" not in warnings(recipe="csp-lda", visits="1", save="first")
+    assert "no effect" not in warnings(decoder="first")
+    assert "no effect: Band (Hz), Window (s)" in warnings(
+        decoder="first", band=(1, 4), window=(0, 1)
+    )
+    assert "cannot fall below 0.05" in warnings(permutations=19)
+    assert "cannot fall below 0.05" not in warnings(permutations=20)
+    assert "outside the trials' own" in warnings(window=(3, 4))
+    with pytest.raises(InputError, match="in that window"):
+        warnings(window=(200, 202))
+    with pytest.raises(InputError, match="estimator="):
+        warnings(recipe=tangent())
+
+
+def test_a_file_imports_its_neighbour_and_the_export_has_the_comparison(reaches, file, tmp_path):
+    (other := file.with_name("other.py")).write_text("from mine import pipeline", encoding="utf-8")
+    result = classify(reaches, estimator=other, band=(8, 13), compare_with=["csp-lda"], **PLAIN)
+    assert "MDM()" in result["method"] and str(tmp_path) not in result["method"]
+    export(reaches, tmp_path / "bids")
+
+    def table(name):
+        text = next((tmp_path / "bids").rglob(name)).read_text(encoding="utf-8-sig")
+        return list(csv.DictReader(text.splitlines()))
+
+    assert table("results.csv")[0]["band"] == "8.0; 13.0"
+    (row,) = table("recipe_differences.csv")
+    assert float(row["difference"]) == result["same_folds"]["differences"][0]["difference"]
