@@ -15,7 +15,7 @@ from ..study.storage.items import plain_data
 from ..study.storage.runs import Run
 from ..study.version import build
 
-_LIBRARIES = ("grasplab", "numpy", "scipy", "scikit-learn", "mne")
+_LIBRARIES = ("grasplab", "numpy", "scipy", "scikit-learn", "mne", "pyriemann")
 _version = cache(version)
 Number = Annotated[float, BeforeValidator(lambda value: nan if value is None else value)]
 """A figure that only degenerate data leaves undefined: NaN here, and null in JSON."""
