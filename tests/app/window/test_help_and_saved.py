@@ -95,7 +95,7 @@ def test_the_menus_report_leads_with_the_result_on_screen(window, decoded, monke
 
 def test_a_double_click_opens_the_result_that_was_under_the_pointer(window, decoded, qtbot):
     second, _ = (
-        decoding.classify(window.desk.study, subjects="01", permutations=19, seed=seed)["name"]
+        decoding.classify(window.desk.study, subjects="01", permutations=39, seed=seed)["name"]
         for seed in (1, 2)
     )
     window.desk.refresh()
