@@ -206,39 +206,18 @@ def import_run(
 
     if save_choices and not save_choices.absolute().parent.is_dir():
         raise InputError(f"The folder {save_choices.parent} does not exist. Create it first.")
+    options: dict[str, Any] = {"kinematics": kinematics, "emg": emg, "events": events}
+    options |= {"visit": visit, "condition": condition, "again": again, **how_to_read}
     if names_many(file or emg or kinematics):
         with progress_bar() as progress:
-            done = import_many(
-                study,
-                file,
-                kinematics=kinematics,
-                emg=emg,
-                events=events,
-                subject=subject,
-                visit=visit,
-                condition=condition,
-                again=again,
-                progress=progress,
-                **how_to_read,
-            )
+            done = import_many(study, file, subject=subject, progress=progress, **options)
         keep_choices()
         runs = [run_summary(run) for run in done.runs]
         answer({"runs": runs, "warnings": done.warnings}, json, lambda: _print_runs(runs))
         return
     if not subject:
         raise InputError("Say whose run this is with --subject CODE, such as --subject 01.")
-    run = import_run(
-        study,
-        file,
-        kinematics=kinematics,
-        emg=emg,
-        events=events,
-        subject=subject,
-        visit=visit,
-        condition=condition,
-        again=again,
-        **how_to_read,
-    )
+    run = import_run(study, file, subject=subject, **options)
     keep_choices()
     found = run.description.provenance
     summary = run_summary(run) | {"channels": found["channels"], "warnings": found["warnings"]}
