@@ -27,7 +27,7 @@ from .comparison import on_same_folds, paired_comparison
 from .dataset import ClassDataset
 from .epochs import Parts, shared_parts
 from .features import LIVE_WINDOW_S, ClassInputs
-from .predictions import ClassPredictions, auc_losses, class_metrics
+from .predictions import ClassPredictions, auc_interval, auc_losses, class_metrics, faultless_bound
 from .settings import ClassifierRecipe, ClassifySettings
 from .summary import ClassMetrics, ClassSummary, RecipeComparison, SameFolds
 
@@ -156,9 +156,6 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
         predicted = np.concatenate([fold.predicted for fold in folds])
         classes = sorted({*labels.tolist(), *(name for fold in folds for name in fold.classes)})
         confusion = [[((labels == a) & (predicted == b)).sum() for b in classes] for a in classes]
-        # With no error a bootstrap would claim certainty; this is the exact binomial bound.
-        trials = len(np.unique(np.concatenate([fold.trials.identity for fold in folds])))
-        if_faultless = (0.025 ** (1 / trials), 1.0)
         accuracy = None if (labels == predicted).all() else evaluation.interval(ACCURACY)
         auc = evaluation.interval(AUC.name)
         fits = {
@@ -169,8 +166,8 @@ class ClassAnalysis(Analysis[ClassInputs, ClassifySettings]):
             **evaluation.facts(_method(inputs, self.estimator_text)),
             recipe=inputs.recipe.model_dump(),
             own_recipe=not inputs.recipe.is_shipped,
-            accuracy_interval=accuracy or if_faultless,
-            auc_interval=(min(max(auc[0], 0), if_faultless[0]), auc[1]) if auc else None,
+            accuracy_interval=accuracy or (faultless_bound(folds), 1.0),
+            auc_interval=auc_interval(auc, folds) if auc else None,
             tested_auc=null[0] if len(null) else None,
             classes=classes,
             confusion=confusion,

@@ -9,6 +9,7 @@ from scipy.stats import ttest_rel
 from ...study.errors import InputError
 from ..evaluation.pooling import Evaluation
 from ..losses import AUC, LossTable, bootstrap
+from .predictions import auc_interval
 from .summary import AucDifference, RecipeComparison, RecipeScore, SameFolds
 
 
@@ -30,7 +31,7 @@ def on_same_folds(evaluations: Mapping[str, Evaluation], seed: int) -> SameFolds
         RecipeScore(
             recipe=name,
             auc=aucs[name].value,
-            interval=aucs[name].interval,
+            interval=auc_interval(aucs[name].interval, first.folds),
             accuracy=evaluation.overall.as_json()["accuracy"],
             by_subject={row.subject: row.auc for row in evaluation.by("subject")},
         )

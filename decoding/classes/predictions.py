@@ -69,6 +69,17 @@ def auc_losses(members: np.ndarray, scores: np.ndarray) -> Losses:
     return parts.mean(axis=1), np.full(count, 1 / count)
 
 
+def faultless_bound(folds: Sequence[ClassPredictions]) -> float:
+    """With no error a bootstrap would claim certainty; this is the exact binomial lower bound."""
+    return 0.025 ** (1 / len(np.unique(np.concatenate([fold.trials.identity for fold in folds]))))
+
+
+def auc_interval(
+    drawn: tuple[float, float], folds: Sequence[ClassPredictions]
+) -> tuple[float, float]:
+    return min(max(drawn[0], 0), faultless_bound(folds)), drawn[1]
+
+
 def class_metrics(folds: Sequence[ClassPredictions], with_kernels: bool) -> ClassMetrics:
     labels = np.concatenate([fold.labels for fold in folds])
     right = sum((fold.labels == fold.predicted).sum() for fold in folds)

@@ -368,3 +368,11 @@ def test_a_file_imports_its_neighbour_and_the_export_has_the_comparison(reaches,
     assert table("results.csv")[0]["band"] == "8.0; 13.0"
     (row,) = table("recipe_differences.csv")
     assert float(row["difference"]) == result["same_folds"]["differences"][0]["difference"]
+
+
+def test_a_faultless_recipes_interval_claims_no_certainty_in_a_comparison(tmp_path):
+    add_reaches(tmp_path, "01", "1", 0, depth=3)
+    options = {"electrodes": "C3,C4", "compare_with": "csp-lda", "scheme": "repetitions"}
+    result = classify(tmp_path, recipe="tangent-space", **options, **PLAIN)
+    assert result["auc"] == 1
+    assert result["same_folds"]["scores"][0]["interval"] == pytest.approx([0.025 ** (1 / 12), 1])
