@@ -162,7 +162,7 @@ def test_a_new_run_is_one_of_the_subjects_own_and_the_start_trains_for_it(tmp_pa
     folds, fit = [], WindowDataset.training_set
     monkeypatch.setattr(WindowDataset, "training_set", spy)
     assert analyse("reconstruct", tmp_path, start_from="others")["new_run"]["r"] > 0.8
-    assert folds[-2:] == [[{"01/2/1", "02/1/1"}, {"01/1/1"}], [{"01/1/1", "02/1/1"}, {"01/2/1"}]]
+    assert folds[15:] == [[{"01/2/1", "02/1/1"}, {"01/1/1"}], [{"01/1/1", "02/1/1"}, {"01/2/1"}]]
 
 
 def test_what_describes_the_subject_leaves_the_lent_runs_out(tmp_path):
