@@ -218,7 +218,7 @@ def _position_figures(summary: PositionSummary) -> list[Figure]:
             Figure(
                 "Skill on a new run",
                 number(new.skill, "+.3f"),
-                f"r {number(new.r, '.2f')}, blind {number(new.r_blind, '.2f')}",
+                f"r {number(new.r, '.2f')}, baseline {number(new.r_blind, '.2f')}",
                 "The same model on runs that it never saw, which is nearer to real use.",
             ),
         )
