@@ -42,8 +42,6 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
         self.read(progress)
         self.trials, self.validation = self.epochs.trials, group.inputs.recipe.validation
         self.y, self._orders = self.epochs.labels.ravel(), self._draw_orders()
-        if analysis.refits_slowly:
-            self.permutations_at_once = 1
         known = group.stored.estimator.classes_ if group.stored else self.y
         if len(unknown := np.setdiff1d(self.y, known)):
             raise InputError(
@@ -115,8 +113,6 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
         if isinstance(estimator, EpochClassifier):
             probabilities = self._by_example(estimator.predict_proba(X))
             ranked_by = self._by_example(estimator.decision_values(X))
-            if self.user_estimator is not None:
-                self._check_output(estimator, X)
         else:
             decisions = recentring.transform(estimator.decision_values(X))
             ranked_by = probabilities = self._by_example(estimator.probabilities(decisions))
@@ -144,6 +140,8 @@ class ClassDataset(Dataset[ClassInputs, ClassifySettings]):
             self._analysis_warnings.append(f"{_BY_BATCH}. One at a time, it may score less.")
 
     def with_fit_details(self, estimator: Any, fold: Fold, predictions: Any) -> ClassPredictions:
+        if self.user_estimator is not None:
+            self._check_output(estimator, self.test_set(fold).X)
         if not isinstance(estimator, MaibamClassifier) or self.group.stored:
             return predictions
         right = estimator.predict_by_kernel(self.test_set(fold).X) == predictions.labels

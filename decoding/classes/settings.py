@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from ...study.settings import SettingsFile
 from ...study.signal_quality.artefacts import Flag
-from ..evaluation.options import option, typed_list, typed_pair
+from ..evaluation.options import option, recipe_option, typed_list, typed_pair
 from ..evaluation.settings import BY_RECIPE, Moving, Settings
 from ..selection.folds import Validation
 from ..signals.settings import Band, Order
@@ -65,13 +65,7 @@ class ClassifierRecipe(SettingsFile):
 
 
 class ClassifySettings(Settings):
-    recipe: Any = option(
-        "adaptive",
-        "Recipe",
-        f"One of {', '.join(ClassifierRecipe.names())}, or a file.",
-        labels={name: name for name in ClassifierRecipe.names()},
-        place="top",
-    )
+    recipe: Any = recipe_option(ClassifierRecipe.names())
     condition: Moving = option(
         None,
         "Train on",

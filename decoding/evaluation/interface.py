@@ -111,11 +111,11 @@ class Dataset(ABC, Generic[SomeInputs, SomeSettings]):
     validation: Validation
     turns: np.ndarray | None = None
     """The fold that each trial must be tested in, or −1 where that is left to chance."""
-    permutations_at_once = 50
 
     def __init__(self, group: Group[SomeInputs], analysis: "Analysis[Any, SomeSettings]") -> None:
         self.group, self.inputs, self.settings = group, group.inputs, analysis.settings
         self.user_estimator = analysis.user_estimator
+        self.permutations_at_once = 1 if analysis.refits_slowly else 50
         self.warnings: list[str] = []
 
     @abstractmethod

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
@@ -33,6 +33,11 @@ def option(default: Any, title: str, description: str, **details: Any) -> Any:
     declared: Any = Field(default, title=title, description=description, **limits)
     declared.metadata.append(Display(**details))
     return declared
+
+
+def recipe_option(shipped: Sequence[str]) -> Any:
+    described, labels = f"One of {', '.join(shipped)}, or a file.", {name: name for name in shipped}
+    return option("adaptive", "Recipe", described, labels=labels, place="top")
 
 
 def display_of(declared: FieldInfo) -> Display:

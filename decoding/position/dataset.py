@@ -54,8 +54,6 @@ class WindowDataset(Dataset[PositionInputs, ReconstructSettings]):
         self._runs = groups_of(blocks.run)
         rng, count = self.rng("shifts"), self.settings.permutations
         self._shifts = np.array([[0, *rng.integers(1, max(len(r), 2), count)] for r in self._runs])
-        if analysis.refits_slowly:
-            self.permutations_at_once = 1
         self._centre: dict[str, Any] = {}
         self._courses: dict[str, Course] = {}
 

@@ -79,8 +79,8 @@ class VelocityDataset(Dataset[VelocityInputs, DecodeSettings]):
         keys = [self.trials.run, self.trials.task] if self._is_told else [self.trials.run]
         rng = self.rng("pairings")
         self._orders = draw_orders(groups_of(*keys), self.settings.permutations, rng)
-        at_once = 1 + _TRIALS_PERMUTED_AT_ONCE // len(self.y)
-        self.permutations_at_once = 1 if analysis.refits_slowly else at_once
+        if not analysis.refits_slowly:
+            self.permutations_at_once = 1 + _TRIALS_PERMUTED_AT_ONCE // len(self.y)
 
     def read(self, progress: Progress) -> None:
         bands = COMPARED_BANDS if self.settings.compare_bands else ()

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ...study.settings import Section, SettingsFile
 from ...study.signal_quality.artefacts import Flag
-from ..evaluation.options import option
+from ..evaluation.options import option, recipe_option
 from ..evaluation.settings import BY_RECIPE, MovementSettings
 from ..selection.folds import Validation
 from ..signals.settings import Band, Cleaning, Movement, Power
@@ -39,13 +39,7 @@ class Recipe(SettingsFile):
 
 
 class DecodeSettings(MovementSettings):
-    recipe: Any = option(
-        "adaptive",
-        "Recipe",
-        f"One of {', '.join(Recipe.names())}, or a file.",
-        labels={name: name for name in Recipe.names()},
-        place="top",
-    )
+    recipe: Any = recipe_option(Recipe.names())
     task: Literal["known", "unknown"] | None = option(
         None,
         "Task",
